@@ -1,0 +1,3 @@
+from .intervals import IntervalSet, allowed
+from .registration import register
+register()

@@ -1,0 +1,94 @@
+"""Checks on arguments, whose errors name the argument."""
+
+from __future__ import annotations
+
+import difflib
+import math
+import reprlib
+from collections.abc import Collection, Iterable
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+
+def shown(value: Any) -> str:
+    """A user's value, short and on one line, for an error message."""
+    short = reprlib.Repr()
+    short.maxstring = short.maxother = 80
+    return short.repr(value).replace("\n", " ")
+
+
+def number(name: str, value: Any, low: float = 0.0, high: float = 1e9, *, exclusive: bool = False) -> float:
+    """`value` as a float from `low` to `high`; `exclusive` leaves out `low` itself."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise ValueError(f"{name} must be a number, got {shown(value)}")
+    amount: Any = value
+    if not (low < amount <= high or (amount == low and not exclusive)):
+        bound = f"above {low:g} and at most" if exclusive else f"from {low:g} to"
+        raise ValueError(f"{name} must be a finite number {bound} {high:g}, got {shown(value)}")
+    return float(value)
+
+
+def positive(name: str, value: Any, high: float = 1e9) -> float:
+    return number(name, value, 0.0, high, exclusive=True)
+
+
+def whole(name: str, value: Any, low: int, high: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        raise ValueError(f"{name} must be a whole number from {low:,} to {high:,}, got {shown(value)}")
+    return int(value)
+
+
+def pair(name: str, value: Any, low: float = 0.0, high: float = 1e9) -> tuple[float, float]:
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError(f"{name} must be a pair of numbers, got {shown(value)}")
+    return number(name, value[0], low, high), number(name, value[1], low, high)
+
+
+def span(name: str, value: Any, high: float = 1e9) -> tuple[float, float]:
+    """A (least, most) pair of positive numbers."""
+    least, most = pair(name, value, 0.0, high)
+    if not 0 < least <= most:
+        raise ValueError(f"{name} must be (least, most) with 0 < least <= most, got {shown(value)}")
+    return least, most
+
+
+def unknown(kind: str, name: Any, known: Iterable[str]) -> str:
+    """The message for a name that is not one of `known`, with the likeliest meaning."""
+    known = list(known)
+    close = difflib.get_close_matches(str(name)[:100], known, n=1)
+    hint = f"did you mean {close[0]!r}?" if close else f"expected one of: {', '.join(known) or '(none)'}"
+    return f"unknown {kind} {shown(name)}; {hint}"
+
+
+def choice(name: str, value: Any, known: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in known:
+        raise ValueError(unknown(name, value, known))
+    return value
+
+
+def known_keys(kind: str, given: Iterable[Any], known: Collection[str]) -> None:
+    for key in given:
+        choice(kind, key, known)
+
+
+def actions(value: Any, count: int | None = None) -> np.ndarray:
+    """Finite actions as a flat float64 array: `count` of them, or a single one if `count` is None."""
+    shapes = ((1,), ()) if count is None else ((count, 1), (count,))
+    try:
+        array = np.asarray(value)
+    except (ValueError, TypeError, RuntimeError) as error:
+        raise ValueError(f"an action must be a number, got {shown(value)}") from error
+    if array.dtype.kind not in "fiu":
+        raise ValueError(f"an action must be a number, got {shown(value)}")
+    if array.shape not in shapes:
+        raise ValueError(f"the action must have shape {shapes[0]}, got {array.shape}")
+    flat = array.astype(np.float64).reshape(-1)
+    if not (math.isfinite(flat[0]) if count is None else np.isfinite(flat).all()):
+        slot = int(np.argmin(np.isfinite(flat)))
+        where = "" if count is None else f" in slot {slot}"
+        raise ValueError(f"an action must be finite, got {flat[slot]}{where}")
+    return flat

@@ -1,0 +1,1 @@
+"""The environments: compiled batched cores, and thin Gymnasium and PettingZoo classes over them."""

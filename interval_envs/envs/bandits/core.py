@@ -1,0 +1,118 @@
+"""The Python side of the bandit kernels."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from ... import checks
+from ...intervals import batched
+from ...limits import MAX_INTERVALS, MAX_MAP_SIDE, MAX_STEPS
+from ...spaces import box
+from ..buffers import VIOLATION
+from ..core import Core, Policy, configure
+from ..scene import BanditScene
+from .curve import best_allowed, draw_curve
+from .rules import MAX_LIFETIME, PLACEMENT, PUMP_HIGH, PUMP_LOW, Fields, Rules, restart_fields, step_fields
+
+# The curve's table resolves about this many length scales.
+_MOST_SCALES = 200
+_SCENE_STRIDE = 16
+
+
+@dataclass(frozen=True)
+class BanditConfig:
+    block_radius: float = 0.1
+    block_steps: int = 7
+    curve_seed: int = 0
+    length_scale: float = 0.08
+    reward_noise: float = 0.1
+    violation_penalty: float = 1.0
+    max_steps: int = 100
+
+
+@dataclass(frozen=True)
+class OilFieldConfig:
+    field_length: float = 40.0
+    curve_seed: int = 0
+    length_scale: float = 3.0
+    reward_noise: float = 0.2
+    violation_penalty: float = 10.0
+    max_steps: int = 100
+
+
+def _rules(config: BanditConfig | OilFieldConfig, low: float, high: float, block_radius: float = 0.0) -> Rules:
+    return Rules(
+        pumps=isinstance(config, OilFieldConfig),
+        low=low,
+        high=high,
+        block_radius=block_radius,
+        reward_noise=checks.number("reward_noise", config.reward_noise),
+        violation_penalty=checks.number("violation_penalty", config.violation_penalty),
+        max_steps=checks.whole("max_steps", config.max_steps, 1, MAX_STEPS),
+    )
+
+
+def _curve(config: BanditConfig | OilFieldConfig, rules: Rules) -> np.ndarray:
+    width = rules.high - rules.low
+    length_scale = checks.number("length_scale", config.length_scale, width / _MOST_SCALES, 10 * width)
+    return draw_curve(checks.whole("curve_seed", config.curve_seed, 0, 2**64), rules.low, rules.high, length_scale)
+
+
+class FieldCore(Core):
+    def __init__(self, num_worlds: int, rules: Rules, curve: np.ndarray, state: spaces.Box, ring: int) -> None:
+        super().__init__(num_worlds, 1, state, (rules.low, rules.high), ring + 1)
+        self.rules = rules
+        self.hints = {"reward_scale": 1.0}
+        slots = self.num_slots
+        self.fields = Fields(curve, np.zeros(slots, np.int64), np.zeros(slots), np.zeros((slots, ring), PLACEMENT))
+
+    def restart(self, everywhere: bool = False) -> None:
+        restart_fields(self.rules, self.fields, self.streams, self.out, everywhere)
+
+    def step(self, actions: np.ndarray) -> None:
+        step_fields(self.rules, self.fields, self.streams, self.out, actions)
+
+    def greedy(self) -> Policy:
+        curve = self.fields.curve
+        best = np.float32(np.linspace(self.rules.low, self.rules.high, len(curve))[curve.argmax()])
+        return lambda batch: batched.project(batch["intervals"], batch["interval_mask"], best)[..., None]
+
+    def planner(self) -> Policy:
+        curve, low, high = self.fields.curve, self.rules.low, self.rules.high
+        return lambda batch: best_allowed(curve, low, high, self.out.intervals, self.out.mask)
+
+    def scene(self, world: int = 0) -> BanditScene:
+        fields, out = self.fields, self.out
+        steps = int(fields.steps[world])
+        standing = fields.placements[world][fields.placements[world]["expiry"] > steps]
+        return BanditScene(
+            step=steps,
+            low=self.rules.low,
+            high=self.rules.high,
+            curve=fields.curve[::_SCENE_STRIDE].tolist(),
+            intervals=out.intervals[world, out.mask[world] != 0].tolist(),
+            blocks=standing[["centre", "half_width"]].tolist(),
+            action=float(fields.last_action[world]) if steps else None,
+            violated=steps > 0 and bool(out.flags[VIOLATION, world]),
+        )
+
+
+class BanditCore(FieldCore):
+    def __init__(self, num_worlds: int, **arguments: Any) -> None:
+        config = configure(BanditConfig, arguments)
+        rules = _rules(config, -1.0, 1.0, checks.number("block_radius", config.block_radius, 1e-4, 2.0))
+        curve = _curve(config, rules)
+        ring = checks.whole("block_steps", config.block_steps, 1, MAX_INTERVALS - 1)
+        super().__init__(num_worlds, rules, (curve - curve.min()) / np.ptp(curve), box([0], [rules.max_steps]), ring)
+
+
+class OilFieldCore(FieldCore):
+    def __init__(self, num_worlds: int, **arguments: Any) -> None:
+        config = configure(OilFieldConfig, arguments)
+        length = checks.number("field_length", config.field_length, PUMP_HIGH[0], MAX_MAP_SIDE)
+        rules = _rules(config, 0.0, float(np.float32(length)))
+        super().__init__(num_worlds, rules, _curve(config, rules), box(PUMP_LOW, PUMP_HIGH), MAX_LIFETIME)

@@ -1,0 +1,126 @@
+"""One step of either bandit.
+
+Both keep a ring of placements, one entry for each of the last few steps. A placement forbids an open
+interval about its centre until it expires; in the oil field it also pays for as long as it stands.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...jit import kernel
+from ...rng import capped_poisson, clipped_normal, normal
+from ..buffers import TRUNCATED, VIOLATION, Buffers, clear_outcome, cut, judge, publish, single_precision, start_set
+from .curve import payoff
+
+PLACEMENT = np.dtype([("centre", "f8"), ("half_width", "f8"), ("income", "f8"), ("expiry", "i8")], align=True)
+LENGTH, LIFETIME, EFFECTIVENESS = range(3)
+PUMP_LOW, PUMP_HIGH = (1.0, 1.0, 0.5), (3.0, 5.0, 2.0)
+MAX_LIFETIME = 5
+
+
+class Rules(NamedTuple):
+    pumps: bool
+    low: float
+    high: float
+    block_radius: float
+    reward_noise: float
+    violation_penalty: float
+    max_steps: int
+
+
+class Fields(NamedTuple):
+    curve: np.ndarray
+    steps: np.ndarray  # (slots,)
+    last_action: np.ndarray  # (slots,)
+    placements: np.ndarray  # (slots, ring) PLACEMENT
+
+
+@kernel
+def _observe(rules: Rules, fields: Fields, streams: np.ndarray, out: Buffers, slot: int) -> None:
+    half_length = 0.0
+    if rules.pumps:
+        pump = out.observation[slot]
+        pump[LENGTH] = clipped_normal(streams, slot, 2.0, 1.0, PUMP_LOW[0], PUMP_HIGH[0])
+        pump[LIFETIME] = max(capped_poisson(streams, slot, 3.0, MAX_LIFETIME), 1)
+        pump[EFFECTIVENESS] = clipped_normal(streams, slot, 1.0, 0.3, PUMP_LOW[2], PUMP_HIGH[2])
+        half_length = 0.5 * pump[LENGTH]
+    else:
+        out.observation[slot, 0] = fields.steps[slot]
+    low, high = single_precision(rules.low + half_length), single_precision(rules.high - half_length)
+    count = start_set(out.pieces, low, high)
+    for placement in fields.placements[slot]:
+        if placement["expiry"] > fields.steps[slot]:
+            centre, reach = placement["centre"], placement["half_width"] + half_length
+            count = cut(out.pieces, count, single_precision(centre - reach), single_precision(centre + reach))
+    publish(out, slot, count)
+
+
+@kernel
+def _overlap(rules: Rules, fields: Fields, slot: int, action: float, length: float) -> float:
+    """How much of a pump would lie on standing ones or off the field."""
+    start = min(max(action, rules.low - length), rules.high + length) - 0.5 * length
+    end = start + length
+    overlap = length - max(min(end, rules.high) - max(start, rules.low), 0.0)
+    for placement in fields.placements[slot]:
+        if placement["expiry"] > fields.steps[slot]:
+            centre, half_width = placement["centre"], placement["half_width"]
+            overlap += max(min(end, centre + half_width) - max(start, centre - half_width), 0.0)
+    return overlap
+
+
+@kernel
+def _reward(rules: Rules, fields: Fields, out: Buffers, slot: int, action: float, noise: float) -> float:
+    steps, ring, pump = fields.steps[slot], fields.placements[slot], out.observation[slot]
+    income = 0.0
+    if judge(out, slot, action):
+        placement = ring[steps % len(ring)]
+        placement["centre"] = action
+        income = payoff(fields.curve, rules.low, rules.high, action)
+        if rules.pumps:
+            placement["half_width"], placement["expiry"] = 0.5 * pump[LENGTH], steps + int(pump[LIFETIME])
+            placement["income"] = pump[EFFECTIVENESS] * income
+        else:
+            placement["half_width"], placement["expiry"] = rules.block_radius, steps + 1 + len(ring)
+    elif out.flags[VIOLATION, slot]:
+        return -rules.violation_penalty * (_overlap(rules, fields, slot, action, pump[LENGTH]) if rules.pumps else 1.0)
+    if rules.pumps:
+        income = 0.0
+        for placement in ring:
+            if placement["expiry"] > steps:
+                income += placement["income"]
+    return income + noise
+
+
+@kernel
+def _begin(rules: Rules, fields: Fields, streams: np.ndarray, out: Buffers, slot: int) -> None:
+    fields.steps[slot] = 0
+    for placement in fields.placements[slot]:
+        placement["expiry"] = 0
+    _observe(rules, fields, streams, out, slot)
+
+
+@kernel
+def restart_fields(rules: Rules, fields: Fields, streams: np.ndarray, out: Buffers, everywhere: bool) -> None:
+    for slot in range(len(streams)):
+        if everywhere or fields.steps[slot] >= rules.max_steps:
+            _begin(rules, fields, streams, out, slot)
+
+
+@kernel
+def step_fields(rules: Rules, fields: Fields, streams: np.ndarray, out: Buffers, actions: np.ndarray) -> None:
+    for slot in range(len(streams)):
+        finished = fields.steps[slot] >= rules.max_steps
+        clear_outcome(out, slot, finished)
+        if finished:
+            _begin(rules, fields, streams, out, slot)
+            continue
+        # Drawn whatever the action, so that one seed gives every policy the same pumps and noise.
+        noise = rules.reward_noise * normal(streams, slot)
+        action = fields.last_action[slot] = single_precision(actions[slot])
+        out.reward[slot] = _reward(rules, fields, out, slot, action, noise)
+        fields.steps[slot] += 1
+        out.flags[TRUNCATED, slot] = fields.steps[slot] >= rules.max_steps
+        _observe(rules, fields, streams, out, slot)

@@ -1,0 +1,100 @@
+"""The arrays that every compiled core writes, and the interval arithmetic they share."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..jit import kernel
+
+# Rows of `Buffers.flags`. A slot is idle in a step that ignored its action.
+TERMINATED, TRUNCATED, VIOLATION, TRAPPED, SUCCESS, IDLE = range(6)
+FLAG_COUNT = 6
+
+
+class Buffers(NamedTuple):
+    observation: np.ndarray  # (slots, n) float32
+    intervals: np.ndarray  # (slots, K, 2) float32
+    mask: np.ndarray  # (slots, K) int8
+    reward: np.ndarray  # (slots,) float64
+    flags: np.ndarray  # (FLAG_COUNT, slots) bool
+    pieces: np.ndarray  # (K + 1, 2) float64: the set being built
+
+    @classmethod
+    def allocate(cls, slots: int, size: int, max_intervals: int) -> Buffers:
+        return cls(
+            np.zeros((slots, size), np.float32),
+            np.zeros((slots, max_intervals, 2), np.float32),
+            np.zeros((slots, max_intervals), np.int8),
+            np.zeros(slots),
+            np.zeros((FLAG_COUNT, slots), np.bool_),
+            np.zeros((max_intervals + 1, 2)),
+        )
+
+
+@kernel
+def single_precision(value: float) -> float:
+    """Actions and ends are compared as float32, so that every type of an action acts alike."""
+    return float(np.float32(min(max(value, -1e30), 1e30)))
+
+
+@kernel
+def clear_outcome(out: Buffers, slot: int, idle: bool) -> None:
+    out.reward[slot] = 0.0
+    for flag in range(FLAG_COUNT):
+        out.flags[flag, slot] = False
+    out.flags[IDLE, slot] = idle
+
+
+@kernel
+def judge(out: Buffers, slot: int, action: float) -> bool:
+    """Whether the action is allowed; if not, flag the step as a violation or as trapped."""
+    for row in range(out.mask.shape[1]):
+        if out.mask[slot, row] == 0:
+            break
+        if out.intervals[slot, row, 0] <= action <= out.intervals[slot, row, 1]:
+            return True
+    out.flags[VIOLATION if out.mask[slot, 0] else TRAPPED, slot] = True
+    return False
+
+
+@kernel
+def start_set(pieces: np.ndarray, low: float, high: float) -> int:
+    pieces[0, 0], pieces[0, 1] = low, high
+    return 1 if low <= high else 0
+
+
+@kernel
+def cut(pieces: np.ndarray, count: int, low: float, high: float) -> int:
+    """Remove the open interval (low, high) from the first `count` pieces, and return their new count."""
+    kept = 0
+    for row in range(count):
+        start, end = pieces[row, 0], pieces[row, 1]
+        if start <= low and high <= end:
+            for later in range(count, row, -1):
+                pieces[later, 0], pieces[later, 1] = pieces[later - 1, 0], pieces[later - 1, 1]
+            pieces[row, 1], pieces[row + 1, 0] = low, high
+            return count + 1
+        if low < start < high:
+            start = high
+        if low < end < high:
+            end = low
+        if start <= end:
+            pieces[kept, 0], pieces[kept, 1] = start, end
+            kept += 1
+    return kept
+
+
+@kernel
+def publish(out: Buffers, slot: int, count: int) -> None:
+    """Make the first `count` pieces the slot's allowed set."""
+    for row in range(out.mask.shape[1]):
+        if row < count:
+            out.intervals[slot, row, 0], out.intervals[slot, row, 1] = out.pieces[row, 0], out.pieces[row, 1]
+            out.mask[slot, row] = 1
+        elif out.mask[slot, row]:
+            out.intervals[slot, row, 0] = out.intervals[slot, row, 1] = 0.0
+            out.mask[slot, row] = 0
+        else:
+            break

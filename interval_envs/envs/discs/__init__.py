@@ -1,0 +1,1 @@
+"""Discs that steer among obstacles and each other: one core for both families."""

@@ -1,0 +1,207 @@
+"""The Python side of the disc kernels."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ... import policies
+from ...limits import MAX_MAP_SIDE
+from ...scenarios import Scenario, load_scenarios, parse_scenario
+from ...spaces import box
+from ..buffers import IDLE, VIOLATION
+from ..core import Core, Observation, Policy, configure
+from ..noise import IntervalNoise
+from ..scene import Disc, MapScene
+from . import packing
+from .config import DiscConfig, NavigationConfig, ObstacleConfig
+from .geometry import obstacle_position
+from .planner import shortest_turns
+from .rules import restart_worlds, step_worlds
+from .state import DISC, MAP, OBSTACLE, SCENARIO, SHAPE_VERTICES, Library, Worlds
+
+
+class DiscCore(Core):
+    has_goal = True
+
+    def __init__(self, num_worlds: int, config: DiscConfig) -> None:
+        self.rules, self.recipe = rules, recipe = config.rules(), config.recipe()
+        # Any scenario may be played on any id, so the space covers the largest map.
+        side, diagonal = MAX_MAP_SIDE, MAX_MAP_SIDE * math.sqrt(2)
+        self.state_space = box([0, 0, -180, 0, 0, 0], [side, side, 180, diagonal, 360, rules.max_steps])
+        # Intervals lie at least two safety angles apart.
+        self.max_intervals = math.floor(rules.max_turn / rules.safety_angle) + 1
+        turns = (-rules.max_turn, rules.max_turn)
+        super().__init__(num_worlds, rules.agents, self.state_space, turns, self.max_intervals)
+        self._hint_at(recipe.width, recipe.height)
+
+        points = recipe.num_obstacles * (recipe.waypoints + 1) if recipe.waypoints else 0
+        self.check_batch_size("obstacles and waypoints", max(points, config.capacity()))
+        self.worlds = Worlds(
+            np.zeros(self.num_worlds, MAP),
+            np.zeros(self.num_slots, DISC),
+            np.zeros((self.num_worlds, config.capacity()), OBSTACLE),
+            SHAPE_VERTICES.copy(),
+            np.zeros((self.num_worlds * points, 3)),
+        )
+        self.library = Library(np.zeros(0, SCENARIO), np.zeros(0, OBSTACLE), 0, np.full(self.num_worlds, -1))
+
+    def restart(self, everywhere: bool = False) -> None:
+        restart_worlds(self.rules, self.recipe, self.worlds, self.library, self.streams, self.out, everywhere)
+
+    def step(self, actions: np.ndarray) -> None:
+        step_worlds(self.rules, self.recipe, self.worlds, self.library, self.streams, self.out, actions)
+
+    def present(self) -> np.ndarray:
+        """Which discs are on their map."""
+        return self.worlds.discs["present"].copy()
+
+    def plan(self, slot: int, alone: bool = False) -> np.ndarray:
+        """The planner's turns from the disc's pose; empty if it finds no path. `alone` ignores other discs."""
+        now = self.out.intervals[slot, : 0 if alone else self.out.mask[slot].sum()].astype(np.float64)
+        return shortest_turns(self.rules, self.worlds, slot // self.agents, slot, now, self.max_intervals)
+
+    def greedy(self) -> Policy:
+        return policies.greedy
+
+    def planner(self) -> Policy:
+        expected: dict[int, tuple[Any, np.ndarray]] = {}
+
+        def follow(observation: Observation) -> np.ndarray:
+            actions = policies.greedy(Core.observe(self))
+            for slot in np.flatnonzero(self.present() & (self.out.mask[:, 0] != 0)).tolist():
+                steps = int(self.worlds.maps["steps"][slot // self.agents])
+                due, path = expected.get(slot, (None, np.zeros(0)))
+                # Other discs cannot be foreseen, so among them every step is planned afresh.
+                if steps != due or steps == 0 or self.agents > 1:
+                    path = self.plan(slot)
+                if len(path):
+                    actions[slot] = path[0]
+                expected[slot] = (steps + 1, path[1:])
+            return actions
+
+        return follow
+
+    def scene(self, world: int = 0) -> MapScene:
+        rules, layout, out = self.rules, self.worlds.maps[world], self.out
+        steps = int(layout["steps"])
+        polygons = [
+            packing.polygon(self.worlds, obstacle, obstacle_position(obstacle, self.worlds.paths, steps))
+            for obstacle in self.worlds.obstacles[world, : layout["obstacles"]]
+        ]
+        discs = []
+        for slot in range(world * self.agents, (world + 1) * self.agents):
+            x, y, heading, goal_x, goal_y, present = self.worlds.discs[slot].item()
+            intervals = out.intervals[slot, out.mask[slot] != 0].tolist()
+            shown = present or not out.flags[IDLE, slot]
+            violated = steps > 0 and bool(out.flags[VIOLATION, slot])
+            discs.append(Disc((x, y), heading, (goal_x, goal_y), shown, intervals, violated))
+        size = float(layout["width"]), float(layout["height"])
+        return MapScene(
+            steps, *size, rules.radius, rules.step_length, rules.goal_tolerance, rules.max_turn, polygons, discs
+        )
+
+    def _hint_at(self, width: float, height: float) -> None:
+        highs = (width, height, 180.0, math.hypot(width, height), 360.0, float(self.rules.max_steps))
+        self.hints = {
+            "observation_ranges": tuple(zip((0.0, 0.0, -180.0, 0.0, 0.0, 0.0), highs, strict=True)),
+            "observation_angles": (2, 4),
+            "reward_scale": 0.1,
+        }
+
+
+class NavigationCore(DiscCore):
+    multi_agent = True
+
+    def __init__(self, num_worlds: int, **arguments: Any) -> None:
+        super().__init__(num_worlds, configure(NavigationConfig, arguments))
+
+
+class ObstacleCore(DiscCore):
+    reset_options = ("scenario", "scenarios")
+
+    def __init__(self, num_worlds: int, **arguments: Any) -> None:
+        config = configure(ObstacleConfig, arguments)
+        super().__init__(num_worlds, config)
+        self._blank = config.blank_scenario()
+        drawn = [] if config.scenarios is None else load_scenarios(config.scenarios, self._blank, config.radius)
+        empty = packing.Packed(self.library.scenarios, self.library.obstacles, SHAPE_VERTICES, self.worlds.paths)
+        self._standing = packing.extend(empty, drawn)
+        self._install(self._standing)
+        if drawn:
+            self._hint_at(max(each.width for each in drawn), max(each.height for each in drawn))
+
+    def scenario(self, world: int = 0) -> dict[str, Any]:
+        """The current map in the scenario format, starting from the disc's present pose."""
+        layout = self.worlds.maps[world]
+        x, y, heading, goal_x, goal_y, _ = self.worlds.discs[world].item()
+        return {
+            "width": float(layout["width"]),
+            "height": float(layout["height"]),
+            "start": {"x": x, "y": y, "heading": heading},
+            "goal": {"x": goal_x, "y": goal_y},
+            "obstacles": packing.describe_obstacles(self.worlds, world),
+        }
+
+    def _prepare(self, options: Mapping[str, Any]) -> None:
+        requested: list[Scenario]
+        if len(options) > 1:
+            raise ValueError("give the reset option 'scenario' or 'scenarios', not both")
+        if "scenario" in options:
+            requested = [parse_scenario(options["scenario"], self._blank, self.rules.radius)]
+        elif "scenarios" in options:
+            requested = load_scenarios(options["scenarios"], self._blank, self.rules.radius)
+            if len(requested) != self.num_worlds:
+                raise ValueError(f"'scenarios' needs one scenario a slot: {self.num_worlds}, not {len(requested)}")
+        else:
+            return
+        self._install(packing.extend(self._standing, requested))
+        self.library.requested[:] = self.library.drawn + np.arange(self.num_worlds) % len(requested)
+
+    def _install(self, packed: packing.Packed) -> None:
+        obstacles, needed = self.worlds.obstacles, int(packed.scenarios["obstacles"].max(initial=0))
+        if needed > obstacles.shape[1]:
+            self.check_batch_size("obstacles", needed)
+            obstacles = np.zeros((self.num_worlds, needed), OBSTACLE)
+        self.worlds = self.worlds._replace(obstacles=obstacles, vertices=packed.vertices, paths=packed.paths)
+        drawn = len(self._standing.scenarios)
+        self.library = Library(packed.scenarios, packed.obstacles, drawn, self.library.requested)
+
+
+class NoisyObstacleCore(ObstacleCore):
+    """Shows perturbed intervals, while the true ones in `out` still govern."""
+
+    def __init__(self, num_worlds: int, noise: float = 5.0, correlation: float = 0.0, **arguments: Any) -> None:
+        super().__init__(num_worlds, **arguments)
+        turn = self.rules.max_turn
+        self.noise = IntervalNoise(self.num_slots, self.max_intervals, -turn, turn, noise, correlation)
+        self._intervals, self._mask = self.out.intervals.copy(), self.out.mask.copy()
+
+    def restart(self, everywhere: bool = False) -> None:
+        slots = np.flatnonzero(everywhere | ~self.present())
+        super().restart(everywhere)
+        self._report(slots)
+
+    def step(self, actions: np.ndarray) -> None:
+        super().step(actions)
+        self._report(np.arange(self.num_slots))
+
+    def observe(self) -> Observation:
+        return {**super().observe(), "intervals": self._intervals.copy(), "interval_mask": self._mask.copy()}
+
+    def scene(self, world: int = 0) -> MapScene:
+        reported = self._intervals[world, self._mask[world] != 0].tolist()
+        return dataclasses.replace(super().scene(world), reported=reported)
+
+    def _seed(self, seeds: Sequence[int | None]) -> None:
+        super()._seed(seeds)
+        self.noise.seed(seeds)
+
+    def _report(self, slots: np.ndarray) -> None:
+        first = self.worlds.maps["steps"][slots] == 0
+        reported = self.noise.perturb(self.out.intervals[slots], self.out.mask[slots], slots, first)
+        self._intervals[slots], self._mask[slots] = reported

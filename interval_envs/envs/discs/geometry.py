@@ -1,0 +1,211 @@
+"""The allowed turns, in closed form.
+
+A step is blocked when it enters an obstacle grown by the disc's radius. That shape is bounded by a circle
+about each vertex and a shifted copy of each edge, and each of those blocks one arc of headings. This holds
+for concave polygons too. Angles are in degrees, and polygons are taken relative to the disc's centre.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ...jit import kernel
+from ..buffers import cut, start_set
+from .state import Rules, Worlds
+
+# Keeps a disc that rests exactly on the grown outline outside it, whatever the rounding.
+_SKIN = 1e-9
+
+
+@kernel
+def wrap(angle: float) -> float:
+    """The same direction in (-180, 180]."""
+    return angle - 360.0 * math.ceil((angle - 180.0) / 360.0)
+
+
+@kernel
+def direction(x: float, y: float) -> float:
+    return math.degrees(math.atan2(y, x))
+
+
+@kernel
+def obstacle_position(obstacle: Any, paths: np.ndarray, steps: int) -> tuple[float, float]:
+    """Where an obstacle stands after `steps`, going along its path and back."""
+    if obstacle["points"] < 2:
+        return obstacle["x"], obstacle["y"]
+    point = obstacle["first_point"] + 1
+    last = point + obstacle["points"] - 2
+    length = paths[last, 2]
+    along = obstacle["speed"] * steps
+    if along > length:
+        along = length - abs(along % (2.0 * length) - length)
+    while point < last and paths[point, 2] < along:
+        point += 1
+    share = (along - paths[point - 1, 2]) / (paths[point, 2] - paths[point - 1, 2])
+    x = paths[point - 1, 0] + share * (paths[point, 0] - paths[point - 1, 0])
+    y = paths[point - 1, 1] + share * (paths[point, 1] - paths[point - 1, 1])
+    return x, y
+
+
+@kernel
+def corner(obstacle: Any, vertices: np.ndarray, index: int, x: float, y: float) -> tuple[float, float]:
+    """Vertex `index` of an obstacle placed at (x, y)."""
+    u, v = vertices[obstacle["first_vertex"] + index, 0], vertices[obstacle["first_vertex"] + index, 1]
+    return x + obstacle["xx"] * u + obstacle["xy"] * v, y + obstacle["yx"] * u + obstacle["yy"] * v
+
+
+@kernel
+def _clearance(obstacle: Any, vertices: np.ndarray, x: float, y: float) -> float:
+    """The distance from the origin to an obstacle placed at (x, y); 0 inside it."""
+    nearest, inside = math.inf, False
+    ax, ay = corner(obstacle, vertices, obstacle["vertices"] - 1, x, y)
+    for index in range(obstacle["vertices"]):
+        bx, by = corner(obstacle, vertices, index, x, y)
+        ex, ey = bx - ax, by - ay
+        share = min(max(-(ax * ex + ay * ey) / (ex * ex + ey * ey + 1e-300), 0.0), 1.0)
+        nearest = min(nearest, (ax + share * ex) ** 2 + (ay + share * ey) ** 2)
+        inside ^= ((ay > 0.0) != (by > 0.0)) & ((ax * ey - ay * ex > 0.0) == (ey > 0.0))
+        ax, ay = bx, by
+    return 0.0 if inside else math.sqrt(nearest)
+
+
+@kernel
+def _block(pieces: np.ndarray, count: int, rules: Rules, centre: float, half_width: float) -> int:
+    """Remove an arc about the turn `centre`. Only an arc that reaches the range adds the safety angle."""
+    centre = wrap(centre)
+    for turn in (centre, centre - math.copysign(360.0, centre)):
+        if abs(turn) - half_width < rules.max_turn:
+            widened = half_width + rules.safety_angle
+            count = cut(pieces, count, turn - widened, turn + widened)
+    return count
+
+
+@kernel
+def block_wall(pieces: np.ndarray, count: int, rules: Rules, toward: float, distance: float) -> int:
+    """Remove the turns blocked by an endless wall that lies `distance` away at the turn `toward`."""
+    room = max(distance - rules.radius, 0.0)
+    if room >= rules.step_length:
+        return count
+    return _block(pieces, count, rules, toward, math.degrees(math.acos(room / rules.step_length)))
+
+
+@kernel
+def _block_sweep(
+    pieces: np.ndarray,
+    count: int,
+    rules: Rules,
+    heading: float,
+    obstacle: Any,
+    vertices: np.ndarray,
+    x: float,
+    y: float,
+    radius: float,
+) -> int:
+    """Remove the turns whose step comes nearer than `radius` to the obstacle."""
+    step = rules.step_length
+    ax, ay = corner(obstacle, vertices, obstacle["vertices"] - 1, x, y)
+    for index in range(obstacle["vertices"]):
+        bx, by = corner(obstacle, vertices, index, x, y)
+        squared = bx * bx + by * by
+        if squared < (step + radius) ** 2:
+            distance = math.sqrt(squared)
+            if squared - radius * radius <= step * step:
+                half_width = math.asin(min(radius / distance, 1.0))
+            else:
+                # The step is too short to reach the tangent, so its end decides.
+                half_width = math.acos(min((squared + step**2 - radius**2) / (2.0 * distance * step), 1.0))
+            count = _block(pieces, count, rules, direction(bx, by) - heading, math.degrees(half_width))
+        if ay * bx > ax * by:  # the edge faces the disc
+            length = math.sqrt((bx - ax) ** 2 + (by - ay) ** 2)
+            ex, ey = (bx - ax) / length, (by - ay) / length
+            room = ay * ex - ax * ey - radius
+            if 0.0 <= room < step:
+                within = math.sqrt(step * step - room * room)
+                start = ax * ex + ay * ey
+                first, last = max(start, -within), min(start + length, within)
+                if first < last:
+                    low, high = direction(room, first), direction(room, last)
+                    centre = direction(-ey, ex) - 0.5 * (low + high) - heading
+                    count = _block(pieces, count, rules, centre, 0.5 * (high - low))
+        ax, ay = bx, by
+    return count
+
+
+@kernel
+def _next_crossing(rules: Rules, obstacle: Any, vertices: np.ndarray, x: float, y: float, after: float) -> float:
+    """The least direction past `after`, up to 360, at which a step's end may cross the grown outline."""
+    step, radius, least = rules.step_length, rules.radius, 360.0
+    ax, ay = corner(obstacle, vertices, obstacle["vertices"] - 1, x, y)
+    for index in range(obstacle["vertices"]):
+        bx, by = corner(obstacle, vertices, index, x, y)
+        ex, ey = bx - ax, by - ay
+        distance = math.hypot(bx, by)
+        height = (ay * ex - ax * ey) / math.hypot(ex, ey)
+        for nx, ny, cosine in (
+            (bx, by, (distance**2 + step**2 - radius**2) / (2.0 * distance * step)),
+            (-ey, ex, (height - radius) / step),
+            (-ey, ex, (height + radius) / step),
+        ):
+            if abs(cosine) <= 1.0:
+                for side in (-1.0, 1.0):
+                    angle = (direction(nx, ny) + side * math.degrees(math.acos(cosine))) % 360.0
+                    if after < angle < least:
+                        least = angle
+        ax, ay = bx, by
+    return least
+
+
+@kernel
+def _block_ends(
+    pieces: np.ndarray,
+    count: int,
+    rules: Rules,
+    heading: float,
+    obstacle: Any,
+    vertices: np.ndarray,
+    x: float,
+    y: float,
+) -> int:
+    """Remove the turns whose step ends touching the obstacle. Between two crossings all ends are alike."""
+    start = 0.0
+    while start < 360.0:
+        end = _next_crossing(rules, obstacle, vertices, x, y, start)
+        middle = 0.5 * (start + end)
+        end_x = rules.step_length * math.cos(math.radians(middle))
+        end_y = rules.step_length * math.sin(math.radians(middle))
+        if _clearance(obstacle, vertices, x - end_x, y - end_y) < rules.radius:
+            count = _block(pieces, count, rules, middle - heading, 0.5 * (end - start))
+        start = end
+    return count
+
+
+@kernel
+def allowed_turns(
+    pieces: np.ndarray, rules: Rules, worlds: Worlds, world: int, x: float, y: float, heading: float, steps: int
+) -> int:
+    """Write the turns that walls and obstacles leave to a pose into `pieces`, and return their count."""
+    layout = worlds.maps[world]
+    reach = rules.radius + rules.step_length
+    count = start_set(pieces, -rules.max_turn, rules.max_turn)
+    if min(x, y, layout["width"] - x, layout["height"] - y) < reach:
+        count = block_wall(pieces, count, rules, 180.0 - heading, x)
+        count = block_wall(pieces, count, rules, 270.0 - heading, y)
+        count = block_wall(pieces, count, rules, -heading, layout["width"] - x)
+        count = block_wall(pieces, count, rules, 90.0 - heading, layout["height"] - y)
+    for index in range(layout["obstacles"]):
+        obstacle = worlds.obstacles[world, index]
+        at_x, at_y = obstacle_position(obstacle, worlds.paths, steps)
+        dx, dy = at_x - x, at_y - y
+        if dx * dx + dy * dy >= (reach + obstacle["reach"]) ** 2:
+            continue
+        clearance = _clearance(obstacle, worlds.vertices, dx, dy)
+        if _SKIN < clearance < reach:
+            # A disc that is already touched may come no closer than it is.
+            radius = min(rules.radius, clearance - _SKIN)
+            count = _block_sweep(pieces, count, rules, heading, obstacle, worlds.vertices, dx, dy, radius)
+        if clearance < rules.radius:
+            count = _block_ends(pieces, count, rules, heading, obstacle, worlds.vertices, dx, dy)
+    return count

@@ -1,0 +1,179 @@
+"""Drawing obstacles. Each function returns False if its request did not fit, and the caller starts over."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ...jit import kernel
+from ...rng import clipped_normal, index_below, normal, uniform
+from .state import RANDOM, ROOMS, SHAPE_COUNT, SHAPE_STARTS, SQUARE, Recipe, Rules, Worlds
+
+TRIES = 4_000
+WALL_THICKNESS = 0.3
+BARS_IN_A_TRAP = 3
+_REACH_PER_SIZE = math.sqrt(0.5)
+
+
+@kernel
+def add_obstacle(
+    worlds: Worlds, world: int, shape: int, x: float, y: float, along: float, across: float, ux: float, uy: float
+) -> None:
+    """Add a built-in shape that measures `along` in the unit direction (ux, uy) and `across` it."""
+    obstacle = worlds.obstacles[world, worlds.maps[world]["obstacles"]]
+    worlds.maps[world]["obstacles"] += 1
+    obstacle["x"], obstacle["y"] = x, y
+    obstacle["xx"], obstacle["yx"] = along * ux, along * uy
+    obstacle["xy"], obstacle["yy"] = -across * uy, across * ux
+    obstacle["reach"] = 0.5 * math.sqrt(along * along + across * across)
+    obstacle["first_vertex"] = SHAPE_STARTS[shape]
+    obstacle["vertices"] = SHAPE_STARTS[shape + 1] - SHAPE_STARTS[shape]
+    obstacle["speed"], obstacle["points"] = 0.0, 0
+
+
+@kernel
+def _room_from_discs(rules: Rules, recipe: Recipe, discs: np.ndarray, x: float, y: float) -> float:
+    room = math.inf
+    for disc in discs:
+        from_start = math.sqrt((x - disc["x"]) ** 2 + (y - disc["y"]) ** 2) - recipe.start_clearance
+        from_goal = math.sqrt((x - disc["goal_x"]) ** 2 + (y - disc["goal_y"]) ** 2) - rules.goal_tolerance
+        room = min(room, from_start, from_goal)
+    return room
+
+
+@kernel
+def _room_from_walls(recipe: Recipe, x: float, y: float) -> float:
+    room = min(x, y, recipe.width - x, recipe.height - y)
+    if recipe.layout == ROOMS:
+        room = min(room, abs(x - 0.5 * recipe.width) - 0.5 * WALL_THICKNESS)
+    return room
+
+
+@kernel
+def overlaps(obstacles: np.ndarray, x: float, y: float, margin: float) -> int:
+    """How many obstacles' bounding circles come within `margin` of a point. It has no branch to mispredict."""
+    count = 0
+    for index in range(len(obstacles)):
+        other = obstacles[index]
+        count += (x - other["x"]) ** 2 + (y - other["y"]) ** 2 < (margin + other["reach"]) ** 2
+    return count
+
+
+@kernel
+def _placed(rules: Rules, recipe: Recipe, world: int) -> slice:
+    """The discs that obstacles must avoid. Random starts and goals are drawn later and avoid the obstacles."""
+    count = 0 if recipe.layout in (RANDOM, ROOMS) else rules.agents
+    return slice(world * rules.agents, world * rules.agents + count)
+
+
+@kernel
+def scatter(rules: Rules, recipe: Recipe, worlds: Worlds, streams: np.ndarray, world: int) -> bool:
+    discs = worlds.discs[_placed(rules, recipe, world)]
+    first = worlds.maps[world]["obstacles"]
+    for number in range(recipe.num_obstacles):
+        others = worlds.obstacles[world, first : first + number]
+        for _ in range(TRIES):
+            x = 0.5 * recipe.width + recipe.position_deviation * normal(streams, world)
+            y = 0.5 * recipe.height + recipe.position_deviation * normal(streams, world)
+            size = clipped_normal(
+                streams, world, recipe.size_mean, recipe.size_deviation, recipe.least_size, recipe.most_size
+            )
+            margin = size * _REACH_PER_SIZE + recipe.gap
+            if (
+                overlaps(others, x, y, margin) == 0
+                and _room_from_walls(recipe, x, y) >= margin
+                and _room_from_discs(rules, recipe, discs, x, y) >= margin
+            ):
+                add_obstacle(worlds, world, index_below(streams, world, SHAPE_COUNT), x, y, size, size, 1.0, 0.0)
+                break
+        else:
+            return False
+    return True
+
+
+@kernel
+def _draw_waypoint(
+    rules: Rules, recipe: Recipe, worlds: Worlds, streams: np.ndarray, world: int, obstacle: Any, point: int
+) -> bool:
+    everyone = worlds.obstacles[world, : recipe.num_obstacles]
+    discs = worlds.discs[_placed(rules, recipe, world)]
+    margin, paths = obstacle["reach"] + recipe.gap, worlds.paths
+    for _ in range(TRIES):
+        dx, dy = normal(streams, world), normal(streams, world)
+        distance = recipe.waypoint_distance + recipe.waypoint_deviation * normal(streams, world)
+        stretch = distance / math.sqrt(dx * dx + dy * dy)
+        x, y = paths[point - 1, 0] + stretch * dx, paths[point - 1, 1] + stretch * dy
+        near_itself = (x - obstacle["x"]) ** 2 + (y - obstacle["y"]) ** 2 < (margin + obstacle["reach"]) ** 2
+        if (
+            distance > 1e-6
+            and _room_from_walls(recipe, x, y) >= margin
+            and overlaps(everyone, x, y, margin) == near_itself
+            and _room_from_discs(rules, recipe, discs, x, y) >= margin
+        ):
+            paths[point, 0], paths[point, 1], paths[point, 2] = x, y, paths[point - 1, 2] + distance
+            return True
+    return False
+
+
+@kernel
+def draw_paths(rules: Rules, recipe: Recipe, worlds: Worlds, streams: np.ndarray, world: int) -> bool:
+    points = recipe.waypoints + 1
+    for index in range(recipe.num_obstacles):
+        obstacle = worlds.obstacles[world, index]
+        first = (world * recipe.num_obstacles + index) * points
+        worlds.paths[first, 0], worlds.paths[first, 1] = obstacle["x"], obstacle["y"]
+        for point in range(first + 1, first + points):
+            if not _draw_waypoint(rules, recipe, worlds, streams, world, obstacle, point):
+                return False
+        obstacle["speed"], obstacle["first_point"], obstacle["points"] = recipe.speed, first, points
+    return True
+
+
+@kernel
+def place_at_centre(recipe: Recipe, worlds: Worlds, streams: np.ndarray, world: int) -> None:
+    size = uniform(streams, world, recipe.least_size, recipe.most_size)
+    shape = index_below(streams, world, SHAPE_COUNT)
+    add_obstacle(worlds, world, shape, 0.5 * recipe.width, 0.5 * recipe.height, size, size, 1.0, 0.0)
+
+
+@kernel
+def _add_trap(recipe: Recipe, worlds: Worlds, world: int, x: float, y: float, width: float, depth: float) -> None:
+    """A U of three bars about (x, y), open toward the start."""
+    distance = math.sqrt((x - recipe.start_x) ** 2 + (y - recipe.start_y) ** 2)
+    ux, uy = (x - recipe.start_x) / distance, (y - recipe.start_y) / distance
+    back, side = 0.5 * (depth - WALL_THICKNESS), 0.5 * (width - WALL_THICKNESS)
+    add_obstacle(worlds, world, SQUARE, x + back * ux, y + back * uy, WALL_THICKNESS, width, ux, uy)
+    add_obstacle(worlds, world, SQUARE, x - side * uy, y + side * ux, depth, WALL_THICKNESS, ux, uy)
+    add_obstacle(worlds, world, SQUARE, x + side * uy, y - side * ux, depth, WALL_THICKNESS, ux, uy)
+
+
+@kernel
+def set_traps(rules: Rules, recipe: Recipe, worlds: Worlds, streams: np.ndarray, world: int) -> bool:
+    """From one U up to `num_obstacles`: the first near the straight path, the rest anywhere to block detours."""
+    discs = worlds.discs[_placed(rules, recipe, world)]
+    for number in range(1 + index_below(streams, world, recipe.num_obstacles)):
+        bars = worlds.obstacles[world, : number * BARS_IN_A_TRAP]
+        for _ in range(TRIES):
+            width = uniform(streams, world, recipe.least_size, recipe.most_size)
+            depth = uniform(streams, world, recipe.least_depth, recipe.most_depth)
+            if number == 0:
+                share = uniform(streams, world, 0.0, 1.0)
+                x = recipe.start_x + share * (recipe.goal_x - recipe.start_x)
+                y = recipe.start_y + share * (recipe.goal_y - recipe.start_y)
+                x += recipe.position_deviation * normal(streams, world)
+                y += recipe.position_deviation * normal(streams, world)
+            else:
+                x, y = uniform(streams, world, 0.0, recipe.width), uniform(streams, world, 0.0, recipe.height)
+            margin = 0.5 * math.sqrt(width * width + depth * depth) + recipe.gap
+            if (
+                _room_from_walls(recipe, x, y) >= 0.5 * depth
+                and _room_from_discs(rules, recipe, discs, x, y) >= margin
+                and overlaps(bars, x, y, margin) == 0
+            ):
+                _add_trap(recipe, worlds, world, x, y, width, depth)
+                break
+        else:
+            return number > 0
+    return True

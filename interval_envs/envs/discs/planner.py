@@ -1,0 +1,82 @@
+"""A* over real steps, with full knowledge of the obstacles and of where they will be."""
+
+from __future__ import annotations
+
+import heapq
+import math
+
+import numpy as np
+
+from ...jit import kernel_with_memory
+from ..buffers import single_precision
+from .geometry import allowed_turns, direction, wrap
+from .rules import goal_distance, moved
+from .state import Rules, Worlds
+
+# States in one cell count as one: a fifth of a step by 20 degrees, and one time if anything moves.
+_CELLS_PER_STEP = 5.0
+_CELL_DEGREES = 20.0
+_TURN_SPACING = 10.0
+MAX_STATES = 2_000_000
+
+
+@kernel_with_memory
+def _turns_to_try(pieces: np.ndarray, count: int, bearing: float) -> list[float]:
+    turns = []
+    for row in range(count):
+        low, high = pieces[row, 0], pieces[row, 1]
+        if low <= bearing <= high:
+            turns.append(single_precision(bearing))
+        gaps = max(math.ceil((high - low) / _TURN_SPACING), 1)
+        for gap in range(gaps + 1):
+            turns.append(single_precision(low + (high - low) * gap / gaps if gap < gaps else high))
+    return turns
+
+
+@kernel_with_memory
+def shortest_turns(
+    rules: Rules, worlds: Worlds, world: int, slot: int, first_turns: np.ndarray, max_intervals: int
+) -> np.ndarray:
+    """The turns of the shortest path found from the disc's pose, or none. Other discs are not foreseen.
+
+    `first_turns` holds the intervals allowed now; if it is empty, the map alone decides.
+    """
+    disc, layout = worlds.discs[slot], worlds.maps[world]
+    timed = False
+    for index in range(layout["obstacles"]):
+        timed |= worlds.obstacles[world, index]["points"] > 1
+    pieces = np.zeros((max_intervals + 1, 2))
+    cell_size = rules.step_length / _CELLS_PER_STEP
+
+    # A state is x, y, heading, steps taken, the turn that led to it, and its parent.
+    states = [(disc["x"], disc["y"], disc["heading"], layout["steps"], 0.0, -1)]
+    frontier = [(0.0, 0, (-1, -1, -1, -1))]
+    best = {(-1, -1, -1, -1): 0.0}
+    while frontier and len(states) < MAX_STATES:
+        estimate, index, cell = heapq.heappop(frontier)
+        if estimate > best[cell]:
+            continue
+        best[cell] = -1.0
+        x, y, heading, steps, _, _ = states[index]
+        bearing = wrap(direction(disc["goal_x"] - x, disc["goal_y"] - y) - heading)
+        if index == 0 and len(first_turns):
+            turns = _turns_to_try(first_turns, len(first_turns), bearing)
+        else:
+            turns = _turns_to_try(pieces, allowed_turns(pieces, rules, worlds, world, x, y, heading, steps), bearing)
+        for turn in turns:
+            next_x, next_y, next_heading = moved(rules, x, y, heading, turn)
+            left = (goal_distance(rules, disc, next_x, next_y) - rules.goal_tolerance) / rules.step_length
+            if left <= 0.0:
+                path = [turn]
+                while index > 0:
+                    path.append(states[index][4])
+                    index = states[index][5]
+                return np.array(path[::-1])
+            estimate = steps + 1 + left
+            time = steps if timed else 0
+            cell = (int(next_x / cell_size), int(next_y / cell_size), int(next_heading / _CELL_DEGREES), time)
+            if estimate <= rules.max_steps and (cell not in best or estimate < best[cell]):
+                best[cell] = estimate
+                heapq.heappush(frontier, (estimate, len(states), cell))
+                states.append((next_x, next_y, next_heading, steps + 1, turn, index))
+    return np.zeros(0)

@@ -1,0 +1,146 @@
+"""One step of every world: moves, rewards, endings and the next observations."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ...jit import kernel
+from ..buffers import (
+    SUCCESS,
+    TERMINATED,
+    TRAPPED,
+    TRUNCATED,
+    Buffers,
+    clear_outcome,
+    judge,
+    publish,
+    single_precision,
+)
+from .geometry import allowed_turns, block_wall, direction, wrap
+from .layouts import lay_out
+from .state import Library, Recipe, Rules, Worlds
+
+
+@kernel
+def goal_distance(rules: Rules, disc: Any, x: float, y: float) -> float:
+    """From the edge of a disc at (x, y) to the centre of its goal."""
+    return math.sqrt((disc["goal_x"] - x) ** 2 + (disc["goal_y"] - y) ** 2) - rules.radius
+
+
+@kernel
+def moved(rules: Rules, x: float, y: float, heading: float, turn: float) -> tuple[float, float, float]:
+    heading = 180.0 - wrap(180.0 - heading - turn)
+    angle = math.radians(heading)
+    return x + rules.step_length * math.cos(angle), y + rules.step_length * math.sin(angle), heading
+
+
+@kernel
+def _act(rules: Rules, disc: Any, out: Buffers, slot: int, turn: float, steps: int) -> None:
+    if judge(out, slot, turn):
+        before = goal_distance(rules, disc, disc["x"], disc["y"])
+        disc["x"], disc["y"], disc["heading"] = moved(rules, disc["x"], disc["y"], disc["heading"], turn)
+        after = goal_distance(rules, disc, disc["x"], disc["y"])
+        if after <= rules.goal_tolerance:
+            out.reward[slot] = rules.goal_reward
+            out.flags[TERMINATED, slot] = out.flags[SUCCESS, slot] = True
+        else:
+            out.reward[slot] = rules.progress_reward * (before - after) - rules.step_cost * steps
+    elif rules.turn_when_trapped and out.flags[TRAPPED, slot]:
+        disc["heading"] = (disc["heading"] + min(max(turn, -rules.max_turn), rules.max_turn)) % 360.0
+        out.reward[slot] = -rules.step_cost * steps
+    else:
+        out.reward[slot] = -rules.violation_penalty
+        out.flags[TERMINATED, slot] = True
+
+
+@kernel
+def _observe(rules: Rules, worlds: Worlds, out: Buffers, world: int, slot: int) -> None:
+    disc, steps = worlds.discs[slot], worlds.maps[world]["steps"]
+    x, y, heading = disc["x"], disc["y"], disc["heading"]
+    bearing = np.float32(wrap(direction(disc["goal_x"] - x, disc["goal_y"] - y) - heading))
+    out.observation[slot, 0], out.observation[slot, 1] = x, y
+    # Rounding to float32 can land on the open end of either angle's range.
+    out.observation[slot, 2] = bearing if bearing > -180.0 else 180.0
+    out.observation[slot, 3] = max(goal_distance(rules, disc, x, y), 0.0)
+    out.observation[slot, 4] = heading if 0.0 <= np.float32(heading) < 360.0 else 0.0
+    out.observation[slot, 5] = steps
+
+    count = allowed_turns(out.pieces, rules, worlds, world, x, y, heading, steps)
+    sight = 2.0 * (rules.radius + rules.step_length)
+    for neighbour in range(world * rules.agents, (world + 1) * rules.agents):
+        other = worlds.discs[neighbour]
+        dx, dy = other["x"] - x, other["y"] - y
+        if neighbour != slot and other["present"] and dx * dx + dy * dy < sight * sight:
+            # Both discs treat their bisector as a wall, so no pair of choices can bring them together.
+            toward = direction(dx, dy) - heading
+            count = block_wall(out.pieces, count, rules, toward, 0.5 * math.sqrt(dx * dx + dy * dy))
+    publish(out, slot, count)
+
+
+@kernel
+def _begin(
+    rules: Rules, recipe: Recipe, worlds: Worlds, library: Library, streams: np.ndarray, out: Buffers, world: int
+) -> None:
+    lay_out(rules, recipe, worlds, library, streams, world)
+    for slot in range(world * rules.agents, (world + 1) * rules.agents):
+        _observe(rules, worlds, out, world, slot)
+
+
+@kernel
+def restart_worlds(
+    rules: Rules,
+    recipe: Recipe,
+    worlds: Worlds,
+    library: Library,
+    streams: np.ndarray,
+    out: Buffers,
+    everywhere: bool,
+) -> None:
+    for world in range(len(worlds.maps)):
+        if everywhere or worlds.maps[world]["present"] == 0:
+            _begin(rules, recipe, worlds, library, streams, out, world)
+
+
+@kernel
+def step_worlds(
+    rules: Rules,
+    recipe: Recipe,
+    worlds: Worlds,
+    library: Library,
+    streams: np.ndarray,
+    out: Buffers,
+    actions: np.ndarray,
+) -> None:
+    for world in range(len(worlds.maps)):
+        layout = worlds.maps[world]
+        first, end = world * rules.agents, (world + 1) * rules.agents
+        if layout["present"] == 0:
+            for slot in range(first, end):
+                clear_outcome(out, slot, True)
+            _begin(rules, recipe, worlds, library, streams, out, world)
+            continue
+
+        for slot in range(first, end):
+            disc = worlds.discs[slot]
+            clear_outcome(out, slot, not disc["present"])
+            if disc["present"]:
+                _act(rules, disc, out, slot, single_precision(actions[slot]), layout["steps"])
+                if out.flags[TERMINATED, slot]:
+                    disc["present"] = False
+                    layout["present"] -= 1
+        layout["steps"] += 1
+
+        for slot in range(first, end):
+            if worlds.discs[slot]["present"] or out.flags[TERMINATED, slot]:
+                _observe(rules, worlds, out, world, slot)
+            else:
+                publish(out, slot, 0)
+        if layout["steps"] >= rules.max_steps:
+            # After the observations, so that a truncated disc still sees its neighbours' restrictions.
+            for slot in range(first, end):
+                out.flags[TRUNCATED, slot] = worlds.discs[slot]["present"]
+                worlds.discs[slot]["present"] = False
+            layout["present"] = 0

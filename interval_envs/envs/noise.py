@@ -1,0 +1,88 @@
+"""Gaussian noise on the reported ends of intervals."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import checks, rng
+from ..jit import kernel
+
+_PURPOSE = 1
+
+
+class IntervalNoise:
+    """An error for each end of each row, of deviation `noise`, with `correlation` from step to step."""
+
+    def __init__(
+        self, slots: int, max_intervals: int, low: float, high: float, noise: float, correlation: float
+    ) -> None:
+        self.deviation = checks.number("noise", noise)
+        self.correlation = checks.number("correlation", correlation, 0.0, 1.0)
+        self.low, self.high = float(low), float(high)
+        self.streams = np.random.default_rng().integers(2**64, size=slots, dtype=np.uint64)
+        self.errors = np.zeros((slots, max_intervals, 2))
+
+    def seed(self, seeds: Sequence[int | None]) -> None:
+        rng.reseed(self.streams, seeds, _PURPOSE)
+
+    def perturb(
+        self, intervals: np.ndarray, mask: np.ndarray, slots: np.ndarray, first: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """What `slots` are told of their sets. `first` marks those whose episode has just begun."""
+        intervals, mask = np.array(intervals, np.float32, order="C"), np.array(mask, np.int8, order="C")
+        expected = (len(slots), *self.errors.shape[1:])
+        if intervals.shape != expected or mask.shape != expected[:2]:
+            raise ValueError(f"the intervals must have their space's shape {expected}, got {intervals.shape}")
+        _advance(self.errors, self.streams, slots, first, self.deviation, self.correlation)
+        _shift(intervals, mask, self.errors, slots, self.low, self.high)
+        return intervals, mask
+
+
+@kernel
+def _advance(
+    errors: np.ndarray,
+    streams: np.ndarray,
+    slots: np.ndarray,
+    first: np.ndarray,
+    deviation: float,
+    correlation: float,
+) -> None:
+    for index, slot in enumerate(slots):
+        kept = 0.0 if first[index] else correlation
+        fresh = deviation * math.sqrt(1.0 - kept * kept)
+        for row in range(errors.shape[1]):
+            for end in range(2):
+                errors[slot, row, end] = kept * errors[slot, row, end] + fresh * rng.normal(streams, slot)
+
+
+@kernel
+def _shift(
+    intervals: np.ndarray, mask: np.ndarray, errors: np.ndarray, slots: np.ndarray, low: float, high: float
+) -> None:
+    for index, slot in enumerate(slots):
+        rows, count = intervals[index], 0
+        for row in range(len(rows)):
+            start = np.float32(max(rows[row, 0] + errors[slot, row, 0], low))
+            end = np.float32(min(rows[row, 1] + errors[slot, row, 1], high))
+            if mask[index, row] == 0 or start > end:
+                continue
+            place = count
+            while place > 0 and rows[place - 1, 0] > start:
+                rows[place, 0], rows[place, 1] = rows[place - 1, 0], rows[place - 1, 1]
+                place -= 1
+            rows[place, 0], rows[place, 1] = start, end
+            count += 1
+        merged = 0
+        for row in range(count):
+            if merged and rows[row, 0] <= rows[merged - 1, 1]:
+                rows[merged - 1, 1] = max(rows[merged - 1, 1], rows[row, 1])
+            else:
+                rows[merged, 0], rows[merged, 1] = rows[row, 0], rows[row, 1]
+                merged += 1
+        for row in range(len(rows)):
+            mask[index, row] = row < merged
+            if row >= merged:
+                rows[row, 0] = rows[row, 1] = 0.0

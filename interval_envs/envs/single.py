@@ -1,0 +1,78 @@
+"""The Gymnasium environment: a batch of one."""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar
+
+import gymnasium as gym
+import numpy as np
+
+from .. import checks
+from .buffers import SUCCESS, TERMINATED, TRAPPED, TRUNCATED, VIOLATION
+from .core import Core, Observation
+from .presenter import METADATA, Presenter
+
+
+def step_info(core: Core, flags: list[bool]) -> dict[str, Any]:
+    info = {"violation": flags[VIOLATION], "trapped": flags[TRAPPED]}
+    if core.has_goal:
+        info["is_success"] = flags[SUCCESS]
+    return info
+
+
+class IntervalEnv(gym.Env[Observation, Any]):
+    """One world of `core_type`. With several agents it is the first one's view, and the rest play `greedy`."""
+
+    core_type: ClassVar[Any]
+    metadata = METADATA
+
+    def __init__(self, render_mode: str | None = None, **arguments: Any) -> None:
+        self.core: Core = self.core_type(1, **arguments)
+        self.action_space = self.core.action_space
+        self.observation_space = self.core.observation_space
+        self.metadata = {**METADATA, **self.core.hints}
+        self.render_mode = render_mode
+        self._presenter = None if render_mode is None else Presenter(self.core, render_mode)
+        self._started = self._running = False
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        if seed is not None:
+            seed = checks.whole("seed", seed, 0, 2**128)
+        super().reset(seed=seed)
+        if seed is None and not self._started:
+            seed = int(self.np_random.integers(2**63))
+        self.core.reset([seed], options)
+        self._started = self._running = True
+        return self._observe(), {}
+
+    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        core = self.core
+        actions = checks.actions(action)
+        if not self._running:
+            raise gym.error.ResetNeeded("no episode is running: call reset() before step()")
+        if core.agents > 1:
+            actions = np.append(actions, core.greedy()(core.observe())[1:])
+        core.step(actions)
+        flags = core.out.flags[:, 0].tolist()
+        self._running = not (flags[TERMINATED] or flags[TRUNCATED])
+        reward = core.out.reward.item(0)
+        return self._observe(), reward, flags[TERMINATED], flags[TRUNCATED], step_info(core, flags)
+
+    def render(self) -> Any:
+        if self._presenter is None:
+            gym.logger.warn('render() draws nothing without a mode: pass render_mode="rgb_array" to make()')
+            return None
+        if not self._started:
+            raise gym.error.ResetNeeded("call reset() before render()")
+        return self._presenter.render()
+
+    def close(self) -> None:
+        if self._presenter is not None:
+            self._presenter.close()
+
+    def _observe(self) -> Observation:
+        if self._presenter is not None:
+            self._presenter.record()
+        return {key: batch[0] for key, batch in self.core.observe().items()}

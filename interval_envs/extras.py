@@ -1,0 +1,23 @@
+"""Messages for optional dependencies."""
+
+from importlib.util import find_spec
+
+_MODULES = {
+    "render": ("pygame", "PIL"),
+    "baselines": ("torch", "tyro", "tensorboard", "tqdm"),
+    "bench": ("filelock", "jinja2", "matplotlib", "optuna", "pandas", "pydantic", "rich", "scipy"),
+    "cluster": ("ray",),
+}
+
+
+class MissingExtraError(ImportError):
+    """An optional part of the package is used but not installed."""
+
+
+def require(extra: str) -> None:
+    missing = [module for module in _MODULES[extra] if find_spec(module) is None]
+    if missing:
+        raise MissingExtraError(
+            f'this needs {", ".join(missing)}: run pip install "interval-envs[{extra}]"'
+            f' (in a checkout, pip install ".[{extra}]")'
+        )

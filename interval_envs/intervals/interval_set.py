@@ -1,0 +1,132 @@
+"""One union of closed intervals, as an immutable value."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class IntervalSet:
+    """Closed, sorted, disjoint intervals. Those given may be unsorted, touch or overlap."""
+
+    intervals: tuple[tuple[float, float], ...]
+
+    def __init__(self, intervals: Iterable[Any] = ()) -> None:
+        merged: list[tuple[float, float]] = []
+        for low, high in sorted(_ends(interval) for interval in intervals):
+            if merged and low <= merged[-1][1]:
+                merged[-1] = (merged[-1][0], max(merged[-1][1], high))
+            else:
+                merged.append((low, high))
+        object.__setattr__(self, "intervals", tuple(merged))
+
+    def __repr__(self) -> str:
+        return f"IntervalSet({list(self.intervals)})"
+
+    def __len__(self) -> int:
+        return len(self.intervals)
+
+    def __iter__(self) -> Iterator[tuple[float, float]]:
+        return iter(self.intervals)
+
+    def __getitem__(self, index: int) -> tuple[float, float]:
+        return self.intervals[index]
+
+    def __contains__(self, action: Any) -> bool:
+        value = float(np.asarray(action).item())
+        return any(low <= value <= high for low, high in self)
+
+    def __or__(self, other: IntervalSet) -> IntervalSet:
+        if not isinstance(other, IntervalSet):
+            return NotImplemented
+        return IntervalSet([*self, *other])
+
+    def __and__(self, other: IntervalSet) -> IntervalSet:
+        if not isinstance(other, IntervalSet):
+            return NotImplemented
+        overlaps = ((max(a, c), min(b, d)) for a, b in self for c, d in other)
+        return IntervalSet((low, high) for low, high in overlaps if low <= high)
+
+    def __sub__(self, other: IntervalSet) -> IntervalSet:
+        """The closure of the difference: a cut keeps its ends, so the result is closed too."""
+        if not isinstance(other, IntervalSet):
+            return NotImplemented
+        ends = [-math.inf, *(end for interval in other for end in interval), math.inf]
+        gaps = list(zip(ends[::2], ends[1::2], strict=True))
+        return IntervalSet((max(a, c), min(b, d)) for a, b in self for c, d in gaps if a < d and b > c)
+
+    @property
+    def measure(self) -> float:
+        """The total length."""
+        return math.fsum(high - low for low, high in self)
+
+    def project(self, action: Any) -> float:
+        """The nearest allowed action; of two equally near, the lower."""
+        self._require_some("project onto")
+        value = float(checks.actions(action)[0])
+        value = min(max(value, self[0][0]), self[-1][1])
+        return min((min(max(value, low), high) for low, high in self), key=lambda near: abs(near - value))
+
+    def sample(self, rng: np.random.Generator | int | None = None) -> float:
+        """A uniform draw, from a generator or a seed."""
+        self._require_some("sample from")
+        return self.scale(np.random.default_rng(rng).random())
+
+    def scale(self, fraction: Any) -> float:
+        """The action at `fraction`, from 0 to 1, of the intervals laid end to end.
+
+        If the set has no length, its points get equal shares.
+        """
+        self._require_some("scale into")
+        shares = self._shares()
+        remaining = min(max(float(checks.actions(fraction)[0]), 0.0), 1.0) * math.fsum(shares)
+        for (low, high), share in zip(self, shares, strict=True):
+            if remaining <= share:
+                return min(low + remaining, high)
+            remaining -= share
+        return self[-1][1]
+
+    def unscale(self, action: Any) -> float:
+        """The inverse of `scale`. A forbidden action gives the fraction at which its gap closes."""
+        self._require_some("unscale from")
+        value = float(checks.actions(action)[0])
+        if self.measure == 0:
+            return min((sum(low < value for low, _ in self) + 0.5) / len(self), 1.0)
+        return math.fsum(min(max(value, low), high) - low for low, high in self) / self.measure
+
+    def _shares(self) -> list[float]:
+        return [high - low for low, high in self] if self.measure > 0 else [1.0] * len(self)
+
+    def _require_some(self, verb: str) -> None:
+        if not self.intervals:
+            raise ValueError(f"cannot {verb} an empty set: no action is allowed")
+
+
+def allowed(observation: Mapping[str, Any]) -> IntervalSet:
+    """The actions that one observation allows."""
+    if not isinstance(observation, Mapping) or not {"intervals", "interval_mask"} <= observation.keys():
+        raise ValueError("allowed() needs an observation with the keys 'intervals' and 'interval_mask'")
+    intervals = np.asarray(observation["intervals"])
+    if intervals.ndim != 2:
+        raise ValueError(
+            f"allowed() takes one observation, but the intervals have shape {intervals.shape};"
+            " use interval_envs.intervals.batched for a batch"
+        )
+    return IntervalSet(intervals[np.asarray(observation["interval_mask"]) != 0].tolist())
+
+
+def _ends(interval: Any) -> tuple[float, float]:
+    try:
+        low, high = map(float, interval)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"an interval must be a (low, high) pair, got {checks.shown(interval)}") from error
+    if not -math.inf < low <= high < math.inf:
+        raise ValueError(f"an interval needs finite ends with low <= high, got ({low}, {high})")
+    return low, high

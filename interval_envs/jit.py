@@ -1,0 +1,61 @@
+"""Numba compilation with a disk cache that cannot go stale."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+@functools.cache
+def _cache_directory() -> str | None:
+    """A writable folder named after all compiled sources, or None to compile in memory.
+
+    Numba watches only a function's own file, so it would keep code inlined from an edited module.
+    """
+    package = Path(__file__).parent
+    digest = hashlib.sha256(f"{numba.config.BOUNDSCHECK}".encode())
+    for source in sorted([*package.glob("*.py"), *package.glob("envs/**/*.py")]):
+        content = source.read_bytes()
+        if b"@kernel" in content or b"(NamedTuple)" in content:
+            digest.update(content)
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    for root in (os.environ.get("NUMBA_CACHE_DIR"), package / "__pycache__", Path(home, "interval-envs")):
+        if not root or not Path(root).is_absolute():
+            continue
+        folder = Path(root, f"kernels-{digest.hexdigest()[:16]}")
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return str(folder)
+    return None
+
+
+def _compile(function: F, **options: Any) -> F:
+    folder = _cache_directory()
+    previous = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = folder or previous
+    try:
+        return numba.njit(cache=folder is not None, error_model="numpy", **options)(function)
+    finally:
+        numba.config.CACHE_DIR = previous
+
+
+def kernel(function: F) -> F:
+    """Compile a function that allocates nothing. Without reference counts, passing arrays is free."""
+    return _compile(function, _nrt=False)
+
+
+def kernel_with_memory(function: F) -> F:
+    """Compile a function that allocates. It may call a `kernel`, but no `kernel` may call it."""
+    return _compile(function, _nrt=True)

@@ -1,0 +1,16 @@
+"""Size limits. Input past one of them is refused before any large allocation."""
+
+MAX_FILE_BYTES = 8 * 2**20
+MAX_NESTING = 32
+MAX_SCENARIOS = 10_000
+MAX_OBSTACLES = 2_000
+MAX_POLYGON_VERTICES = 1_000
+MAX_MAP_VERTICES = 20_000
+MAX_WAYPOINTS = 100
+MAX_MAP_SIDE = 10_000.0
+MAX_AGENTS = 256
+MAX_SLOTS = 65_536
+MAX_STEPS = 100_000
+MAX_INTERVALS = 1_024
+# Obstacles, waypoints or intervals, summed over all slots of one vector environment.
+MAX_BATCH_ITEMS = 5_000_000

@@ -1,0 +1,57 @@
+"""The reference policies: `random`, `greedy` and the privileged `planner`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from . import checks
+from .intervals import batched
+
+REFERENCE_POLICIES = ("random", "greedy", "planner")
+PRIVILEGED_POLICIES = ("planner",)
+_BEARING = 2
+_PURPOSE = 4
+
+
+def greedy(observation: Mapping[str, np.ndarray]) -> np.ndarray:
+    """Turn toward the goal, then project. For obstacles and navigation; one observation or a batch."""
+    state = observation["observation"]
+    if state.shape[-1] != 6:
+        raise ValueError("policies.greedy steers a disc; for a bandit use reference_policy('greedy', env)")
+    return batched.project(observation["intervals"], observation["interval_mask"], state[..., _BEARING, None])
+
+
+class RandomPolicy:
+    """A uniform draw from the allowed set; where nothing is allowed, from `(low, high)`."""
+
+    def __init__(self, low: float = 0.0, high: float = 0.0, seed: int | None = 0) -> None:
+        self.low, self.high = low, high
+        self.rng = np.random.default_rng(seed)
+
+    def begin_episodes(self, seeds: Sequence[int]) -> None:
+        self.rng = np.random.default_rng([_PURPOSE, *seeds])
+
+    def __call__(self, observation: Mapping[str, np.ndarray]) -> np.ndarray:
+        mask = observation["interval_mask"]
+        fractions = self.rng.random((*mask.shape[:-1], 1))
+        inside = batched.scale(observation["intervals"], mask, fractions)
+        return np.where(mask[..., :1] != 0, inside, self.low + fractions * (self.high - self.low)).astype(np.float32)
+
+
+def reference_policy(name: str, env: Any) -> Callable[[Any], Any]:
+    """The named policy for a single or vector environment, whose actions must be in their own units."""
+    checks.choice("reference policy", name, REFERENCE_POLICIES)
+    vector = hasattr(env, "single_action_space")
+    if name == "random":
+        space = env.single_action_space if vector else env.action_space
+        return RandomPolicy(float(space.low[0]), float(space.high[0]))
+    core = getattr(env.unwrapped, "core", None)
+    if core is None:
+        raise ValueError(f"{name} exists only for this package's environments, single or native vector")
+    policy = core.greedy() if name == "greedy" else core.planner()
+    if vector:
+        return policy
+    return lambda observation: policy({key: value[None] for key, value in observation.items()})[0]
