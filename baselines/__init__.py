@@ -1,0 +1,1 @@
+"""One file for each learning algorithm. Each runs alone and may be copied out."""

@@ -38,7 +38,9 @@ class RandomPolicy:
         mask = observation["interval_mask"]
         fractions = self.rng.random((*mask.shape[:-1], 1))
         inside = batched.scale(observation["intervals"], mask, fractions)
-        return np.where(mask[..., :1] != 0, inside, self.low + fractions * (self.high - self.low)).astype(np.float32)
+        return np.where(mask[..., :1] != 0, inside, self.low + fractions * (self.high - self.low)).astype(
+            np.float32
+        )
 
 
 def reference_policy(name: str, env: Any) -> Callable[[Any], Any]:

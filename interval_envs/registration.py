@@ -23,12 +23,12 @@ ENVIRONMENTS: dict[str, tuple[str, dict[str, Any]]] = {
         "Obstacle",
         {
             **_STATIC,
-            "num_obstacles": 70,
+            "num_obstacles": 75,
             "position_variance": 40.0,
             "size_mean": 0.25,
             "size_deviation": 0.075,
             "size_range": (0.1, 0.4),
-            "gap": 0.7,
+            "gap": 0.65,
         },
     ),
     "IntervalObstacleClutter-v0": (
@@ -57,7 +57,9 @@ def register() -> None:
     for env_id, (family, arguments) in ENVIRONMENTS.items():
         if env_id not in gym.registry:
             prefix = f"interval_envs.envs.families:{family}"
-            gym.register(env_id, f"{prefix}Env", vector_entry_point=f"{prefix}VectorEnv", kwargs=dict(arguments))
+            gym.register(
+                env_id, f"{prefix}Env", vector_entry_point=f"{prefix}VectorEnv", kwargs=dict(arguments)
+            )
     if "IntervalNavigation-v0" not in pettingzoo.parallel_registry:
         pettingzoo.register("parallel", "IntervalNavigation-v0", "interval_envs.navigation_v0:parallel_env")
         pettingzoo.register("aec", "IntervalNavigation-v0", "interval_envs.navigation_v0:env")

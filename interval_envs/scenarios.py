@@ -72,7 +72,13 @@ def load_scenarios(source: Any, defaults: Scenario = BLANK, radius: float = 0.4)
 def parse_scenario(
     entry: Any, defaults: Scenario = BLANK, radius: float = 0.4, index: int | None = None
 ) -> Scenario:
-    name = entry.name if isinstance(entry, Scenario) else entry.get("name") if isinstance(entry, Mapping) else None
+    name = (
+        entry.name
+        if isinstance(entry, Scenario)
+        else entry.get("name")
+        if isinstance(entry, Mapping)
+        else None
+    )
     try:
         scenario = entry if isinstance(entry, Scenario) else _scenario(entry, defaults)
         check_endpoints(scenario, radius)
@@ -108,7 +114,9 @@ def _moments(polygon: Sequence[Point]) -> tuple[float, float, float]:
 
 
 def _scenario(entry: Any, defaults: Scenario) -> Scenario:
-    entry = _fields("the scenario", entry, ("name", "width", "height", "start", "goal", "obstacles"), "obstacles")
+    entry = _fields(
+        "the scenario", entry, ("name", "width", "height", "start", "goal", "obstacles"), "obstacles"
+    )
     name = entry.get("name", "")
     if not isinstance(name, str):
         raise ValueError(f"name must be text, got {checks.shown(name)}")
@@ -119,7 +127,9 @@ def _scenario(entry: Any, defaults: Scenario) -> Scenario:
         obstacles.append(_obstacle(f"obstacles[{index}]", item))
         vertices += len(obstacles[-1].polygon) + len(obstacles[-1].waypoints)
         if vertices > MAX_MAP_VERTICES:
-            raise ValueError(f"obstacles have more vertices and waypoints than the limit of {MAX_MAP_VERTICES:,}")
+            raise ValueError(
+                f"obstacles have more vertices and waypoints than the limit of {MAX_MAP_VERTICES:,}"
+            )
     return Scenario(
         name,
         checks.positive("width", entry.get("width", defaults.width), MAX_MAP_SIDE),
@@ -165,12 +175,16 @@ def _check_polygons(scenario: Scenario, radius: float) -> None:
             raise ValueError(f"obstacles[{index}].polygon crosses itself: {shapely.is_valid_reason(shape)}")
         if shape.distance(start) < radius - 1e-9:
             x, y = scenario.start
-            raise ValueError(f"start ({x:g}, {y:g}) puts the disc of radius {radius:g} inside obstacles[{index}]")
+            raise ValueError(
+                f"start ({x:g}, {y:g}) puts the disc of radius {radius:g} inside obstacles[{index}]"
+            )
 
 
 def _fields(field: str, value: Any, known: tuple[str, ...], required: str | None = None) -> Mapping[str, Any]:
     if not isinstance(value, Mapping):
-        raise ValueError(f"{field} must be an object with the keys {', '.join(known)}, got {checks.shown(value)}")
+        raise ValueError(
+            f"{field} must be an object with the keys {', '.join(known)}, got {checks.shown(value)}"
+        )
     for key in value:
         if key not in known:
             raise ValueError(f"{field} has an {checks.unknown('key', key, known)}")
@@ -189,4 +203,6 @@ def _items(field: str, value: Any, limit: int) -> list[Any]:
 
 def _points(field: str, value: Any, limit: int) -> list[Point]:
     entries = _items(field, value, limit)
-    return [checks.pair(f"{field}[{index}]", point, -_FARTHEST, _FARTHEST) for index, point in enumerate(entries)]
+    return [
+        checks.pair(f"{field}[{index}]", point, -_FARTHEST, _FARTHEST) for index, point in enumerate(entries)
+    ]

@@ -47,10 +47,17 @@ class NavigationParallelEnv(ParallelEnv):
         self.keep_finished = keep_finished
         self.possible_agents = [f"agent_{slot}" for slot in range(self.core.agents)]
         self.agents: list[str] = []
-        self.observation_spaces = {name: deepcopy(self.core.observation_space) for name in self.possible_agents}
+        self.observation_spaces = {
+            name: deepcopy(self.core.observation_space) for name in self.possible_agents
+        }
         self.action_spaces = {name: deepcopy(self.core.action_space) for name in self.possible_agents}
         state = self.core.state_space
-        self.state_space = box(*(np.tile(np.append(end, flag), self.core.agents) for end, flag in ((state.low, 0), (state.high, 1))))
+        self.state_space = box(
+            *(
+                np.tile(np.append(end, flag), self.core.agents)
+                for end, flag in ((state.low, 0), (state.high, 1))
+            )
+        )
         self._slots = {name: slot for slot, name in enumerate(self.possible_agents)}
         self._presenter = None if render_mode is None else Presenter(self.core, render_mode)
         self._terminated = np.zeros(self.core.agents, np.bool_)

@@ -46,6 +46,13 @@ def project(intervals: Array, mask: Array, actions: Any) -> Array:
     return xp.where(real.any(-1)[..., None], _take(near, nearest), column).reshape(actions.shape)
 
 
+def snap(intervals: Array, mask: Array, actions: Any, tolerance: float) -> Array:
+    """Project only those actions that miss their set by `tolerance` or less, as rounding makes them do."""
+    actions, _ = _column(actions, mask, intervals)
+    nearest = project(intervals, mask, actions)
+    return _library(intervals).where(abs(nearest - actions) <= tolerance, nearest, actions)
+
+
 def scale(intervals: Array, mask: Array, fractions: Any) -> Array:
     """The actions at `fractions`, from 0 to 1, of each set laid end to end. An empty set gives 0."""
     xp = _library(intervals)
@@ -129,7 +136,9 @@ def _take(values: Any, index: Any) -> Any:
 
 def _overlaps(intervals: Any, low: Any, high: Any) -> tuple[Any, Any]:
     xp = _library(intervals)
-    return xp.maximum(intervals[..., :1], low[..., None, :]), xp.minimum(intervals[..., 1:], high[..., None, :])
+    return xp.maximum(intervals[..., :1], low[..., None, :]), xp.minimum(
+        intervals[..., 1:], high[..., None, :]
+    )
 
 
 def _sorted(values: Any, real: Any) -> Any:

@@ -83,7 +83,9 @@ class TruncatedNormal:
         reparameterised draw could not, because it misses the mass that moves across a gap.
         """
         with torch.no_grad():
-            share = torch.rand(self._low.shape, generator=generator, dtype=torch.float64, device=self.loc.device)
+            share = torch.rand(
+                self._low.shape, generator=generator, dtype=torch.float64, device=self.loc.device
+            )
             share = share.clamp(1e-12, 1 - 1e-12)
             log_share, log_rest = share.log(), torch.log1p(-share)
             log_below = torch.logaddexp(log_rest + self._log_below_low, log_share + self._log_below_high)

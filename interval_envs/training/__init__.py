@@ -1,0 +1,31 @@
+"""What every baseline needs and no algorithm owns: settings, the task, replay, layers and the run folder."""
+
+from ..extras import require
+
+require("baselines")
+
+from .encoding import Encoder, View  # noqa: E402
+from .layers import TwinMLP, mlp, waves  # noqa: E402
+from .loading import load_policy  # noqa: E402
+from .replay import Replay  # noqa: E402
+from .rollout import Rollout, collect  # noqa: E402
+from .run import Run  # noqa: E402
+from .settings import Settings, launch  # noqa: E402
+from .task import Task, Transitions  # noqa: E402
+
+__all__ = [
+    "Encoder",
+    "Replay",
+    "Rollout",
+    "Run",
+    "Settings",
+    "Task",
+    "Transitions",
+    "TwinMLP",
+    "View",
+    "collect",
+    "launch",
+    "load_policy",
+    "mlp",
+    "waves",
+]

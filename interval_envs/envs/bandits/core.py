@@ -27,7 +27,7 @@ _SCENE_STRIDE = 16
 class BanditConfig:
     block_radius: float = 0.1
     block_steps: int = 7
-    curve_seed: int = 0
+    curve_seed: int = 8
     length_scale: float = 0.08
     reward_noise: float = 0.1
     violation_penalty: float = 1.0
@@ -37,14 +37,16 @@ class BanditConfig:
 @dataclass(frozen=True)
 class OilFieldConfig:
     field_length: float = 40.0
-    curve_seed: int = 0
+    curve_seed: int = 13
     length_scale: float = 3.0
     reward_noise: float = 0.2
     violation_penalty: float = 10.0
     max_steps: int = 100
 
 
-def _rules(config: BanditConfig | OilFieldConfig, low: float, high: float, block_radius: float = 0.0) -> Rules:
+def _rules(
+    config: BanditConfig | OilFieldConfig, low: float, high: float, block_radius: float = 0.0
+) -> Rules:
     return Rules(
         pumps=isinstance(config, OilFieldConfig),
         low=low,
@@ -59,16 +61,22 @@ def _rules(config: BanditConfig | OilFieldConfig, low: float, high: float, block
 def _curve(config: BanditConfig | OilFieldConfig, rules: Rules) -> np.ndarray:
     width = rules.high - rules.low
     length_scale = checks.number("length_scale", config.length_scale, width / _MOST_SCALES, 10 * width)
-    return draw_curve(checks.whole("curve_seed", config.curve_seed, 0, 2**64), rules.low, rules.high, length_scale)
+    return draw_curve(
+        checks.whole("curve_seed", config.curve_seed, 0, 2**64), rules.low, rules.high, length_scale
+    )
 
 
 class FieldCore(Core):
-    def __init__(self, num_worlds: int, rules: Rules, curve: np.ndarray, state: spaces.Box, ring: int) -> None:
+    def __init__(
+        self, num_worlds: int, rules: Rules, curve: np.ndarray, state: spaces.Box, ring: int
+    ) -> None:
         super().__init__(num_worlds, 1, state, (rules.low, rules.high), ring + 1)
         self.rules = rules
         self.hints = {"reward_scale": 1.0}
         slots = self.num_slots
-        self.fields = Fields(curve, np.zeros(slots, np.int64), np.zeros(slots), np.zeros((slots, ring), PLACEMENT))
+        self.fields = Fields(
+            curve, np.zeros(slots, np.int64), np.zeros(slots), np.zeros((slots, ring), PLACEMENT)
+        )
 
     def restart(self, everywhere: bool = False) -> None:
         restart_fields(self.rules, self.fields, self.streams, self.out, everywhere)
@@ -107,7 +115,9 @@ class BanditCore(FieldCore):
         rules = _rules(config, -1.0, 1.0, checks.number("block_radius", config.block_radius, 1e-4, 2.0))
         curve = _curve(config, rules)
         ring = checks.whole("block_steps", config.block_steps, 1, MAX_INTERVALS - 1)
-        super().__init__(num_worlds, rules, (curve - curve.min()) / np.ptp(curve), box([0], [rules.max_steps]), ring)
+        super().__init__(
+            num_worlds, rules, (curve - curve.min()) / np.ptp(curve), box([0], [rules.max_steps]), ring
+        )
 
 
 class OilFieldCore(FieldCore):

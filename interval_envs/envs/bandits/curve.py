@@ -30,7 +30,9 @@ def payoff(curve: np.ndarray, low: float, high: float, action: float) -> float:
     return curve[index] + (position - index) * (curve[index + 1] - curve[index])
 
 
-def best_allowed(curve: np.ndarray, low: float, high: float, intervals: np.ndarray, mask: np.ndarray) -> np.ndarray:
+def best_allowed(
+    curve: np.ndarray, low: float, high: float, intervals: np.ndarray, mask: np.ndarray
+) -> np.ndarray:
     """Each set's best action, of shape (sets, 1): an end of an interval, or a peak inside one."""
     grid = np.linspace(low, high, len(curve))
     peaks = grid[1:-1][(curve[1:-1] >= curve[:-2]) & (curve[1:-1] >= curve[2:])]

@@ -12,7 +12,17 @@ import numpy as np
 
 from ...jit import kernel
 from ...rng import capped_poisson, clipped_normal, normal
-from ..buffers import TRUNCATED, VIOLATION, Buffers, clear_outcome, cut, judge, publish, single_precision, start_set
+from ..buffers import (
+    TRUNCATED,
+    VIOLATION,
+    Buffers,
+    clear_outcome,
+    cut,
+    judge,
+    publish,
+    single_precision,
+    start_set,
+)
 from .curve import payoff
 
 PLACEMENT = np.dtype([("centre", "f8"), ("half_width", "f8"), ("income", "f8"), ("expiry", "i8")], align=True)
@@ -85,7 +95,9 @@ def _reward(rules: Rules, fields: Fields, out: Buffers, slot: int, action: float
         else:
             placement["half_width"], placement["expiry"] = rules.block_radius, steps + 1 + len(ring)
     elif out.flags[VIOLATION, slot]:
-        return -rules.violation_penalty * (_overlap(rules, fields, slot, action, pump[LENGTH]) if rules.pumps else 1.0)
+        return -rules.violation_penalty * (
+            _overlap(rules, fields, slot, action, pump[LENGTH]) if rules.pumps else 1.0
+        )
     if rules.pumps:
         income = 0.0
         for placement in ring:

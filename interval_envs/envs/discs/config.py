@@ -114,7 +114,9 @@ class ObstacleConfig(DiscConfig):
         check_endpoints(blank, self.radius)
         generator = _GENERATORS[checks.choice("generator", self.generator, _GENERATORS)]
         if generator == state.CENTRE and base.num_obstacles > 1:
-            raise ValueError(f"num_obstacles must be 0 or 1 with generator='centre', got {base.num_obstacles}")
+            raise ValueError(
+                f"num_obstacles must be 0 or 1 with generator='centre', got {base.num_obstacles}"
+            )
         speed = checks.number("obstacle_speed", self.obstacle_speed, 0.0, MAX_MAP_SIDE)
         waypoints = checks.whole("num_waypoints", self.num_waypoints, 0, MAX_WAYPOINTS)
         if speed > 0 and generator == state.TRAPS:
@@ -157,7 +159,9 @@ class NavigationConfig(DiscConfig):
         layout = _LAYOUTS[checks.choice("layout", self.layout, _LAYOUTS)]
         door_width = _length("door_width", self.door_width)
         if layout == state.ROOMS and not 2 * self.radius < door_width < base.height:
-            raise ValueError(f"door_width must lie between a disc's diameter and the height, got {door_width:g}")
+            raise ValueError(
+                f"door_width must lie between a disc's diameter and the height, got {door_width:g}"
+            )
         return base._replace(layout=layout, door_width=door_width)
 
     def capacity(self) -> int:

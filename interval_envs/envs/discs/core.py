@@ -102,7 +102,14 @@ class DiscCore(Core):
             discs.append(Disc((x, y), heading, (goal_x, goal_y), shown, intervals, violated))
         size = float(layout["width"]), float(layout["height"])
         return MapScene(
-            steps, *size, rules.radius, rules.step_length, rules.goal_tolerance, rules.max_turn, polygons, discs
+            steps,
+            *size,
+            rules.radius,
+            rules.step_length,
+            rules.goal_tolerance,
+            rules.max_turn,
+            polygons,
+            discs,
         )
 
     def _hint_at(self, width: float, height: float) -> None:
@@ -128,8 +135,12 @@ class ObstacleCore(DiscCore):
         config = configure(ObstacleConfig, arguments)
         super().__init__(num_worlds, config)
         self._blank = config.blank_scenario()
-        drawn = [] if config.scenarios is None else load_scenarios(config.scenarios, self._blank, config.radius)
-        empty = packing.Packed(self.library.scenarios, self.library.obstacles, SHAPE_VERTICES, self.worlds.paths)
+        drawn = (
+            [] if config.scenarios is None else load_scenarios(config.scenarios, self._blank, config.radius)
+        )
+        empty = packing.Packed(
+            self.library.scenarios, self.library.obstacles, SHAPE_VERTICES, self.worlds.paths
+        )
         self._standing = packing.extend(empty, drawn)
         self._install(self._standing)
         if drawn:
@@ -156,7 +167,9 @@ class ObstacleCore(DiscCore):
         elif "scenarios" in options:
             requested = load_scenarios(options["scenarios"], self._blank, self.rules.radius)
             if len(requested) != self.num_worlds:
-                raise ValueError(f"'scenarios' needs one scenario a slot: {self.num_worlds}, not {len(requested)}")
+                raise ValueError(
+                    f"'scenarios' needs one scenario a slot: {self.num_worlds}, not {len(requested)}"
+                )
         else:
             return
         self._install(packing.extend(self._standing, requested))
@@ -175,7 +188,9 @@ class ObstacleCore(DiscCore):
 class NoisyObstacleCore(ObstacleCore):
     """Shows perturbed intervals, while the true ones in `out` still govern."""
 
-    def __init__(self, num_worlds: int, noise: float = 5.0, correlation: float = 0.0, **arguments: Any) -> None:
+    def __init__(
+        self, num_worlds: int, noise: float = 5.0, correlation: float = 0.0, **arguments: Any
+    ) -> None:
         super().__init__(num_worlds, **arguments)
         turn = self.rules.max_turn
         self.noise = IntervalNoise(self.num_slots, self.max_intervals, -turn, turn, noise, correlation)

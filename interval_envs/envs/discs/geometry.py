@@ -135,7 +135,9 @@ def _block_sweep(
 
 
 @kernel
-def _next_crossing(rules: Rules, obstacle: Any, vertices: np.ndarray, x: float, y: float, after: float) -> float:
+def _next_crossing(
+    rules: Rules, obstacle: Any, vertices: np.ndarray, x: float, y: float, after: float
+) -> float:
     """The least direction past `after`, up to 360, at which a step's end may cross the grown outline."""
     step, radius, least = rules.step_length, rules.radius, 360.0
     ax, ay = corner(obstacle, vertices, obstacle["vertices"] - 1, x, y)
@@ -184,7 +186,14 @@ def _block_ends(
 
 @kernel
 def allowed_turns(
-    pieces: np.ndarray, rules: Rules, worlds: Worlds, world: int, x: float, y: float, heading: float, steps: int
+    pieces: np.ndarray,
+    rules: Rules,
+    worlds: Worlds,
+    world: int,
+    x: float,
+    y: float,
+    heading: float,
+    steps: int,
 ) -> int:
     """Write the turns that walls and obstacles leave to a pose into `pieces`, and return their count."""
     layout = worlds.maps[world]

@@ -26,7 +26,9 @@ def _set_disc(disc: Any, x: float, y: float, heading: float, goal_x: float, goal
 
 
 @kernel
-def _place_on_circle(rules: Rules, recipe: Recipe, discs: np.ndarray, streams: np.ndarray, world: int) -> bool:
+def _place_on_circle(
+    rules: Rules, recipe: Recipe, discs: np.ndarray, streams: np.ndarray, world: int
+) -> bool:
     centre_x, centre_y = 0.5 * recipe.width, 0.5 * recipe.height
     radius = 0.8 * min(centre_x, centre_y)
     least_angle = 2.0 * math.asin(min(0.5 * SPACING * rules.radius / radius, 1.0))

@@ -19,7 +19,15 @@ _REACH_PER_SIZE = math.sqrt(0.5)
 
 @kernel
 def add_obstacle(
-    worlds: Worlds, world: int, shape: int, x: float, y: float, along: float, across: float, ux: float, uy: float
+    worlds: Worlds,
+    world: int,
+    shape: int,
+    x: float,
+    y: float,
+    along: float,
+    across: float,
+    ux: float,
+    uy: float,
 ) -> None:
     """Add a built-in shape that measures `along` in the unit direction (ux, uy) and `across` it."""
     obstacle = worlds.obstacles[world, worlds.maps[world]["obstacles"]]
@@ -86,7 +94,9 @@ def scatter(rules: Rules, recipe: Recipe, worlds: Worlds, streams: np.ndarray, w
                 and _room_from_walls(recipe, x, y) >= margin
                 and _room_from_discs(rules, recipe, discs, x, y) >= margin
             ):
-                add_obstacle(worlds, world, index_below(streams, world, SHAPE_COUNT), x, y, size, size, 1.0, 0.0)
+                add_obstacle(
+                    worlds, world, index_below(streams, world, SHAPE_COUNT), x, y, size, size, 1.0, 0.0
+                )
                 break
         else:
             return False
@@ -139,7 +149,9 @@ def place_at_centre(recipe: Recipe, worlds: Worlds, streams: np.ndarray, world: 
 
 
 @kernel
-def _add_trap(recipe: Recipe, worlds: Worlds, world: int, x: float, y: float, width: float, depth: float) -> None:
+def _add_trap(
+    recipe: Recipe, worlds: Worlds, world: int, x: float, y: float, width: float, depth: float
+) -> None:
     """A U of three bars about (x, y), open toward the start."""
     distance = math.sqrt((x - recipe.start_x) ** 2 + (y - recipe.start_y) ** 2)
     ux, uy = (x - recipe.start_x) / distance, (y - recipe.start_y) / distance

@@ -62,7 +62,9 @@ def shortest_turns(
         if index == 0 and len(first_turns):
             turns = _turns_to_try(first_turns, len(first_turns), bearing)
         else:
-            turns = _turns_to_try(pieces, allowed_turns(pieces, rules, worlds, world, x, y, heading, steps), bearing)
+            turns = _turns_to_try(
+                pieces, allowed_turns(pieces, rules, worlds, world, x, y, heading, steps), bearing
+            )
         for turn in turns:
             next_x, next_y, next_heading = moved(rules, x, y, heading, turn)
             left = (goal_distance(rules, disc, next_x, next_y) - rules.goal_tolerance) / rules.step_length

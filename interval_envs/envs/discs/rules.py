@@ -82,7 +82,13 @@ def _observe(rules: Rules, worlds: Worlds, out: Buffers, world: int, slot: int) 
 
 @kernel
 def _begin(
-    rules: Rules, recipe: Recipe, worlds: Worlds, library: Library, streams: np.ndarray, out: Buffers, world: int
+    rules: Rules,
+    recipe: Recipe,
+    worlds: Worlds,
+    library: Library,
+    streams: np.ndarray,
+    out: Buffers,
+    world: int,
 ) -> None:
     lay_out(rules, recipe, worlds, library, streams, world)
     for slot in range(world * rules.agents, (world + 1) * rules.agents):

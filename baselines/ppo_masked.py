@@ -1,0 +1,129 @@
+"""PPO on evenly spaced actions, with a mask on the logits.
+
+Where intervals exist but none holds one of the actions, the agent must play a forbidden one, and the step
+counts as a violation.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor, nn
+
+from interval_envs.training import Encoder, Rollout, Run, Settings, View, collect, launch, mlp
+
+
+@dataclass
+class Args(Settings):
+    """PPO on evenly spaced actions, with a mask on the logits."""
+
+    num_actions: int = 9
+    """evenly spaced actions, both ends of the range included"""
+    hidden: tuple[int, ...] = (64, 64)
+    """the layer widths of the actor and of the critic"""
+    learning_rate: float = 2e-3
+    """Adam's first step size; it falls to zero over the run"""
+    rollout_steps: int = 32
+    """steps of each environment between updates"""
+    epochs: int = 4
+    """passes over each rollout"""
+    minibatch_size: int | None = None
+    """transitions in one gradient step (default: a quarter of the rollout)"""
+    gamma: float = 0.99
+    """the discount"""
+    gae_lambda: float = 0.9
+    """the decay of the advantage estimate"""
+    clip: float = 0.2
+    """how far the probability ratio may move from 1 and still count"""
+    value_coef: float = 0.5
+    """the weight of the value loss"""
+    value_clip: float | None = None
+    """a cap on each squared value error"""
+    entropy_coef: float = 0.03
+    """the weight of the entropy bonus"""
+    max_grad_norm: float = 0.5
+    """the bound on the actor's gradient"""
+
+    @property
+    def method(self) -> str:
+        return "ppo-masked"
+
+
+# Finite, so that a masked action adds 0 to the entropy rather than NaN.
+MASKED_LOGIT = -1e30
+
+
+class Agent(nn.Module):
+    actions: Tensor
+
+    def __init__(self, args: Args, encoder: Encoder) -> None:
+        super().__init__()
+        self.register_buffer("actions", torch.linspace(-1, 1, args.num_actions))
+        self.actor = mlp(encoder.state_size, args.hidden, args.num_actions, gain=0.01)
+        self.critic = mlp(encoder.flat_size, args.hidden, 1, muted=3 * encoder.max_intervals)
+
+    def value(self, view: View) -> Tensor:
+        """The critic sees the intervals: it only serves training, and they explain much of the return."""
+        return self.critic(view.flat).squeeze(1)
+
+    def log_probs(self, view: View) -> Tensor:
+        intervals, mask = view.sets
+        inside = (intervals[..., :1] <= self.actions) & (self.actions <= intervals[..., 1:])
+        allowed = (inside & mask[..., None]).any(1)
+        masked = ~allowed & allowed.any(1, keepdim=True)
+        return self.actor(view.state).masked_fill(masked, MASKED_LOGIT).log_softmax(1)
+
+    def judge(self, view: View, choice: Tensor) -> tuple[Tensor, Tensor]:
+        """The choice's log-probability and the policy's entropy."""
+        log_probs = self.log_probs(view)
+        return log_probs.gather(1, choice[:, None]).squeeze(1), -(log_probs.exp() * log_probs).sum(1)
+
+    def explore(self, view: View) -> tuple[Tensor, Tensor, Tensor]:
+        log_probs = self.log_probs(view)
+        choice = torch.multinomial(log_probs.exp(), 1)
+        return choice.squeeze(1), log_probs.gather(1, choice).squeeze(1), self.actions[choice.squeeze(1)]
+
+    def act(self, view: View) -> Tensor:
+        return self.actions[self.log_probs(view).argmax(1)]
+
+
+def loss_of(args: Args, agent: Agent, batch: Rollout) -> Tensor:
+    log_prob, entropy = agent.judge(batch.view, batch.choice)
+    ratio = (log_prob - batch.log_prob).exp()
+    gain = torch.minimum(ratio * batch.advantage, ratio.clamp(1 - args.clip, 1 + args.clip) * batch.advantage)
+    value_error = (agent.value(batch.view) - batch.value_target).square()
+    if args.value_clip is not None:
+        value_error = value_error.clamp(max=args.value_clip)
+    return (args.value_coef * value_error - gain - args.entropy_coef * entropy).mean()
+
+
+def update(args: Args, agent: Agent, optimizer: torch.optim.Optimizer, rollout: Rollout) -> Tensor:
+    advantage = rollout.advantage - rollout.advantage.mean()
+    rollout = rollout._replace(advantage=advantage / (advantage.square().mean().sqrt() + 1e-8))
+    actor_weights = list(agent.actor.parameters())
+    for _ in range(args.epochs):
+        for batch in rollout.minibatches(args.minibatch_size or max(len(advantage) // 4, 1)):
+            loss = loss_of(args, agent, batch)
+            optimizer.zero_grad()
+            loss.backward()
+            nn.utils.clip_grad_norm_(actor_weights, args.max_grad_norm, foreach=True)
+            optimizer.step()
+    return loss.detach()
+
+
+def train(args: Args) -> None:
+    with Run(args, __file__) as run:
+        task = run.task
+        agent = Agent(args, task.encoder).to(task.device)
+        optimizer = torch.optim.Adam(agent.parameters(), args.learning_rate, eps=1e-5, fused=True)
+        size = args.rollout_steps * task.slots
+        while task.running:
+            optimizer.param_groups[0]["lr"] = task.anneal(args.learning_rate, 0.0, task.budget)
+            rollout = collect(task, agent.explore, agent.value, size, args.gamma, args.gae_lambda)
+            run.log(loss=update(args, agent, optimizer, rollout), value_target=rollout.value_target)
+        run.save(agent)
+
+
+if __name__ == "__main__":
+    launch(Args, train)

@@ -1,0 +1,60 @@
+"""From a run folder back to a policy."""
+
+from __future__ import annotations
+
+import pickle
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from .. import files, run_folder
+from ..scripts import import_script
+from .encoding import Encoder
+
+
+class TrainedPolicy:
+    """An agent's `act`, on batches of observations in the environment's units."""
+
+    def __init__(self, agent: Any, encoder: Encoder) -> None:
+        self.agent, self.encoder = agent, encoder
+        self.begin_episodes([0])
+
+    def begin_episodes(self, seeds: Sequence[int]) -> None:
+        self._random_state = torch.Generator().manual_seed(seeds[0] % 2**63).get_state()
+
+    @torch.no_grad()
+    def __call__(self, observation: Mapping[str, np.ndarray]) -> np.ndarray:
+        if observation["observation"].ndim == 1:
+            return self({key: value[None] for key, value in observation.items()})[0]
+        # Random replacement draws even here; a stream of its own makes evaluation repeatable.
+        with torch.random.fork_rng(devices=[]):
+            torch.set_rng_state(self._random_state)
+            actions = self.agent.act(self.encoder.encode(observation))
+            self._random_state = torch.get_rng_state()
+        return self.encoder.decode(actions, observation)
+
+
+def load_policy(folder: files.PathLike) -> TrainedPolicy:
+    """The policy of a finished run. This imports the folder's copy of the training script."""
+    record = run_folder.read_record(folder)
+    script = import_script(Path(folder, run_folder.SCRIPT))
+    weights = Path(folder, run_folder.WEIGHTS)
+    try:
+        settings = {
+            key: tuple(item) if isinstance(item, list) else item for key, item in record["settings"].items()
+        }
+        encoder = Encoder.from_json(record["encoder"])
+        with torch.random.fork_rng(devices=[]):
+            agent = script.Agent(script.Args(**settings), encoder)
+    except (KeyError, TypeError, AttributeError) as error:
+        raise ValueError(
+            f"{folder}: {run_folder.RECORD} does not fit {run_folder.SCRIPT}: {error!r}"
+        ) from error
+    try:
+        agent.load_state_dict(torch.load(weights, map_location="cpu", weights_only=True))
+    except (OSError, RuntimeError, EOFError, KeyError, TypeError, pickle.UnpicklingError) as error:
+        raise ValueError(f"{weights}: not this run's weights ({type(error).__name__})") from error
+    return TrainedPolicy(agent.eval(), encoder)

@@ -1,0 +1,56 @@
+"""On-policy experience with generalised advantage estimates (Schulman et al., 2016)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from .encoding import View
+from .task import Task
+
+
+class Rollout(NamedTuple):
+    view: View
+    choice: Tensor  # what the policy drew, before any restriction was applied to it
+    log_prob: Tensor
+    advantage: Tensor
+    value_target: Tensor
+
+    def minibatches(self, size: int) -> Iterator[Rollout]:
+        """One shuffled pass, in nearly equal parts of about `size`."""
+        order = torch.randperm(len(self.view), device=self.choice.device)
+        for rows in order.tensor_split(max(round(len(order) / size), 1)):
+            yield Rollout(self.view[rows], *(column[rows] for column in self[1:]))
+
+
+@torch.no_grad()
+def collect(
+    task: Task,
+    explore: Callable[[View], tuple[Tensor, Tensor, Tensor]],
+    value: Callable[[View], Tensor],
+    size: int,
+    gamma: float,
+    gae_lambda: float,
+) -> Rollout:
+    """About `size` transitions. `explore` gives a choice, its log-probability, and the action to execute."""
+    steps, records, first = [], [], task.steps
+    while task.steps == first or (task.running and task.steps - first < size):
+        choice, log_prob, action = explore(task.view)
+        steps.append(task.step(action))
+        records.append((choice, log_prob, steps[-1].reward, steps[-1].continues, steps[-1].live))
+    choices, log_probs, rewards, continues, live = (
+        torch.stack(column) for column in zip(*records, strict=True)
+    )
+    views = torch.stack([step.view.flat for step in steps] + [task.view.flat])
+    values = value(View(views.flatten(0, 1), task.view.max_intervals)).reshape(views.shape[:2])
+
+    # The row after an episode's last step is never live, so advantages do not flow across a reset.
+    advantages = (rewards + gamma * continues * values[1:] - values[:-1]) * live
+    carried = gamma * gae_lambda * live
+    for time in reversed(range(len(steps) - 1)):
+        advantages[time].addcmul_(carried[time], advantages[time + 1])
+    view = View(views[:-1][live], task.view.max_intervals)
+    return Rollout(view, choices[live], log_probs[live], advantages[live], (advantages + values[:-1])[live])

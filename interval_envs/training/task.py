@@ -1,0 +1,86 @@
+"""A vector environment as a learner wants it: encoded, within a budget, and with only real transitions."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..making import make_vector
+from .encoding import Encoder, View
+from .settings import Settings
+
+# Slots take consecutive seeds, so runs are spread apart to share none.
+_SEED_STRIDE = 2**16
+
+
+class Transitions(NamedTuple):
+    view: View
+    action: Tensor
+    reward: Tensor
+    # 0 only where the episode terminated. After a truncation the value of `next_view` still counts.
+    continues: Tensor
+    next_view: View
+    # False where a slot only restarted, or waited for other agents: that row is no transition.
+    live: Tensor
+
+
+class Task:
+    def __init__(self, settings: Settings) -> None:
+        self.env: Any = make_vector(settings.env_id, settings.slots)
+        agents = self.env.num_envs // settings.slots
+        if agents > 1:
+            self.env.close()
+            self.env = make_vector(settings.env_id, max(settings.slots // agents, 1))
+        self.slots: int = self.env.num_envs
+        self.budget, self.device = settings.total_timesteps, torch.device(settings.device)
+        if self.budget < self.slots:
+            raise ValueError(f"total_timesteps must be at least {self.slots}, one step of every environment")
+        self.encoder = Encoder.of(self.env)
+        self.reward_scale = settings.reward_scale or self.env.metadata.get("reward_scale", 1.0)
+        self.steps = self.violations = 0
+        self.has_goal = False
+        # The return, length and success of each episode since a reader last emptied this list.
+        self.finished: list[tuple[float, int, bool]] = []
+        self._returns, self._lengths = np.zeros(self.slots), np.zeros(self.slots, np.int64)
+        self._ended = np.zeros(self.slots, np.bool_)
+        self._observation, _ = self.env.reset(seed=settings.seed * _SEED_STRIDE)
+        self.view = self.encoder.encode(self._observation, self.device)
+
+    @property
+    def running(self) -> bool:
+        """Whether the budget allows another step."""
+        return self.steps + self.slots <= self.budget
+
+    def anneal(self, start: float, end: float, steps: int | None) -> float:
+        """A value that moves from `start` to `end` over `steps`, by default 30% of the budget."""
+        return start + (end - start) * min(self.steps / (steps or 0.3 * self.budget), 1.0)
+
+    def step(self, action: Tensor) -> Transitions:
+        """Take one action on [-1, 1] in every slot."""
+        view = self.view
+        decoded = self.encoder.decode(action, self._observation)
+        self._observation, reward, terminated, truncated, info = self.env.step(decoded)
+        self.view = self.encoder.encode(self._observation, self.device)
+        live = ~info.get("idle", self._ended)
+        self._ended = terminated | truncated
+        self._count(live, reward, info)
+        scaled, continues = (reward * self.reward_scale).astype(np.float32), (~terminated).astype(np.float32)
+        rewards, goes_on, real = (
+            torch.from_numpy(each).to(self.device) for each in (scaled, continues, live)
+        )
+        return Transitions(view, action, rewards, goes_on, self.view, real)
+
+    def _count(self, live: np.ndarray, reward: np.ndarray, info: dict[str, Any]) -> None:
+        self.steps += int(np.count_nonzero(live))
+        self.violations += int(np.count_nonzero(info.get("violation", False)))
+        self._returns += reward
+        self._lengths += live
+        success = info.get("is_success")
+        self.has_goal |= success is not None
+        for slot in self._ended.nonzero()[0].tolist():
+            solved = success is not None and bool(success[slot])
+            self.finished.append((self._returns.item(slot), self._lengths.item(slot), solved))
+            self._returns[slot] = self._lengths[slot] = 0
