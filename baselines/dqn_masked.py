@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor, nn
 
-from interval_envs.training import Encoder, Replay, Run, Settings, Transitions, View, launch, mlp
+from interval_envs.training import Adam, Encoder, Replay, Run, Settings, Transitions, View, launch, mlp
 
 
 @dataclass
@@ -25,11 +25,11 @@ class Args(Settings):
     """the network's layer widths"""
     dueling: bool = True
     """learn a state value and advantages instead of action values"""
-    learning_rate: float = 1e-3
+    learning_rate: float = 2e-3
     """Adam's first step size; it falls to zero over the run"""
     gamma: float = 0.99
     """the discount"""
-    tau: float = 0.02
+    tau: float = 0.04
     """how far the target network moves after each update"""
     batch_size: int = 128
     """transitions in one update"""
@@ -103,7 +103,7 @@ class Learner:
         self.target = copy.deepcopy(agent).requires_grad_(False)
         self.weights: list[Tensor] = list(agent.parameters())
         self.target_weights: list[Tensor] = list(self.target.parameters())
-        self.optimizer = torch.optim.Adam(self.weights, args.learning_rate, fused=True)
+        self.optimizer = Adam(self.weights, args.learning_rate)
         self.updates = 0
 
     @torch.no_grad()
@@ -119,9 +119,7 @@ class Learner:
         inputs, _ = self.agent.observe(batch.view)
         value = self.agent.values(inputs).gather(1, played[:, None]).squeeze(1)
         loss = self.replay.loss(value - self.value_target(batch))
-        self.optimizer.zero_grad()
-        loss.backward()
-        self.optimizer.step()
+        self.optimizer.minimise(loss)
         self.updates += 1
         with torch.no_grad():
             torch._foreach_lerp_(self.target_weights, self.weights, self.args.tau)
@@ -141,7 +139,7 @@ def train(args: Args) -> None:
                 1.0 if warming_up else task.anneal(args.epsilon_start, args.epsilon_end, args.epsilon_steps)
             )
             replay.add(task.step(agent.explore(task.view, epsilon)))
-            learner.optimizer.param_groups[0]["lr"] = task.anneal(args.learning_rate, 0.0, task.budget)
+            learner.optimizer.learning_rate = task.anneal(args.learning_rate, 0.0, task.budget)
             while learner.updates < (task.steps - args.learning_starts) / task.slots * args.updates_per_step:
                 scalars = learner.update()
             run.log(**scalars)

@@ -12,7 +12,9 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor, nn
 
+from interval_envs.intervals import batched
 from interval_envs.training import (
+    Adam,
     Encoder,
     Replay,
     Run,
@@ -34,21 +36,23 @@ class Args(Settings):
     """equal parts of the action range"""
     mask_proposals: bool = False
     """mask only the bins whose proposal is forbidden, instead of all that are not wholly allowed"""
+    project_when_cornered: bool = True
+    """where no bin is open, project the proposals onto the allowed set rather than risk a violation"""
     actor_hidden: tuple[int, ...] = (64, 64)
     """the actor's layer widths"""
     critic_hidden: tuple[int, ...] = (64, 64)
     """each critic's layer widths"""
     action_frequencies: int = 0
     """sinusoids of the action given to the critics, for payoffs with narrow peaks"""
-    actor_lr: float = 3e-4
-    """the actor's learning rate"""
-    critic_lr: float = 1e-3
-    """the critics' learning rate"""
+    actor_lr: float = 6e-4
+    """the actor's learning rate; it falls to a tenth over the run"""
+    critic_lr: float = 2e-3
+    """the critics' learning rate, which does the same"""
     weight_decay: float = 0.0
     """the L2 penalty on all weights"""
     gamma: float = 0.99
     """the discount"""
-    tau: float = 0.02
+    tau: float = 0.04
     """how far a target network moves in one of its updates"""
     batch_size: int = 128
     """transitions in one update"""
@@ -108,7 +112,7 @@ class Agent(nn.Module):
 
     def __init__(self, args: Args, encoder: Encoder) -> None:
         super().__init__()
-        self.mask_proposals = args.mask_proposals
+        self.mask_proposals, self.project_when_cornered = args.mask_proposals, args.project_when_cornered
         self.register_buffer("edges", torch.linspace(-1, 1, args.num_bins + 1))
         self.actor = mlp(encoder.state_size, args.actor_hidden, args.num_bins, gain=0.1)
         self.critic = Critic(args, encoder)
@@ -120,15 +124,17 @@ class Agent(nn.Module):
             unscaled = (unscaled + noise * torch.randn_like(unscaled)).clamp_(-1, 1)
         return torch.lerp(self.edges[:-1], self.edges[1:], 0.5 * unscaled + 0.5)
 
-    def open_bins(self, view: View, proposals: Tensor) -> Tensor:
-        """With no whole bin allowed it falls back on allowed proposals; with none of those, it must violate."""
-        bins = covered(
-            view, *((proposals,) * 2 if self.mask_proposals else (self.edges[:-1], self.edges[1:]))
-        )
-        if not bins.any(1).all():
-            bins = torch.where(bins.any(1, keepdim=True), bins, covered(view, proposals, proposals))
-            bins |= ~bins.any(1, keepdim=True)
-        return bins
+    def candidates(self, view: View, noise: float = 0.0) -> tuple[Tensor, Tensor]:
+        """The proposals and which of them are open. Where the mask would close every bin, all stay open."""
+        proposals = self.propose(view.state, noise)
+        spans = (proposals, proposals) if self.mask_proposals else (self.edges[:-1], self.edges[1:])
+        bins = covered(view, *spans)
+        cornered = ~bins.any(1)
+        if self.project_when_cornered and cornered.any():
+            intervals, mask = (part[cornered].repeat_interleave(bins.shape[1], 0) for part in view.sets)
+            projected = batched.project(intervals, mask, proposals[cornered].flatten())
+            proposals[cornered] = projected.view(-1, bins.shape[1])
+        return proposals, bins | cornered[:, None]
 
     def best(self, view: View, proposals: Tensor, bins: Tensor) -> Tensor:
         rows, columns = bins.nonzero().unbind(1)
@@ -137,13 +143,11 @@ class Agent(nn.Module):
         return proposals.gather(1, values.argmax(1, keepdim=True)).squeeze(1)
 
     def act(self, view: View) -> Tensor:
-        proposals = self.propose(view.state)
-        return self.best(view, proposals, self.open_bins(view, proposals))
+        return self.best(view, *self.candidates(view))
 
     @torch.no_grad()
     def explore(self, view: View, epsilon: float, noise: float) -> Tensor:
-        proposals = self.propose(view.state, noise)
-        bins = self.open_bins(view, proposals)
+        proposals, bins = self.candidates(view, noise)
         any_open_bin = (bins + torch.rand_like(proposals)).argmax(1, keepdim=True)
         action = self.best(view, proposals, bins)
         return torch.where(
@@ -157,10 +161,8 @@ class Learner:
         self.target = copy.deepcopy(agent).requires_grad_(False)
         self.weights: list[Tensor] = list(agent.parameters())
         self.target_weights: list[Tensor] = list(self.target.parameters())
-        self.actor_optimizer, self.critic_optimizer = (
-            torch.optim.Adam(network.parameters(), rate, weight_decay=args.weight_decay, fused=True)
-            for network, rate in ((agent.actor, args.actor_lr), (agent.critic, args.critic_lr))
-        )
+        self.actor_optimizer = Adam(agent.actor.parameters(), args.actor_lr, args.weight_decay)
+        self.critic_optimizer = Adam(agent.critic.parameters(), args.critic_lr, args.weight_decay)
         self.updates = 0
 
     @torch.no_grad()
@@ -174,9 +176,7 @@ class Learner:
         critic = self.agent.critic
         values = critic.twins(critic.inputs(batch.view.state, batch.action))
         loss = self.replay.loss(values - self.value_target(batch))
-        self.critic_optimizer.zero_grad()
-        loss.backward()
-        self.critic_optimizer.step()
+        self.critic_optimizer.minimise(loss)
         return {"critic_loss": loss.detach(), "action_value": values.detach()}
 
     def update_actor(self, batch: Transitions) -> None:
@@ -185,9 +185,7 @@ class Learner:
         bins = torch.randint(self.args.num_bins, (len(state), 2), device=state.device)
         proposals = self.agent.propose(state).gather(1, bins).flatten()
         loss = -critic.twins.first(critic.inputs(state.repeat_interleave(2, 0), proposals)).mean()
-        self.actor_optimizer.zero_grad()
-        loss.backward()
-        self.actor_optimizer.step()
+        self.actor_optimizer.minimise(loss)
 
     def update(self) -> dict[str, Tensor]:
         batch = self.replay.sample(self.args.batch_size)
@@ -215,6 +213,12 @@ def train(args: Args) -> None:
             )
             noise = task.anneal(args.noise_start, args.noise_end, args.noise_steps)
             replay.add(task.step(agent.explore(task.view, epsilon, noise)))
+            learner.actor_optimizer.learning_rate = task.anneal(
+                args.actor_lr, 0.1 * args.actor_lr, task.budget
+            )
+            learner.critic_optimizer.learning_rate = task.anneal(
+                args.critic_lr, 0.1 * args.critic_lr, task.budget
+            )
             while learner.updates < (task.steps - args.learning_starts) / task.slots * args.updates_per_step:
                 scalars = learner.update()
             run.log(**scalars)

@@ -12,7 +12,7 @@ import torch
 from torch import Tensor, nn
 
 from interval_envs.intervals.truncated_normal import TruncatedNormal
-from interval_envs.training import Encoder, Rollout, Run, Settings, View, collect, launch, mlp
+from interval_envs.training import Adam, Encoder, Rollout, Run, Settings, View, collect, launch, mlp
 
 
 @dataclass
@@ -23,9 +23,9 @@ class Args(Settings):
     """the logarithm of the policy's first deviation; actions span [-1, 1]"""
     hidden: tuple[int, ...] = (64, 64)
     """the layer widths of the actor and of the critic"""
-    learning_rate: float = 2e-3
+    learning_rate: float = 3e-3
     """Adam's first step size; it falls to zero over the run"""
-    rollout_steps: int = 32
+    rollout_steps: int = 24
     """steps of each environment between updates"""
     epochs: int = 4
     """passes over each rollout"""
@@ -44,7 +44,7 @@ class Args(Settings):
     entropy_coef: float = 0.01
     """the weight of the entropy bonus"""
     max_grad_norm: float = 0.5
-    """the bound on the actor's gradient"""
+    """the bound on the gradient's length"""
 
     @property
     def method(self) -> str:
@@ -89,17 +89,13 @@ def loss_of(args: Args, agent: Agent, batch: Rollout) -> Tensor:
     return (args.value_coef * value_error - gain - args.entropy_coef * entropy).mean()
 
 
-def update(args: Args, agent: Agent, optimizer: torch.optim.Optimizer, rollout: Rollout) -> Tensor:
+def update(args: Args, agent: Agent, optimizer: Adam, rollout: Rollout) -> Tensor:
     advantage = rollout.advantage - rollout.advantage.mean()
     rollout = rollout._replace(advantage=advantage / (advantage.square().mean().sqrt() + 1e-8))
-    actor_weights = list(agent.actor.parameters())
     for _ in range(args.epochs):
         for batch in rollout.minibatches(args.minibatch_size or max(len(advantage) // 4, 1)):
             loss = loss_of(args, agent, batch)
-            optimizer.zero_grad()
-            loss.backward()
-            nn.utils.clip_grad_norm_(actor_weights, args.max_grad_norm, foreach=True)
-            optimizer.step()
+            optimizer.minimise(loss, args.max_grad_norm)
     return loss.detach()
 
 
@@ -107,10 +103,10 @@ def train(args: Args) -> None:
     with Run(args, __file__) as run:
         task = run.task
         agent = Agent(args, task.encoder).to(task.device)
-        optimizer = torch.optim.Adam(agent.parameters(), args.learning_rate, eps=1e-5, fused=True)
+        optimizer = Adam(agent.parameters(), args.learning_rate, eps=1e-5)
         size = args.rollout_steps * task.slots
         while task.running:
-            optimizer.param_groups[0]["lr"] = task.anneal(args.learning_rate, 0.0, task.budget)
+            optimizer.learning_rate = task.anneal(args.learning_rate, 0.0, task.budget)
             rollout = collect(task, agent.explore, agent.value, size, args.gamma, args.gae_lambda)
             run.log(loss=update(args, agent, optimizer, rollout), value_target=rollout.value_target)
         run.save(agent)

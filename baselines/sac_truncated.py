@@ -16,6 +16,7 @@ from torch import Tensor, nn
 from interval_envs.intervals import batched
 from interval_envs.intervals.truncated_normal import TruncatedNormal
 from interval_envs.training import (
+    Adam,
     Encoder,
     Replay,
     Run,
@@ -39,15 +40,15 @@ class Args(Settings):
     """each critic's layer widths"""
     action_frequencies: int = 0
     """sinusoids of the action given to the critics, for payoffs with narrow peaks"""
-    actor_lr: float = 3e-4
-    """the actor's learning rate"""
-    critic_lr: float = 1e-3
-    """the critics' learning rate"""
+    actor_lr: float = 6e-4
+    """the actor's learning rate; it falls to a tenth over the run"""
+    critic_lr: float = 2e-3
+    """the critics' learning rate, which does the same"""
     weight_decay: float = 0.0
     """the L2 penalty on all weights"""
     gamma: float = 0.99
     """the discount"""
-    tau: float = 0.02
+    tau: float = 0.04
     """how far a target network moves in one of its updates"""
     batch_size: int = 128
     """transitions in one update"""
@@ -113,7 +114,7 @@ class Agent(nn.Module):
 
     @torch.no_grad()
     def explore(self, view: View, warming_up: bool) -> Tensor:
-        return batched.sample(*view.sets) if warming_up else self.policy(view).sample()
+        return view.sample() if warming_up else self.policy(view).sample()
 
 
 def expected_value(critic: Critic, view: View, policy: TruncatedNormal) -> Tensor:
@@ -130,12 +131,9 @@ class Learner:
         self.target = copy.deepcopy(agent.critic).requires_grad_(False)
         self.weights: list[Tensor] = list(agent.critic.parameters())
         self.target_weights: list[Tensor] = list(self.target.parameters())
-        self.actor_optimizer, self.critic_optimizer = (
-            torch.optim.Adam(network.parameters(), rate, weight_decay=args.weight_decay, fused=True)
-            for network, rate in ((agent.actor, args.actor_lr), (agent.critic, args.critic_lr))
-        )
+        self.actor_optimizer = Adam(agent.actor.parameters(), args.actor_lr, args.weight_decay)
+        self.critic_optimizer = Adam(agent.critic.parameters(), args.critic_lr, args.weight_decay)
         self.updates = 0
-        self.actor_weights = list(agent.actor.parameters())
         self.log_temperature = math.log(args.temperature)
 
     @torch.no_grad()
@@ -149,9 +147,7 @@ class Learner:
         critic = self.agent.critic
         values = critic.twins(critic.inputs(batch.view.state, batch.action))
         loss = self.replay.loss(values - self.value_target(batch))
-        self.critic_optimizer.zero_grad()
-        loss.backward()
-        self.critic_optimizer.step()
+        self.critic_optimizer.minimise(loss)
         return {"critic_loss": loss.detach(), "action_value": values.detach()}
 
     def update_actor(self, batch: Transitions) -> None:
@@ -159,9 +155,7 @@ class Learner:
         entropy = policy.entropy().mean()
         value = expected_value(self.agent.critic, batch.view, policy).mean()
         loss = -(value + math.exp(self.log_temperature) * entropy)
-        self.actor_optimizer.zero_grad()
-        loss.backward(inputs=self.actor_weights)
-        self.actor_optimizer.step()
+        self.actor_optimizer.minimise(loss)
         # A narrow set cannot hold the target entropy, and chasing it would raise the temperature for ever.
         reachable = (batched.measure(*batch.view.sets) + 1e-6).log() - 0.5
         shortfall = reachable.clamp(max=self.args.target_entropy).mean() - entropy
@@ -189,6 +183,12 @@ def train(args: Args) -> None:
         while task.running:
             warming_up = task.steps < args.learning_starts
             replay.add(task.step(agent.explore(task.view, warming_up)))
+            learner.actor_optimizer.learning_rate = task.anneal(
+                args.actor_lr, 0.1 * args.actor_lr, task.budget
+            )
+            learner.critic_optimizer.learning_rate = task.anneal(
+                args.critic_lr, 0.1 * args.critic_lr, task.budget
+            )
             while learner.updates < (task.steps - args.learning_starts) / task.slots * args.updates_per_step:
                 scalars = learner.update()
             run.log(**scalars)

@@ -15,6 +15,7 @@ from torch import Tensor, nn
 
 from interval_envs.intervals import batched
 from interval_envs.training import (
+    Adam,
     Encoder,
     Replay,
     Run,
@@ -46,15 +47,15 @@ class Args(Settings):
     """each critic's layer widths"""
     action_frequencies: int = 0
     """sinusoids of the action given to the critics, for payoffs with narrow peaks"""
-    actor_lr: float = 3e-4
-    """the actor's learning rate"""
-    critic_lr: float = 1e-3
-    """the critics' learning rate"""
+    actor_lr: float = 6e-4
+    """the actor's learning rate; it falls to a tenth over the run"""
+    critic_lr: float = 2e-3
+    """the critics' learning rate, which does the same"""
     weight_decay: float = 0.0
     """the L2 penalty on all weights"""
     gamma: float = 0.99
     """the discount"""
-    tau: float = 0.02
+    tau: float = 0.04
     """how far a target network moves in one of its updates"""
     batch_size: int = 128
     """transitions in one update"""
@@ -102,7 +103,7 @@ def restrict(restriction: str, view: View, choice: Tensor) -> Tensor:
         return batched.project(intervals, mask, choice)
     if restriction == "masking":
         return batched.scale(intervals, mask, 0.5 * choice + 0.5)
-    return torch.where(batched.contains(intervals, mask, choice), choice, batched.sample(intervals, mask))
+    return torch.where(batched.contains(intervals, mask, choice), choice, view.sample())
 
 
 class Critic(nn.Module):
@@ -154,10 +155,8 @@ class Learner:
         self.target = copy.deepcopy(agent).requires_grad_(False)
         self.weights: list[Tensor] = list(agent.parameters())
         self.target_weights: list[Tensor] = list(self.target.parameters())
-        self.actor_optimizer, self.critic_optimizer = (
-            torch.optim.Adam(network.parameters(), rate, weight_decay=args.weight_decay, fused=True)
-            for network, rate in ((agent.actor, args.actor_lr), (agent.critic, args.critic_lr))
-        )
+        self.actor_optimizer = Adam(agent.actor.parameters(), args.actor_lr, args.weight_decay)
+        self.critic_optimizer = Adam(agent.critic.parameters(), args.critic_lr, args.weight_decay)
         self.updates = 0
 
     def smoothing(self, like: Tensor) -> Tensor:
@@ -175,17 +174,13 @@ class Learner:
         critic = self.agent.critic
         values = critic.twins(critic.inputs(batch.view, batch.action))
         loss = self.replay.loss(values - self.value_target(batch))
-        self.critic_optimizer.zero_grad()
-        loss.backward()
-        self.critic_optimizer.step()
+        self.critic_optimizer.minimise(loss)
         return {"critic_loss": loss.detach(), "action_value": values.detach()}
 
     def update_actor(self, batch: Transitions) -> None:
         critic = self.agent.critic
         loss = -critic.twins.first(critic.inputs(batch.view, self.agent.choose(batch.view))).mean()
-        self.actor_optimizer.zero_grad()
-        loss.backward()
-        self.actor_optimizer.step()
+        self.actor_optimizer.minimise(loss)
 
     def update(self) -> dict[str, Tensor]:
         batch = self.replay.sample(self.args.batch_size)
@@ -210,6 +205,12 @@ def train(args: Args) -> None:
             warming_up = task.steps < args.learning_starts
             noise = task.anneal(args.noise_start, args.noise_end, args.noise_steps)
             replay.add(play(args, task, agent.explore(task.view, warming_up, noise)))
+            learner.actor_optimizer.learning_rate = task.anneal(
+                args.actor_lr, 0.1 * args.actor_lr, task.budget
+            )
+            learner.critic_optimizer.learning_rate = task.anneal(
+                args.critic_lr, 0.1 * args.critic_lr, task.budget
+            )
             while learner.updates < (task.steps - args.learning_starts) / task.slots * args.updates_per_step:
                 scalars = learner.update()
             run.log(**scalars)

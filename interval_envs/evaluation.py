@@ -15,6 +15,7 @@ from .limits import MAX_BATCH_ITEMS, MAX_STEPS
 from .making import make_vector
 from .policies import reference_policy
 from .tracks import Track, get_track
+from .wrappers.policy import WrappedPolicy
 
 Policy = Callable[[dict[str, np.ndarray]], Any]
 # Small enough for scenarios of the largest size to fit one vector environment.
@@ -29,8 +30,6 @@ def evaluate(policy: Policy | str, track: Track | str, *, like: Any = None) -> E
     trained on: its interval wrappers are applied around the policy.
     """
     if like is not None:
-        from .wrappers.policy import WrappedPolicy
-
         if isinstance(policy, str):
             raise ValueError("a reference policy needs no wrappers: leave out like")
         policy = WrappedPolicy(policy, like)

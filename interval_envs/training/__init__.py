@@ -4,6 +4,7 @@ from ..extras import require
 
 require("baselines")
 
+from .adam import Adam  # noqa: E402
 from .encoding import Encoder, View  # noqa: E402
 from .layers import TwinMLP, mlp, waves  # noqa: E402
 from .loading import load_policy  # noqa: E402
@@ -14,6 +15,7 @@ from .settings import Settings, launch  # noqa: E402
 from .task import Task, Transitions  # noqa: E402
 
 __all__ = [
+    "Adam",
     "Encoder",
     "Replay",
     "Rollout",

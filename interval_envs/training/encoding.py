@@ -16,7 +16,10 @@ from ..scaling import ROUNDING, StateScaler
 
 
 class View:
-    """A batch of encoded observations. `flat` holds the state, the padded intervals and their mask."""
+    """A batch of encoded observations. `flat` holds the state, the padded intervals and their mask.
+
+    Where nothing is allowed some action must still be taken, so an empty set reads as the whole range.
+    """
 
     def __init__(self, flat: Tensor, max_intervals: int) -> None:
         self.flat, self.max_intervals = flat, max_intervals
@@ -34,19 +37,17 @@ class View:
 
     @cached_property
     def sets(self) -> tuple[Tensor, Tensor]:
-        """Intervals and mask, less the rows that are padding throughout.
-
-        Where nothing is allowed some action must still be taken, so an empty set reads as the whole range.
-        """
+        """Intervals and mask, less the rows that are padding throughout."""
         rows = self.max_intervals
-        used = max(int(self.flat[:, -rows:].sum(1).max()), 1)
+        used = int(self.flat[:, -rows:].sum(0).count_nonzero())
         intervals = self.flat[:, -3 * rows : 2 * used - 3 * rows].reshape(-1, used, 2)
-        mask = self.flat[:, -rows:][:, :used] > 0
-        if not mask[:, 0].all():
-            intervals = intervals.clone()
-            intervals[~mask[:, 0], 0] = intervals.new_tensor([-1.0, 1.0])
-            mask[:, 0] = True
-        return intervals, mask
+        return intervals, self.flat.narrow(1, -rows, used).bool()
+
+    def sample(self) -> Tensor:
+        """A uniform draw from each set: `batched.sample` in one compiled pass."""
+        draws = torch.rand(len(self))
+        _scale(self.flat.cpu().contiguous().numpy(), self.max_intervals, draws.numpy())
+        return draws.to(self.flat.device)
 
 
 @dataclass(frozen=True)
@@ -111,7 +112,8 @@ class Encoder:
 def _write_sets(intervals: np.ndarray, mask: np.ndarray, low: float, high: float, out: np.ndarray) -> None:
     rows = mask.shape[1]
     for slot in range(len(mask)):
-        out[slot, 0] = mask[slot, 0] == 0
+        if mask[slot, 0] == 0:
+            out[slot, 0], out[slot, 1], out[slot, 2], out[slot, 1 + 2 * rows] = 1.0, -1.0, 1.0, 1.0
         for row in range(rows):
             if mask[slot, row]:
                 for end in range(2):
@@ -130,3 +132,18 @@ def _unscale(actions: np.ndarray, intervals: np.ndarray, mask: np.ndarray, low: 
             nearest = min(max(action, intervals[slot, row, 0]), intervals[slot, row, 1])
             if mask[slot, row] and action == action and abs(nearest - action) <= miss:
                 actions[slot], miss = nearest, abs(nearest - action)
+
+
+@kernel
+def _scale(flat: np.ndarray, rows: int, fractions: np.ndarray) -> None:
+    first = flat.shape[1] - 3 * rows
+    for slot in range(len(flat)):
+        total = 0.0
+        for row in range(rows):
+            total += flat[slot, first + 2 * row + 1] - flat[slot, first + 2 * row]
+        remaining = fractions[slot] * total
+        for row in range(rows):
+            low, high = flat[slot, first + 2 * row], flat[slot, first + 2 * row + 1]
+            if flat[slot, first + 2 * rows + row] and remaining >= 0.0:
+                fractions[slot] = min(low + remaining, high)
+                remaining -= high - low

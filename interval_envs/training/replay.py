@@ -35,12 +35,9 @@ class Replay:
         return min(self._added, self.capacity)
 
     def add(self, step: Transitions) -> None:
-        scalars = torch.stack([step.action, step.reward, step.continues], 1)
-        rows = (
-            torch.cat([step.view.flat, step.next_view.flat, scalars], 1)
-            .cpu()
-            .numpy()[step.live.cpu().numpy()]
-        )
+        parts = (step.view.flat, step.next_view.flat, step.action, step.reward, step.continues, step.live)
+        view, next_view, *scalars, live = (part.cpu().numpy() for part in parts)
+        rows = np.column_stack([view, next_view, *scalars]).compress(live, 0)
         places = np.arange(self._added, self._added + len(rows)) % self.capacity
         self._rows[places] = rows
         self._added += len(rows)

@@ -47,7 +47,7 @@ class Settings:
     preset: str | None = None
     """settings to start from: thesis-empty, thesis-moving, bandit, or a TOML file; flags win over it"""
     num_envs: int | None = None
-    """environments stepped together (default: from 8 to 64, growing with the budget)"""
+    """environments stepped together (default: from 16 to 200, growing with the budget)"""
     reward_scale: float | None = None
     """a factor on rewards while learning (default: the environment's hint, or 1)"""
     progress: bool = True
@@ -60,7 +60,7 @@ class Settings:
 
     @property
     def slots(self) -> int:
-        return self.num_envs or min(max(self.total_timesteps // 12_500, 8), 64)
+        return self.num_envs or min(max(self.total_timesteps // 4_000, 16), 200)
 
     def check(self) -> None:
         for field in dataclasses.fields(self):

@@ -1,0 +1,27 @@
+"""Wrappers of one environment. `wrappers.vector` has the same names for vector environments."""
+
+from . import vector
+from .single import (
+    DiscretizeAction,
+    FlattenIntervals,
+    NoisyIntervals,
+    NormalizeAction,
+    ProjectAction,
+    RecordIntervalStatistics,
+    ReplaceAction,
+    RestrictActions,
+    ScaleAction,
+)
+
+__all__ = [
+    "DiscretizeAction",
+    "FlattenIntervals",
+    "NoisyIntervals",
+    "NormalizeAction",
+    "ProjectAction",
+    "RecordIntervalStatistics",
+    "ReplaceAction",
+    "RestrictActions",
+    "ScaleAction",
+    "vector",
+]

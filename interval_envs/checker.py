@@ -1,0 +1,136 @@
+"""Telling an author which rule of the interval API their environment breaks."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterator
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from .intervals import IntervalSet, allowed
+from .spaces import KEYS, space_fault
+
+_ACTION_FORMS: dict[str, Any] = {
+    "a float32 array": lambda value: np.array([value], np.float32),
+    "a float64 array": lambda value: np.array([value], np.float64),
+    "a list": lambda value: [value],
+    "a scalar": float,
+}
+_BAD_ACTIONS = {"NaN": [np.nan], "infinity": [np.inf], "a wrong shape": [0.0, 0.0]}
+
+
+class IntervalAPIError(AssertionError):
+    """An environment breaks the rule that the message names."""
+
+
+def check_interval_env(env: gym.Env[Any, Any], steps: int = 200, seed: int = 0, noisy: bool = False) -> None:
+    """Play `env` and raise `IntervalAPIError` at the first broken rule.
+
+    With `noisy`, the intervals shown need not be the ones that govern.
+    """
+    _require(
+        isinstance(env, gym.Env), "check_interval_env takes one Gymnasium environment, not a vector of them"
+    )
+    fault = space_fault(env.observation_space, env.action_space)
+    _require(fault is None, str(fault))
+    plain = list(_play(env, steps, seed, noisy, "a float32 array"))
+    variants = [("a float32 array", False, "one seed must give one history")]
+    variants += [(form, False, f"{form} must act like a float32 array") for form in list(_ACTION_FORMS)[1:]]
+    variants += [("a float32 array", True, "a refused action must change nothing")]
+    for form, interrupt, rule in variants:
+        for step, record in enumerate(_play(env, steps, seed, noisy, form, interrupt)):
+            _require(record == plain[step], f"{rule}, but the histories part at step {step}")
+
+
+def _require(holds: Any, rule: str) -> None:
+    if not holds:
+        raise IntervalAPIError(rule)
+
+
+def _play(env: Any, steps: int, seed: int, noisy: bool, form: str, interrupt: bool = False) -> Iterator[Any]:
+    rng = np.random.default_rng(seed)
+    whole = IntervalSet([(float(env.action_space.low[0]), float(env.action_space.high[0]))])
+    observation, _ = env.reset(seed=seed)
+    for step in range(steps):
+        _check_observation(env, observation, whole)
+        kept, shown = copy.deepcopy(observation), allowed(observation)
+        action = _next_action(shown, whole, rng)
+        if interrupt and step % 10 == 0:
+            _check_refusals(env)
+        try:
+            after, reward, terminated, truncated, info = env.step(_ACTION_FORMS[form](action))
+        except (TypeError, IndexError, AttributeError) as error:
+            raise IntervalAPIError(f"an action may be {form}, but step raised {error!r}") from error
+        unchanged = all(np.array_equal(kept[key], observation[key]) for key in KEYS)
+        _require(
+            unchanged, "successive observations must not share arrays, but a step changed the one before"
+        )
+        _check_info(info, shown, action, noisy)
+        _check_observation(env, after, whole)
+        yield [after[key].tolist() for key in KEYS], float(reward), bool(terminated), bool(truncated)
+        observation = env.reset()[0] if terminated or truncated else after
+
+
+def _next_action(shown: IntervalSet, whole: IntervalSet, rng: np.random.Generator) -> float:
+    """Mostly ends, where casts go wrong; sometimes an inner point or a forbidden one."""
+    draw, forbidden = rng.random(), whole - shown
+    if not shown or (draw < 0.1 and forbidden):
+        return float(np.float32(forbidden.sample(rng)))
+    if draw < 0.4:
+        return float(np.float32(shown.sample(rng)))
+    return shown[int(rng.integers(len(shown)))][int(rng.integers(2))]
+
+
+def _check_observation(env: Any, observation: Any, whole: IntervalSet) -> None:
+    _require(
+        isinstance(observation, dict) and set(KEYS) <= set(observation),
+        f"an observation needs the keys {KEYS}",
+    )
+    for key in KEYS:
+        value, space = observation[key], env.observation_space[key]
+        fits = isinstance(value, np.ndarray) and value.shape == space.shape and value.dtype == space.dtype
+        _require(fits, f"{key!r} must be an array of shape {space.shape} and dtype {space.dtype}")
+        _require(np.isfinite(value).all(), f"{key!r} must be finite, got {value.tolist()}")
+    intervals, mask = observation["intervals"], observation["interval_mask"]
+    count = int(np.count_nonzero(mask))
+    real = intervals[:count]
+    seen = f"got {intervals.tolist()} with mask {mask.tolist()}"
+    _require((mask[:count] == 1).all(), f"the mask must be ones and then zeros, {seen}")
+    _require(not intervals[count:].any(), f"padding rows must be zero, {seen}")
+    _require((real[:, 0] <= real[:, 1]).all(), f"each interval needs low <= high, {seen}")
+    _require((real[1:, 0] > real[:-1, 1]).all(), f"intervals must be sorted and disjoint, {seen}")
+    _require(all(end in whole for end in real.flat), f"intervals must lie in the action range, {seen}")
+    for key in KEYS:
+        _require(observation[key] in env.observation_space[key], f"{key!r} must lie in its space")
+
+
+def _check_info(info: dict[str, Any], shown: IntervalSet, action: float, noisy: bool) -> None:
+    for key in ("violation", "trapped"):
+        _require(
+            type(info.get(key)) is bool,
+            f"each step's info needs {key!r} as a Python bool, got {info.get(key)!r}",
+        )
+    if noisy:
+        return
+    case = f"for the action {action} in {shown}"
+    _require(
+        info["trapped"] == (not shown), f"'trapped' must be true exactly when nothing was allowed, {case}"
+    )
+    if action in shown:
+        _require(not info["violation"], f"an allowed action, ends included, is no violation, {case}")
+    else:
+        _require(
+            info["violation"] == bool(shown),
+            f"'violation' must mark a forbidden action where one was allowed, {case}",
+        )
+
+
+def _check_refusals(env: Any) -> None:
+    for name, action in _BAD_ACTIONS.items():
+        try:
+            env.step(np.array(action, np.float32))
+        except ValueError:
+            continue
+        raise IntervalAPIError(f"an action with {name} must raise ValueError")

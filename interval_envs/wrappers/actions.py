@@ -1,0 +1,110 @@
+"""Transforms that change the action."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from .. import checks, rng
+from ..intervals import batched
+from ..scaling import ROUNDING
+from ..spaces import action_space, box
+from .transform import Batch, Transform
+
+_NEEDS_CONTINUOUS = {"DiscretizeAction": "its actions are indices, not values"}
+_NEEDS_INTERVALS = {**_NEEDS_CONTINUOUS, "ScaleAction": "it already makes every action an allowed one"}
+_REPLACEMENT_PURPOSE = 2
+MAX_DISCRETE_ACTIONS = 10_000
+
+
+class Project(Transform):
+    name, changes_action, not_outside = "ProjectAction", True, _NEEDS_INTERVALS
+
+    def act(self, actions: np.ndarray, live: np.ndarray) -> np.ndarray:
+        return batched.project(self.intervals, self.mask, actions)
+
+
+class Replace(Transform):
+    name, changes_action, not_outside = "ReplaceAction", True, _NEEDS_INTERVALS
+
+    def configure(self) -> None:
+        self.streams = rng.streams([None] * self.slots)
+
+    def seed(self, seeds: Sequence[int | None]) -> None:
+        rng.reseed(self.streams, seeds, _REPLACEMENT_PURPOSE)
+
+    def act(self, actions: np.ndarray, live: np.ndarray) -> np.ndarray:
+        forbidden = live & (self.mask[:, 0] != 0) & ~batched.contains(self.intervals, self.mask, actions)
+        fractions = np.zeros(self.slots)
+        rng.fill_uniform(self.streams, np.flatnonzero(forbidden), fractions)
+        return np.where(forbidden, batched.scale(self.intervals, self.mask, fractions), actions)
+
+
+class Scale(Transform):
+    name, changes_action, not_outside = "ScaleAction", True, _NEEDS_INTERVALS
+
+    def act(self, actions: np.ndarray, live: np.ndarray) -> np.ndarray:
+        fractions = (actions.astype(np.float64) - self.low) / (self.high - self.low)
+        return np.where(self.mask[:, 0] != 0, batched.scale(self.intervals, self.mask, fractions), actions)
+
+
+class Discretize(Transform):
+    name, changes_action, not_outside = "DiscretizeAction", True, _NEEDS_CONTINUOUS
+
+    def configure(self, k: int) -> None:
+        count = checks.whole("k", k, 2, MAX_DISCRETE_ACTIONS)
+        self.values = np.linspace(self.low, self.high, count).astype(np.float32)
+        self.action_space = spaces.Discrete(count)
+        self.observation_space = self.with_keys(action_mask=spaces.MultiBinary(count))
+
+    def allowed(self, intervals: np.ndarray, mask: np.ndarray) -> np.ndarray:
+        inside = (intervals[..., :1] <= self.values) & (self.values <= intervals[..., 1:])
+        return ((inside | self.inner.has(Scale.name)) & (mask[..., None] != 0)).any(-2)
+
+    def observe(self, batch: Batch, slots: np.ndarray, first: np.ndarray) -> Batch:
+        return {
+            **batch,
+            "action_mask": self.allowed(batch["intervals"], batch["interval_mask"]).astype(np.int8),
+        }
+
+    def read(self, actions: Any, count: int | None) -> np.ndarray:
+        indices = checks.actions(actions, count)
+        wrong = (indices != indices.round()) | (indices < 0) | (indices >= len(self.values))
+        if wrong.any():
+            last = len(self.values) - 1
+            raise ValueError(f"an action must be a whole number from 0 to {last}, got {indices[wrong][0]:g}")
+        return indices.astype(np.int64)
+
+    def act(self, actions: np.ndarray, live: np.ndarray) -> np.ndarray:
+        return self.values[actions]
+
+
+class Normalize(Transform):
+    name, changes_action, not_outside = "NormalizeAction", True, _NEEDS_CONTINUOUS
+
+    def configure(self) -> None:
+        ones = np.ones(self.inner.observations["intervals"].shape)
+        self.action_space = action_space(-1.0, 1.0)
+        self.observation_space = self.with_keys(intervals=box(-ones, ones))
+
+    def normalized(self, intervals: np.ndarray, mask: np.ndarray) -> np.ndarray:
+        scaled = 2 * (intervals.astype(np.float64) - self.low) / (self.high - self.low) - 1
+        return np.where(mask[..., None] != 0, scaled, 0.0).astype(np.float32)
+
+    def observe(self, batch: Batch, slots: np.ndarray, first: np.ndarray) -> Batch:
+        intervals, mask = self.normalized(batch["intervals"], batch["interval_mask"]), batch["interval_mask"]
+        if ((intervals[:, 1:, 0] <= intervals[:, :-1, 1]) & (mask[:, 1:] != 0)).any():
+            # Rounding has closed a gap narrower than float32 can show.
+            intervals, real = batched.union(intervals, mask, intervals[:, :0], mask[:, :0])
+            mask = real.astype(mask.dtype)
+        return {**batch, "intervals": intervals, "interval_mask": mask}
+
+    def act(self, actions: np.ndarray, live: np.ndarray) -> np.ndarray:
+        width = self.high - self.low
+        raw = np.clip(self.low + (actions.astype(np.float64) + 1) / 2 * width, -1e30, 1e30)
+        # What was shown as allowed must be accepted, whatever the round trip does to an end.
+        shown = batched.contains(self.normalized(self.intervals, self.mask), self.mask, actions)
+        return np.where(shown, batched.snap(self.intervals, self.mask, raw, ROUNDING * width), raw)
