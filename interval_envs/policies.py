@@ -13,6 +13,7 @@ from .intervals import batched
 REFERENCE_POLICIES = ("random", "greedy", "planner")
 PRIVILEGED_POLICIES = ("planner",)
 _BEARING = 2
+_TRAPPED_TURN = 90.0
 _PURPOSE = 4
 
 
@@ -21,7 +22,10 @@ def greedy(observation: Mapping[str, np.ndarray]) -> np.ndarray:
     state = observation["observation"]
     if state.shape[-1] != 6:
         raise ValueError("policies.greedy steers a disc; for a bandit use reference_policy('greedy', env)")
-    return batched.project(observation["intervals"], observation["interval_mask"], state[..., _BEARING, None])
+    mask = observation["interval_mask"]
+    # A trapped disc that kept facing its goal would stay trapped, so it turns aside.
+    wanted = np.where(mask[..., :1] != 0, state[..., _BEARING, None], _TRAPPED_TURN)
+    return batched.project(observation["intervals"], mask, wanted)
 
 
 class RandomPolicy:

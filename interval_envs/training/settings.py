@@ -12,7 +12,7 @@ import torch
 import tyro
 
 from .. import checks
-from .presets import read_preset
+from ..presets import read_preset
 
 MAX_SEED = 2**31 - 1
 _FRACTIONS = ("gamma", "gae_lambda", "tau", "epsilon_start", "epsilon_end", "priority_alpha", "priority_beta")

@@ -1,6 +1,7 @@
 """Wrappers of one environment. `wrappers.vector` has the same names for vector environments."""
 
 from . import vector
+from .policy import WrappedPolicy
 from .single import (
     DiscretizeAction,
     FlattenIntervals,
@@ -23,5 +24,6 @@ __all__ = [
     "ReplaceAction",
     "RestrictActions",
     "ScaleAction",
+    "WrappedPolicy",
     "vector",
 ]

@@ -7,17 +7,17 @@ import typing
 from pathlib import Path
 from typing import Any
 
-from .. import checks, files
+from . import checks, files
 
 FORMAT = 1
 SHIPPED = Path(__file__).with_name("preset_files")
 
 
-def preset_path(name: str) -> Path:
+def preset_path(name: str, folder: Path = Path()) -> Path:
     shipped = {path.stem: path for path in sorted(SHIPPED.glob("*.toml"))}
-    if name not in shipped and not Path(name).is_file():
+    if name not in shipped and not (folder / name).is_file():
         raise ValueError(f"{checks.unknown('preset', name, shipped)} (or the path of a TOML file)")
-    return shipped.get(name, Path(name))
+    return shipped.get(name, folder / name)
 
 
 def read_preset(name: str, method: str, settings_type: type) -> dict[str, Any]:

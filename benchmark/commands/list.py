@@ -1,0 +1,44 @@
+"""Show the tracks, methods, suites and presets."""
+
+from __future__ import annotations
+
+import argparse
+
+from interval_envs import TRACKS, presets
+from interval_envs.policies import REFERENCE_POLICIES
+
+from . import options
+
+KINDS = ("tracks", "methods", "suites", "presets")
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("kind", nargs="?", choices=KINDS, help="only these")
+    options.add_output(parser)
+
+
+def execute(args: argparse.Namespace) -> None:
+    from ..methods import METHODS, label
+    from ..suites import plan, read_suite, shipped_suites
+    from ..tables import Report, Table
+
+    listings = {
+        "tracks": [{"track": name, "environment": env_id} for name, env_id in TRACKS.items()],
+        "methods": [
+            *(
+                {"method": name, "file": " ".join([each.script.name, *each.args])}
+                for name, each in METHODS.items()
+            ),
+            *({"method": label(name), "file": "(reference policy)"} for name in REFERENCE_POLICIES),
+        ],
+        "suites": [
+            {"suite": name, "runs": str(len(plan(path))), "description": read_suite(path).description}
+            for name, path in shipped_suites().items()
+        ],
+        "presets": [{"preset": path.stem} for path in sorted(presets.SHIPPED.glob("*.toml"))],
+    }
+    report = Report(records={kind: listings[kind] for kind in KINDS if args.kind in (None, kind)})
+    for kind, records in report.records.items():
+        header, rows = [key.title() for key in records[0]], [[*record.values()] for record in records]
+        report.tables.append(Table(kind.title(), header, rows, names=len(header)))
+    options.emit(report.render(args.format), args.out)

@@ -1,0 +1,102 @@
+"""Options that several commands share."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from pathlib import Path
+from typing import Any
+
+from interval_envs import TRACKS, Track, files, get_track, run_folder, scenario_track
+
+from ..policy_sources import is_run
+
+POLICY_HELP = "a run folder, module:callable, random, greedy or planner (privileged)"
+
+
+def count(text: str) -> int:
+    if not text.isdecimal() or not 1 <= int(text) <= 10**12:
+        raise argparse.ArgumentTypeError(f"must be a whole number of 1 or more, got {text!r}")
+    return int(text)
+
+
+class Words(argparse.Action):
+    """Values apart by spaces or commas, in one use of the option or several."""
+
+    def convert(self, word: str) -> list[Any]:
+        return [word]
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: str | None = None) -> None:
+        found = [item for value in values for word in value.split(",") if word for item in self.convert(word)]
+        if not found:
+            raise argparse.ArgumentError(self, "needs a value")
+        setattr(namespace, self.dest, list(dict.fromkeys([*(getattr(namespace, self.dest) or ()), *found])))
+
+
+class SeedList(Words):
+    def convert(self, word: str) -> list[Any]:
+        first, dash, last = word.partition("-")
+        last = last if dash else first
+        if not (
+            first.isdecimal()
+            and last.isdecimal()
+            and 0 <= int(last) - int(first) < 1_000
+            and int(last) < 2**31
+        ):
+            raise argparse.ArgumentError(self, f"expected seeds such as 40 41 or 40-45, got {word!r}")
+        return list(range(int(first), int(last) + 1))
+
+
+def add_results(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "folders", nargs="+", type=Path, metavar="FOLDER", help="the output of interval-bench run"
+    )
+    parser.add_argument("--methods", nargs="+", action=Words, help="only these methods")
+
+
+def add_output(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--format", choices=("terminal", "markdown", "csv", "latex", "json"), default="terminal"
+    )
+    parser.add_argument("--out", type=Path, help="write to this file instead of standard output")
+
+
+def add_workers(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--jobs", type=count, help="runs at a time, of one thread each (default: one a core)")
+    parser.add_argument(
+        "--ray-address", help="use this running Ray cluster: HOST:PORT, ray://HOST:PORT or auto"
+    )
+
+
+def add_tracks(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("policy", metavar="POLICY", help=POLICY_HELP)
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument(
+        "--track",
+        nargs="+",
+        action=Words,
+        help="track names or environment ids (default: a run's own environment)",
+    )
+    where.add_argument("--scenarios", type=Path, help="play each scenario of this file instead")
+    parser.add_argument(
+        "--split", choices=("evaluation", "validation"), default="evaluation", help="tune on validation"
+    )
+
+
+def chosen_tracks(args: argparse.Namespace) -> list[Track]:
+    if args.scenarios is not None:
+        return [scenario_track(args.scenarios)]
+    if not args.track and not is_run(args.policy):
+        raise ValueError(f"give --scenarios FILE, or --track with one of {', '.join(TRACKS)}")
+    return [
+        get_track(name, args.split) for name in args.track or [run_folder.read_record(args.policy)["env_id"]]
+    ]
+
+
+def emit(text: str, out: Path | None) -> None:
+    if out is not None:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        files.write_atomically(out, text)
+    else:
+        encoding = sys.stdout.encoding or "utf-8"
+        sys.stdout.write(text.encode(encoding, "replace").decode(encoding))

@@ -1,0 +1,48 @@
+"""Train and evaluate a suite, and print its table. Run it again to resume."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from pathlib import Path
+
+from . import options
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("suite", metavar="SUITE", help="quick, thesis, full, or a TOML file")
+    parser.add_argument("--out", type=Path, help="the folder for results (default: runs/SUITE)")
+    parser.add_argument(
+        "--methods", nargs="+", action=options.Words, help="only these of the suite's methods"
+    )
+    parser.add_argument(
+        "--seeds", nargs="+", action=options.SeedList, help="only these of its seeds, such as 40-42"
+    )
+    parser.add_argument("--dry-run", action="store_true", help="list the runs and stop")
+    options.add_workers(parser)
+
+
+def execute(args: argparse.Namespace) -> int:
+    from .. import metrics, reports, suites
+    from ..executors import open_executor
+    from ..jobs import RESULT
+    from ..results import read_result
+    from ..sweep import FAILURES, is_done, sweep
+
+    path = suites.find_suite(args.suite)
+    jobs, out = suites.plan(path, args.methods, args.seeds), args.out or Path("runs", path.stem)
+    if args.dry_run:
+        for job in jobs:
+            budget = "no training" if job.script is None else f"{job.total_timesteps:,} steps"
+            state = "done" if is_done(job, out) else "to do"
+            options.emit(f"{job.name}: {budget}, then {', '.join(job.tracks)} ({state})\n", None)
+        return 0
+    failed = sweep(jobs, out, lambda: open_executor(args.jobs, args.ray_address))
+    results = [read_result(out / job.place / RESULT) for job in jobs if is_done(job, out)]
+    if results:
+        options.emit(reports.summarise(metrics.frame(results), metrics.MAIN_METRICS).render("terminal"), None)
+    if failed:
+        print(
+            f"error: {failed} of {len(jobs)} runs failed; their logs are in {out / FAILURES}", file=sys.stderr
+        )
+    return 1 if failed else 0

@@ -1,0 +1,30 @@
+"""Print the results of finished runs."""
+
+from __future__ import annotations
+
+import argparse
+
+from interval_envs import checks
+
+from . import options
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_results(parser)
+    options.add_output(parser)
+    parser.add_argument(
+        "--metrics", nargs="+", action=options.Words, help="columns, or all; CSV and JSON have all"
+    )
+
+
+def execute(args: argparse.Namespace) -> None:
+    from ..metrics import MAIN_METRICS, METRICS, frame
+    from ..reports import summarise
+    from ..results import read_results
+
+    shown = [*METRICS] if args.metrics == ["all"] else args.metrics or MAIN_METRICS
+    for name in shown:
+        checks.choice("metric", name, METRICS)
+    options.emit(
+        summarise(frame(read_results(args.folders, args.methods)), shown).render(args.format), args.out
+    )

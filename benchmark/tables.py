@@ -1,0 +1,126 @@
+"""Tables as terminal text, Markdown, CSV, LaTeX or JSON. Users' text stays text in each."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table as RichTable
+from rich.text import Text
+
+FORMATS = ("terminal", "markdown", "csv", "latex", "json")
+MISSING = "-"
+_LATEX = {
+    **{sign: f"\\{sign}" for sign in "&%$#_{}"},
+    **{sign: f"{{{sign}}}" for sign in "[]*"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "±": r"$\pm$",
+}
+
+
+@dataclass
+class Table:
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    # This many leading columns hold names; the rest hold numbers.
+    names: int = 1
+    note: str = ""
+
+
+@dataclass
+class Report:
+    """The same content twice: tables to read, and named lists of flat records to process."""
+
+    tables: list[Table] = field(default_factory=list)
+    records: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
+
+    def render(self, style: str) -> str:
+        if style == "json":
+            return json.dumps(self.records, indent=1, allow_nan=False) + "\n"
+        if style == "csv":
+            return _csv(self.records)
+        return "\n".join(
+            map({"terminal": _terminal, "markdown": markdown, "latex": _latex}[style], self.tables)
+        )
+
+
+def number(value: float | None, style: str) -> str:
+    return MISSING if value is None else format(value, f"z{style}")
+
+
+def with_interval(value: float | None, interval: tuple[float, float] | None, style: str) -> str:
+    ends = "" if interval is None else f" ({number(interval[0], style)} to {number(interval[1], style)})"
+    return number(value, style) + ends
+
+
+def markdown_text(text: str) -> str:
+    """Also breaks what GitHub would turn into a link, a mention or an emoji."""
+    text = re.sub(
+        r"([\\`*_\[\]|~#!$])", r"\\\1", text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+    )
+    return re.sub(r"(@|:(?=\S)|www(?=\.))", r"\1&#8203;", text)
+
+
+def markdown_rows(header: Sequence[str], rows: Sequence[Sequence[str]], names: int) -> str:
+    """A table of cells that are already Markdown."""
+    rule = ["---" if column < names else "---:" for column in range(len(header))]
+    return "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *rows))
+
+
+def markdown(table: Table) -> str:
+    header, *rows = ([markdown_text(cell) for cell in row] for row in (table.header, *table.rows))
+    note = f"\n{markdown_text(table.note)}\n" if table.note else ""
+    return f"### {markdown_text(table.title)}\n\n{markdown_rows(header, rows, table.names)}{note}"
+
+
+def _terminal(table: Table) -> str:
+    grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    for column, title in enumerate(table.header):
+        grid.add_column(Text(title), justify="left" if column < table.names else "right")
+    for row in table.rows:
+        grid.add_row(*map(Text, row))
+    # Wide enough that no number is ever cut short.
+    console = Console(file=io.StringIO(), width=10_000, color_system=None)
+    with console.capture() as captured:
+        console.print(grid)
+    return f"{table.title}\n{captured.get()}" + (f"{table.note}\n" if table.note else "")
+
+
+def _latex(table: Table) -> str:
+    def text(cell: str) -> str:
+        return "".join(_LATEX.get(letter, letter) for letter in cell)
+
+    header, *rows = (" & ".join(map(text, row)) + r" \\" for row in (table.header, *table.rows))
+    columns = "l" * table.names + "r" * (len(table.header) - table.names)
+    caption = text(f"{table.title}. {table.note}".strip())
+    lines = [r"\begin{table}", r"\centering", rf"\caption{{{caption}}}", rf"\begin{{tabular}}{{{columns}}}"]
+    lines += [r"\toprule", header, r"\midrule", *rows, r"\bottomrule", r"\end{tabular}", r"\end{table}"]
+    return "\n".join(lines) + "\n"
+
+
+def _csv(records: Mapping[str, Sequence[Mapping[str, Any]]]) -> str:
+    def cell(value: Any) -> Any:
+        # A spreadsheet would run text that starts like a formula.
+        return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@")) else value
+
+    rows = [{"table": name, **record} for name, listed in records.items() for record in listed]
+    text = io.StringIO()
+    writer = csv.DictWriter(
+        text, list(dict.fromkeys(key for row in rows for key in row)), lineterminator="\n"
+    )
+    writer.writeheader()
+    writer.writerows({key: cell(value) for key, value in row.items()} for row in rows)
+    return text.getvalue()

@@ -1,0 +1,69 @@
+"""Independent answers, and helpers that several test files share."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import shapely
+
+from interval_envs import allowed
+
+ROOT = Path(__file__).parent.parent
+RADIUS, SAFETY_ANGLE = 0.4, np.degrees(2 * np.arcsin(0.05 / 0.8))
+
+
+def reference_file(name):
+    path = ROOT.parent / "shared" / "reference" / name
+    if not path.is_file():
+        pytest.skip(f"the thesis's reference data is not in ../shared/reference ({name})")
+    return path
+
+
+def step_clearances(scene, turns):
+    """Shapely's distance from each step's whole segment to the nearest obstacle or wall."""
+    disc = scene.discs[0]
+    angles = np.radians(disc.heading + np.asarray(turns))
+    ends = np.array(disc.position) + scene.step_length * np.column_stack([np.cos(angles), np.sin(angles)])
+    segments = shapely.linestrings(np.stack([np.broadcast_to(disc.position, ends.shape), ends], 1))
+    walls = shapely.box(0, 0, scene.width, scene.height).exterior
+    return shapely.distance(
+        segments, shapely.GeometryCollection([walls, *map(shapely.Polygon, scene.polygons)])
+    )
+
+
+def obedient(observation, rng):
+    """For a batch: an interval's end half the time, else a point inside one."""
+    intervals, counts = observation["intervals"], observation["interval_mask"].sum(1)
+    rows = (rng.random(len(counts)) * counts).astype(int)
+    low, high = intervals[np.arange(len(counts)), rows].T
+    share = np.clip(rng.uniform(-0.5, 1.5, len(counts)), 0, 1)
+    inside = np.clip((low + share * (high - low)).astype(np.float32), low, high)
+    return np.where(counts > 0, np.where(share == 1, high, inside), rng.uniform(-1, 1, len(counts)) * 110)[
+        :, None
+    ]
+
+
+def obedient_action(observation, rng):
+    return obedient({key: value[None] for key, value in observation.items()}, rng)[0]
+
+
+def plain(value):
+    """Arrays and dicts as values that `==` can compare."""
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [plain(item) for item in value]
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def history(env, seed, steps=60):
+    rng = np.random.default_rng(0)
+    observation, _ = env.reset(seed=seed)
+    records = [plain(observation)]
+    for _ in range(steps):
+        action = allowed(observation).sample(rng) if allowed(observation) else 0.0
+        observation, *outcome = env.step([action])
+        records.append(plain((observation, *outcome)))
+        if outcome[1] or outcome[2]:
+            observation, _ = env.reset()
+    return records
