@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 import numba
 
 F = TypeVar("F", bound=Callable[..., Any])
+_entry_points: dict[Any, Callable[..., Any]] = {}
 
 
 @functools.cache
@@ -25,7 +26,7 @@ def _cache_directory() -> str | None:
     digest = hashlib.sha256(f"{numba.config.BOUNDSCHECK}".encode())
     for source in sorted([*package.glob("*.py"), *package.glob("envs/**/*.py")]):
         content = source.read_bytes()
-        if b"@kernel" in content or b"(NamedTuple)" in content:
+        if any(mark in content for mark in (b"@kernel", b"@inlined", b"(NamedTuple)")):
             digest.update(content)
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     for root in (os.environ.get("NUMBA_CACHE_DIR"), package / "__pycache__", Path(home, "interval-envs")):
@@ -54,6 +55,21 @@ def _compile(function: F, **options: Any) -> F:
 def kernel(function: F) -> F:
     """Compile a function that allocates nothing. Without reference counts, passing arrays is free."""
     return _compile(function, _nrt=False)
+
+
+def inlined(function: F) -> F:
+    """A `kernel` that is copied into its callers. A call would pass every field of its tuples one by one.
+
+    It may fuse multiplications with additions, and must never meet NaN, which lets `min` be one instruction.
+    """
+    return _compile(function, _nrt=False, forceinline=True, fastmath={"contract", "nnan", "nsz"})
+
+
+def call_without_dispatch(function: Any, *arguments: Any) -> None:
+    """Call a kernel whose arguments always have the same types. Finding those of tuples takes microseconds."""
+    _entry_points.get(function, function)(*arguments)
+    if function not in _entry_points and len(getattr(function, "signatures", ())) == 1:
+        _entry_points[function] = function.get_overload(function.signatures[0])
 
 
 def kernel_with_memory(function: F) -> F:

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .jit import kernel
+from .jit import inlined, kernel
 
 _LAYERS = 256
 _TAIL_START = 3.6541528853610088
@@ -43,7 +43,7 @@ def reseed(states: np.ndarray, seeds: Sequence[int | None], purpose: int = 0) ->
         states[chosen] = streams([seeds[index] for index in chosen], purpose)
 
 
-@kernel
+@inlined
 def _bits(states: np.ndarray, stream: int) -> np.uint64:
     word = states[stream] + np.uint64(0x9E3779B97F4A7C15)
     states[stream] = word
@@ -52,17 +52,17 @@ def _bits(states: np.ndarray, stream: int) -> np.uint64:
     return word ^ (word >> np.uint64(31))
 
 
-@kernel
+@inlined
 def uniform(states: np.ndarray, stream: int, low: float, high: float) -> float:
     return low + (high - low) * (float(np.int64(_bits(states, stream) >> np.uint64(11))) * 2.0**-53)
 
 
-@kernel
+@inlined
 def index_below(states: np.ndarray, stream: int, count: int) -> int:
     return min(int(uniform(states, stream, 0.0, float(count))), count - 1)
 
 
-@kernel
+@inlined
 def _layer_and_point(states: np.ndarray, stream: int) -> tuple[np.uint64, float]:
     word = _bits(states, stream)
     layer = word & np.uint64(_LAYERS - 1)
@@ -84,7 +84,7 @@ def _normal_at_edge(states: np.ndarray, stream: int, layer: np.uint64, point: fl
     return point
 
 
-@kernel
+@inlined
 def normal(states: np.ndarray, stream: int) -> float:
     """A standard normal by the ziggurat method: nearly always one word and no logarithm."""
     layer, point = _layer_and_point(states, stream)
@@ -93,7 +93,7 @@ def normal(states: np.ndarray, stream: int) -> float:
     return _normal_at_edge(states, stream, layer, point)
 
 
-@kernel
+@inlined
 def clipped_normal(
     states: np.ndarray, stream: int, mean: float, deviation: float, low: float, high: float
 ) -> float:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import kernel
+from ..jit import inlined
 
 # Rows of `Buffers.flags`. A slot is idle in a step that ignored its action.
 TERMINATED, TRUNCATED, VIOLATION, TRAPPED, SUCCESS, IDLE = range(6)
@@ -33,13 +33,13 @@ class Buffers(NamedTuple):
         )
 
 
-@kernel
+@inlined
 def single_precision(value: float) -> float:
     """Actions and ends are compared as float32, so that every type of an action acts alike."""
     return float(np.float32(min(max(value, -1e30), 1e30)))
 
 
-@kernel
+@inlined
 def clear_outcome(out: Buffers, slot: int, idle: bool) -> None:
     out.reward[slot] = 0.0
     for flag in range(FLAG_COUNT):
@@ -47,7 +47,7 @@ def clear_outcome(out: Buffers, slot: int, idle: bool) -> None:
     out.flags[IDLE, slot] = idle
 
 
-@kernel
+@inlined
 def judge(out: Buffers, slot: int, action: float) -> bool:
     """Whether the action is allowed; if not, flag the step as a violation or as trapped."""
     for row in range(out.mask.shape[1]):
@@ -59,34 +59,31 @@ def judge(out: Buffers, slot: int, action: float) -> bool:
     return False
 
 
-@kernel
+@inlined
 def start_set(pieces: np.ndarray, low: float, high: float) -> int:
     pieces[0, 0], pieces[0, 1] = low, high
     return 1 if low <= high else 0
 
 
-@kernel
+@inlined
 def cut(pieces: np.ndarray, count: int, low: float, high: float) -> int:
     """Remove the open interval (low, high) from the first `count` pieces, and return their new count."""
     kept = 0
     for row in range(count):
         start, end = pieces[row, 0], pieces[row, 1]
-        if start <= low and high <= end:
+        if (start <= low) & (high <= end):
             for later in range(count, row, -1):
                 pieces[later, 0], pieces[later, 1] = pieces[later - 1, 0], pieces[later - 1, 1]
             pieces[row, 1], pieces[row + 1, 0] = low, high
             return count + 1
-        if low < start < high:
-            start = high
-        if low < end < high:
-            end = low
-        if start <= end:
-            pieces[kept, 0], pieces[kept, 1] = start, end
-            kept += 1
+        start = high if (low < start) & (start < high) else start
+        end = low if (low < end) & (end < high) else end
+        pieces[kept, 0], pieces[kept, 1] = start, end
+        kept += start <= end
     return kept
 
 
-@kernel
+@inlined
 def publish(out: Buffers, slot: int, count: int) -> None:
     """Make the first `count` pieces the slot's allowed set."""
     for row in range(out.mask.shape[1]):

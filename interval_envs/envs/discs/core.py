@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ... import policies
+from ...jit import call_without_dispatch
 from ...limits import MAX_MAP_SIDE
 from ...scenarios import Scenario, load_scenarios, parse_scenario
 from ...spaces import box
@@ -22,7 +23,7 @@ from .config import DiscConfig, NavigationConfig, ObstacleConfig
 from .geometry import obstacle_position
 from .planner import shortest_turns
 from .rules import restart_worlds, step_worlds
-from .state import DISC, MAP, OBSTACLE, SCENARIO, SHAPE_VERTICES, Library, Worlds
+from .state import DISC, GRID, MAP, OBSTACLE, SCENARIO, SHAPE_VERTICES, Library, Worlds
 
 
 class DiscCore(Core):
@@ -47,6 +48,7 @@ class DiscCore(Core):
             np.zeros((self.num_worlds, config.capacity()), OBSTACLE),
             SHAPE_VERTICES.copy(),
             np.zeros((self.num_worlds * points, 3)),
+            np.zeros(GRID, np.uint64),
         )
         self.library = Library(np.zeros(0, SCENARIO), np.zeros(0, OBSTACLE), 0, np.full(self.num_worlds, -1))
 
@@ -54,7 +56,8 @@ class DiscCore(Core):
         restart_worlds(self.rules, self.recipe, self.worlds, self.library, self.streams, self.out, everywhere)
 
     def step(self, actions: np.ndarray) -> None:
-        step_worlds(self.rules, self.recipe, self.worlds, self.library, self.streams, self.out, actions)
+        state = self.rules, self.recipe, self.worlds, self.library, self.streams, self.out
+        call_without_dispatch(step_worlds, *state, actions)
 
     def present(self) -> np.ndarray:
         """Which discs are on their map."""

@@ -12,26 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from ...jit import kernel
+from ...jit import inlined, kernel
 from ..buffers import cut, start_set
+from .angles import arccos, direction, unit_vector, wrap
 from .state import Rules, Worlds
 
 # Keeps a disc that rests exactly on the grown outline outside it, whatever the rounding.
 _SKIN = 1e-9
 
 
-@kernel
-def wrap(angle: float) -> float:
-    """The same direction in (-180, 180]."""
-    return angle - 360.0 * math.ceil((angle - 180.0) / 360.0)
-
-
-@kernel
-def direction(x: float, y: float) -> float:
-    return math.degrees(math.atan2(y, x))
-
-
-@kernel
+@inlined
 def obstacle_position(obstacle: Any, paths: np.ndarray, steps: int) -> tuple[float, float]:
     """Where an obstacle stands after `steps`, going along its path and back."""
     if obstacle["points"] < 2:
@@ -50,14 +40,14 @@ def obstacle_position(obstacle: Any, paths: np.ndarray, steps: int) -> tuple[flo
     return x, y
 
 
-@kernel
+@inlined
 def corner(obstacle: Any, vertices: np.ndarray, index: int, x: float, y: float) -> tuple[float, float]:
     """Vertex `index` of an obstacle placed at (x, y)."""
     u, v = vertices[obstacle["first_vertex"] + index, 0], vertices[obstacle["first_vertex"] + index, 1]
     return x + obstacle["xx"] * u + obstacle["xy"] * v, y + obstacle["yx"] * u + obstacle["yy"] * v
 
 
-@kernel
+@inlined
 def _clearance(obstacle: Any, vertices: np.ndarray, x: float, y: float) -> float:
     """The distance from the origin to an obstacle placed at (x, y); 0 inside it."""
     nearest, inside = math.inf, False
@@ -72,27 +62,29 @@ def _clearance(obstacle: Any, vertices: np.ndarray, x: float, y: float) -> float
     return 0.0 if inside else math.sqrt(nearest)
 
 
-@kernel
+@inlined
 def _block(pieces: np.ndarray, count: int, rules: Rules, centre: float, half_width: float) -> int:
     """Remove an arc about the turn `centre`. Only an arc that reaches the range adds the safety angle."""
     centre = wrap(centre)
-    for turn in (centre, centre - math.copysign(360.0, centre)):
-        if abs(turn) - half_width < rules.max_turn:
-            widened = half_width + rules.safety_angle
-            count = cut(pieces, count, turn - widened, turn + widened)
+    widened = half_width + rules.safety_angle
+    if abs(centre) - half_width < rules.max_turn:
+        count = cut(pieces, count, centre - widened, centre + widened)
+        if 360.0 - abs(centre) - half_width < rules.max_turn:
+            centre -= math.copysign(360.0, centre)
+            count = cut(pieces, count, centre - widened, centre + widened)
     return count
 
 
-@kernel
+@inlined
 def block_wall(pieces: np.ndarray, count: int, rules: Rules, toward: float, distance: float) -> int:
     """Remove the turns blocked by an endless wall that lies `distance` away at the turn `toward`."""
     room = max(distance - rules.radius, 0.0)
     if room >= rules.step_length:
         return count
-    return _block(pieces, count, rules, toward, math.degrees(math.acos(room / rules.step_length)))
+    return _block(pieces, count, rules, toward, arccos(room / rules.step_length))
 
 
-@kernel
+@inlined
 def _block_sweep(
     pieces: np.ndarray,
     count: int,
@@ -105,32 +97,33 @@ def _block_sweep(
     radius: float,
 ) -> int:
     """Remove the turns whose step comes nearer than `radius` to the obstacle."""
-    step = rules.step_length
-    ax, ay = corner(obstacle, vertices, obstacle["vertices"] - 1, x, y)
+    step, last_index = rules.step_length, obstacle["vertices"] - 1
+    ax, ay = corner(obstacle, vertices, last_index, x, y)
+    before_x, before_y = corner(obstacle, vertices, last_index - 1, x, y)
+    faced = before_y * ax > before_x * ay
     for index in range(obstacle["vertices"]):
         bx, by = corner(obstacle, vertices, index, x, y)
-        squared = bx * bx + by * by
-        if squared < (step + radius) ** 2:
-            distance = math.sqrt(squared)
-            if squared - radius * radius <= step * step:
-                half_width = math.asin(min(radius / distance, 1.0))
-            else:
-                # The step is too short to reach the tangent, so its end decides.
-                half_width = math.acos(min((squared + step**2 - radius**2) / (2.0 * distance * step), 1.0))
-            count = _block(pieces, count, rules, direction(bx, by) - heading, math.degrees(half_width))
-        if ay * bx > ax * by:  # the edge faces the disc
-            length = math.sqrt((bx - ax) ** 2 + (by - ay) ** 2)
+        squared, facing = ax * ax + ay * ay, ay * bx > ax * by
+        # A vertex between two edges that face away is hidden behind the rest.
+        if (faced | facing) & (squared < (step + radius) ** 2):
+            # The step grazes the vertex's circle at the tangent or, if it is too short for that, with its end.
+            reach = min(math.sqrt(max(squared - radius * radius, 1e-300)), step)
+            along = reach if reach < step else (squared + step * step - radius * radius) / (2.0 * step)
+            half_width = direction(along, math.sqrt(max(squared - along * along, 0.0)))
+            count = _block(pieces, count, rules, direction(ax, ay) - heading, half_width)
+        squared_length = (bx - ax) ** 2 + (by - ay) ** 2
+        if facing & ((ay * bx - ax * by) ** 2 < (step + radius) ** 2 * squared_length):
+            length = math.sqrt(squared_length)
             ex, ey = (bx - ax) / length, (by - ay) / length
             room = ay * ex - ax * ey - radius
-            if 0.0 <= room < step:
-                within = math.sqrt(step * step - room * room)
-                start = ax * ex + ay * ey
-                first, last = max(start, -within), min(start + length, within)
-                if first < last:
-                    low, high = direction(room, first), direction(room, last)
-                    centre = direction(-ey, ex) - 0.5 * (low + high) - heading
-                    count = _block(pieces, count, rules, centre, 0.5 * (high - low))
-        ax, ay = bx, by
+            within = math.sqrt(max(step * step - room * room, 0.0))
+            start = ax * ex + ay * ey
+            first, last = max(start, -within), min(start + length, within)
+            if (room >= 0.0) & (first < last):
+                low = direction(last * ex - room * ey, last * ey + room * ex)
+                width = direction(room * room + first * last, room * (last - first))
+                count = _block(pieces, count, rules, low + 0.5 * width - heading, 0.5 * width)
+        ax, ay, faced = bx, by, facing
     return count
 
 
@@ -153,7 +146,7 @@ def _next_crossing(
         ):
             if abs(cosine) <= 1.0:
                 for side in (-1.0, 1.0):
-                    angle = (direction(nx, ny) + side * math.degrees(math.acos(cosine))) % 360.0
+                    angle = (direction(nx, ny) + side * arccos(cosine)) % 360.0
                     if after < angle < least:
                         least = angle
         ax, ay = bx, by
@@ -176,15 +169,14 @@ def _block_ends(
     while start < 360.0:
         end = _next_crossing(rules, obstacle, vertices, x, y, start)
         middle = 0.5 * (start + end)
-        end_x = rules.step_length * math.cos(math.radians(middle))
-        end_y = rules.step_length * math.sin(math.radians(middle))
-        if _clearance(obstacle, vertices, x - end_x, y - end_y) < rules.radius:
+        ux, uy = unit_vector(middle)
+        if _clearance(obstacle, vertices, x - rules.step_length * ux, y - rules.step_length * uy) < rules.radius:
             count = _block(pieces, count, rules, middle - heading, 0.5 * (end - start))
         start = end
     return count
 
 
-@kernel
+@inlined
 def allowed_turns(
     pieces: np.ndarray,
     rules: Rules,
@@ -206,11 +198,16 @@ def allowed_turns(
         count = block_wall(pieces, count, rules, 90.0 - heading, layout["height"] - y)
     for index in range(layout["obstacles"]):
         obstacle = worlds.obstacles[world, index]
+        farthest = reach + obstacle["reach"] + obstacle["speed"] * steps
+        if (obstacle["x"] - x) ** 2 + (obstacle["y"] - y) ** 2 >= farthest * farthest:
+            continue
         at_x, at_y = obstacle_position(obstacle, worlds.paths, steps)
         dx, dy = at_x - x, at_y - y
         if dx * dx + dy * dy >= (reach + obstacle["reach"]) ** 2:
             continue
-        clearance = _clearance(obstacle, worlds.vertices, dx, dy)
+        clearance = 0.5 * (rules.radius + reach)  # Outside the obstacle's circle, any clear value will do.
+        if dx * dx + dy * dy < (rules.radius + obstacle["reach"]) ** 2:
+            clearance = _clearance(obstacle, worlds.vertices, dx, dy)
         if _SKIN < clearance < reach:
             # A disc that is already touched may come no closer than it is.
             radius = min(rules.radius, clearance - _SKIN)

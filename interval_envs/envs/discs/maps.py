@@ -7,17 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from ...jit import kernel
+from ...jit import inlined, kernel
 from ...rng import clipped_normal, index_below, normal, uniform
-from .state import RANDOM, ROOMS, SHAPE_COUNT, SHAPE_STARTS, SQUARE, Recipe, Rules, Worlds
+from .angles import unit_vector
+from .state import GRID, RANDOM, ROOMS, SHAPE_COUNT, SHAPE_STARTS, SQUARE, Recipe, Rules, Worlds
 
 TRIES = 4_000
+# A waypoint has only a ring to choose from, so if it fits at all it soon does.
+_WAYPOINT_TRIES = 200
 WALL_THICKNESS = 0.3
 BARS_IN_A_TRAP = 3
+# With no more obstacles than this, marking the grid costs more than it saves.
+_FEW = 6
 _REACH_PER_SIZE = math.sqrt(0.5)
 
 
-@kernel
+@inlined
 def add_obstacle(
     worlds: Worlds,
     world: int,
@@ -41,17 +46,17 @@ def add_obstacle(
     obstacle["speed"], obstacle["points"] = 0.0, 0
 
 
-@kernel
-def _room_from_discs(rules: Rules, recipe: Recipe, discs: np.ndarray, x: float, y: float) -> float:
-    room = math.inf
-    for disc in discs:
-        from_start = math.sqrt((x - disc["x"]) ** 2 + (y - disc["y"]) ** 2) - recipe.start_clearance
-        from_goal = math.sqrt((x - disc["goal_x"]) ** 2 + (y - disc["goal_y"]) ** 2) - rules.goal_tolerance
-        room = min(room, from_start, from_goal)
-    return room
+@inlined
+def _clear_of_discs(rules: Rules, recipe: Recipe, discs: np.ndarray, x: float, y: float, margin: float) -> bool:
+    clear = True
+    for index in range(len(discs)):
+        disc = discs[index]
+        clear &= (x - disc["x"]) ** 2 + (y - disc["y"]) ** 2 >= (margin + recipe.start_clearance) ** 2
+        clear &= (x - disc["goal_x"]) ** 2 + (y - disc["goal_y"]) ** 2 >= (margin + rules.goal_tolerance) ** 2
+    return clear
 
 
-@kernel
+@inlined
 def _room_from_walls(recipe: Recipe, x: float, y: float) -> float:
     room = min(x, y, recipe.width - x, recipe.height - y)
     if recipe.layout == ROOMS:
@@ -59,7 +64,7 @@ def _room_from_walls(recipe: Recipe, x: float, y: float) -> float:
     return room
 
 
-@kernel
+@inlined
 def overlaps(obstacles: np.ndarray, x: float, y: float, margin: float) -> int:
     """How many obstacles' bounding circles come within `margin` of a point. It has no branch to mispredict."""
     count = 0
@@ -69,60 +74,77 @@ def overlaps(obstacles: np.ndarray, x: float, y: float, margin: float) -> int:
     return count
 
 
-@kernel
+@inlined
 def _placed(rules: Rules, recipe: Recipe, world: int) -> slice:
     """The discs that obstacles must avoid. Random starts and goals are drawn later and avoid the obstacles."""
     count = 0 if recipe.layout in (RANDOM, ROOMS) else rules.agents
     return slice(world * rules.agents, world * rules.agents + count)
 
 
+@inlined
+def _take_cells(recipe: Recipe, taken: np.ndarray, x: float, y: float, radius: float) -> None:
+    """Mark the cells that lie wholly inside a circle."""
+    columns, rows = GRID / recipe.width, GRID / recipe.height
+    for row in range(int(max((y - radius) * rows, 0.0)), int(min((y + radius) * rows, GRID))):
+        rise = abs((row + 0.5) / rows - y) + 0.5 / rows
+        half = math.sqrt(max(radius * radius - rise * rise, 0.0))
+        first, end = int(max((x - half) * columns, 0.0)) + 1, int(min((x + half) * columns, GRID - 1))
+        if first < end:
+            taken[row] |= (np.uint64(1) << np.uint64(end)) - (np.uint64(1) << np.uint64(first))
+
+
 @kernel
 def scatter(rules: Rules, recipe: Recipe, worlds: Worlds, streams: np.ndarray, world: int) -> bool:
-    discs = worlds.discs[_placed(rules, recipe, world)]
-    first = worlds.maps[world]["obstacles"]
+    """Most draws land where even the least size would not fit. A grid of such places rejects them at once."""
+    discs, taken = worlds.discs[_placed(rules, recipe, world)], worlds.taken
+    first, least_margin = worlds.maps[world]["obstacles"], recipe.least_size * _REACH_PER_SIZE + recipe.gap
+    columns, rows = GRID / recipe.width, GRID / recipe.height
+    crowded = recipe.num_obstacles > _FEW
+    for row in range(GRID):
+        taken[row] = 0
     for number in range(recipe.num_obstacles):
         others = worlds.obstacles[world, first : first + number]
         for _ in range(TRIES):
             x = 0.5 * recipe.width + recipe.position_deviation * normal(streams, world)
             y = 0.5 * recipe.height + recipe.position_deviation * normal(streams, world)
+            # A position off the map wraps to some cell, and fails either way.
+            column, row = int(x * columns) & (GRID - 1), int(y * rows) & (GRID - 1)
+            if (taken[row] >> np.uint64(column)) & np.uint64(1):
+                continue
             size = clipped_normal(
                 streams, world, recipe.size_mean, recipe.size_deviation, recipe.least_size, recipe.most_size
             )
-            margin = size * _REACH_PER_SIZE + recipe.gap
-            if (
-                overlaps(others, x, y, margin) == 0
-                and _room_from_walls(recipe, x, y) >= margin
-                and _room_from_discs(rules, recipe, discs, x, y) >= margin
-            ):
-                add_obstacle(
-                    worlds, world, index_below(streams, world, SHAPE_COUNT), x, y, size, size, 1.0, 0.0
-                )
+            reach = size * _REACH_PER_SIZE
+            margin = reach + recipe.gap
+            clear = (_room_from_walls(recipe, x, y) >= margin) & _clear_of_discs(rules, recipe, discs, x, y, margin)
+            if clear & (overlaps(others, x, y, margin) == 0):
+                add_obstacle(worlds, world, index_below(streams, world, SHAPE_COUNT), x, y, size, size, 1.0, 0.0)
+                if crowded:
+                    _take_cells(recipe, taken, x, y, reach + least_margin)
                 break
         else:
             return False
     return True
 
 
-@kernel
+@inlined
 def _draw_waypoint(
     rules: Rules, recipe: Recipe, worlds: Worlds, streams: np.ndarray, world: int, obstacle: Any, point: int
 ) -> bool:
     everyone = worlds.obstacles[world, : recipe.num_obstacles]
     discs = worlds.discs[_placed(rules, recipe, world)]
     margin, paths = obstacle["reach"] + recipe.gap, worlds.paths
-    for _ in range(TRIES):
-        dx, dy = normal(streams, world), normal(streams, world)
+    from_x, from_y, length = paths[point - 1, 0], paths[point - 1, 1], paths[point - 1, 2]
+    for _ in range(_WAYPOINT_TRIES):
+        ux, uy = unit_vector(uniform(streams, world, 0.0, 360.0))
         distance = recipe.waypoint_distance + recipe.waypoint_deviation * normal(streams, world)
-        stretch = distance / math.sqrt(dx * dx + dy * dy)
-        x, y = paths[point - 1, 0] + stretch * dx, paths[point - 1, 1] + stretch * dy
+        x, y = from_x + distance * ux, from_y + distance * uy
         near_itself = (x - obstacle["x"]) ** 2 + (y - obstacle["y"]) ** 2 < (margin + obstacle["reach"]) ** 2
-        if (
-            distance > 1e-6
-            and _room_from_walls(recipe, x, y) >= margin
-            and overlaps(everyone, x, y, margin) == near_itself
-            and _room_from_discs(rules, recipe, discs, x, y) >= margin
-        ):
-            paths[point, 0], paths[point, 1], paths[point, 2] = x, y, paths[point - 1, 2] + distance
+        # A sum has no branches, where a chain of conditions would have one to mispredict for each.
+        faults = overlaps(everyone, x, y, margin) - near_itself + (distance <= 1e-6)
+        faults += (_room_from_walls(recipe, x, y) < margin) + (not _clear_of_discs(rules, recipe, discs, x, y, margin))
+        if faults == 0:
+            paths[point, 0], paths[point, 1], paths[point, 2] = x, y, length + distance
             return True
     return False
 
@@ -181,7 +203,7 @@ def set_traps(rules: Rules, recipe: Recipe, worlds: Worlds, streams: np.ndarray,
             margin = 0.5 * math.sqrt(width * width + depth * depth) + recipe.gap
             if (
                 _room_from_walls(recipe, x, y) >= 0.5 * depth
-                and _room_from_discs(rules, recipe, discs, x, y) >= margin
+                and _clear_of_discs(rules, recipe, discs, x, y, margin)
                 and overlaps(bars, x, y, margin) == 0
             ):
                 _add_trap(recipe, worlds, world, x, y, width, depth)

@@ -9,7 +9,8 @@ import numpy as np
 
 from ...jit import kernel_with_memory
 from ..buffers import single_precision
-from .geometry import allowed_turns, direction, wrap
+from .angles import direction, wrap
+from .geometry import allowed_turns
 from .rules import goal_distance, moved
 from .state import Rules, Worlds
 

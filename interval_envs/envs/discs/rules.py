@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...jit import kernel
+from ...jit import inlined, kernel
 from ..buffers import (
     SUCCESS,
     TERMINATED,
@@ -19,25 +19,26 @@ from ..buffers import (
     publish,
     single_precision,
 )
-from .geometry import allowed_turns, block_wall, direction, wrap
+from .angles import direction, unit_vector, wrap
+from .geometry import allowed_turns, block_wall
 from .layouts import lay_out
 from .state import Library, Recipe, Rules, Worlds
 
 
-@kernel
+@inlined
 def goal_distance(rules: Rules, disc: Any, x: float, y: float) -> float:
     """From the edge of a disc at (x, y) to the centre of its goal."""
     return math.sqrt((disc["goal_x"] - x) ** 2 + (disc["goal_y"] - y) ** 2) - rules.radius
 
 
-@kernel
+@inlined
 def moved(rules: Rules, x: float, y: float, heading: float, turn: float) -> tuple[float, float, float]:
     heading = 180.0 - wrap(180.0 - heading - turn)
-    angle = math.radians(heading)
-    return x + rules.step_length * math.cos(angle), y + rules.step_length * math.sin(angle), heading
+    ux, uy = unit_vector(heading)
+    return x + rules.step_length * ux, y + rules.step_length * uy, heading
 
 
-@kernel
+@inlined
 def _act(rules: Rules, disc: Any, out: Buffers, slot: int, turn: float, steps: int) -> None:
     if judge(out, slot, turn):
         before = goal_distance(rules, disc, disc["x"], disc["y"])
@@ -56,8 +57,8 @@ def _act(rules: Rules, disc: Any, out: Buffers, slot: int, turn: float, steps: i
         out.flags[TERMINATED, slot] = True
 
 
-@kernel
-def _observe(rules: Rules, worlds: Worlds, out: Buffers, world: int, slot: int) -> None:
+@inlined
+def _observe_pose(rules: Rules, worlds: Worlds, out: Buffers, world: int, slot: int) -> None:
     disc, steps = worlds.discs[slot], worlds.maps[world]["steps"]
     x, y, heading = disc["x"], disc["y"], disc["heading"]
     bearing = np.float32(wrap(direction(disc["goal_x"] - x, disc["goal_y"] - y) - heading))
@@ -68,6 +69,11 @@ def _observe(rules: Rules, worlds: Worlds, out: Buffers, world: int, slot: int) 
     out.observation[slot, 4] = heading if 0.0 <= np.float32(heading) < 360.0 else 0.0
     out.observation[slot, 5] = steps
 
+
+@inlined
+def _observe_turns(rules: Rules, worlds: Worlds, out: Buffers, world: int, slot: int) -> None:
+    disc, steps = worlds.discs[slot], worlds.maps[world]["steps"]
+    x, y, heading = disc["x"], disc["y"], disc["heading"]
     count = allowed_turns(out.pieces, rules, worlds, world, x, y, heading, steps)
     sight = 2.0 * (rules.radius + rules.step_length)
     for neighbour in range(world * rules.agents, (world + 1) * rules.agents):
@@ -78,21 +84,6 @@ def _observe(rules: Rules, worlds: Worlds, out: Buffers, world: int, slot: int) 
             toward = direction(dx, dy) - heading
             count = block_wall(out.pieces, count, rules, toward, 0.5 * math.sqrt(dx * dx + dy * dy))
     publish(out, slot, count)
-
-
-@kernel
-def _begin(
-    rules: Rules,
-    recipe: Recipe,
-    worlds: Worlds,
-    library: Library,
-    streams: np.ndarray,
-    out: Buffers,
-    world: int,
-) -> None:
-    lay_out(rules, recipe, worlds, library, streams, world)
-    for slot in range(world * rules.agents, (world + 1) * rules.agents):
-        _observe(rules, worlds, out, world, slot)
 
 
 @kernel
@@ -107,7 +98,10 @@ def restart_worlds(
 ) -> None:
     for world in range(len(worlds.maps)):
         if everywhere or worlds.maps[world]["present"] == 0:
-            _begin(rules, recipe, worlds, library, streams, out, world)
+            lay_out(rules, recipe, worlds, library, streams, world)
+            for slot in range(world * rules.agents, (world + 1) * rules.agents):
+                _observe_pose(rules, worlds, out, world, slot)
+                _observe_turns(rules, worlds, out, world, slot)
 
 
 @kernel
@@ -120,16 +114,11 @@ def step_worlds(
     out: Buffers,
     actions: np.ndarray,
 ) -> None:
+    """Moves and observations are separate passes: in a short loop the processor overlaps several worlds."""
     for world in range(len(worlds.maps)):
         layout = worlds.maps[world]
-        first, end = world * rules.agents, (world + 1) * rules.agents
-        if layout["present"] == 0:
-            for slot in range(first, end):
-                clear_outcome(out, slot, True)
-            _begin(rules, recipe, worlds, library, streams, out, world)
-            continue
-
-        for slot in range(first, end):
+        layout["restarting"] = layout["present"] == 0
+        for slot in range(world * rules.agents, (world + 1) * rules.agents):
             disc = worlds.discs[slot]
             clear_outcome(out, slot, not disc["present"])
             if disc["present"]:
@@ -139,9 +128,21 @@ def step_worlds(
                     layout["present"] -= 1
         layout["steps"] += 1
 
+    for world in range(len(worlds.maps)):
+        if worlds.maps[world]["restarting"]:
+            lay_out(rules, recipe, worlds, library, streams, world)
+
+    for world in range(len(worlds.maps)):
+        for slot in range(world * rules.agents, (world + 1) * rules.agents):
+            if worlds.discs[slot]["present"] | out.flags[TERMINATED, slot]:
+                _observe_pose(rules, worlds, out, world, slot)
+
+    for world in range(len(worlds.maps)):
+        layout = worlds.maps[world]
+        first, end = world * rules.agents, (world + 1) * rules.agents
         for slot in range(first, end):
-            if worlds.discs[slot]["present"] or out.flags[TERMINATED, slot]:
-                _observe(rules, worlds, out, world, slot)
+            if worlds.discs[slot]["present"] | out.flags[TERMINATED, slot]:
+                _observe_turns(rules, worlds, out, world, slot)
             else:
                 publish(out, slot, 0)
         if layout["steps"] >= rules.max_steps:

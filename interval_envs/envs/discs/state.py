@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 MAP = np.dtype(
-    [("width", "f8"), ("height", "f8"), ("obstacles", "i8"), ("steps", "i8"), ("present", "i8")], align=True
+    [("width", "f8"), ("height", "f8"), ("obstacles", "i8"), ("steps", "i8"), ("present", "i8"), ("restarting", "?")], align=True
 )
 DISC = np.dtype(
     [("x", "f8"), ("y", "f8"), ("heading", "f8"), ("goal_x", "f8"), ("goal_y", "f8"), ("present", "?")],
@@ -42,6 +42,7 @@ SQUARE, SHAPE_COUNT = 0, len(_SHAPES)
 SHAPE_VERTICES = np.concatenate(_SHAPES)
 SHAPE_STARTS = np.cumsum([0, *map(len, _SHAPES)])
 
+GRID = 64
 SCATTER, CENTRE, TRAPS = range(3)
 FIXED, RANDOM, CIRCLE, ROOMS = range(4)
 
@@ -96,6 +97,7 @@ class Worlds(NamedTuple):
     obstacles: np.ndarray  # (worlds, capacity) OBSTACLE
     vertices: np.ndarray  # (n, 2): the built-in outlines, then the scenarios'
     paths: np.ndarray  # (n, 3): x, y and the length so far; each world's own, then the scenarios'
+    taken: np.ndarray  # (GRID,) uint64, a bit a cell: scratch for the map being drawn
 
 
 class Library(NamedTuple):
