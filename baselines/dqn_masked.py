@@ -26,7 +26,9 @@ class Args(Settings):
     dueling: bool = True
     """learn a state value and advantages instead of action values"""
     learning_rate: float = 2e-3
-    """Adam's first step size; it falls to zero over the run"""
+    """Adam's first step size"""
+    last_lr_share: float = 0.0
+    """the share of it that is left at the end of the run"""
     gamma: float = 0.99
     """the discount"""
     tau: float = 0.04
@@ -139,7 +141,9 @@ def train(args: Args) -> None:
                 1.0 if warming_up else task.anneal(args.epsilon_start, args.epsilon_end, args.epsilon_steps)
             )
             replay.add(task.step(agent.explore(task.view, epsilon)))
-            learner.optimizer.learning_rate = task.anneal(args.learning_rate, 0.0, task.budget)
+            learner.optimizer.learning_rate = args.learning_rate * task.anneal(
+                1.0, args.last_lr_share, task.budget
+            )
             while learner.updates < (task.steps - args.learning_starts) / task.slots * args.updates_per_step:
                 scalars = learner.update()
             run.log(**scalars)

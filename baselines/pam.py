@@ -45,9 +45,11 @@ class Args(Settings):
     action_frequencies: int = 0
     """sinusoids of the action given to the critics, for payoffs with narrow peaks"""
     actor_lr: float = 6e-4
-    """the actor's learning rate; it falls to a tenth over the run"""
+    """the actor's first learning rate"""
     critic_lr: float = 2e-3
-    """the critics' learning rate, which does the same"""
+    """the critics' first learning rate"""
+    last_lr_share: float = 0.1
+    """the share of both that is left at the end of the run"""
     weight_decay: float = 0.0
     """the L2 penalty on all weights"""
     gamma: float = 0.99
@@ -213,12 +215,9 @@ def train(args: Args) -> None:
             )
             noise = task.anneal(args.noise_start, args.noise_end, args.noise_steps)
             replay.add(task.step(agent.explore(task.view, epsilon, noise)))
-            learner.actor_optimizer.learning_rate = task.anneal(
-                args.actor_lr, 0.1 * args.actor_lr, task.budget
-            )
-            learner.critic_optimizer.learning_rate = task.anneal(
-                args.critic_lr, 0.1 * args.critic_lr, task.budget
-            )
+            share = task.anneal(1.0, args.last_lr_share, task.budget)
+            learner.actor_optimizer.learning_rate = share * args.actor_lr
+            learner.critic_optimizer.learning_rate = share * args.critic_lr
             while learner.updates < (task.steps - args.learning_starts) / task.slots * args.updates_per_step:
                 scalars = learner.update()
             run.log(**scalars)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import torch
 from torch import Tensor, nn
@@ -29,7 +29,9 @@ class Args(Settings):
     hidden: tuple[int, ...] = (64, 64)
     """the layer widths of the actor and of the critic"""
     learning_rate: float = 3e-3
-    """Adam's first step size; it falls to zero over the run"""
+    """Adam's first step size"""
+    last_lr_share: float = 0.0
+    """the share of it that is left at the end of the run"""
     rollout_steps: int = 24
     """steps of each environment between updates"""
     epochs: int = 4
@@ -54,6 +56,17 @@ class Args(Settings):
     @property
     def method(self) -> str:
         return f"ppo-{self.restriction}"
+
+    def method_defaults(self) -> dict[str, Any]:
+        """Under a penalty the policy must learn the restrictions too, which takes more and larger steps."""
+        thorough = {
+            "epochs": 10,
+            "learning_rate": 1e-2,
+            "gamma": 0.999,
+            "gae_lambda": 0.98,
+            "entropy_coef": 0.0,
+        }
+        return thorough if self.restriction == "penalty" else {}
 
 
 def restrict(restriction: str, view: View, choice: Tensor) -> Tensor:
@@ -125,7 +138,7 @@ def train(args: Args) -> None:
         optimizer = Adam(agent.parameters(), args.learning_rate, eps=1e-5)
         size = args.rollout_steps * task.slots
         while task.running:
-            optimizer.learning_rate = task.anneal(args.learning_rate, 0.0, task.budget)
+            optimizer.learning_rate = args.learning_rate * task.anneal(1.0, args.last_lr_share, task.budget)
             rollout = collect(task, agent.explore, agent.value, size, args.gamma, args.gae_lambda)
             run.log(loss=update(args, agent, optimizer, rollout), value_target=rollout.value_target)
         run.save(agent)

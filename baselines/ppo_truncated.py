@@ -24,7 +24,9 @@ class Args(Settings):
     hidden: tuple[int, ...] = (64, 64)
     """the layer widths of the actor and of the critic"""
     learning_rate: float = 3e-3
-    """Adam's first step size; it falls to zero over the run"""
+    """Adam's first step size"""
+    last_lr_share: float = 0.0
+    """the share of it that is left at the end of the run"""
     rollout_steps: int = 24
     """steps of each environment between updates"""
     epochs: int = 4
@@ -106,7 +108,7 @@ def train(args: Args) -> None:
         optimizer = Adam(agent.parameters(), args.learning_rate, eps=1e-5)
         size = args.rollout_steps * task.slots
         while task.running:
-            optimizer.learning_rate = task.anneal(args.learning_rate, 0.0, task.budget)
+            optimizer.learning_rate = args.learning_rate * task.anneal(1.0, args.last_lr_share, task.budget)
             rollout = collect(task, agent.explore, agent.value, size, args.gamma, args.gae_lambda)
             run.log(loss=update(args, agent, optimizer, rollout), value_target=rollout.value_target)
         run.save(agent)

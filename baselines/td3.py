@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import copy
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import torch
 from torch import Tensor, nn
@@ -48,9 +48,11 @@ class Args(Settings):
     action_frequencies: int = 0
     """sinusoids of the action given to the critics, for payoffs with narrow peaks"""
     actor_lr: float = 6e-4
-    """the actor's learning rate; it falls to a tenth over the run"""
+    """the actor's first learning rate"""
     critic_lr: float = 2e-3
-    """the critics' learning rate, which does the same"""
+    """the critics' first learning rate"""
+    last_lr_share: float = 0.1
+    """the share of both that is left at the end of the run"""
     weight_decay: float = 0.0
     """the L2 penalty on all weights"""
     gamma: float = 0.99
@@ -87,6 +89,11 @@ class Args(Settings):
     @property
     def method(self) -> str:
         return "td3-projection-penalty" if self.projection_penalty else f"td3-{self.restriction}"
+
+    def method_defaults(self) -> dict[str, Any]:
+        """Under a penalty every violation ends an episode, so it explores less and replays errors more."""
+        careful = {"noise_start": 0.3, "noise_end": 0.05, "actor_lr": 2e-4, "priority_alpha": 0.6}
+        return {**careful, "updates_per_step": 2.0} if self.restriction == "penalty" else {}
 
     def check(self) -> None:
         super().check()
@@ -205,12 +212,9 @@ def train(args: Args) -> None:
             warming_up = task.steps < args.learning_starts
             noise = task.anneal(args.noise_start, args.noise_end, args.noise_steps)
             replay.add(play(args, task, agent.explore(task.view, warming_up, noise)))
-            learner.actor_optimizer.learning_rate = task.anneal(
-                args.actor_lr, 0.1 * args.actor_lr, task.budget
-            )
-            learner.critic_optimizer.learning_rate = task.anneal(
-                args.critic_lr, 0.1 * args.critic_lr, task.budget
-            )
+            share = task.anneal(1.0, args.last_lr_share, task.budget)
+            learner.actor_optimizer.learning_rate = share * args.actor_lr
+            learner.critic_optimizer.learning_rate = share * args.critic_lr
             while learner.updates < (task.steps - args.learning_starts) / task.slots * args.updates_per_step:
                 scalars = learner.update()
             run.log(**scalars)

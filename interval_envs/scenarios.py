@@ -81,6 +81,8 @@ def parse_scenario(
     )
     try:
         scenario = entry if isinstance(entry, Scenario) else _scenario(entry, defaults)
+        for obstacle in _items("obstacles", scenario.obstacles, MAX_OBSTACLES):
+            _items("a polygon", obstacle.polygon, MAX_POLYGON_VERTICES)
         check_endpoints(scenario, radius)
         _check_polygons(scenario, radius)
     except ValueError as error:

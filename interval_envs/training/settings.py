@@ -58,6 +58,10 @@ class Settings:
         """The method's name in presets, run folders and tables."""
         return "custom"
 
+    def method_defaults(self) -> dict[str, Any]:
+        """Defaults on the command line for the chosen variant, where they differ from the file's."""
+        return {}
+
     @property
     def slots(self) -> int:
         return self.num_envs or min(max(self.total_timesteps // 4_000, 16), 200)
@@ -96,9 +100,11 @@ S = TypeVar("S", bound=Settings)
 
 def parse(settings_type: type[S], argv: Sequence[str] | None = None) -> S:
     settings = tyro.cli(settings_type, args=argv, compact_help=False)
+    defaults = settings.method_defaults()
     if settings.preset is not None:
-        preset = read_preset(settings.preset, settings.method, settings_type)
-        settings = tyro.cli(settings_type, args=argv, default=settings_type(**preset))
+        defaults = {**defaults, **read_preset(settings.preset, settings.method, settings_type)}
+    if defaults:
+        settings = tyro.cli(settings_type, args=argv, default=settings_type(**defaults))
     return settings
 
 

@@ -167,7 +167,7 @@ def test_vector_wrappers_skip_idle_agents():
     expected, reported = evaluate(greedy, Track("", TRACKS["navigation"], [3])), {}
     observation, _ = env.reset(seed=3)
     while len(reported) < 8:
-        observation, _, _, _, info = env.step(observation["observation"][:, 2])
+        observation, _, _, _, info = env.step(greedy(observation))
         for slot in np.flatnonzero(info.get("_interval_statistics", [])):
             reported[slot] = info["interval_statistics"]["allowed_fraction"][slot]
     assert [reported[slot] for slot in range(8)] == pytest.approx(

@@ -11,7 +11,7 @@ import numpy as np
 
 from ... import policies
 from ...jit import call_without_dispatch
-from ...limits import MAX_MAP_SIDE
+from ...limits import MAX_MAP_SIDE, MAX_OBSTACLES, MAX_POLYGON_VERTICES
 from ...scenarios import Scenario, load_scenarios, parse_scenario
 from ...spaces import box
 from ..buffers import IDLE, VIOLATION
@@ -49,6 +49,9 @@ class DiscCore(Core):
             SHAPE_VERTICES.copy(),
             np.zeros((self.num_worlds * points, 3)),
             np.zeros(GRID, np.uint64),
+            np.zeros(max(config.capacity(), MAX_OBSTACLES), np.int64),
+            np.zeros((MAX_POLYGON_VERTICES, 2)),
+            np.zeros((MAX_POLYGON_VERTICES, 4)),
         )
         self.library = Library(np.zeros(0, SCENARIO), np.zeros(0, OBSTACLE), 0, np.full(self.num_worlds, -1))
 

@@ -24,12 +24,12 @@ _SKIN = 1e-9
 @inlined
 def obstacle_position(obstacle: Any, paths: np.ndarray, steps: int) -> tuple[float, float]:
     """Where an obstacle stands after `steps`, going along its path and back."""
-    if obstacle["points"] < 2:
-        return obstacle["x"], obstacle["y"]
+    along = obstacle["speed"] * steps
+    if along <= obstacle["first_leg"]:
+        return obstacle["x"] + along * obstacle["leg_x"], obstacle["y"] + along * obstacle["leg_y"]
     point = obstacle["first_point"] + 1
     last = point + obstacle["points"] - 2
     length = paths[last, 2]
-    along = obstacle["speed"] * steps
     if along > length:
         along = length - abs(along % (2.0 * length) - length)
     while point < last and paths[point, 2] < along:
@@ -85,45 +85,70 @@ def block_wall(pieces: np.ndarray, count: int, rules: Rules, toward: float, dist
 
 
 @inlined
+def _vertex_arc(x: float, y: float, radius: float, step: float) -> tuple[float, float]:
+    """The middle and half-width of the directions in which a step enters the circle about (x, y)."""
+    squared = x * x + y * y
+    # The step grazes the circle at the tangent or, if it is too short for that, with its end.
+    tangent = math.sqrt(max(squared - radius * radius, 0.0))
+    along = tangent if tangent < step else (squared + step * step - radius * radius) / (2.0 * step)
+    return direction(x, y), direction(along, math.sqrt(max(squared - along * along, 0.0)))
+
+
+@inlined
+def _edge_arc(ax: float, ay: float, bx: float, by: float, radius: float, step: float) -> tuple[float, float]:
+    """The same for an edge shifted outward by `radius`. The half-width is 0 if no step crosses it."""
+    length = math.sqrt((bx - ax) ** 2 + (by - ay) ** 2)
+    ex, ey = (bx - ax) / length, (by - ay) / length
+    room, start = ay * ex - ax * ey - radius, ax * ex + ay * ey
+    within = math.sqrt(max(step * step - room * room, 0.0))
+    first, last = max(start, -within), min(start + length, within)
+    if (room < 0.0) | (first >= last):
+        return 0.0, 0.0
+    half_width = 0.5 * direction(room * room + first * last, room * (last - first))
+    return direction(last * ex - room * ey, last * ey + room * ex) + half_width, half_width
+
+
+@inlined
 def _block_sweep(
     pieces: np.ndarray,
     count: int,
     rules: Rules,
     heading: float,
     obstacle: Any,
-    vertices: np.ndarray,
+    worlds: Worlds,
     x: float,
     y: float,
     radius: float,
 ) -> int:
     """Remove the turns whose step comes nearer than `radius` to the obstacle."""
-    step, last_index = rules.step_length, obstacle["vertices"] - 1
-    ax, ay = corner(obstacle, vertices, last_index, x, y)
-    before_x, before_y = corner(obstacle, vertices, last_index - 1, x, y)
+    points, edges, point_count, edge_count = worlds.near_points, worlds.near_edges, 0, 0
+    reach_squared = (rules.step_length + radius) ** 2
+    ax, ay = corner(obstacle, worlds.vertices, obstacle["vertices"] - 1, x, y)
+    before_x, before_y = corner(obstacle, worlds.vertices, obstacle["vertices"] - 2, x, y)
     faced = before_y * ax > before_x * ay
+    # Each part is written down, and kept by counting it: a branch here would often be mispredicted.
     for index in range(obstacle["vertices"]):
-        bx, by = corner(obstacle, vertices, index, x, y)
-        squared, facing = ax * ax + ay * ay, ay * bx > ax * by
+        bx, by = corner(obstacle, worlds.vertices, index, x, y)
+        cross = ay * bx - ax * by
+        points[point_count, 0], points[point_count, 1] = ax, ay
         # A vertex between two edges that face away is hidden behind the rest.
-        if (faced | facing) & (squared < (step + radius) ** 2):
-            # The step grazes the vertex's circle at the tangent or, if it is too short for that, with its end.
-            reach = min(math.sqrt(max(squared - radius * radius, 1e-300)), step)
-            along = reach if reach < step else (squared + step * step - radius * radius) / (2.0 * step)
-            half_width = direction(along, math.sqrt(max(squared - along * along, 0.0)))
-            count = _block(pieces, count, rules, direction(ax, ay) - heading, half_width)
-        squared_length = (bx - ax) ** 2 + (by - ay) ** 2
-        if facing & ((ay * bx - ax * by) ** 2 < (step + radius) ** 2 * squared_length):
-            length = math.sqrt(squared_length)
-            ex, ey = (bx - ax) / length, (by - ay) / length
-            room = ay * ex - ax * ey - radius
-            within = math.sqrt(max(step * step - room * room, 0.0))
-            start = ax * ex + ay * ey
-            first, last = max(start, -within), min(start + length, within)
-            if (room >= 0.0) & (first < last):
-                low = direction(last * ex - room * ey, last * ey + room * ex)
-                width = direction(room * room + first * last, room * (last - first))
-                count = _block(pieces, count, rules, low + 0.5 * width - heading, 0.5 * width)
-        ax, ay, faced = bx, by, facing
+        point_count += (faced | (cross > 0.0)) & (ax * ax + ay * ay < reach_squared)
+        edges[edge_count, 0], edges[edge_count, 1], edges[edge_count, 2], edges[edge_count, 3] = (
+            ax,
+            ay,
+            bx,
+            by,
+        )
+        edge_count += (cross > 0.0) & (cross * cross < reach_squared * ((bx - ax) ** 2 + (by - ay) ** 2))
+        ax, ay, faced = bx, by, cross > 0.0
+    for index in range(point_count):
+        middle, half_width = _vertex_arc(points[index, 0], points[index, 1], radius, rules.step_length)
+        count = _block(pieces, count, rules, middle - heading, half_width)
+    for index in range(edge_count):
+        ax, ay, bx, by = edges[index, 0], edges[index, 1], edges[index, 2], edges[index, 3]
+        middle, half_width = _edge_arc(ax, ay, bx, by, radius, rules.step_length)
+        if half_width > 0.0:
+            count = _block(pieces, count, rules, middle - heading, half_width)
     return count
 
 
@@ -170,7 +195,10 @@ def _block_ends(
         end = _next_crossing(rules, obstacle, vertices, x, y, start)
         middle = 0.5 * (start + end)
         ux, uy = unit_vector(middle)
-        if _clearance(obstacle, vertices, x - rules.step_length * ux, y - rules.step_length * uy) < rules.radius:
+        if (
+            _clearance(obstacle, vertices, x - rules.step_length * ux, y - rules.step_length * uy)
+            < rules.radius
+        ):
             count = _block(pieces, count, rules, middle - heading, 0.5 * (end - start))
         start = end
     return count
@@ -196,22 +224,23 @@ def allowed_turns(
         count = block_wall(pieces, count, rules, 270.0 - heading, y)
         count = block_wall(pieces, count, rules, -heading, layout["width"] - x)
         count = block_wall(pieces, count, rules, 90.0 - heading, layout["height"] - y)
+    near, near_count = worlds.near_obstacles, 0
     for index in range(layout["obstacles"]):
         obstacle = worlds.obstacles[world, index]
-        farthest = reach + obstacle["reach"] + obstacle["speed"] * steps
-        if (obstacle["x"] - x) ** 2 + (obstacle["y"] - y) ** 2 >= farthest * farthest:
-            continue
+        at_x, at_y = obstacle_position(obstacle, worlds.paths, steps)
+        near[near_count] = index
+        near_count += (at_x - x) ** 2 + (at_y - y) ** 2 < (reach + obstacle["reach"]) ** 2
+    for index in range(near_count):
+        obstacle = worlds.obstacles[world, near[index]]
         at_x, at_y = obstacle_position(obstacle, worlds.paths, steps)
         dx, dy = at_x - x, at_y - y
-        if dx * dx + dy * dy >= (reach + obstacle["reach"]) ** 2:
-            continue
         clearance = 0.5 * (rules.radius + reach)  # Outside the obstacle's circle, any clear value will do.
         if dx * dx + dy * dy < (rules.radius + obstacle["reach"]) ** 2:
             clearance = _clearance(obstacle, worlds.vertices, dx, dy)
         if _SKIN < clearance < reach:
             # A disc that is already touched may come no closer than it is.
             radius = min(rules.radius, clearance - _SKIN)
-            count = _block_sweep(pieces, count, rules, heading, obstacle, worlds.vertices, dx, dy, radius)
+            count = _block_sweep(pieces, count, rules, heading, obstacle, worlds, dx, dy, radius)
         if clearance < rules.radius:
             count = _block_ends(pieces, count, rules, heading, obstacle, worlds.vertices, dx, dy)
     return count

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...jit import kernel
+from ...jit import inlined, kernel
 from ...rng import index_below, uniform
 from . import maps
 from .maps import TRIES, WALL_THICKNESS, add_obstacle, overlaps
@@ -19,7 +19,7 @@ SPACING, MARGIN = 2.5, 2.0
 _ATTEMPTS = 50
 
 
-@kernel
+@inlined
 def _set_disc(disc: Any, x: float, y: float, heading: float, goal_x: float, goal_y: float) -> None:
     disc["x"], disc["y"], disc["heading"] = x, y, heading % 360.0
     disc["goal_x"], disc["goal_y"], disc["present"] = goal_x, goal_y, True
@@ -93,7 +93,7 @@ def _place_at_random(
     return True
 
 
-@kernel
+@inlined
 def _try_recipe(rules: Rules, recipe: Recipe, worlds: Worlds, streams: np.ndarray, world: int) -> bool:
     layout = worlds.maps[world]
     layout["width"], layout["height"], layout["obstacles"] = recipe.width, recipe.height, 0
@@ -130,7 +130,7 @@ def _load_scenario(worlds: Worlds, library: Library, world: int, index: int) -> 
     _set_disc(worlds.discs[world], x, y, heading, scenario["goal_x"], scenario["goal_y"])
 
 
-@kernel
+@inlined
 def lay_out(
     rules: Rules, recipe: Recipe, worlds: Worlds, library: Library, streams: np.ndarray, world: int
 ) -> None:

@@ -43,11 +43,13 @@ def add_obstacle(
     obstacle["reach"] = 0.5 * math.sqrt(along * along + across * across)
     obstacle["first_vertex"] = SHAPE_STARTS[shape]
     obstacle["vertices"] = SHAPE_STARTS[shape + 1] - SHAPE_STARTS[shape]
-    obstacle["speed"], obstacle["points"] = 0.0, 0
+    obstacle["speed"], obstacle["first_leg"], obstacle["points"] = 0.0, 0.0, 0
 
 
 @inlined
-def _clear_of_discs(rules: Rules, recipe: Recipe, discs: np.ndarray, x: float, y: float, margin: float) -> bool:
+def _clear_of_discs(
+    rules: Rules, recipe: Recipe, discs: np.ndarray, x: float, y: float, margin: float
+) -> bool:
     clear = True
     for index in range(len(discs)):
         disc = discs[index]
@@ -93,7 +95,7 @@ def _take_cells(recipe: Recipe, taken: np.ndarray, x: float, y: float, radius: f
             taken[row] |= (np.uint64(1) << np.uint64(end)) - (np.uint64(1) << np.uint64(first))
 
 
-@kernel
+@inlined
 def scatter(rules: Rules, recipe: Recipe, worlds: Worlds, streams: np.ndarray, world: int) -> bool:
     """Most draws land where even the least size would not fit. A grid of such places rejects them at once."""
     discs, taken = worlds.discs[_placed(rules, recipe, world)], worlds.taken
@@ -116,9 +118,13 @@ def scatter(rules: Rules, recipe: Recipe, worlds: Worlds, streams: np.ndarray, w
             )
             reach = size * _REACH_PER_SIZE
             margin = reach + recipe.gap
-            clear = (_room_from_walls(recipe, x, y) >= margin) & _clear_of_discs(rules, recipe, discs, x, y, margin)
+            clear = (_room_from_walls(recipe, x, y) >= margin) & _clear_of_discs(
+                rules, recipe, discs, x, y, margin
+            )
             if clear & (overlaps(others, x, y, margin) == 0):
-                add_obstacle(worlds, world, index_below(streams, world, SHAPE_COUNT), x, y, size, size, 1.0, 0.0)
+                add_obstacle(
+                    worlds, world, index_below(streams, world, SHAPE_COUNT), x, y, size, size, 1.0, 0.0
+                )
                 if crowded:
                     _take_cells(recipe, taken, x, y, reach + least_margin)
                 break
@@ -142,14 +148,16 @@ def _draw_waypoint(
         near_itself = (x - obstacle["x"]) ** 2 + (y - obstacle["y"]) ** 2 < (margin + obstacle["reach"]) ** 2
         # A sum has no branches, where a chain of conditions would have one to mispredict for each.
         faults = overlaps(everyone, x, y, margin) - near_itself + (distance <= 1e-6)
-        faults += (_room_from_walls(recipe, x, y) < margin) + (not _clear_of_discs(rules, recipe, discs, x, y, margin))
+        faults += (_room_from_walls(recipe, x, y) < margin) + (
+            not _clear_of_discs(rules, recipe, discs, x, y, margin)
+        )
         if faults == 0:
             paths[point, 0], paths[point, 1], paths[point, 2] = x, y, length + distance
             return True
     return False
 
 
-@kernel
+@inlined
 def draw_paths(rules: Rules, recipe: Recipe, worlds: Worlds, streams: np.ndarray, world: int) -> bool:
     points = recipe.waypoints + 1
     for index in range(recipe.num_obstacles):
@@ -160,6 +168,9 @@ def draw_paths(rules: Rules, recipe: Recipe, worlds: Worlds, streams: np.ndarray
             if not _draw_waypoint(rules, recipe, worlds, streams, world, obstacle, point):
                 return False
         obstacle["speed"], obstacle["first_point"], obstacle["points"] = recipe.speed, first, points
+        leg = obstacle["first_leg"] = worlds.paths[first + 1, 2]
+        obstacle["leg_x"] = (worlds.paths[first + 1, 0] - obstacle["x"]) / leg
+        obstacle["leg_y"] = (worlds.paths[first + 1, 1] - obstacle["y"]) / leg
     return True
 
 

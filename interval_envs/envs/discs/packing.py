@@ -39,7 +39,11 @@ def extend(base: Packed, scenarios: Sequence[Scenario]) -> Packed:
                     path.append((*waypoint, path[-1][2] + leg))
             reach = max(math.hypot(*vertex) for vertex in outline)
             runs = (len(base.vertices) + len(vertices), len(outline), len(base.paths) + len(paths), len(path))
-            records.append((x, y, reach, obstacle.speed, 1, 0, 0, 1, *runs))
+            motion = (0.0, 0.0, 0.0, 0.0)
+            if len(path) > 1:
+                to_x, to_y, leg = path[1]
+                motion = (obstacle.speed, leg, (to_x - x) / leg, (to_y - y) / leg)
+            records.append((x, y, reach, *motion, 1, 0, 0, 1, *runs))
             vertices += outline
             paths += path
     return Packed(

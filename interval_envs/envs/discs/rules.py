@@ -87,6 +87,32 @@ def _observe_turns(rules: Rules, worlds: Worlds, out: Buffers, world: int, slot:
 
 
 @kernel
+def _lay_out_marked(
+    rules: Rules, recipe: Recipe, worlds: Worlds, library: Library, streams: np.ndarray
+) -> None:
+    for world in range(len(worlds.maps)):
+        if worlds.maps[world]["restarting"]:
+            lay_out(rules, recipe, worlds, library, streams, world)
+
+
+@kernel
+def _observe_worlds(rules: Rules, worlds: Worlds, out: Buffers, everywhere: bool) -> None:
+    """Poses and turns are separate passes: in a short loop the processor overlaps several worlds."""
+    for world in range(len(worlds.maps)):
+        if everywhere or worlds.maps[world]["restarting"]:
+            for slot in range(world * rules.agents, (world + 1) * rules.agents):
+                if worlds.discs[slot]["present"] | out.flags[TERMINATED, slot]:
+                    _observe_pose(rules, worlds, out, world, slot)
+    for world in range(len(worlds.maps)):
+        if everywhere or worlds.maps[world]["restarting"]:
+            for slot in range(world * rules.agents, (world + 1) * rules.agents):
+                if worlds.discs[slot]["present"] | out.flags[TERMINATED, slot]:
+                    _observe_turns(rules, worlds, out, world, slot)
+                else:
+                    publish(out, slot, 0)
+
+
+@kernel
 def restart_worlds(
     rules: Rules,
     recipe: Recipe,
@@ -96,12 +122,10 @@ def restart_worlds(
     out: Buffers,
     everywhere: bool,
 ) -> None:
-    for world in range(len(worlds.maps)):
-        if everywhere or worlds.maps[world]["present"] == 0:
-            lay_out(rules, recipe, worlds, library, streams, world)
-            for slot in range(world * rules.agents, (world + 1) * rules.agents):
-                _observe_pose(rules, worlds, out, world, slot)
-                _observe_turns(rules, worlds, out, world, slot)
+    for layout in worlds.maps:
+        layout["restarting"] = everywhere or layout["present"] == 0
+    _lay_out_marked(rules, recipe, worlds, library, streams)
+    _observe_worlds(rules, worlds, out, False)
 
 
 @kernel
@@ -114,7 +138,6 @@ def step_worlds(
     out: Buffers,
     actions: np.ndarray,
 ) -> None:
-    """Moves and observations are separate passes: in a short loop the processor overlaps several worlds."""
     for world in range(len(worlds.maps)):
         layout = worlds.maps[world]
         layout["restarting"] = layout["present"] == 0
@@ -127,27 +150,13 @@ def step_worlds(
                     disc["present"] = False
                     layout["present"] -= 1
         layout["steps"] += 1
+    _lay_out_marked(rules, recipe, worlds, library, streams)
+    _observe_worlds(rules, worlds, out, True)
 
+    # After the observations, so that a truncated disc still sees its neighbours' restrictions.
     for world in range(len(worlds.maps)):
-        if worlds.maps[world]["restarting"]:
-            lay_out(rules, recipe, worlds, library, streams, world)
-
-    for world in range(len(worlds.maps)):
-        for slot in range(world * rules.agents, (world + 1) * rules.agents):
-            if worlds.discs[slot]["present"] | out.flags[TERMINATED, slot]:
-                _observe_pose(rules, worlds, out, world, slot)
-
-    for world in range(len(worlds.maps)):
-        layout = worlds.maps[world]
-        first, end = world * rules.agents, (world + 1) * rules.agents
-        for slot in range(first, end):
-            if worlds.discs[slot]["present"] | out.flags[TERMINATED, slot]:
-                _observe_turns(rules, worlds, out, world, slot)
-            else:
-                publish(out, slot, 0)
-        if layout["steps"] >= rules.max_steps:
-            # After the observations, so that a truncated disc still sees its neighbours' restrictions.
-            for slot in range(first, end):
+        if worlds.maps[world]["steps"] >= rules.max_steps:
+            for slot in range(world * rules.agents, (world + 1) * rules.agents):
                 out.flags[TRUNCATED, slot] = worlds.discs[slot]["present"]
                 worlds.discs[slot]["present"] = False
-            layout["present"] = 0
+            worlds.maps[world]["present"] = 0

@@ -8,16 +8,28 @@ from typing import NamedTuple
 import numpy as np
 
 MAP = np.dtype(
-    [("width", "f8"), ("height", "f8"), ("obstacles", "i8"), ("steps", "i8"), ("present", "i8"), ("restarting", "?")], align=True
+    [
+        ("width", "f8"),
+        ("height", "f8"),
+        ("obstacles", "i8"),
+        ("steps", "i8"),
+        ("present", "i8"),
+        ("restarting", "?"),
+    ],
+    align=True,
 )
 DISC = np.dtype(
     [("x", "f8"), ("y", "f8"), ("heading", "f8"), ("goal_x", "f8"), ("goal_y", "f8"), ("present", "?")],
     align=True,
 )
 # An obstacle is a shared outline under its own linear map (xx, xy, yx, yy), placed at (x, y).
-# `reach` bounds its distance from that point. A moving one follows a run of `Worlds.paths`.
+# `reach` bounds its distance from that point. A moving one follows a run of `Worlds.paths`,
+# whose first leg's length and direction are repeated here because most episodes end on it.
 OBSTACLE = np.dtype(
-    [(name, "f8") for name in ("x", "y", "reach", "speed", "xx", "xy", "yx", "yy")]
+    [
+        (name, "f8")
+        for name in ("x", "y", "reach", "speed", "first_leg", "leg_x", "leg_y", "xx", "xy", "yx", "yy")
+    ]
     + [(name, "i4") for name in ("first_vertex", "vertices", "first_point", "points")],
     align=True,
 )
@@ -97,7 +109,11 @@ class Worlds(NamedTuple):
     obstacles: np.ndarray  # (worlds, capacity) OBSTACLE
     vertices: np.ndarray  # (n, 2): the built-in outlines, then the scenarios'
     paths: np.ndarray  # (n, 3): x, y and the length so far; each world's own, then the scenarios'
-    taken: np.ndarray  # (GRID,) uint64, a bit a cell: scratch for the map being drawn
+    # Scratch space, shared by all worlds.
+    taken: np.ndarray  # (GRID,) uint64, a bit for each cell of the map being drawn
+    near_obstacles: np.ndarray  # (most obstacles,) int64
+    near_points: np.ndarray  # (most vertices, 2)
+    near_edges: np.ndarray  # (most vertices, 4)
 
 
 class Library(NamedTuple):
