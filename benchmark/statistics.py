@@ -27,6 +27,11 @@ def mean_interval(values: np.ndarray) -> Interval | None:
     return float(np.mean(values)) - half, float(np.mean(values)) + half
 
 
+def mean(scores: np.ndarray) -> np.ndarray:
+    """The mean of all run scores. Leading axes are kept."""
+    return scores.mean((-2, -1))
+
+
 def interquartile_mean(scores: np.ndarray) -> np.ndarray:
     """The mean of the middle half of all run scores. Leading axes are kept."""
     ordered = np.sort(scores.reshape(*scores.shape[:-2], -1), -1)

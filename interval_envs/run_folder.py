@@ -13,6 +13,8 @@ from .version import __version__
 FORMAT = 1
 # The record is written last, so a folder that has one is whole.
 RECORD, WEIGHTS, SCRIPT = "run.json", "weights.pt", "script.py"
+# Settings in which the runs of one experiment may differ.
+INCIDENTAL = ("seed", "out", "overwrite", "preset", "progress", "device")
 
 
 def versions() -> dict[str, str]:

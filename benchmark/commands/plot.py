@@ -1,9 +1,34 @@
-"""x"""
+"""Draw the figures of finished runs, as PNG and PDF."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+from interval_envs import checks
+
+from . import options
+
+KINDS = ("learning", "scores", "restrictions", "trajectories")
 
 
-def configure(p):
-    pass
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_results(parser)
+    parser.add_argument("--out", type=Path, help="the folder for figures (default: FOLDER/plots)")
+    parser.add_argument("--kind", nargs="+", action=options.Words, help=f"only some of: {', '.join(KINDS)}")
+    parser.add_argument("--episode", type=int, default=0, help="whose trajectories to draw, from 0 to 3")
 
 
-def execute(a):
-    pass
+def execute(args: argparse.Namespace) -> None:
+    from ..plots import figures
+    from ..results import read_results
+    from ..worker import TRAJECTORIES
+
+    kinds = [checks.choice("kind", kind, KINDS) for kind in args.kind or KINDS]
+    episode = checks.whole("--episode", args.episode, 0, TRAJECTORIES - 1)
+    results, out = read_results(args.folders, args.methods), args.out or args.folders[0] / "plots"
+    out.mkdir(parents=True, exist_ok=True)
+    for name, figure in figures(results, kinds, episode):
+        for suffix in ("png", "pdf"):
+            figure.savefig(out / f"{name}.{suffix}", dpi=150)
+            print(out / f"{name}.{suffix}")

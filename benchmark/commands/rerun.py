@@ -1,9 +1,58 @@
-"""x"""
+"""For maintainers: play a submission's policy itself on fresh seeds, and record the result. This runs its code."""
+
+from __future__ import annotations
+
+import argparse
+import secrets
+from pathlib import Path
+
+from interval_envs import checks
+from interval_envs.tracks import FIRST_FRESH_SEED
+
+from . import options
 
 
-def configure(p):
-    pass
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "submission", type=Path, metavar="SUBMISSION", help="its folder in leaderboard/submissions"
+    )
+    parser.add_argument(
+        "policies", nargs="+", metavar="POLICY", help="folders that hold the runs, or one module:callable"
+    )
+    parser.add_argument(
+        "--first-seed", type=int, help="repeat an earlier re-run (default: a random fresh seed)"
+    )
 
 
-def execute(a):
-    pass
+def execute(args: argparse.Namespace) -> None:
+    from ..entrants import gather
+    from ..leaderboard import SUBMISSIONS, main_metric
+    from ..metrics import METRICS
+    from ..reruns import rerun
+    from ..submissions import read_submission
+    from ..tables import Report, Table, number
+
+    submission = read_submission(args.submission)
+    if args.submission.resolve().parent.name != SUBMISSIONS:
+        raise ValueError(
+            f"{args.submission} must stand in a leaderboard's {SUBMISSIONS} folder, which keeps the mark"
+        )
+    first_seed = (
+        FIRST_FRESH_SEED + secrets.randbelow(FIRST_FRESH_SEED) if args.first_seed is None else args.first_seed
+    )
+    checks.whole("--first-seed", first_seed, FIRST_FRESH_SEED, 2 * FIRST_FRESH_SEED)
+    record, rows = rerun(args.submission, gather(args.policies, submission.seeds), first_seed), []
+    for track, claim in submission.tracks.items():
+        metric = main_metric(track)
+        means = [
+            sum(run[metric] or 0 for run in runs.values()) / len(runs)
+            for runs in (claim.scores, record.scores[track])
+        ]
+        rows.append([track, *(number(mean, METRICS[metric].style) for mean in means)])
+    table = Table(
+        submission.method,
+        ["Track", "Submitted", "Re-run"],
+        rows,
+        note="Now run interval-bench verify --write.",
+    )
+    options.emit(Report([table]).render("terminal"), None)

@@ -1,9 +1,73 @@
-"""x"""
+"""Search a method's settings on validation seeds, and write the best as a preset. Run it again to resume."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from contextlib import closing
+from pathlib import Path
+
+from interval_envs import checks, files, get_track
+
+from ..jobs import Job, local_modules, slug
+from ..methods import METHODS
+from . import options
+
+LEAST_BUDGET = 200
 
 
-def configure(p):
-    pass
+def configure(parser: argparse.ArgumentParser) -> None:
+    count = options.count
+    parser.add_argument("method", metavar="METHOD", help="see interval-bench list methods")
+    parser.add_argument("--env-id", default="IntervalObstacle-v0", help="where to train")
+    parser.add_argument("--track", nargs="+", action=options.Words, help="where to score (default: the same)")
+    parser.add_argument("--total-timesteps", type=count, default=150_000, help="the budget of the last rung")
+    parser.add_argument("--trials", type=count, default=50, help="trials in the whole study (default: 50)")
+    parser.add_argument("--seeds", type=count, default=4, help="runs of a trial at each rung (default: 4)")
+    parser.add_argument(
+        "--rungs", type=count, default=3, help="budgets, each twice the one before (default: 3)"
+    )
+    parser.add_argument("--sampler-seed", type=int, default=0, help="seeds the search itself")
+    parser.add_argument("--out", type=Path, help="the folder of the study and of preset.toml")
+    options.add_workers(parser)
 
 
-def execute(a):
-    pass
+def execute(args: argparse.Namespace) -> None:
+    from optuna.trial import TrialState
+
+    from ..executors import open_executor
+    from ..tuning import FACTOR, Tuner
+    from ..workspace import open_workspace
+
+    method = METHODS[checks.choice("method", args.method, METHODS)]
+    rungs, seeds = checks.whole("--rungs", args.rungs, 1, 20), checks.whole("--seeds", args.seeds, 1, 1_000)
+    sampler_seed = checks.whole("--sampler-seed", args.sampler_seed, 0, 2**31)
+    if args.total_timesteps < LEAST_BUDGET * FACTOR ** (rungs - 1):
+        raise ValueError(
+            f"the first rung would have under {LEAST_BUDGET} steps: raise --total-timesteps or lower --rungs"
+        )
+    tracks = tuple(args.track or [args.env_id])
+    modules = local_modules([args.env_id, *(get_track(track).env_id for track in tracks)], Path())
+    script = files.read_bytes(method.script)
+    job = Job(
+        args.method,
+        args.env_id,
+        args.total_timesteps,
+        0,
+        tracks,
+        modules,
+        script,
+        method.args,
+        split="validation",
+    )
+    out = args.out or Path("runs", f"tune-{args.method}-{slug(args.env_id)}")
+    with open_workspace(out) as workspace, closing(open_executor(args.jobs, args.ray_address)) as executor:
+        tuner = Tuner(job, seeds, rungs, sampler_seed, workspace)
+        tuner.run(args.trials, executor)
+        files.write_atomically(out / "preset.toml", tuner.best_preset())
+    complete, pruned = tuner.count(TrialState.COMPLETE), tuner.count(TrialState.PRUNED)
+    print(
+        f"{complete} trials complete, {pruned} pruned; the best scores {tuner.study.best_value:.4f}",
+        file=sys.stderr,
+    )
+    print(out / "preset.toml")

@@ -1,9 +1,40 @@
-"""x"""
+"""Replay a submission or a whole leaderboard, and check every score and the tables."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+from interval_envs import files
 
 
-def configure(p):
-    pass
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "folder", nargs="?", type=Path, default=Path("leaderboard"), help="(default: leaderboard)"
+    )
+    parser.add_argument(
+        "--write", action="store_true", help="write the leaderboard's README instead of checking it"
+    )
 
 
-def execute(a):
-    pass
+def execute(args: argparse.Namespace) -> None:
+    from .. import leaderboard
+    from ..standings_tables import readme
+    from ..submissions import DESCRIPTION
+    from ..verification import verify
+
+    root = args.folder
+    if (root / DESCRIPTION).exists():
+        submission = verify(root)
+        print(f"verified {root}: {len(submission.seeds)} runs on {', '.join(submission.tracks)}")
+        return
+    if args.write and (root / leaderboard.SUBMISSIONS).is_dir():
+        leaderboard.add_missing_references(root)
+    entries = leaderboard.verified_entries(root)
+    tables, path = readme(entries), root / "README.md"
+    if args.write:
+        files.write_atomically(path, tables)
+    elif not path.is_file() or files.read_text(path) != tables:
+        raise ValueError(f"{path} is stale: run interval-bench verify {root} --write")
+    runs = [len(entry.submission.seeds) for entry in entries if not entry.reference]
+    print(f"verified {len(runs)} submissions of {sum(runs)} runs; {path} is up to date")

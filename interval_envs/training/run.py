@@ -95,6 +95,7 @@ class Run:
             "wall_time": round(time.perf_counter() - self._started, 2),
             "versions": run_folder.versions(),
             "settings": {**dataclasses.asdict(settings), "out": None},
+            "flags": settings.flags(),
             "encoder": dataclasses.asdict(self.task.encoder),
             "curve": self.curve,
         }

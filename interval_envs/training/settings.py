@@ -13,6 +13,7 @@ import tyro
 
 from .. import checks
 from ..presets import read_preset
+from ..run_folder import INCIDENTAL
 
 MAX_SEED = 2**31 - 1
 _FRACTIONS = ("gamma", "gae_lambda", "tau", "epsilon_start", "epsilon_end", "priority_alpha", "priority_beta")
@@ -65,6 +66,21 @@ class Settings:
     @property
     def slots(self) -> int:
         return self.num_envs or min(max(self.total_timesteps // 4_000, 16), 200)
+
+    def flags(self) -> list[str]:
+        """A command line, less the seed, that gives these settings without any preset file."""
+        words: list[str] = []
+        variant_defaults = self.method_defaults()
+        for field in dataclasses.fields(self):
+            name, value = field.name.replace("_", "-"), getattr(self, field.name)
+            usual = value == field.default == variant_defaults.get(field.name, value)
+            if field.name in INCIDENTAL or (usual and field.name not in ("env_id", "total_timesteps")):
+                continue
+            if isinstance(value, bool):
+                words.append(f"--{name}" if value else f"--no-{name}")
+            else:
+                words += [f"--{name}", *map(str, value if isinstance(value, tuple) else [value])]
+        return words
 
     def check(self) -> None:
         for field in dataclasses.fields(self):

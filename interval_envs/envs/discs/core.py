@@ -92,13 +92,15 @@ class DiscCore(Core):
 
         return follow
 
+    def obstacle_positions(self, world: int, steps: int) -> list[tuple[float, float]]:
+        obstacles = self.worlds.obstacles[world, : self.worlds.maps[world]["obstacles"]]
+        return [obstacle_position(obstacle, self.worlds.paths, steps) for obstacle in obstacles]
+
     def scene(self, world: int = 0) -> MapScene:
         rules, layout, out = self.rules, self.worlds.maps[world], self.out
         steps = int(layout["steps"])
-        polygons = [
-            packing.polygon(self.worlds, obstacle, obstacle_position(obstacle, self.worlds.paths, steps))
-            for obstacle in self.worlds.obstacles[world, : layout["obstacles"]]
-        ]
+        placed = zip(self.worlds.obstacles[world], self.obstacle_positions(world, steps), strict=False)
+        polygons = [packing.polygon(self.worlds, obstacle, position) for obstacle, position in placed]
         discs = []
         for slot in range(world * self.agents, (world + 1) * self.agents):
             x, y, heading, goal_x, goal_y, present = self.worlds.discs[slot].item()
