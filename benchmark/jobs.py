@@ -57,7 +57,7 @@ def slug(name: str) -> str:
 
 
 def local_modules(env_ids: Iterable[str], folder: Path) -> dict[str, bytes]:
-    """The files behind `module:id` names that lie in `folder` or the working directory. Others must be installed."""
+    """The files behind `module:id` names, in `folder` or the working directory. Others are installed."""
     found = {}
     for env_id in env_ids:
         module, _, name = env_id.rpartition(":")

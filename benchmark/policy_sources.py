@@ -31,7 +31,7 @@ def resolve(source: str, seed: int = 0) -> Any:
     module, _, name = source.partition(":")
     if not all(part.isidentifier() for part in (*module.split("."), *name.split("."))):
         raise ValueError(
-            f"{checks.shown(source)} is not a run folder, a module:callable, or one of {', '.join(REFERENCE_POLICIES)}"
+            f"{checks.shown(source)} is not a run folder, a module:callable, random, greedy or planner"
         )
     with working_directory_importable():
         try:

@@ -40,7 +40,7 @@ class Recording:
         self.tolerance = TOLERANCE * float(env.single_action_space.high[0] - env.single_action_space.low[0])
 
     def __call__(self, observation: dict[str, np.ndarray]) -> np.ndarray:
-        step = min(self.step, self.actions.shape[1] - 1)
+        step = min(self.step, len(self.actions[0]) - 1)
         self.step += 1
         actions, violated = self.actions[:, step].copy(), self.violations[:, step]
         intervals, mask = true_sets(self.env, observation)

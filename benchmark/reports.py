@@ -35,7 +35,7 @@ def summarise(runs: pd.DataFrame, shown: Sequence[str]) -> Report:
         report.tables.append(Table(f"Track {track}, trained on {trained_on}", header, rows))
     report.tables[
         -1
-    ].note = "Mean ± standard deviation over runs. Steps count solved episodes; (n=k) means that only k runs have a value."
+    ].note = "Mean ± standard deviation over runs. Steps count solved episodes. (n=k): only k runs have one."
     if len(report.tables) > 1 and report.records["overall"]:
         rows = [[label(each["method"]), _estimate(each, "iqm")] for each in report.records["overall"]]
         note = "The interquartile mean of run scores, with a stratified bootstrap interval." + _left_out(runs)

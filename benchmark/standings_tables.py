@@ -13,10 +13,11 @@ from .metrics import METRICS
 from .tables import MISSING, markdown_rows, markdown_text, number, with_interval
 
 INTRODUCTION = """\
-Every score here is recomputed from the submitted actions. Brackets hold 95% intervals over runs. Entries are \
-ranked by the share of episodes solved and then by path efficiency, or on the bandits by normalised score. \
-Violations are a run's total on the track. A re-run score comes from the policy itself, played on fresh seeds. \
-The reference policies have no rank, and the planner is privileged: it reads the hidden map or curve."""
+Every score here is recomputed from the submitted actions. Brackets hold 95% intervals over runs. \
+Entries are ranked by the share of episodes solved and then by path efficiency, or on the bandits by \
+normalised score. Violations are a run's total on the track. A re-run score comes from the policy itself, \
+played on fresh seeds. The reference policies have no rank, and the planner is privileged: it reads the \
+hidden map or curve."""
 OVERALL = """\
 Methods with results on all eleven tracks, by the interquartile mean of their run scores, with stratified \
 bootstrap intervals. Where a method has several entries on a track, the one with the largest budget counts."""

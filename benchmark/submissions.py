@@ -55,7 +55,7 @@ class Submission(Model):
 
 
 class Played(NamedTuple):
-    """One track's recorded episodes. A row of `episodes` is the run's seed, the map's seed, the agent and the length."""
+    """One track's records. A row of `episodes` is the run's seed, the map's seed, the agent, the length."""
 
     episodes: np.ndarray
     actions: np.ndarray

@@ -73,7 +73,7 @@ class Tuner:
         return len(self.study.get_trials(deepcopy=False, states=states))
 
     def run(self, trials: int, executor: Executor) -> None:
-        """Go on until the study has `trials` trials that are complete or pruned, or have failed in this call."""
+        """Go on until `trials` trials are complete or pruned, or have failed in this call."""
         to_start = trials - self.count(TrialState.COMPLETE, TrialState.PRUNED)
         running: dict[Path, _Progress] = {}
         while to_start > 0 or self._waiting or running:

@@ -120,7 +120,7 @@ def _compare(seed: int, claimed: Scores, actual: Scores) -> None:
             stated is None or true is None or not math.isclose(stated, true, **_TOLERANCE)
         ):
             raise ValueError(
-                f"seed {seed}: changed score: {checks.shown(key)} is stated as {stated}, but replays as {true}"
+                f"seed {seed}: changed score: {checks.shown(key)} is given as {stated} but replays as {true}"
             )
 
 

@@ -40,14 +40,14 @@ class Episode:
 
 
 class Episodes(list[Episode]):
-    """A policy's episodes on one track. `anchors` are the returns that score 0 and 1, if the track has any."""
+    """A policy's episodes on one track. `anchors` are the returns that score 0 and 1, if it has any."""
 
     def __init__(self, episodes: Iterable[Episode] = (), anchors: tuple[float, float] | None = None) -> None:
         super().__init__(episodes)
         self.anchors = anchors
 
     def summary(self) -> dict[str, Any]:
-        """Every metric; None where it does not apply. In a task with a goal, `steps` counts solved episodes."""
+        """Every metric; None where it does not apply. With a goal, `steps` counts solved episodes."""
         has_goal = any(episode.solved is not None for episode in self)
         has_shortest = any(episode.shortest for episode in self)
         mean_return = float(np.mean([episode.total_reward for episode in self]))

@@ -82,7 +82,8 @@ def _record(
     slots, width = env.num_envs, float(env.single_action_space.high[0] - env.single_action_space.low[0])
     running, never = np.ones(slots, np.bool_), np.zeros(slots, np.bool_)
     lengths, solved, trapped = np.zeros(slots, np.int64), never.copy(), never.copy()
-    history, has_goal = [], False
+    history: list[tuple[np.ndarray, ...]] = []
+    has_goal = False
     while running.any():
         if len(history) >= min(MAX_STEPS, MAX_BATCH_ITEMS // slots):
             raise ValueError(

@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 import numba
 
 F = TypeVar("F", bound=Callable[..., Any])
+_config: Any = numba.config
 _entry_points: dict[Any, Callable[..., Any]] = {}
 
 
@@ -23,7 +24,7 @@ def _cache_directory() -> str | None:
     Numba watches only a function's own file, so it would keep code inlined from an edited module.
     """
     package = Path(__file__).parent
-    digest = hashlib.sha256(f"{numba.config.BOUNDSCHECK}".encode())
+    digest = hashlib.sha256(f"{_config.BOUNDSCHECK}".encode())
     for source in sorted([*package.glob("*.py"), *package.glob("envs/**/*.py")]):
         content = source.read_bytes()
         if any(mark in content for mark in (b"@kernel", b"@inlined", b"(NamedTuple)")):
@@ -44,12 +45,12 @@ def _cache_directory() -> str | None:
 
 def _compile(function: F, **options: Any) -> F:
     folder = _cache_directory()
-    previous = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = folder or previous
+    previous = _config.CACHE_DIR
+    _config.CACHE_DIR = folder or previous
     try:
         return numba.njit(cache=folder is not None, error_model="numpy", **options)(function)
     finally:
-        numba.config.CACHE_DIR = previous
+        _config.CACHE_DIR = previous
 
 
 def kernel(function: F) -> F:
@@ -66,7 +67,7 @@ def inlined(function: F) -> F:
 
 
 def call_without_dispatch(function: Any, *arguments: Any) -> None:
-    """Call a kernel whose arguments always have the same types. Finding those of tuples takes microseconds."""
+    """Call a kernel whose arguments always have the same types. Finding a tuple's takes microseconds."""
     _entry_points.get(function, function)(*arguments)
     if function not in _entry_points and len(getattr(function, "signatures", ())) == 1:
         _entry_points[function] = function.get_overload(function.signatures[0])

@@ -52,7 +52,7 @@ BLANK = Scenario("", 15.0, 15.0, (1.0, 1.0), 90.0, (12.0, 12.0), ())
 
 
 def load_scenarios(source: Any, defaults: Scenario = BLANK, radius: float = 0.4) -> list[Scenario]:
-    """The scenarios of a file or a list, checked for a disc of `radius`. `defaults` fills in what is left out."""
+    """The scenarios of a file or a list, checked for a disc of `radius`. `defaults` fills in the rest."""
     prefix, entries = "", source
     try:
         if isinstance(source, str | os.PathLike):

@@ -1,1 +1,1 @@
-"""One module for each subcommand: `configure(parser)` and `execute(args)`. Heavy imports wait for the latter."""
+"""One module for each subcommand: `configure(parser)` and `execute(args)`. Heavy imports come late."""

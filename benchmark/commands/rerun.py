@@ -1,4 +1,4 @@
-"""For maintainers: play a submission's policy itself on fresh seeds, and record the result. This runs its code."""
+"""For maintainers: run a submission's own policy code on fresh seeds, and record the result."""
 
 from __future__ import annotations
 

@@ -21,7 +21,7 @@ def step_info(core: Core, flags: list[bool]) -> dict[str, Any]:
 
 
 class IntervalEnv(gym.Env[Observation, Any]):
-    """One world of `core_type`. With several agents it is the first one's view, and the rest play `greedy`."""
+    """One world of `core_type`. With several agents it is the first one's view; the rest play `greedy`."""
 
     core_type: ClassVar[Any]
     metadata = METADATA

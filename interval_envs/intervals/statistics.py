@@ -17,7 +17,7 @@ NAMES = (
 
 
 def describe(intervals: np.ndarray, mask: np.ndarray, width: float) -> np.ndarray:
-    """Each set's values of `NAMES`, on a last axis, for an action range of `width`. An empty set has zeros."""
+    """Each set's values of `NAMES`, on a last axis, for an action range of `width`. Zeros if empty."""
     real = mask != 0
     lengths, count = batched.lengths(intervals.astype(np.float64), mask), real.sum(-1)
     total, divisor = lengths.sum(-1), np.maximum(count, 1)

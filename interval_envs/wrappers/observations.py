@@ -30,8 +30,8 @@ class Flatten(Transform):
                 raise ValueError(
                     f"FlattenIntervals takes further keys only as Box or MultiBinary, not {key!r}"
                 )
-            flat = spaces.flatten_space(inner[key])
-            bounds.append((flat.low, flat.high))  # type: ignore[attr-defined]
+            flat: Any = spaces.flatten_space(inner[key])
+            bounds.append((flat.low, flat.high))
         self.observation_space = box(*(np.concatenate(ends) for ends in zip(*bounds, strict=True)))
 
     def observe(self, batch: Batch, slots: np.ndarray, first: np.ndarray) -> np.ndarray:

@@ -53,7 +53,7 @@ def _policy_transforms(env: Any) -> list[Transform]:
     """Outermost first. What lies inside `RestrictActions` is the task itself."""
     if not isinstance(env, gym.Env | gym.vector.VectorEnv):
         raise ValueError(f"like must be the wrapped Gymnasium environment, got {checks.shown(env)}")
-    found = []
+    found: list[Transform] = []
     for layer in layers(env):
         transform = vars(layer).get("transform")
         if isinstance(transform, Restrict):

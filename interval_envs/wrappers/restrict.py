@@ -87,7 +87,7 @@ class Restrict(Transform):
         allowed = IntervalSet(np.array(inside.intervals, np.float32).tolist())
         if len(allowed) > self.max_intervals:
             raise ValueError(
-                f"the function returned {len(allowed)} intervals, more than max_intervals={self.max_intervals}"
+                f"`allowed` returned {len(allowed)} intervals, more than max_intervals={self.max_intervals}"
             )
         return allowed
 

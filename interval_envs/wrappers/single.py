@@ -72,7 +72,7 @@ class ProjectAction(_Wrapper):
 
 
 class ReplaceAction(_Wrapper):
-    """Replace a forbidden action with a uniform draw from the allowed set. `reset(seed=...)` seeds the draws."""
+    """Replace a forbidden action with a uniform draw from the allowed set. `reset` seeds the draws."""
 
     def __init__(self, env: Env) -> None:
         super().__init__(env, actions.Replace)
@@ -104,7 +104,7 @@ class NormalizeAction(_Wrapper):
 
 
 class FlattenIntervals(_Wrapper):
-    """Give one scaled vector: the state, the intervals, their mask, and any `action_mask`. It goes outermost."""
+    """Give one scaled vector: the state, the intervals, their mask and any `action_mask`. Outermost."""
 
     def __init__(self, env: Env) -> None:
         super().__init__(env, observations.Flatten)

@@ -64,7 +64,8 @@ class Transform:
         else:
             self.low, self.high = inner.transforms[0].low, inner.transforms[0].high
         # The inner sets that govern the next action.
-        self.intervals = self.mask = np.zeros(0)
+        self.intervals: np.ndarray = np.zeros(0)
+        self.mask: np.ndarray = np.zeros(0)
         self.configure(**arguments)
 
     def check_inner(self) -> None:

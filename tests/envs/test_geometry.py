@@ -124,9 +124,7 @@ def test_the_reference_walks_agree():
             if step.get("action") is not None:
                 _, reward, terminated, _, _ = env.step([step["action"]])
                 same_rewards.append(abs(reward - (0 if terminated else 0.05 * index) - step["reward"]) < 0.01)
-    print(
-        f"sets agree at {np.mean(same_sets):.2%}, rewards at {np.mean(same_rewards):.2%} of {len(same_sets)} steps"
-    )
+    print(f"sets: {np.mean(same_sets):.2%}, rewards: {np.mean(same_rewards):.2%} of {len(same_sets)} steps")
     assert min(np.mean(same_sets), np.mean(same_rewards)) >= 0.99
 
 

@@ -1,4 +1,4 @@
-"""Only real steps count, while the time includes resets and map generation. Actions are recorded beforehand."""
+"""Only real steps count, while the time includes resets and map generation. Actions are recorded first."""
 
 import gymnasium as gym
 import numpy as np

@@ -3,10 +3,10 @@
 import gymnasium as gym
 import pytest
 import torch
+from interval_envs.baselines import ppo, td3
 from stable_baselines3 import PPO, TD3
 from stable_baselines3.common.vec_env import DummyVecEnv
 
-from interval_envs.baselines import ppo, td3
 from interval_envs.wrappers import FlattenIntervals, NormalizeAction, ProjectAction
 
 ID, ENVS, STEPS = "IntervalObstacle-v0", 16, 15_360

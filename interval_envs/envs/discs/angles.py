@@ -12,7 +12,7 @@ import numpy as np
 from ...jit import inlined
 
 _TAN_22_5 = math.sqrt(2) - 1
-# atan(t) / t as a polynomial in t², interpolated at Chebyshev points for |t| <= tan(22.5°); highest power first.
+# atan(t) / t as a polynomial in t², interpolated at Chebyshev points up to tan(22.5°); highest power first.
 _ATAN = (
     -0.025345761550124208,
     0.05030301131043289,

@@ -67,7 +67,7 @@ class DiscCore(Core):
         return self.worlds.discs["present"].copy()
 
     def plan(self, slot: int, alone: bool = False) -> np.ndarray:
-        """The planner's turns from the disc's pose; empty if it finds no path. `alone` ignores other discs."""
+        """The planner's turns from the disc's pose; empty if it finds none. `alone` ignores other discs."""
         now = self.out.intervals[slot, : 0 if alone else self.out.mask[slot].sum()].astype(np.float64)
         return shortest_turns(self.rules, self.worlds, slot // self.agents, slot, now, self.max_intervals)
 

@@ -68,7 +68,7 @@ def _room_from_walls(recipe: Recipe, x: float, y: float) -> float:
 
 @inlined
 def overlaps(obstacles: np.ndarray, x: float, y: float, margin: float) -> int:
-    """How many obstacles' bounding circles come within `margin` of a point. It has no branch to mispredict."""
+    """How many obstacles' bounding circles come within `margin` of a point, without branches."""
     count = 0
     for index in range(len(obstacles)):
         other = obstacles[index]
@@ -78,7 +78,7 @@ def overlaps(obstacles: np.ndarray, x: float, y: float, margin: float) -> int:
 
 @inlined
 def _placed(rules: Rules, recipe: Recipe, world: int) -> slice:
-    """The discs that obstacles must avoid. Random starts and goals are drawn later and avoid the obstacles."""
+    """The discs that obstacles must avoid. Random starts and goals come later and avoid the obstacles."""
     count = 0 if recipe.layout in (RANDOM, ROOMS) else rules.agents
     return slice(world * rules.agents, world * rules.agents + count)
 
@@ -196,7 +196,7 @@ def _add_trap(
 
 @kernel
 def set_traps(rules: Rules, recipe: Recipe, worlds: Worlds, streams: np.ndarray, world: int) -> bool:
-    """From one U up to `num_obstacles`: the first near the straight path, the rest anywhere to block detours."""
+    """From one U up to `num_obstacles`: the first near the straight path, the rest anywhere."""
     discs = worlds.discs[_placed(rules, recipe, world)]
     for number in range(1 + index_below(streams, world, recipe.num_obstacles)):
         bars = worlds.obstacles[world, : number * BARS_IN_A_TRAP]

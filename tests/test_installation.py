@@ -1,0 +1,86 @@
+"""The built wheel, away from the checkout."""
+
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import gymnasium as gym
+import pytest
+from oracles import ROOT, history
+
+from interval_envs import TRACKS
+
+# A module that is None in sys.modules counts as not installed.
+WITHOUT_EXTRAS = "import sys; sys.modules.update(dict.fromkeys(['torch', 'pygame', 'pandas', 'scipy']))\n"
+
+
+def python(code, **options):
+    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, **options)
+
+
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    for name in ("interval_envs", "baselines", "benchmark"):
+        shutil.copytree(ROOT / name, folder / "source" / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, folder / "source")
+    subprocess.run(
+        [sys.executable, "-m", "build", "--wheel", "--no-isolation"], cwd=folder / "source", check=True
+    )
+    zipfile.ZipFile(next(folder.glob("source/dist/*.whl"))).extractall(folder / "installed")
+    return folder
+
+
+def test_the_wheel_holds_every_file_under_one_name(wheel):
+    def listing(folder):
+        return {path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()}
+
+    expected = listing(wheel / "source" / "interval_envs")
+    expected |= {
+        f"{name}/{path}" for name in ("baselines", "benchmark") for path in listing(wheel / "source" / name)
+    }
+    assert "py.typed" in expected
+    assert {
+        path for path in listing(wheel / "installed" / "interval_envs") if "__pycache__" not in path
+    } == expected
+    assert [path.name for path in (wheel / "installed").iterdir() if path.suffix != ".dist-info"] == [
+        "interval_envs"
+    ]
+
+
+def test_it_works_with_nowhere_to_write_its_cache(wheel, tmp_path):
+    # Files where folders should be stop even root from writing.
+    installed = shutil.copytree(wheel / "installed", tmp_path / "installed")
+    for folder in [path.parent for path in installed.rglob("__init__.py")]:
+        (folder / "__pycache__").touch()
+    (tmp_path / "home").touch()
+    environment = {"PYTHONPATH": str(installed), "HOME": str(tmp_path / "home"), "PATH": os.environ["PATH"]}
+    code = "import interval_envs as ie; print(ie.__file__, ie.evaluate('planner', 'bandit').summary()['episodes'])"
+    result = python(code, env=environment, cwd=tmp_path)
+    assert result.stdout.split() == [str(installed / "interval_envs" / "__init__.py"), "100"], result.stderr
+
+
+def test_the_core_alone_steps_every_id_with_the_same_history_in_another_process():
+    code = f"""{WITHOUT_EXTRAS}
+import gymnasium as gym, interval_envs
+from oracles import history
+print([history(gym.make(each), 5, 30) for each in interval_envs.TRACKS.values()])
+gym.make("IntervalObstacle-v0", render_mode="rgb_array")
+"""
+    result = python(code, cwd=ROOT / "tests")
+    assert result.stdout.strip() == str([history(gym.make(each), 5, 30) for each in TRACKS.values()])
+    assert 'pip install "interval-envs[render]"' in result.stderr
+
+
+def test_the_command_names_its_missing_extra():
+    result = python(f"{WITHOUT_EXTRAS}from interval_envs.benchmark.cli import main; sys.exit(main(['list']))")
+    assert (result.returncode, result.stderr.count("\n")) == (1, 1)
+    assert 'pip install "interval-envs[bench]"' in result.stderr
+
+
+def test_importing_loads_no_heavy_module():
+    heavy = "{'torch', 'pygame', 'interval_envs.benchmark', 'interval_envs.baselines'}"
+    assert python(f"import sys, interval_envs; print({heavy} & set(sys.modules))").stdout.strip() == "set()"
