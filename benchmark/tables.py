@@ -58,7 +58,7 @@ class Report:
 
 
 def number(value: float | None, style: str) -> str:
-    return MISSING if value is None else format(value, f"z{style}")
+    return MISSING if value is None else format(value, style if style == "d" else f"z{style}")
 
 
 def with_interval(value: float | None, interval: tuple[float, float] | None, style: str) -> str:
