@@ -60,7 +60,7 @@ class Args(Settings):
     def method_defaults(self) -> dict[str, Any]:
         """Under a penalty the policy must learn the restrictions too, which takes more and larger steps."""
         thorough = {
-            "epochs": 10,
+            "epochs": 20,
             "learning_rate": 1e-2,
             "gamma": 0.999,
             "gae_lambda": 0.98,

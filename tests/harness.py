@@ -18,7 +18,7 @@ from interval_envs.intervals import batched
 
 def load_policy(folder):
     bias = float((pathlib.Path(folder) / "bias.txt").read_text())
-    return lambda obs: batched.project(obs["intervals"], obs["interval_mask"], obs["observation"][:, 2] + bias)
+    return lambda o: batched.project(o["intervals"], o["interval_mask"], o["observation"][:, 2] + bias)
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()

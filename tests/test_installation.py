@@ -58,7 +58,7 @@ def test_it_works_with_nowhere_to_write_its_cache(wheel, tmp_path):
         (folder / "__pycache__").touch()
     (tmp_path / "home").touch()
     environment = {"PYTHONPATH": str(installed), "HOME": str(tmp_path / "home"), "PATH": os.environ["PATH"]}
-    code = "import interval_envs as ie; print(ie.__file__, ie.evaluate('planner', 'bandit').summary()['episodes'])"
+    code = "import interval_envs as ie; print(ie.__file__, len(ie.evaluate('planner', 'bandit')))"
     result = python(code, env=environment, cwd=tmp_path)
     assert result.stdout.split() == [str(installed / "interval_envs" / "__init__.py"), "100"], result.stderr
 

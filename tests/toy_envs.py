@@ -9,7 +9,7 @@ RECEIVED = []
 
 
 class Counter(gym.Env):
-    """It shows its step count and pays its action. Episodes are truncated and terminated in turn, after 3 steps."""
+    """It shows its step count and pays its action. Episodes of 3 steps truncate and terminate in turn."""
 
     observation_space = gym.spaces.Box(0, 4, (1,), np.float32)
     action_space = gym.spaces.Box(10, 50, (1,), np.float32)

@@ -1,6 +1,7 @@
 import contextlib
 import ipaddress
 import os
+import secrets
 import shutil
 import socket
 import subprocess
@@ -48,6 +49,8 @@ def cluster():
         "HOME": str(home),
         "RAY_TMPDIR": str(home),
         "RAY_USAGE_STATS_ENABLED": "0",
+        "RAY_AUTH_MODE": "token",
+        "RAY_AUTH_TOKEN": secrets.token_hex(32),
         # With this off, Ray keeps to the loopback address instead of looking for the machine's own.
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
         "RAY_health_check_period_ms": "1000",
@@ -68,7 +71,8 @@ def cluster():
         nodes.append(
             subprocess.Popen([*command, *flags], env=environment, cwd=home, stdout=subprocess.DEVNULL)
         )
-        until(lambda: named(nodes[-1], "raylet/raylet"))
+        until(lambda: nodes[-1].poll() is not None or named(nodes[-1], "raylet/raylet"))
+        assert nodes[-1].poll() is None
         return nodes[-1]
 
     try:

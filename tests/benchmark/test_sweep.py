@@ -36,7 +36,8 @@ def test_killed_and_concurrent_sweeps_give_the_table_of_an_undisturbed_one(tmp_p
 def test_a_crash_is_reported_while_others_go_on_and_changes_are_redone(tmp_path):
     suite, out = write_suite(tmp_path, ["--crash", "2"], others=["greedy"]), tmp_path / "out"
     outcome = finish(start("run", suite, "--out", out))
-    assert (outcome.status, len(before := stamps(out))) == (1, 3)
+    before = stamps(out)
+    assert (outcome.status, len(before)) == (1, 3)
     assert "seed 2: FAILED: RuntimeError: the gradient caught fire" in outcome.err
     assert "Traceback" in next((out / "failed").iterdir()).read_text()
 

@@ -63,7 +63,7 @@ def test_advantages_match_a_sum_by_hand():
     rollout = collect(
         task, lambda view: (action, action, action), lambda view: 2 * view.state[:, 0] + 2, 6, 0.5, 0.5
     )
-    # Rewards are 10 and a state's value is its step. Only the first episode, a truncated one, bootstraps at its end.
+    # Rewards are 10 and a state's value is its step. Only the first, truncated episode bootstraps.
     errors = [[10.5, 10, 9.5], [10.5, 10, 8]]
     expected = [
         sum(0.25**k * error for k, error in enumerate(episode[t:])) for episode in errors for t in range(3)
