@@ -26,7 +26,6 @@ def kill(node):
     for member in family(node):
         with contextlib.suppress(psutil.NoSuchProcess):
             member.kill()
-    node.wait()
 
 
 def named(node, text):
@@ -39,7 +38,6 @@ def named(node, text):
 
 @pytest.fixture
 def cluster():
-    """Two nodes on loopback. The head has no CPU of its own, so runs go to whichever other node is there."""
     # Socket paths must be short, so this is not under tmp_path.
     home = Path(tempfile.mkdtemp(prefix="ray"))
     # Without this file Ray asks cloud metadata services where it is, even with usage reporting off.
@@ -55,37 +53,23 @@ def cluster():
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
         "RAY_health_check_period_ms": "1000",
     }
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
-    nodes = []
+    command, pipe = [sys.executable, Path(toy_envs.__file__).with_name("ray_nodes.py")], subprocess.PIPE
+    head = subprocess.Popen(command, env=environment, cwd=home, stdin=pipe, stdout=pipe, text=True)
 
-    def add_node(*flags):
-        command = [Path(sys.executable).with_name("ray"), "start", "--block", "--disable-usage-stats"]
-        command += [
-            "--node-ip-address=127.0.0.1",
-            "--object-store-memory=80000000",
-            "--min-worker-port=0",
-            "--max-worker-port=0",
-        ]
-        flags = flags or (f"--address=127.0.0.1:{port}", "--num-cpus=2")
-        nodes.append(
-            subprocess.Popen([*command, *flags], env=environment, cwd=home, stdout=subprocess.DEVNULL)
-        )
-        until(lambda: nodes[-1].poll() is not None or named(nodes[-1], "raylet/raylet"))
-        assert nodes[-1].poll() is None
-        return nodes[-1]
+    def add_node():
+        print(file=head.stdin, flush=True)
+        return psutil.Process(int(head.stdout.readline()))
 
     try:
-        add_node("--head", f"--port={port}", "--num-cpus=0", "--include-dashboard=false")
-        yield f"127.0.0.1:{port}", environment, add_node, nodes
+        yield head.stdout.readline().strip(), environment, add_node, head
     finally:
-        for node in reversed(nodes):
-            kill(node)
+        kill(head)
+        head.communicate()
         shutil.rmtree(home, ignore_errors=True)
 
 
 def test_a_sweep_survives_a_lost_node_and_tuning_runs_too(cluster, tmp_path):
-    address, environment, add_node, nodes = cluster
+    address, environment, add_node, head = cluster
     worker, suite = add_node(), write_suite(tmp_path, ["--sleep", "1"], seeds=(1, 2), others=["cs-td3"])
     shutil.copy(toy_envs.__file__, tmp_path / "my_envs.py")
     local = finish(start("run", suite, "--out", tmp_path / "local"))
@@ -94,10 +78,7 @@ def test_a_sweep_survives_a_lost_node_and_tuning_runs_too(cluster, tmp_path):
     )
     until(lambda: named(worker, "benchmark.worker"))
     sockets = [
-        each
-        for process in (*nodes, driver)
-        for member in family(process)
-        for each in member.net_connections()
+        each for process in (head, driver) for member in family(process) for each in member.net_connections()
     ]
     hosts = {ipaddress.ip_address(end.ip) for each in sockets for end in (each.laddr, each.raddr) if end}
     assert hosts
@@ -109,30 +90,9 @@ def test_a_sweep_survives_a_lost_node_and_tuning_runs_too(cluster, tmp_path):
     assert finish(driver)[:2] == (0, local.out)
     assert len(list((tmp_path / "ray").glob("cs-td3/*/*/weights.pt"))) == 2
 
-    flags = [
-        "--env-id",
-        "my_envs:Split-v0",
-        "--total-timesteps",
-        400,
-        "--trials",
-        1,
-        "--seeds",
-        1,
-        "--rungs",
-        1,
-    ]
+    flags = "--env-id my_envs:Split-v0 --total-timesteps 400 --trials 1 --seeds 1 --rungs 1 --out study"
     tuned = finish(
-        start(
-            "tune",
-            "dqn-masked",
-            *flags,
-            "--out",
-            "study",
-            "--ray-address",
-            address,
-            env=environment,
-            cwd=tmp_path,
-        )
+        start("tune", "dqn-masked", *flags.split(), "--ray-address", address, env=environment, cwd=tmp_path)
     )
     assert tuned.status == 0, tuned.err
     assert "[dqn-masked]" in (tmp_path / "study" / "preset.toml").read_text()
