@@ -9,6 +9,7 @@ import socket
 import subprocess
 import sys
 import tempfile
+from contextlib import ExitStack, redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -45,10 +46,15 @@ class RayExecutor:
         import ray
 
         self._ray: Any = ray
-        try:
-            ray.init(address=address, logging_level=logging.ERROR, log_to_driver=False)
-        except ConnectionError as error:
-            raise ValueError(f"no Ray cluster answers at {address}: {error}") from error
+        with ExitStack() as stack:
+            # Ray reports a lost node on standard output, which is for results.
+            stack.enter_context(redirect_stdout(sys.stderr))
+            try:
+                ray.init(address=address, logging_level=logging.ERROR, log_to_driver=False)
+            except ConnectionError as error:
+                raise ValueError(f"no Ray cluster answers at {address}: {error}") from error
+            stack.callback(ray.shutdown)
+            self._connection = stack.pop_all()
         self._task = self._ray.remote(num_cpus=1, max_retries=RETRIES)(run_remotely)
         self._limit = capacity
         self._running: dict[Any, Path] = {}
@@ -67,7 +73,7 @@ class RayExecutor:
     def close(self) -> None:
         for task in self._running:
             self._ray.cancel(task, force=True)
-        self._ray.shutdown()
+        self._connection.close()
 
     def _fetch(self, task: Any) -> tuple[Path, bool]:
         folder = self._running.pop(task)

@@ -9,6 +9,7 @@ import multiprocessing.connection
 import os
 import signal
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -66,7 +67,8 @@ class LocalExecutor:
             _warm_up(job)
             self._warm = True
         self._running[folder] = self._context.Process(target=work, args=(job, folder, os.getpid()))
-        self._running[folder].start()
+        with _stops_deferred():
+            self._running[folder].start()
 
     def wait(self, seconds: float) -> list[tuple[Path, bool]]:
         multiprocessing.connection.wait([process.sentinel for process in self._running.values()], seconds)
@@ -87,6 +89,23 @@ class LocalExecutor:
                     os.killpg(process.pid, signal.SIGKILL)
             process.join()
         return process.exitcode
+
+
+@contextlib.contextmanager
+def _stops_deferred() -> Iterator[None]:
+    """Python ignores exceptions in the hooks that run around a fork, so a Ctrl-C there would be lost."""
+    received: list[int] = []
+    handlers = {
+        stop: signal.signal(stop, lambda number, _: received.append(number))
+        for stop in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        yield
+    finally:
+        for stop, handler in handlers.items():
+            signal.signal(stop, handler)
+        for number in received:
+            signal.raise_signal(number)
 
 
 def _warm_up(job: Job) -> None:

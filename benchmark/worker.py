@@ -58,7 +58,8 @@ def kill_group(leader: int) -> None:
 def _detach(folder: Path, parent: int) -> None:
     if hasattr(os, "setsid"):
         os.setsid()
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, signal.SIG_DFL)
     log = os.open(folder / LOG, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666)
     for stream in (1, 2):
         os.dup2(log, stream)

@@ -1,4 +1,6 @@
 import signal
+import subprocess
+import sys
 
 import psutil
 import pytest
@@ -65,3 +67,14 @@ def test_a_stop_leaves_no_process_and_no_partial_result(tmp_path, stop):
     assert (outcome.status, "Traceback" in outcome.err) == (128 + stop, False)
     assert not any(map(is_alive, children))
     assert [path.name for path in (tmp_path / "out").iterdir()] in ([], [".lock"])
+
+
+def test_a_stop_that_comes_during_a_fork_is_not_lost(tmp_path):
+    code = """
+import os, signal, sys
+from interval_envs.benchmark.cli import main
+os.register_at_fork(after_in_parent=lambda: signal.raise_signal(signal.SIGTERM))
+sys.exit(main(sys.argv[1:]))
+"""
+    command = [sys.executable, "-c", code, "run", write_suite(tmp_path), "--out", tmp_path / "out"]
+    assert subprocess.run(command, capture_output=True).returncode == 128 + signal.SIGTERM
