@@ -36,6 +36,7 @@ STYLE: Any = {
 }
 Figures = Iterator[tuple[str, Figure]]
 _COLUMNS = 4
+_LEAST_ATTENDANCE = 0.2
 
 
 def figures(results: Sequence[Result], kinds: Sequence[str], episode: int = 0) -> Figures:
@@ -118,7 +119,7 @@ def restrictions(results: Sequence[Result]) -> Figures:
         for metric in ("allowed_fraction", "interval_count"):
             bands = {}
             for name, runs in methods.items():
-                profiles = [run.tracks[track].profile[metric] for run in runs]
+                profiles = [_well_attended(run.tracks[track].profile, metric) for run in runs]
                 steps = [
                     np.array([p[step] for p in profiles if step < len(p)])
                     for step in range(max(map(len, profiles)))
@@ -128,10 +129,14 @@ def restrictions(results: Sequence[Result]) -> Figures:
                     np.arange(len(steps)), np.array([each.mean() for each in steps]), low, high
                 )
             title = f"Track {track}, trained on {results[0].env_id}"
-            yield (
-                f"_{slug(track)}_{metric}",
-                _band_figure(bands, title, "Step of the episode", METRICS[metric].title),
-            )
+            across = f"Step of the episode, while {_LEAST_ATTENDANCE:.0%} of a run's episodes go on"
+            yield f"_{slug(track)}_{metric}", _band_figure(bands, title, across, METRICS[metric].title)
+
+
+def _well_attended(profile: dict[str, list[float]], metric: str) -> list[float]:
+    """Late steps that only a few episodes reach are noise, and would fill the figure."""
+    counts = profile["episodes"]
+    return profile[metric][: sum(count >= _LEAST_ATTENDANCE * counts[0] for count in counts)]
 
 
 def scores(results: Sequence[Result]) -> Figures:
@@ -177,6 +182,7 @@ def trajectories(results: Sequence[Result], episode: int) -> Figures:
             continue
         track = get_track(name, results[0].split)
         key = "" if track.anchors else "; a cross marks a failure"
+        key += "; obstacles move from solid to outline" if name == "moving" else ""
         title = f"Track {name}, episode {episode}, trained on {results[0].env_id}\nEvery run's path{key}"
         figure, axes = _panels(len(methods), title, 2.0 if track.anchors else 2.5)
         for axis, (method, runs) in zip(axes, methods.items(), strict=True):
@@ -196,6 +202,8 @@ def _draw_paths(axis: Any, played: list[MapScene], with_map: bool) -> None:
     if with_map:
         for polygon in first.polygons:
             axis.add_patch(Polygon(polygon, color=SLATE, linewidth=0))
+        for polygon in played[-1].polygons if played[-1].polygons != first.polygons else ():
+            axis.add_patch(Polygon(polygon, fill=False, color=SLATE, linewidth=0.6))
         for disc in first.discs:
             axis.add_patch(Circle(disc.goal, first.goal_tolerance, fill=False, color="black", linewidth=0.8))
         axis.set(xlim=(0, first.width), ylim=(0, first.height), aspect="equal", xticks=[], yticks=[])

@@ -17,6 +17,7 @@ from .metrics import METRICS, TASK, score_arrays
 from .tables import MISSING, Report, Table, number, with_interval
 
 _RANKING = ("success_rate", "path_efficiency", "normalised_score", "return")
+_KEY = "Mean ± standard deviation over runs. Steps count solved episodes. (n=k): only k runs have one."
 
 
 def summarise(runs: pd.DataFrame, shown: Sequence[str]) -> Report:
@@ -33,9 +34,7 @@ def summarise(runs: pd.DataFrame, shown: Sequence[str]) -> Report:
         ]
         header = ["Method", "Runs", *(METRICS[metric].title for metric in metrics)]
         report.tables.append(Table(f"Track {track}, trained on {trained_on}", header, rows))
-    report.tables[
-        -1
-    ].note = "Mean ± standard deviation over runs. Steps count solved episodes. (n=k): only k runs have one."
+    report.tables[-1].note = _KEY
     if len(report.tables) > 1 and report.records["overall"]:
         rows = [[label(each["method"]), _estimate(each, "iqm")] for each in report.records["overall"]]
         note = "The interquartile mean of run scores, with a stratified bootstrap interval." + _left_out(runs)
@@ -58,6 +57,8 @@ def compare(runs: pd.DataFrame, metric: str) -> Report:
     report, style = Report(records={"tests": [], "improvement": []}), METRICS[metric].style
     for (trained_on, track), task in runs.groupby(TASK):
         records = _tests(task, metric)
+        if not records:
+            continue
         report.records["tests"] += [
             {"trained_on": trained_on, "track": track, "metric": metric, **each} for each in records
         ]
@@ -65,8 +66,8 @@ def compare(runs: pd.DataFrame, metric: str) -> Report:
             [
                 *(label(each[side]) for side in ("first", "second")),
                 *(number(each[side], style) for side in ("first_mean", "second_mean")),
-                each["note"] or number(each["p"], ".4f"),
-                number(each["p_holm"], ".4f"),
+                each["note"] or _p_value(each["p"]),
+                _p_value(each["p_holm"]),
             ]
             for each in records
         ]
@@ -91,6 +92,10 @@ def compare(runs: pd.DataFrame, metric: str) -> Report:
         Table("Probability of improvement", ["First", "Second", "P (95% interval)"], rows, 2, note)
     )
     return report
+
+
+def _p_value(p: float | None) -> str:
+    return f"{p:.1e}" if p is not None and p < 1e-4 else number(p, ".4f")
 
 
 def _values(rows: pd.DataFrame, metric: str) -> np.ndarray:

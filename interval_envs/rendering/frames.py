@@ -38,13 +38,13 @@ def _draw_map(scene: MapScene, trails: Sequence[Sequence[Point]]) -> Canvas:
         canvas.line([place((0, at)), place((scene.width, at))], GRID, 0.5)
 
     colours = [AGENTS[index % len(AGENTS)] for index in range(len(scene.discs))]
+    shown = [(disc, colour) for disc, colour in zip(scene.discs, colours, strict=True) if disc.present]
+    for disc, _ in shown:
+        _draw_fan(canvas, scene, disc, place)
     for disc, colour in zip(scene.discs, colours if len(colours) > 1 else [GOLD], strict=True):
         canvas.circle(place(disc.goal), scene.goal_tolerance * scale, tint(colour, 0.2))
         canvas.circle(place(disc.goal), scene.goal_tolerance * scale, colour, 1.5)
         canvas.circle(place(disc.goal), 2.5, colour)
-    shown = [(disc, colour) for disc, colour in zip(scene.discs, colours, strict=True) if disc.present]
-    for disc, _ in shown:
-        _draw_fan(canvas, scene, disc, place)
     for polygon in scene.polygons:
         canvas.polygon([place(point) for point in polygon], OBSTACLE)
     for trail, colour in zip(trails, colours, strict=False):
