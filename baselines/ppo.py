@@ -26,6 +26,8 @@ class Args(Settings):
     masking scales every choice onto the intervals laid end to end"""
     initial_log_scale: float = -0.7
     """the logarithm of the policy's first deviation; actions span [-1, 1]"""
+    interval_gain: float = 0.0
+    """above 0, the actor reads how the intervals differ from the whole range, magnified by this"""
     hidden: tuple[int, ...] = (64, 64)
     """the layer widths of the actor and of the critic"""
     learning_rate: float = 3e-3
@@ -58,15 +60,15 @@ class Args(Settings):
         return f"ppo-{self.restriction}"
 
     def method_defaults(self) -> dict[str, Any]:
-        """Under a penalty the policy must learn the restrictions too, which takes more and larger steps."""
-        thorough = {
-            "epochs": 20,
-            "learning_rate": 1e-2,
+        """Under a penalty the policy must learn the restrictions too, from inputs that it must not miss."""
+        attentive = {
+            "interval_gain": 8.0,
+            "epochs": 10,
             "gamma": 0.999,
             "gae_lambda": 0.98,
             "entropy_coef": 0.0,
         }
-        return thorough if self.restriction == "penalty" else {}
+        return attentive if self.restriction == "penalty" else {}
 
 
 def restrict(restriction: str, view: View, choice: Tensor) -> Tensor:
@@ -84,11 +86,24 @@ def restrict(restriction: str, view: View, choice: Tensor) -> Tensor:
 class Agent(nn.Module):
     def __init__(self, args: Args, encoder: Encoder) -> None:
         super().__init__()
-        self.restriction = args.restriction
+        self.restriction, self.interval_gain = args.restriction, args.interval_gain
         padded = 3 * encoder.max_intervals
-        self.actor = mlp(encoder.flat_size, args.hidden, 1, gain=0.01, muted=padded)
+        self.actor = mlp(
+            encoder.flat_size, args.hidden, 1, gain=0.01, muted=0 if args.interval_gain else padded
+        )
         self.critic = mlp(encoder.flat_size, args.hidden, 1, muted=padded)
         self.log_scale = nn.Parameter(torch.tensor(args.initial_log_scale))
+
+    def mean(self, view: View) -> Tensor:
+        if not self.interval_gain:
+            return self.actor(view.flat).squeeze(1)
+        rows = view.max_intervals
+        ends, mask = view.flat[:, -3 * rows : -rows].clone(), view.flat[:, -rows:].clone()
+        # The whole range is one row, from -1 to 1.
+        ends[:, 0] += 1
+        ends[:, 1] -= 1
+        mask[:, 0] -= 1
+        return self.actor(torch.cat([view.state, self.interval_gain * ends, mask], 1)).squeeze(1)
 
     def value(self, view: View) -> Tensor:
         return self.critic(view.flat).squeeze(1)
@@ -98,17 +113,17 @@ class Agent(nn.Module):
 
     def judge(self, view: View, choice: Tensor) -> tuple[Tensor, Tensor]:
         """The choice's log-probability and the policy's entropy."""
-        standard = (choice - self.actor(view.flat).squeeze(1)) / self.log_scale.exp()
+        standard = (choice - self.mean(view)) / self.log_scale.exp()
         return self.log_density(standard), self.log_scale + 0.5 * math.log(math.tau * math.e)
 
     def explore(self, view: View) -> tuple[Tensor, Tensor, Tensor]:
-        mean = self.actor(view.flat).squeeze(1)
+        mean = self.mean(view)
         standard = torch.randn_like(mean)
         choice = mean + self.log_scale.exp() * standard
         return choice, self.log_density(standard), restrict(self.restriction, view, choice.clamp(-1, 1))
 
     def act(self, view: View) -> Tensor:
-        return restrict(self.restriction, view, self.actor(view.flat).squeeze(1).clamp(-1, 1))
+        return restrict(self.restriction, view, self.mean(view).clamp(-1, 1))
 
 
 def loss_of(args: Args, agent: Agent, batch: Rollout) -> Tensor:

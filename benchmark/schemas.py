@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import typing
 from collections.abc import Sequence
 from typing import Annotated, Any, TypeVar
@@ -25,7 +26,9 @@ def _distinct(values: list[Any]) -> list[Any]:
 
 
 def _printable(text: str) -> str:
-    if not text.strip() or not text.isprintable():
+    # Pasted names hold no-break spaces, and some scripts and emoji need joiners.
+    plain = re.sub("[\u00a0\u2000-\u200a\u200c\u200d\u202f\u3000]", " ", text)
+    if not plain.strip() or not plain.isprintable():
         raise ValueError("must be one line of visible text")
     return text
 

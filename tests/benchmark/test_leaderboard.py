@@ -7,7 +7,15 @@ import pytest
 from harness import refusal, succeeds
 from oracles import ROOT
 
-GREEDY = ["interval_envs.policies:greedy", "--author", "Zoë", "--command", "none", "--total-timesteps", "0"]
+GREEDY = [
+    "interval_envs.policies:greedy",
+    "--author",
+    "Zoë\u00a0B",
+    "--command",
+    "none",
+    "--total-timesteps",
+    "0",
+]
 
 
 @pytest.fixture(scope="module")
