@@ -50,7 +50,7 @@ class Window:
 def write_gif(path: files.PathLike, frames: Sequence[np.ndarray], fps: float) -> None:
     # One palette for all frames: no flicker, and unchanged pixels compress away.
     samples = np.concatenate(list(frames[:: max(len(frames) // 6, 1)]))
-    palette = Image.fromarray(samples).quantize(96, Image.Quantize.FASTOCTREE)
+    palette = Image.fromarray(samples).quantize(128)
     images = [Image.fromarray(frame).quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames]
     durations = [round(1000 / fps)] * (len(images) - 1) + [_LAST_FRAME_MS]
     content = io.BytesIO()
