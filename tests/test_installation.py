@@ -84,3 +84,8 @@ def test_the_command_names_its_missing_extra():
 def test_importing_loads_no_heavy_module():
     heavy = "{'torch', 'pygame', 'interval_envs.benchmark', 'interval_envs.baselines'}"
     assert python(f"import sys, interval_envs; print({heavy} & set(sys.modules))").stdout.strip() == "set()"
+
+
+def test_a_baseline_names_its_missing_extra():
+    result = python(f"{WITHOUT_EXTRAS}import interval_envs.baselines.pam")
+    assert 'pip install "interval-envs[baselines]"' in result.stderr
