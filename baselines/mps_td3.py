@@ -88,6 +88,10 @@ class Args(Settings):
     def method(self) -> str:
         return "mps-td3-published" if self.published_critic else "mps-td3"
 
+    @property
+    def preset_table(self) -> str:
+        return self.method.removesuffix("-published")
+
 
 def scale_into(interval: Tensor, unscaled: Tensor) -> Tensor:
     """Map [-1, 1] onto each interval."""

@@ -56,8 +56,13 @@ class Settings:
 
     @property
     def method(self) -> str:
-        """The method's name in presets, run folders and tables."""
+        """The method's name in run folders and tables."""
         return "custom"
+
+    @property
+    def preset_table(self) -> str:
+        """Which table of a preset holds this method's settings."""
+        return self.method
 
     def method_defaults(self) -> dict[str, Any]:
         """Defaults on the command line for the chosen variant, where they differ from the file's."""
@@ -118,7 +123,7 @@ def parse(settings_type: type[S], argv: Sequence[str] | None = None) -> S:
     settings = tyro.cli(settings_type, args=argv, compact_help=False)
     defaults = settings.method_defaults()
     if settings.preset is not None:
-        defaults = {**defaults, **read_preset(settings.preset, settings.method, settings_type)}
+        defaults = {**defaults, **read_preset(settings.preset, settings.preset_table, settings_type)}
     if defaults:
         settings = tyro.cli(settings_type, args=argv, default=settings_type(**defaults))
     return settings

@@ -161,6 +161,7 @@ def test_the_published_critic_is_a_method_of_its_own(tmp_path):
         == "mps-td3-published"
     )
     assert evaluate(load_policy(tmp_path), "complex").summary()["violations"] == 0
+    assert settings("mps-td3", "--published-critic", "--preset", "thesis-empty")[1].critic_hidden == (256,)
 
 
 @pytest.mark.parametrize("name", list(METHODS)[:12])
