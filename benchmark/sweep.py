@@ -39,7 +39,7 @@ def sweep(jobs: Sequence[Job], root: Path, make_executor: Callable[[], Executor]
     console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
     with open_workspace(root) as workspace:
         waiting = deque(job for job in jobs if not is_done(job, root))
-        console.print(f"{len(jobs)} runs: {len(jobs) - len(waiting)} finished already, {len(waiting)} to do")
+        console.print(f"runs: {len(jobs) - len(waiting)} finished already, {len(waiting)} to do")
         if not waiting:
             return 0
         with closing(make_executor()) as executor:
