@@ -12,6 +12,7 @@ from interval_envs.benchmark.methods import METHODS
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from interval_envs import TRACKS, Track, evaluate
+from interval_envs.presets import read_preset
 from interval_envs.training import Adam, Replay, Task, load_policy
 from interval_envs.training.settings import parse
 
@@ -170,6 +171,8 @@ def test_thesis_presets_load_and_flags_win(name, preset):
     module, args = settings(name, "--preset", preset, "--gamma", "0.5")
     args.check()
     assert (args.gamma, args.reward_scale) == (0.5, 1.0)
+    # A variant's own tuned defaults must not leak into the thesis's settings.
+    assert args.method_defaults().keys() <= read_preset(preset, name, module.Args).keys()
     assert {**vars(parse(module.Args, args.flags())), "preset": preset, "progress": False} == vars(args)
 
 
