@@ -12,7 +12,7 @@ from oracles import ROOT
 
 from interval_envs.training.settings import parse
 
-FOLDERS = sorted((ROOT / "tests" / "stored").iterdir())
+FOLDERS = sorted((ROOT / "tests" / "stored").glob("format-*"))
 pytestmark = pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
 
 
