@@ -17,9 +17,10 @@ lint: $(VENV)/.has-dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 bounds: $(VENV)/.has-dev
-	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest tests/envs tests/wrappers tests/training tests/test_scenarios.py
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest tests/envs tests/wrappers tests/training
 
 speed: $(VENV)/.has-dev
 	OMP_NUM_THREADS=1 $(BIN)/pytest tests/speed --benchmark-columns=min,median,max

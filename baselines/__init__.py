@@ -1,5 +1,5 @@
 """One file for each learning algorithm. Each runs alone and may be copied out."""
 
-from interval_envs.extras import require
+from interval_envs.support.extras import require
 
 require("baselines")

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import copy
 from dataclasses import dataclass
+from typing import ClassVar
 
 import torch
 from torch import Tensor, nn
@@ -83,9 +84,28 @@ class Args(Settings):
     noise_steps: int | None = None
     """transitions between the two (default: 30% of the budget)"""
 
-    @property
-    def method(self) -> str:
-        return "cs-td3"
+    methods: ClassVar = {"cs-td3": {}}
+    search_space: ClassVar = {
+        "buffer_size": (1_500, 70_000),
+        "priority_alpha": (0.3, 0.7),
+        "priority_beta": (0.2, 0.5),
+        "actor_hidden": "layers",
+        "critic_hidden": "layers",
+        "actor_lr": (5e-8, 1e-3, "log"),
+        "critic_lr": (5e-8, 1e-3, "log"),
+        "policy_delay": (1, 4),
+        "target_every": (1, 4),
+        "tau": (5e-4, 5e-3),
+        "weight_decay": (1e-8, 1e-3, "log"),
+        "target_noise": (0.0, 0.5),
+        "target_noise_clip": (0.0, 0.5),
+        "noise_start": (0.2 / 110, 30 / 110),
+        "noise_end": (0.01 / 110, 3 / 110),
+        "noise_steps": (1_000, 50_000),
+        "epsilon_start": (0.05, 0.4),
+        "epsilon_end": (0.005, 0.1),
+        "epsilon_steps": (1_000, 30_000),
+    }
 
 
 class Critic(nn.Module):

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import copy
 from dataclasses import dataclass
+from typing import ClassVar
 
 import torch
 from torch import Tensor, nn
@@ -84,9 +85,32 @@ class Args(Settings):
     published_critic: bool = False
     """give the critic the interval and the unscaled action, as the thesis's published code does"""
 
+    methods: ClassVar = {"mps-td3": {}}
+    search_space: ClassVar = {
+        "buffer_size": (1_500, 70_000),
+        "priority_alpha": (0.3, 0.7),
+        "priority_beta": (0.2, 0.5),
+        "actor_hidden": "layers",
+        "critic_hidden": "layers",
+        "actor_lr": (5e-8, 1e-3, "log"),
+        "critic_lr": (5e-8, 1e-3, "log"),
+        "policy_delay": (1, 4),
+        "target_every": (1, 4),
+        "tau": (5e-4, 5e-3),
+        "weight_decay": (1e-8, 1e-3, "log"),
+        "target_noise": (0.0, 0.5),
+        "target_noise_clip": (0.0, 0.5),
+        "noise_start": (0.2 / 110, 30 / 110),
+        "noise_end": (0.01 / 110, 3 / 110),
+        "noise_steps": (1_000, 50_000),
+        "epsilon_start": (0.05, 0.4),
+        "epsilon_end": (0.005, 0.1),
+        "epsilon_steps": (1_000, 30_000),
+    }
+
     @property
     def method(self) -> str:
-        return "mps-td3-published" if self.published_critic else "mps-td3"
+        return "mps-td3-published" if self.published_critic else super().method
 
     @property
     def preset_table(self) -> str:

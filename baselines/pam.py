@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import copy
 from dataclasses import dataclass
+from typing import ClassVar
 
 import torch
 from torch import Tensor, nn
@@ -85,9 +86,19 @@ class Args(Settings):
     noise_steps: int | None = None
     """transitions between the two (default: 30% of the budget)"""
 
-    @property
-    def method(self) -> str:
-        return "pam"
+    methods: ClassVar = {"pam": {}}
+    search_space: ClassVar = {
+        "buffer_size": (1_500, 70_000),
+        "priority_alpha": (0.3, 0.7),
+        "priority_beta": (0.2, 0.5),
+        "epsilon_start": (0.1, 0.8),
+        "epsilon_end": (0.005, 0.1),
+        "epsilon_steps": (1_000, 50_000),
+        "actor_lr": (5e-8, 0.1, "log"),
+        "critic_lr": (5e-8, 0.1, "log"),
+        "actor_hidden": "layers",
+        "critic_hidden": "layers",
+    }
 
 
 class Critic(nn.Module):

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import torch
 from torch import Tensor, nn
@@ -55,9 +55,23 @@ class Args(Settings):
     max_grad_norm: float = 0.5
     """the bound on the gradient's length"""
 
-    @property
-    def method(self) -> str:
-        return f"ppo-{self.restriction}"
+    methods: ClassVar = {
+        "ppo-penalty": {"restriction": "penalty"},
+        "ppo-projection": {"restriction": "projection"},
+        "ppo-random": {"restriction": "random"},
+        "ppo-masking": {"restriction": "masking"},
+    }
+    search_space: ClassVar = {
+        "clip": (0.1, 0.4),
+        "value_clip": (5.0, 15.0),
+        "value_coef": (0.3, 2.0),
+        "entropy_coef": (0.0, 0.2),
+        "learning_rate": (5e-8, 5e-3, "log"),
+        "gae_lambda": (0.8, 1.0),
+        "hidden": "layers",
+        "minibatch_size": (4, 200),
+        "epochs": (3, 60),
+    }
 
     def method_defaults(self) -> dict[str, Any]:
         """Under a penalty the policy must learn the restrictions too, from inputs that it must not miss."""

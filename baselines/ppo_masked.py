@@ -7,6 +7,7 @@ counts as a violation.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import torch
 from torch import Tensor, nn
@@ -47,9 +48,18 @@ class Args(Settings):
     max_grad_norm: float = 0.5
     """the bound on the gradient's length"""
 
-    @property
-    def method(self) -> str:
-        return "ppo-masked"
+    methods: ClassVar = {"ppo-masked": {}}
+    search_space: ClassVar = {
+        "clip": (0.1, 0.4),
+        "value_clip": (5.0, 15.0),
+        "value_coef": (0.3, 2.0),
+        "entropy_coef": (0.0, 0.2),
+        "learning_rate": (5e-8, 5e-3, "log"),
+        "gae_lambda": (0.8, 1.0),
+        "hidden": "layers",
+        "minibatch_size": (4, 200),
+        "epochs": (3, 60),
+    }
 
 
 # Finite, so that a masked action adds 0 to the entropy rather than NaN.

@@ -9,6 +9,7 @@ from __future__ import annotations
 import copy
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 import torch
 from torch import Tensor, nn
@@ -75,9 +76,20 @@ class Args(Settings):
     target_entropy: float = -0.7
     """the entropy that the tuning aims for; actions span [-1, 1]"""
 
-    @property
-    def method(self) -> str:
-        return "sac-truncated"
+    methods: ClassVar = {"sac-truncated": {}}
+    search_space: ClassVar = {
+        "buffer_size": (1_500, 70_000),
+        "priority_alpha": (0.3, 0.7),
+        "priority_beta": (0.2, 0.5),
+        "actor_hidden": "layers",
+        "critic_hidden": "layers",
+        "actor_lr": (5e-8, 1e-3, "log"),
+        "critic_lr": (5e-8, 1e-3, "log"),
+        "policy_delay": (1, 4),
+        "target_every": (1, 4),
+        "tau": (5e-4, 5e-3),
+        "weight_decay": (1e-8, 1e-3, "log"),
+    }
 
     def check(self) -> None:
         super().check()

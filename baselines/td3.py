@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import copy
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import torch
 from torch import Tensor, nn
@@ -86,9 +86,31 @@ class Args(Settings):
     noise_steps: int | None = None
     """transitions between the two (default: 30% of the budget)"""
 
-    @property
-    def method(self) -> str:
-        return "td3-projection-penalty" if self.projection_penalty else f"td3-{self.restriction}"
+    methods: ClassVar = {
+        "td3-penalty": {"restriction": "penalty"},
+        "td3-projection": {"restriction": "projection"},
+        "td3-random": {"restriction": "random"},
+        "td3-masking": {"restriction": "masking"},
+        "td3-projection-penalty": {"projection_penalty": True},
+    }
+    search_space: ClassVar = {
+        "buffer_size": (1_500, 70_000),
+        "priority_alpha": (0.3, 0.7),
+        "priority_beta": (0.2, 0.5),
+        "actor_hidden": "layers",
+        "critic_hidden": "layers",
+        "actor_lr": (5e-8, 1e-3, "log"),
+        "critic_lr": (5e-8, 1e-3, "log"),
+        "policy_delay": (1, 4),
+        "target_every": (1, 4),
+        "tau": (5e-4, 5e-3),
+        "weight_decay": (1e-8, 1e-3, "log"),
+        "target_noise": (0.0, 0.5),
+        "target_noise_clip": (0.0, 0.5),
+        "noise_start": (0.2 / 110, 30 / 110),
+        "noise_end": (0.01 / 110, 3 / 110),
+        "noise_steps": (1_000, 50_000),
+    }
 
     def method_defaults(self) -> dict[str, Any]:
         """Under a penalty every violation ends an episode, so it explores less and replays errors more."""

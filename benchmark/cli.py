@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from interval_envs import __version__
-from interval_envs.extras import MissingExtraError, require
+from interval_envs.support.extras import MissingExtraError, require
 
 COMMANDS = (
     "list",

@@ -1,38 +1,70 @@
-"""The shipped methods: each is a baseline file with flags."""
+"""Methods: each is a baseline file with flags. A file's `Args` declares them, and is read without torch."""
 
 from __future__ import annotations
 
+import ast
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from interval_envs.policies import PRIVILEGED_POLICIES
+from interval_envs.support import checks, files
+
+# Installed and in a checkout alike, the two folders stand side by side.
+BASELINES = Path(__file__).parent.with_name("baselines")
 
 
 class Method(NamedTuple):
     baseline: str
     args: tuple[str, ...] = ()
+    folder: Path = BASELINES
 
     @property
     def script(self) -> Path:
-        # Installed and in a checkout alike, the two folders stand side by side.
-        return Path(__file__).parent.with_name("baselines") / f"{self.baseline}.py"
+        return self.folder / f"{self.baseline}.py"
+
+
+def declared(source: bytes, name: str, path: files.PathLike) -> dict[str, Any]:
+    """The dict that a script's class `Args` assigns to `name`."""
+    try:
+        classes = [
+            node for node in ast.parse(source).body if isinstance(node, ast.ClassDef) and node.name == "Args"
+        ]
+        for node in classes[0].body if classes else ():
+            targets = [node.target] if isinstance(node, ast.AnnAssign) else getattr(node, "targets", [])
+            if name in map(ast.unparse, targets):
+                return dict(eval(ast.unparse(node.value), {"__builtins__": {}}))  # type: ignore[attr-defined]
+    except (SyntaxError, NameError, TypeError) as error:
+        raise ValueError(f"{path}: cannot read Args.{name}, which must be written out: {error}") from None
+    raise ValueError(f"{path}: its class Args declares no {name}; see any shipped baseline")
+
+
+def _methods_of(script: Path) -> dict[str, Method]:
+    def flags(key: str, value: Any) -> list[str]:
+        flag = key.replace("_", "-")
+        if isinstance(value, bool):
+            return [f"--{flag}" if value else f"--no-{flag}"]
+        return [f"--{flag}", *map(str, value if isinstance(value, tuple) else [value])]
+
+    return {
+        name: Method(
+            script.stem, tuple(word for pair in chosen.items() for word in flags(*pair)), script.parent
+        )
+        for name, chosen in declared(files.read_bytes(script), "methods", script).items()
+    }
 
 
 METHODS = {
-    **{
-        f"{learner}-{restriction}": Method(learner, ("--restriction", restriction))
-        for learner in ("ppo", "td3")
-        for restriction in ("penalty", "projection", "random", "masking")
-    },
-    "ppo-masked": Method("ppo_masked"),
-    "dqn-masked": Method("dqn_masked"),
-    "pam": Method("pam"),
-    "mps-td3": Method("mps_td3"),
-    "ppo-truncated": Method("ppo_truncated"),
-    "sac-truncated": Method("sac_truncated"),
-    "td3-projection-penalty": Method("td3", ("--projection-penalty",)),
-    "cs-td3": Method("cs_td3"),
+    name: each for path in sorted(BASELINES.glob("[!_]*.py")) for name, each in _methods_of(path).items()
 }
+
+
+def find_methods(word: str, folder: Path = Path()) -> dict[str, Method]:
+    """A shipped method by its name, every method of `FILE.py`, or the one that `FILE.py:NAME` names."""
+    stem, is_file, rest = word.rpartition(".py")
+    if not is_file or rest[:1] not in ("", ":"):
+        return {word: METHODS[checks.choice("method", word, METHODS)]}
+    found = _methods_of(folder / f"{stem}.py")
+    return {rest[1:]: found[checks.choice("method", rest[1:], found)]} if rest else found
 
 
 def label(method: str) -> str:

@@ -12,10 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from interval_envs import checks, run_folder
-from interval_envs.making import working_directory_importable
+from interval_envs.envs.making import working_directory_importable
+from interval_envs.formats import run_folder
+from interval_envs.formats.scripts import import_script
 from interval_envs.policies import REFERENCE_POLICIES
-from interval_envs.scripts import import_script
+from interval_envs.support import checks
 
 
 def is_run(source: str) -> bool:

@@ -9,7 +9,7 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
-from interval_envs import checks, files
+from interval_envs.support import checks, files
 
 
 class Model(BaseModel):

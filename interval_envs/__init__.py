@@ -1,13 +1,16 @@
 """Reinforcement learning where the allowed actions are a changing union of intervals."""
 
+import sys
+
 from . import policies, wrappers
-from .checker import IntervalAPIError, check_interval_env
-from .episodes import Episode, Episodes
-from .evaluation import evaluate
+from .conformance import IntervalAPIError, check_interval_env
+from .envs.discs.scenarios import ScenarioError, load_scenarios
+from .envs.registration import register
+from .evaluation.episodes import Episode, Episodes
+from .evaluation.playing import evaluate
+from .evaluation.tracks import TRACKS, Track, get_track, scenario_track
 from .intervals import IntervalSet, allowed
-from .registration import register
-from .scenarios import ScenarioError, load_scenarios
-from .tracks import TRACKS, Track, get_track, scenario_track
+from .support import moved
 from .version import __version__
 
 __all__ = [
@@ -29,4 +32,6 @@ __all__ = [
     "wrappers",
 ]
 
+__getattr__ = moved.forward(__name__)
+sys.meta_path.append(moved.Finder())
 register()

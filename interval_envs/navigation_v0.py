@@ -7,7 +7,7 @@ from typing import Any
 from pettingzoo import AECEnv
 from pettingzoo.utils.conversions import parallel_to_aec
 
-from .envs.parallel import NavigationParallelEnv
+from .envs.navigation.parallel import NavigationParallelEnv
 
 
 def parallel_env(**arguments: Any) -> NavigationParallelEnv:

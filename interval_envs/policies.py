@@ -7,25 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from . import checks
+from .envs.discs.steering import greedy as greedy
 from .intervals import batched
+from .support import checks
 
 REFERENCE_POLICIES = ("random", "greedy", "planner")
 PRIVILEGED_POLICIES = ("planner",)
-_BEARING = 2
-_TRAPPED_TURN = 90.0
 _PURPOSE = 4
-
-
-def greedy(observation: Mapping[str, np.ndarray]) -> np.ndarray:
-    """Turn toward the goal, then project. For obstacles and navigation; one observation or a batch."""
-    state = observation["observation"]
-    if state.shape[-1] != 6:
-        raise ValueError("policies.greedy steers a disc; for a bandit use reference_policy('greedy', env)")
-    mask = observation["interval_mask"]
-    # A trapped disc that kept facing its goal would stay trapped, so it turns aside.
-    wanted = np.where(mask[..., :1] != 0, state[..., _BEARING, None], _TRAPPED_TURN)
-    return batched.project(observation["intervals"], mask, wanted)
 
 
 class RandomPolicy:
@@ -57,7 +45,7 @@ def reference_policy(name: str, env: Any) -> Callable[[Any], Any]:
     core = getattr(env.unwrapped, "core", None)
     if core is None:
         raise ValueError(f"{name} exists only for this package's environments, single or native vector")
-    policy = core.greedy() if name == "greedy" else core.planner()
+    policy = getattr(core, name)()
     if vector:
         return policy
     return lambda observation: policy({key: value[None] for key, value in observation.items()})[0]

@@ -1,6 +1,7 @@
 """Independent answers, and helpers that several test files share."""
 
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -19,12 +20,27 @@ def reference_file(name):
     return path
 
 
-def step_clearances(scene, turns):
+def scene_of(core, world=0):
+    """A world of one disc as plain data."""
+    x, y, heading = core.worlds.discs[world].item()[:3]
+    width, height = core.worlds.maps[world].item()[:2]
+    return SimpleNamespace(
+        position=(x, y),
+        heading=heading,
+        intervals=core.sets(world),
+        step_length=core.rules.step_length,
+        width=width,
+        height=height,
+        polygons=core.polygons(world, moving=False) + core.polygons(world, moving=True),
+    )
+
+
+def step_clearances(scene, turns, length=None):
     """Shapely's distance from each step's whole segment to the nearest obstacle or wall."""
-    disc = scene.discs[0]
-    angles = np.radians(disc.heading + np.asarray(turns))
-    ends = np.array(disc.position) + scene.step_length * np.column_stack([np.cos(angles), np.sin(angles)])
-    segments = shapely.linestrings(np.stack([np.broadcast_to(disc.position, ends.shape), ends], 1))
+    angles = np.radians(scene.heading + np.asarray(turns))
+    length = length or scene.step_length
+    ends = np.array(scene.position) + length * np.column_stack([np.cos(angles), np.sin(angles)])
+    segments = shapely.linestrings(np.stack([np.broadcast_to(scene.position, ends.shape), ends], 1))
     walls = shapely.box(0, 0, scene.width, scene.height).exterior
     return shapely.distance(
         segments, shapely.GeometryCollection([walls, *map(shapely.Polygon, scene.polygons)])

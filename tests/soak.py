@@ -1,13 +1,12 @@
 """`make soak`: 100 million obedient steps across the obstacle variants. It is too long for CI."""
 
-import dataclasses
 import sys
 import time
 
 import gymnasium as gym
 import numpy as np
 import psutil
-from oracles import RADIUS, obedient, step_clearances
+from oracles import RADIUS, obedient, scene_of, step_clearances
 
 from interval_envs import TRACKS
 from interval_envs.policies import greedy
@@ -35,11 +34,11 @@ def soak(track, target):
         truth = {**observation, "intervals": core.out.intervals[:, :8], "interval_mask": core.out.mask[:, :8]}
         actions = obedient({**truth, "intervals": core.out.intervals, "interval_mask": core.out.mask}, rng)
         actions[::2] = greedy({key: value[::2] for key, value in truth.items()})
-        scene = core.scene(slot := int(rng.integers(SLOTS)))
-        if scene.discs[0].intervals:
+        scene = scene_of(core, slot := int(rng.integers(SLOTS)))
+        if scene.intervals:
             # A disc that a moving obstacle has touched starts nearer than its radius.
-            start = step_clearances(dataclasses.replace(scene, step_length=1e-12), [0.0])[0]
-            turns = [actions[slot, 0], *np.ravel(scene.discs[0].intervals)]
+            start = step_clearances(scene, [0.0], 1e-12)[0]
+            turns = [actions[slot, 0], *np.ravel(scene.intervals)]
             assert step_clearances(scene, turns).min() >= min(RADIUS, start) - 1e-8, scene
             checked += 1
         observation, rewards, _, _, info = env.step(actions)

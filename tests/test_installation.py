@@ -68,10 +68,16 @@ def test_the_core_alone_steps_every_id_with_the_same_history_in_another_process(
 import gymnasium as gym, interval_envs
 from oracles import history
 print([history(gym.make(each), 5, 30) for each in interval_envs.TRACKS.values()])
-gym.make("IntervalObstacle-v0", render_mode="rgb_array")
+env = gym.make("IntervalObstacle-v0", render_mode="rgb_array")
+env.reset()
+print("made")
+env.render()
 """
     result = python(code, cwd=ROOT / "tests")
-    assert result.stdout.strip() == str([history(gym.make(each), 5, 30) for each in TRACKS.values()])
+    assert result.stdout.splitlines() == [
+        str([history(gym.make(each), 5, 30) for each in TRACKS.values()]),
+        "made",
+    ]
     assert 'pip install "interval-envs[render]"' in result.stderr
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from interval_envs import checks
+from interval_envs.support import checks
 
 from . import options
 
@@ -17,9 +17,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> None:
-    from ..metrics import METRICS, frame
-    from ..reports import compare
-    from ..results import read_results
+    from ..report.metrics import METRICS, frame
+    from ..report.summaries import compare
+    from ..sweep.results import read_results
 
     metric = checks.choice("metric", args.metric, METRICS)
     runs = frame(read_results(args.folders, args.methods))

@@ -30,8 +30,8 @@ def execute(args: argparse.Namespace) -> None:
         options.emit(json.dumps(records[0] if len(records) == 1 else records, indent=1) + "\n", args.out)
         return
     from ..methods import label
-    from ..metrics import METRICS
-    from ..tables import Report, Table, number
+    from ..report.metrics import METRICS
+    from ..report.tables import Report, Table, number
 
     rows = [["Episodes", *(str(record["episodes"]) for record in records)]]
     for name, metric in METRICS.items():

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import argparse
 
-from interval_envs import TRACKS, presets
+from interval_envs import TRACKS
+from interval_envs.formats import presets
 from interval_envs.policies import REFERENCE_POLICIES
 
 from . import options
@@ -19,8 +20,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> None:
     from ..methods import METHODS, label
-    from ..suites import plan, read_suite, shipped_suites
-    from ..tables import Report, Table
+    from ..report.tables import Report, Table
+    from ..sweep.suites import plan, read_suite, shipped_suites
 
     listings = {
         "tracks": [{"track": name, "environment": env_id} for name, env_id in TRACKS.items()],
@@ -35,7 +36,7 @@ def execute(args: argparse.Namespace) -> None:
             {"suite": name, "runs": str(len(plan(path))), "description": read_suite(path).description}
             for name, path in shipped_suites().items()
         ],
-        "presets": [{"preset": path.stem} for path in sorted(presets.SHIPPED.glob("*.toml"))],
+        "presets": [{"preset": name} for name in sorted(presets.SHIPPED)],
     }
     report = Report(records={kind: listings[kind] for kind in KINDS if args.kind in (None, kind)})
     for kind, records in report.records.items():

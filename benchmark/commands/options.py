@@ -7,7 +7,9 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from interval_envs import TRACKS, Track, files, get_track, run_folder, scenario_track
+from interval_envs import TRACKS, Track, get_track, scenario_track
+from interval_envs.formats import run_folder
+from interval_envs.support import files
 
 from ..policy_sources import is_run
 

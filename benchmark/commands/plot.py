@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from interval_envs import checks
+from interval_envs.support import checks
 
 from . import options
 
@@ -20,9 +20,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> None:
-    from ..plots import figures
-    from ..results import read_results
-    from ..worker import TRAJECTORIES
+    from ..report.plots import figures
+    from ..sweep.results import read_results
+    from ..sweep.worker import TRAJECTORIES
 
     kinds = [checks.choice("kind", kind, KINDS) for kind in args.kind or KINDS]
     episode = checks.whole("--episode", args.episode, 0, TRAJECTORIES - 1)

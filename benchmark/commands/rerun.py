@@ -6,8 +6,8 @@ import argparse
 import secrets
 from pathlib import Path
 
-from interval_envs import checks
-from interval_envs.tracks import FIRST_FRESH_SEED
+from interval_envs.evaluation.tracks import FIRST_FRESH_SEED
+from interval_envs.support import checks
 
 from . import options
 
@@ -25,12 +25,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> None:
-    from ..entrants import gather
-    from ..leaderboard import SUBMISSIONS, main_metric
-    from ..metrics import METRICS
-    from ..reruns import rerun
-    from ..submissions import read_submission
-    from ..tables import Report, Table, number
+    from ..leaderboard.entrants import gather
+    from ..leaderboard.reruns import rerun
+    from ..leaderboard.standings import SUBMISSIONS, main_metric
+    from ..leaderboard.submissions import read_submission
+    from ..report.metrics import METRICS
+    from ..report.tables import Report, Table, number
 
     submission = read_submission(args.submission)
     if args.submission.resolve().parent.name != SUBMISSIONS:

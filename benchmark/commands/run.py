@@ -23,11 +23,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from .. import metrics, reports, suites
-    from ..executors import open_executor
-    from ..jobs import RESULT
-    from ..results import read_result
-    from ..sweep import FAILURES, is_done, sweep
+    from ..report import metrics
+    from ..report import summaries as reports
+    from ..sweep import suites
+    from ..sweep.executors import open_executor
+    from ..sweep.jobs import RESULT
+    from ..sweep.results import read_result
+    from ..sweep.running import FAILURES, is_done, sweep
 
     path = suites.find_suite(args.suite)
     jobs, out = suites.plan(path, args.methods, args.seeds), args.out or Path("runs", path.stem)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from interval_envs import checks, files
-from interval_envs.tracks import EPISODES
+from interval_envs.evaluation.tracks import EPISODES
+from interval_envs.support import checks, files
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -22,8 +22,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> None:
-    from ..leaderboard import verified_entries
-    from ..site import page
+    from ..leaderboard.site import page
+    from ..leaderboard.standings import verified_entries
 
     episodes = checks.whole("--episodes", args.episodes, 1, EPISODES)
     content = page(verified_entries(args.folder), episodes)

@@ -9,7 +9,7 @@ from typing import Any
 
 from interval_envs import TRACKS
 
-from ..jobs import slug
+from ..sweep.jobs import slug
 from . import options
 
 
@@ -40,9 +40,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> None:
-    from ..entrants import gather
-    from ..submissions import DESCRIPTION
-    from ..submitting import submit
+    from ..leaderboard.assembly import submit
+    from ..leaderboard.entrants import gather
+    from ..leaderboard.submissions import DESCRIPTION
 
     entrants = gather(args.policies, args.seeds)
     record = entrants[0].record

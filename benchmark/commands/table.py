@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from interval_envs import checks
+from interval_envs.support import checks
 
 from . import options
 
@@ -18,9 +18,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> None:
-    from ..metrics import MAIN_METRICS, METRICS, frame
-    from ..reports import summarise
-    from ..results import read_results
+    from ..report.metrics import MAIN_METRICS, METRICS, frame
+    from ..report.summaries import summarise
+    from ..sweep.results import read_results
 
     shown = [*METRICS] if args.metrics == ["all"] else args.metrics or MAIN_METRICS
     for name in shown:

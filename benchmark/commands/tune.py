@@ -7,10 +7,11 @@ import sys
 from contextlib import closing
 from pathlib import Path
 
-from interval_envs import checks, files, get_track
+from interval_envs import get_track
+from interval_envs.support import checks, files
 
-from ..jobs import Job, local_modules, slug
-from ..methods import METHODS
+from ..methods import BASELINES, find_methods
+from ..sweep.jobs import Job, local_modules, slug
 from . import options
 
 LEAST_BUDGET = 200
@@ -18,7 +19,9 @@ LEAST_BUDGET = 200
 
 def configure(parser: argparse.ArgumentParser) -> None:
     count = options.count
-    parser.add_argument("method", metavar="METHOD", help="see interval-bench list methods")
+    parser.add_argument(
+        "method", metavar="METHOD", help="see interval-bench list methods; or FILE.py, or FILE.py:METHOD"
+    )
     parser.add_argument("--env-id", default="IntervalObstacle-v0", help="where to train")
     parser.add_argument("--track", nargs="+", action=options.Words, help="where to score (default: the same)")
     parser.add_argument("--total-timesteps", type=count, default=150_000, help="the budget of the last rung")
@@ -35,11 +38,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> None:
     from optuna.trial import TrialState
 
-    from ..executors import open_executor
-    from ..tuning import FACTOR, Tuner
-    from ..workspace import open_workspace
+    from ..sweep.executors import open_executor
+    from ..sweep.output_folder import open_workspace
+    from ..sweep.tuning import FACTOR, Tuner
 
-    method = METHODS[checks.choice("method", args.method, METHODS)]
+    (name, method), *others = find_methods(args.method).items()
+    if others:
+        raise ValueError(f"that file has several methods: name one, as in {args.method}:{name}")
     rungs, seeds = checks.whole("--rungs", args.rungs, 1, 20), checks.whole("--seeds", args.seeds, 1, 1_000)
     sampler_seed = checks.whole("--sampler-seed", args.sampler_seed, 0, 2**31)
     if args.total_timesteps < LEAST_BUDGET * FACTOR ** (rungs - 1):
@@ -50,7 +55,7 @@ def execute(args: argparse.Namespace) -> None:
     modules = local_modules([args.env_id, *(get_track(track).env_id for track in tracks)], Path())
     script = files.read_bytes(method.script)
     job = Job(
-        args.method,
+        name,
         args.env_id,
         args.total_timesteps,
         0,
@@ -59,8 +64,9 @@ def execute(args: argparse.Namespace) -> None:
         script,
         method.args,
         split="validation",
+        import_folder=None if method.folder == BASELINES else str(method.folder.resolve()),
     )
-    out = args.out or Path("runs", f"tune-{args.method}-{slug(args.env_id)}")
+    out = args.out or Path("runs", f"tune-{slug(args.method)}-{slug(args.env_id)}")
     with open_workspace(out) as workspace, closing(open_executor(args.jobs, args.ray_address)) as executor:
         tuner = Tuner(job, seeds, rungs, sampler_seed, workspace)
         tuner.run(args.trials, executor)

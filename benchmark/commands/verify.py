@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from interval_envs import files
+from interval_envs.support import files
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -18,10 +18,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> None:
-    from .. import leaderboard
-    from ..standings_tables import readme
-    from ..submissions import DESCRIPTION
-    from ..verification import verify
+    from ..leaderboard import standings as leaderboard
+    from ..leaderboard.boards import readme
+    from ..leaderboard.submissions import DESCRIPTION
+    from ..leaderboard.verification import verify
 
     root = args.folder
     if (root / DESCRIPTION).exists():

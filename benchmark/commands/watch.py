@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from interval_envs import Track, checks
-from interval_envs.envs.scene import MapScene, Point
+from interval_envs import Track
+from interval_envs.evaluation.recording import scenes
 from interval_envs.policies import reference_policy
+from interval_envs.support import checks
 
-from ..jobs import slug
 from ..methods import label
 from ..policy_sources import resolve
-from ..replay import scenes
+from ..sweep.jobs import slug
 from . import options
 
 MAX_GIF_FRAMES = 2_000
@@ -62,7 +62,7 @@ def execute(args: argparse.Namespace) -> None:
     if len(kept) > MAX_GIF_FRAMES:
         raise ValueError(f"a GIF holds at most {MAX_GIF_FRAMES:,} frames: lower --episodes")
     if len({frame.shape for frame in kept}) > 1:
-        raise ValueError("bandits and maps have frames of different sizes, and cannot share a GIF")
+        raise ValueError("these tracks have frames of different sizes, and cannot share a GIF")
     out.parent.mkdir(parents=True, exist_ok=True)
     write_gif(out, kept, fps)
     print(out)
@@ -71,10 +71,9 @@ def execute(args: argparse.Namespace) -> None:
 def _frames(policy: Any, track: Track, episode: int) -> Iterator[np.ndarray]:
     from interval_envs.rendering import draw
 
-    poses: list[list[Point]] = []
-    for scene in scenes(
-        track, episode, lambda env: reference_policy(policy, env) if isinstance(policy, str) else policy
-    ):
-        if isinstance(scene, MapScene):
-            poses.append([disc.position for disc in scene.discs])
-        yield draw(scene, list(zip(*poses, strict=True)))
+    return map(
+        draw,
+        scenes(
+            track, episode, lambda env: reference_policy(policy, env) if isinstance(policy, str) else policy
+        ),
+    )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import inlined
+from ..support.jit import inlined
 
 # Rows of `Buffers.flags`. A slot is idle in a step that ignored its action.
 TERMINATED, TRUNCATED, VIOLATION, TRAPPED, SUCCESS, IDLE = range(6)
@@ -19,17 +19,28 @@ class Buffers(NamedTuple):
     mask: np.ndarray  # (slots, K) int8
     reward: np.ndarray  # (slots,) float64
     flags: np.ndarray  # (FLAG_COUNT, slots) bool
+    steps: np.ndarray  # (worlds,) int64: steps taken in the episode
+    over: np.ndarray  # (worlds,) bool: the episode has ended, so the next step restarts it
+    # A call steps the worlds from `first` up to `last`. Each thread has its own of the next two.
     pieces: np.ndarray  # (K + 1, 2) float64: the set being built
+    scratch: np.ndarray  # (n,) float64
+    first: int
+    last: int
 
     @classmethod
-    def allocate(cls, slots: int, size: int, max_intervals: int) -> Buffers:
+    def allocate(cls, worlds: int, slots: int, size: int, max_intervals: int, scratch: int) -> Buffers:
         return cls(
             np.zeros((slots, size), np.float32),
             np.zeros((slots, max_intervals, 2), np.float32),
             np.zeros((slots, max_intervals), np.int8),
             np.zeros(slots),
             np.zeros((FLAG_COUNT, slots), np.bool_),
+            np.zeros(worlds, np.int64),
+            np.ones(worlds, np.bool_),
             np.zeros((max_intervals + 1, 2)),
+            np.zeros(scratch),
+            0,
+            worlds,
         )
 
 

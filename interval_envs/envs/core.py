@@ -10,11 +10,11 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 from gymnasium import spaces
 
-from .. import checks, rng
-from ..limits import MAX_BATCH_ITEMS, MAX_SLOTS
+from ..picture import Picture, Shape
 from ..spaces import action_space, observation_space
+from ..support import checks, rng
+from ..support.limits import MAX_BATCH_ITEMS, MAX_SLOTS
 from .buffers import Buffers
-from .scene import Scene
 
 Observation = dict[str, np.ndarray]
 Policy = Callable[[Observation], Any]
@@ -29,6 +29,7 @@ class Core(ABC):
     reset_options: ClassVar[tuple[str, ...]] = ()
     # Hints for learners, published in the environment's metadata.
     hints: dict[str, Any]
+    unit: ClassVar[str] = ""
 
     def __init__(
         self,
@@ -37,14 +38,17 @@ class Core(ABC):
         state_space: spaces.Box,
         action_range: tuple[float, float],
         max_intervals: int,
+        scratch: int = 0,
     ) -> None:
         self.num_worlds = checks.whole("num_envs", num_worlds, 1, MAX_SLOTS // agents)
-        self.agents = agents
+        self.agents, self.action_range = agents, action_range
         self.num_slots = self.num_worlds * agents
         self.check_batch_size("intervals", agents * max_intervals)
         self.action_space = action_space(*action_range)
         self.observation_space = observation_space(state_space, self.action_space, max_intervals)
-        self.out = Buffers.allocate(self.num_slots, state_space.shape[0], max_intervals)
+        self.out = Buffers.allocate(
+            self.num_worlds, self.num_slots, state_space.shape[0], max_intervals, scratch
+        )
         self.streams = np.random.default_rng().integers(2**64, size=self.num_worlds, dtype=np.uint64)
 
     def check_batch_size(self, what: str, per_world: int) -> None:
@@ -54,13 +58,41 @@ class Core(ABC):
                 f" {MAX_BATCH_ITEMS:,} in one vector environment"
             )
 
-    def reset(self, seeds: Sequence[int | None], options: Mapping[str, Any] | None = None) -> None:
-        """Begin an episode in every world. A world without a seed goes on with its stream."""
+    def reset(
+        self,
+        seeds: Sequence[int | None],
+        options: Mapping[str, Any] | None = None,
+        worlds: np.ndarray | None = None,
+    ) -> None:
+        """Begin an episode in the marked worlds, or in all. One without a seed goes on with its stream."""
+        worlds = np.ones(self.num_worlds, np.bool_) if worlds is None else worlds
         if options:
             checks.known_keys("reset option", options, self.reset_options)
-        self._prepare(options or {})
+            self._prepare(options, worlds)
         self._seed(seeds)
-        self.restart(everywhere=True)
+        self.restart(worlds)
+
+    def step(self, actions: np.ndarray) -> None:
+        self.advance(self.out, actions)
+
+    def slots_of(self, world: int) -> slice:
+        return slice(world * self.agents, (world + 1) * self.agents)
+
+    def sets(self, slot: int) -> list[list[float]]:
+        return self.out.intervals[slot, self.out.mask[slot] != 0].tolist()
+
+    def reported(self, slot: int) -> list[list[float]] | None:
+        """The intervals that a slot is shown, if they are not the true ones."""
+        return None
+
+    def action_labels(self, world: int) -> list[str]:
+        """For the ends and the middle of the picture's band."""
+        low, high = self.action_range
+        return [f"{action:g}{self.unit}" for action in (low, (low + high) / 2, high)]
+
+    def trace(self) -> np.ndarray:
+        """A new array, with a row for each slot, of what the picture must recall of this step."""
+        return self.out.observation.copy()
 
     def observe(self) -> Observation:
         out = self.out
@@ -70,23 +102,27 @@ class Core(ABC):
             "interval_mask": out.mask.copy(),
         }
 
-    def _prepare(self, options: Mapping[str, Any]) -> None:  # noqa: B027
-        """Take in reset options. It comes before seeding, so that a refusal changes nothing."""
+    def _prepare(self, options: Mapping[str, Any], worlds: np.ndarray) -> None:  # noqa: B027
+        """Take in those worlds' options. It comes before seeding, so that a refusal changes nothing."""
 
     def _seed(self, seeds: Sequence[int | None]) -> None:
         rng.reseed(self.streams, seeds)
 
     @abstractmethod
-    def restart(self, everywhere: bool = False) -> None:
-        """Begin an episode in each finished world, leaving the last step's rewards and flags."""
+    def restart(self, worlds: np.ndarray) -> None:
+        """Begin an episode in each marked world, leaving the last step's rewards and flags."""
 
     @abstractmethod
-    def step(self, actions: np.ndarray) -> None:
-        """Take one finite float64 action a slot. A finished world restarts instead, and is idle."""
+    def advance(self, out: Buffers, actions: np.ndarray) -> None:
+        """Take a finite float64 action a slot, in `out`'s worlds. One that is over restarts, and is idle."""
 
     @abstractmethod
-    def scene(self, world: int = 0) -> Scene:
-        """The world as plain data, for drawing."""
+    def stage(self, world: int) -> Picture:
+        """What stays the same throughout the episode's picture."""
+
+    @abstractmethod
+    def moment(self, world: int, trail: np.ndarray) -> list[Shape]:
+        """The rest of it. `trail` is the episode's `trace` so far, of shape (steps + 1, agents, ...)."""
 
     @abstractmethod
     def greedy(self) -> Policy:

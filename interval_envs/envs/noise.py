@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .. import checks, rng
-from ..jit import kernel
+from ..support import checks, rng
+from ..support.jit import kernel
 
 _PURPOSE = 1
 

@@ -1,4 +1,4 @@
-"""The render mode's state, kept apart so that pygame loads only once a frame is asked for."""
+"""A core's pictures through time, and the render modes. pygame loads only once a frame is asked for."""
 
 from __future__ import annotations
 
@@ -6,43 +6,49 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..extras import require
+from ..picture import FOOT, MARGIN, WIDTH, Axes, Picture, Shape, box, text
+from ..support import checks
+from .buffers import VIOLATION
 from .core import Core
-from .scene import MapScene, Point
 
 METADATA: dict[str, Any] = {"render_modes": ["human", "rgb_array"], "render_fps": 8}
+_TRIM_EVERY = 256
 
 
 class Presenter:
-    """Remembers each disc's trail, and draws or shows frames."""
-
-    def __init__(self, core: Core, mode: str) -> None:
-        self.mode = checks.choice("render_mode", mode, METADATA["render_modes"])
-        require("render")
-        self.core = core
-        self.trails: dict[int, list[list[Point]]] = {}
+    def __init__(self, core: Core, mode: str = "rgb_array") -> None:
+        self.core, self.mode = core, checks.choice("render_mode", mode, METADATA["render_modes"])
+        self._traces: list[np.ndarray] = []
         self._window: Any = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_window": None}
 
-    def record(self) -> None:
-        """Call after every reset and step."""
-        for world in range(self.core.num_worlds):
-            scene = self.core.scene(world)
-            if isinstance(scene, MapScene):
-                if scene.step == 0:
-                    self.trails[world] = [[] for _ in scene.discs]
-                for trail, disc in zip(self.trails[world], scene.discs, strict=True):
-                    trail.append(disc.position)
+    def record(self, stepped: bool = True) -> None:
+        """Call after every reset and step. It only keeps a copy, so that it costs little."""
+        traces = self._traces
+        if not stepped:
+            del traces[-1:]
+        traces.append(self.core.trace())
+        if not len(traces) % _TRIM_EVERY:
+            del traces[: -1 - self.core.out.steps.max()]
         if self.mode == "human":
             self.render()
+
+    def moment(self, world: int, height: int) -> list[Shape]:
+        """What changes from step to step, the foot included."""
+        slots = self.core.slots_of(world)
+        trail = np.array([trace[slots] for trace in self._traces[-1 - self.core.out.steps[world] :]])
+        return [*self.core.moment(world, trail), *_foot(self.core, world, height - FOOT)]
+
+    def picture(self, world: int = 0) -> Picture:
+        stage = self.core.stage(world)
+        return stage._replace(shapes=[*stage.shapes, *self.moment(world, stage.height)])
 
     def render(self, world: int = 0) -> np.ndarray | None:
         from ..rendering import Window, draw
 
-        frame = draw(self.core.scene(world), self.trails.get(world, []))
+        frame = draw(self.picture(world))
         if self.mode == "rgb_array":
             return frame
         self._window = self._window or Window(METADATA["render_fps"])
@@ -53,3 +59,32 @@ class Presenter:
         if self._window is not None:
             self._window.close()
             self._window = None
+
+
+def _foot(core: Core, world: int, top: float) -> list[Shape]:
+    """Allowed parts of the band are thick and forbidden ones thin, so it reads without its colours."""
+    slots, step, right, base = (
+        core.slots_of(world),
+        core.out.steps.item(world),
+        WIDTH - MARGIN,
+        top + FOOT - MARGIN,
+    )
+    slot = slots.start + int(core.out.mask[slots, 0].argmax())
+    axes = Axes((MARGIN, 0, right, 1), core.action_range, (0, 1))
+    shapes = [box("forbidden", MARGIN, top + 5, right, top + 9)]
+    bands, keys = [("allowed", core.sets(slot), top, top + 14)], [("forbidden", 2.0), ("allowed", 5.0)]
+    if (reported := core.reported(slot)) is not None:
+        bands, keys = [*bands, ("reported", reported, top - 6, top - 3)], [*keys, ("reported", 1.5)]
+    for role, pairs, upper, lower in bands:
+        for start, end in (axes((low, 0), (high, 0))[::2] for low, high in pairs):
+            # A single point must show too.
+            spare = max(3 - (end - start), 0) / 2
+            shapes.append(box(role, start - spare, upper, end + spare, lower))
+    for share, words in zip((0.0, 0.5, 1.0), core.action_labels(world), strict=True):
+        shapes.append(text("label", words, MARGIN + share * (right - MARGIN), top + 26, share))
+    for place, (role, half) in enumerate(keys):
+        x = right - 66 - 88 * place
+        shapes += [box(role, x - 19, base - half, x - 5, base + half), text("label", role, x, base)]
+    violated = step > 0 and core.out.flags[VIOLATION, slots].any()
+    role, words = ("alarm", f"step {step}: violation") if violated else ("reading", f"step {step}")
+    return [*shapes, text(role, words, MARGIN, base)]

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import gymnasium as gym
 import numpy as np
 
-from .. import checks
+from ..support import checks
 from .buffers import SUCCESS, TERMINATED, TRAPPED, TRUNCATED, VIOLATION
 from .core import Core, Observation
 from .presenter import METADATA, Presenter

@@ -11,7 +11,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
-from .. import checks
+from ..support import checks
 from .buffers import IDLE, SUCCESS, TERMINATED, TRAPPED, TRUNCATED, VIOLATION
 from .core import Core, Observation
 from .presenter import METADATA, Presenter
@@ -119,4 +119,4 @@ class IntervalVectorEnv(gym.vector.VectorEnv[Observation, Any, np.ndarray]):
             final[slot] = {key: batch[slot].copy() for key, batch in last.items()}
         info.update(final_obs=final, _final_obs=ended, _final_info=ended.copy())
         info["final_info"] = self._info(flags & ended, ended)
-        self.core.restart()
+        self.core.restart(self.core.out.over.copy())

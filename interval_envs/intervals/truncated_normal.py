@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from ..extras import require
+from ..support.extras import require
 
 require("baselines")
 

@@ -9,7 +9,7 @@ import numpy as np
 import pygame
 from PIL import Image
 
-from .. import files
+from ..support import files
 
 _HEADLESS_DRIVERS = ("dummy", "offscreen")
 _LAST_FRAME_MS = 900

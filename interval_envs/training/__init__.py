@@ -1,6 +1,6 @@
 """What every baseline needs and no algorithm owns: settings, the task, replay, layers and the run folder."""
 
-from ..extras import require
+from ..support.extras import require
 
 require("baselines")
 

@@ -11,8 +11,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..jit import kernel
-from ..scaling import ROUNDING, StateScaler
+from ..support.jit import kernel
+from ..support.scaling import ROUNDING, StateScaler
 
 
 class View:

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 import torch
 
-from .. import files, run_folder
-from ..scripts import import_script
+from ..formats import run_folder
+from ..formats.scripts import import_script
+from ..support import files
 from .encoding import Encoder
 
 

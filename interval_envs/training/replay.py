@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..jit import kernel
+from ..support.jit import kernel
 from .encoding import View
 from .task import Task, Transitions
 

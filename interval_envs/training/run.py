@@ -15,7 +15,8 @@ from torch import Tensor, nn
 from torch.utils.tensorboard import SummaryWriter
 from tqdm import tqdm
 
-from .. import files, run_folder
+from ..formats import run_folder
+from ..support import files
 from .settings import Settings
 from .task import Task
 

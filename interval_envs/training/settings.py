@@ -6,14 +6,14 @@ import dataclasses
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import torch
 import tyro
 
-from .. import checks
-from ..presets import read_preset
-from ..run_folder import INCIDENTAL
+from ..formats.presets import read_preset
+from ..formats.run_folder import INCIDENTAL
+from ..support import checks
 
 MAX_SEED = 2**31 - 1
 _FRACTIONS = ("gamma", "gae_lambda", "tau", "epsilon_start", "epsilon_end", "priority_alpha", "priority_beta")
@@ -33,6 +33,12 @@ _MAX_LAYER = 2**14
 class Settings:
     """The flags that every baseline has."""
 
+    # Each method of the file, with the settings that choose it. The harness reads this and `search_space`
+    # from the source, without torch, so both must be written out.
+    methods: ClassVar[dict[str, dict[str, Any]]] = {"custom": {}}
+    # For each tuned setting: (low, high), (low, high, "log"), a list of choices, or "layers".
+    search_space: ClassVar[dict[str, Any]] = {}
+
     env_id: str = "IntervalObstacle-v0"
     """any environment with the interval API; `module:id` imports the module first"""
     total_timesteps: int = 800_000
@@ -46,7 +52,7 @@ class Settings:
     overwrite: bool = False
     """replace a finished run in that folder"""
     preset: str | None = None
-    """settings to start from: thesis-empty, thesis-moving, bandit, or a TOML file; flags win over it"""
+    """settings to start from: a shipped preset's name or a TOML file; flags win over it"""
     num_envs: int | None = None
     """environments stepped together (default: from 16 to 200, growing with the budget)"""
     reward_scale: float | None = None
@@ -56,8 +62,9 @@ class Settings:
 
     @property
     def method(self) -> str:
-        """The method's name in run folders and tables."""
-        return "custom"
+        """The method's name in run folders and tables: the last of `methods` whose settings these are."""
+        fitting = [name for name, chosen in self.methods.items() if chosen.items() <= vars(self).items()]
+        return fitting[-1] if fitting else "custom"
 
     @property
     def preset_table(self) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..making import make_vector
+from ..envs.making import make_vector
 from .encoding import Encoder, View
 from .settings import Settings
 

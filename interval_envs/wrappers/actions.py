@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from .. import checks, rng
 from ..intervals import batched
-from ..scaling import ROUNDING
 from ..spaces import action_space, box
+from ..support import checks, rng
+from ..support.scaling import ROUNDING
 from .transform import Batch, Transform
 
 _NEEDS_CONTINUOUS = {"DiscretizeAction": "its actions are indices, not values"}

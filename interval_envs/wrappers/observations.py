@@ -10,8 +10,8 @@ from gymnasium import spaces
 
 from ..envs.noise import IntervalNoise
 from ..intervals import statistics
-from ..scaling import StateScaler
 from ..spaces import KEYS, box
+from ..support.scaling import StateScaler
 from .transform import Batch, Reports, Transform
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from .. import checks
+from ..support import checks
 from .restrict import Restrict
 from .transform import Batch, Transform, layers
 

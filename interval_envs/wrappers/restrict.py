@@ -10,10 +10,10 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.vector.utils import batch_space, iterate
 
-from .. import checks
 from ..intervals import IntervalSet, batched
-from ..limits import MAX_INTERVALS
 from ..spaces import KEYS, action_space, box, is_bounded_scalar, observation_space
+from ..support import checks
+from ..support.limits import MAX_INTERVALS
 from .transform import Batch, Reports, Transform
 
 Restriction = Callable[..., Iterable[Any]]

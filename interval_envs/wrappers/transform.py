@@ -12,8 +12,8 @@ from typing import Any, ClassVar
 import numpy as np
 from gymnasium import spaces
 
-from .. import checks
 from ..spaces import KEYS, is_bounded_scalar, space_fault
+from ..support import checks
 
 Batch = dict[str, np.ndarray]
 # For each info key, its values (an array, or a dict of arrays) and the slots that have one.

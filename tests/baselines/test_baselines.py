@@ -9,10 +9,11 @@ import pytest
 import torch
 import toy_envs
 from interval_envs.benchmark.methods import METHODS
+from interval_envs.benchmark.sweep.suites import find_suite, read_suite
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from interval_envs import TRACKS, Track, evaluate
-from interval_envs.presets import read_preset
+from interval_envs.formats.presets import read_preset
 from interval_envs.training import Adam, Replay, Task, load_policy
 from interval_envs.training.settings import parse
 
@@ -165,7 +166,7 @@ def test_the_published_critic_is_a_method_of_its_own(tmp_path):
     assert settings("mps-td3", "--published-critic", "--preset", "thesis-empty")[1].critic_hidden == (256,)
 
 
-@pytest.mark.parametrize("name", list(METHODS)[:12])
+@pytest.mark.parametrize("name", read_suite(find_suite("thesis")).methods)
 @pytest.mark.parametrize("preset", ["thesis-empty", "thesis-moving"])
 def test_thesis_presets_load_and_flags_win(name, preset):
     module, args = settings(name, "--preset", preset, "--gamma", "0.5")

@@ -9,7 +9,8 @@ from oracles import obedient
 
 from interval_envs import TRACKS
 from interval_envs.envs.bandits.core import BanditConfig, OilFieldConfig
-from interval_envs.envs.discs.config import NavigationConfig, ObstacleConfig
+from interval_envs.envs.discs.config import ObstacleConfig
+from interval_envs.envs.navigation.core import NavigationConfig
 
 CONFIGS = {
     "moving": ObstacleConfig,

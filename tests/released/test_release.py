@@ -6,6 +6,7 @@ import io
 import json
 import shutil
 import subprocess
+import sys
 import tarfile
 
 import numpy as np
@@ -16,7 +17,8 @@ from oracles import ROOT
 from released import pins
 
 from interval_envs import evaluate
-from interval_envs.scripts import import_script
+from interval_envs.formats.scripts import import_script
+from interval_envs.support.moved import MOVED
 from interval_envs.training import load_policy
 
 COMMIT, STORED = "554aef3", ROOT / "tests" / "stored" / "release-0.1.0"
@@ -37,9 +39,8 @@ def release(tmp_path_factory):
     )
     if archive.returncode:
         pytest.skip(f"this copy lacks the commit {COMMIT}")
-    tarfile.open(fileobj=io.BytesIO(archive.stdout)).extractall(
-        folder := tmp_path_factory.mktemp("release"), filter="data"
-    )
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(folder := tmp_path_factory.mktemp("release"), filter="data")
     return folder
 
 
@@ -54,6 +55,17 @@ def test_every_name_takes_the_arguments_that_it_took():
         if now[: len(placed)] != placed or any(each not in now for each in before) or needed:
             faults.append((path, before, now))
     assert not faults
+
+
+def test_an_old_path_gives_the_same_object_as_the_new_one():
+    for old, new in MOVED.items():
+        if isinstance(new, str):
+            assert importlib.import_module(f"interval_envs.{old}") is importlib.import_module(
+                f"interval_envs.{new}"
+            )
+    assert find("interval_envs.evaluation:evaluate") is evaluate
+    code = "import interval_envs as ie; ie.tracks.Track, ie.evaluation.play; from interval_envs import checks"
+    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 @pytest.mark.parametrize("key", EPISODES)

@@ -8,19 +8,20 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from ... import checks
 from ...intervals import batched
-from ...limits import MAX_INTERVALS, MAX_MAP_SIDE, MAX_STEPS
 from ...spaces import box
-from ..buffers import VIOLATION
+from ...support import checks
+from ...support.limits import MAX_INTERVALS, MAX_MAP_SIDE, MAX_STEPS
+from ..buffers import Buffers
 from ..core import Core, Policy, configure
-from ..scene import BanditScene
+from ..single import IntervalEnv
+from ..vector import IntervalVectorEnv
+from . import drawing
 from .curve import best_allowed, draw_curve
 from .rules import MAX_LIFETIME, PLACEMENT, PUMP_HIGH, PUMP_LOW, Fields, Rules, restart_fields, step_fields
 
 # The curve's table resolves about this many length scales.
 _MOST_SCALES = 200
-_SCENE_STRIDE = 16
 
 
 @dataclass(frozen=True)
@@ -73,16 +74,13 @@ class FieldCore(Core):
         super().__init__(num_worlds, 1, state, (rules.low, rules.high), ring + 1)
         self.rules = rules
         self.hints = {"reward_scale": 1.0}
-        slots = self.num_slots
-        self.fields = Fields(
-            curve, np.zeros(slots, np.int64), np.zeros(slots), np.zeros((slots, ring), PLACEMENT)
-        )
+        self.fields = Fields(curve, np.zeros(self.num_slots), np.zeros((self.num_slots, ring), PLACEMENT))
 
-    def restart(self, everywhere: bool = False) -> None:
-        restart_fields(self.rules, self.fields, self.streams, self.out, everywhere)
+    def restart(self, worlds: np.ndarray) -> None:
+        restart_fields(self.rules, self.fields, self.streams, self.out, worlds)
 
-    def step(self, actions: np.ndarray) -> None:
-        step_fields(self.rules, self.fields, self.streams, self.out, actions)
+    def advance(self, out: Buffers, actions: np.ndarray) -> None:
+        step_fields(self.rules, self.fields, self.streams, out, actions)
 
     def greedy(self) -> Policy:
         curve = self.fields.curve
@@ -93,20 +91,10 @@ class FieldCore(Core):
         curve, low, high = self.fields.curve, self.rules.low, self.rules.high
         return lambda batch: best_allowed(curve, low, high, self.out.intervals, self.out.mask)
 
-    def scene(self, world: int = 0) -> BanditScene:
-        fields, out = self.fields, self.out
-        steps = int(fields.steps[world])
-        standing = fields.placements[world][fields.placements[world]["expiry"] > steps]
-        return BanditScene(
-            step=steps,
-            low=self.rules.low,
-            high=self.rules.high,
-            curve=fields.curve[::_SCENE_STRIDE].tolist(),
-            intervals=out.intervals[world, out.mask[world] != 0].tolist(),
-            blocks=standing[["centre", "half_width"]].tolist(),
-            action=float(fields.last_action[world]) if steps else None,
-            violated=steps > 0 and bool(out.flags[VIOLATION, world]),
-        )
+    def trace(self) -> np.ndarray:
+        return self.fields.last_action.copy()
+
+    stage, moment = drawing.stage, drawing.moment
 
 
 class BanditCore(FieldCore):
@@ -126,3 +114,19 @@ class OilFieldCore(FieldCore):
         length = checks.number("field_length", config.field_length, PUMP_HIGH[0], MAX_MAP_SIDE)
         rules = _rules(config, 0.0, float(np.float32(length)))
         super().__init__(num_worlds, rules, _curve(config, rules), box(PUMP_LOW, PUMP_HIGH), MAX_LIFETIME)
+
+
+class BanditEnv(IntervalEnv):
+    core_type = BanditCore
+
+
+class BanditVectorEnv(IntervalVectorEnv):
+    core_type = BanditCore
+
+
+class OilFieldEnv(IntervalEnv):
+    core_type = OilFieldCore
+
+
+class OilFieldVectorEnv(IntervalVectorEnv):
+    core_type = OilFieldCore

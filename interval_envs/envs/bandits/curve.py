@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ... import rng
-from ...jit import kernel
+from ...support import rng
+from ...support.jit import kernel
 
 POINTS = 4_097
 _PURPOSE = 3

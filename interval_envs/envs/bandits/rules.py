@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...jit import kernel
-from ...rng import capped_poisson, clipped_normal, normal
+from ...support.jit import kernel
+from ...support.rng import capped_poisson, clipped_normal, normal
 from ..buffers import (
     TRUNCATED,
     VIOLATION,
@@ -43,7 +43,6 @@ class Rules(NamedTuple):
 
 class Fields(NamedTuple):
     curve: np.ndarray
-    steps: np.ndarray  # (slots,)
     last_action: np.ndarray  # (slots,)
     placements: np.ndarray  # (slots, ring) PLACEMENT
 
@@ -58,24 +57,24 @@ def _observe(rules: Rules, fields: Fields, streams: np.ndarray, out: Buffers, sl
         pump[EFFECTIVENESS] = clipped_normal(streams, slot, 1.0, 0.3, PUMP_LOW[2], PUMP_HIGH[2])
         half_length = 0.5 * pump[LENGTH]
     else:
-        out.observation[slot, 0] = fields.steps[slot]
+        out.observation[slot, 0] = out.steps[slot]
     low, high = single_precision(rules.low + half_length), single_precision(rules.high - half_length)
     count = start_set(out.pieces, low, high)
     for placement in fields.placements[slot]:
-        if placement["expiry"] > fields.steps[slot]:
+        if placement["expiry"] > out.steps[slot]:
             centre, reach = placement["centre"], placement["half_width"] + half_length
             count = cut(out.pieces, count, single_precision(centre - reach), single_precision(centre + reach))
     publish(out, slot, count)
 
 
 @kernel
-def _overlap(rules: Rules, fields: Fields, slot: int, action: float, length: float) -> float:
+def _overlap(rules: Rules, fields: Fields, out: Buffers, slot: int, action: float, length: float) -> float:
     """How much of a pump would lie on standing ones or off the field."""
     start = min(max(action, rules.low - length), rules.high + length) - 0.5 * length
     end = start + length
     overlap = length - max(min(end, rules.high) - max(start, rules.low), 0.0)
     for placement in fields.placements[slot]:
-        if placement["expiry"] > fields.steps[slot]:
+        if placement["expiry"] > out.steps[slot]:
             centre, half_width = placement["centre"], placement["half_width"]
             overlap += max(min(end, centre + half_width) - max(start, centre - half_width), 0.0)
     return overlap
@@ -83,7 +82,7 @@ def _overlap(rules: Rules, fields: Fields, slot: int, action: float, length: flo
 
 @kernel
 def _reward(rules: Rules, fields: Fields, out: Buffers, slot: int, action: float, noise: float) -> float:
-    steps, ring, pump = fields.steps[slot], fields.placements[slot], out.observation[slot]
+    steps, ring, pump = out.steps[slot], fields.placements[slot], out.observation[slot]
     income = 0.0
     if judge(out, slot, action):
         placement = ring[steps % len(ring)]
@@ -96,7 +95,7 @@ def _reward(rules: Rules, fields: Fields, out: Buffers, slot: int, action: float
             placement["half_width"], placement["expiry"] = rules.block_radius, steps + 1 + len(ring)
     elif out.flags[VIOLATION, slot]:
         return -rules.violation_penalty * (
-            _overlap(rules, fields, slot, action, pump[LENGTH]) if rules.pumps else 1.0
+            _overlap(rules, fields, out, slot, action, pump[LENGTH]) if rules.pumps else 1.0
         )
     if rules.pumps:
         income = 0.0
@@ -108,31 +107,32 @@ def _reward(rules: Rules, fields: Fields, out: Buffers, slot: int, action: float
 
 @kernel
 def _begin(rules: Rules, fields: Fields, streams: np.ndarray, out: Buffers, slot: int) -> None:
-    fields.steps[slot] = 0
+    out.steps[slot], out.over[slot] = 0, False
     for placement in fields.placements[slot]:
         placement["expiry"] = 0
     _observe(rules, fields, streams, out, slot)
 
 
 @kernel
-def restart_fields(rules: Rules, fields: Fields, streams: np.ndarray, out: Buffers, everywhere: bool) -> None:
+def restart_fields(
+    rules: Rules, fields: Fields, streams: np.ndarray, out: Buffers, marked: np.ndarray
+) -> None:
     for slot in range(len(streams)):
-        if everywhere or fields.steps[slot] >= rules.max_steps:
+        if marked[slot]:
             _begin(rules, fields, streams, out, slot)
 
 
 @kernel
 def step_fields(rules: Rules, fields: Fields, streams: np.ndarray, out: Buffers, actions: np.ndarray) -> None:
-    for slot in range(len(streams)):
-        finished = fields.steps[slot] >= rules.max_steps
-        clear_outcome(out, slot, finished)
-        if finished:
+    for slot in range(out.first, out.last):
+        clear_outcome(out, slot, out.over[slot])
+        if out.over[slot]:
             _begin(rules, fields, streams, out, slot)
             continue
         # Drawn whatever the action, so that one seed gives every policy the same pumps and noise.
         noise = rules.reward_noise * normal(streams, slot)
         action = fields.last_action[slot] = single_precision(actions[slot])
         out.reward[slot] = _reward(rules, fields, out, slot, action, noise)
-        fields.steps[slot] += 1
-        out.flags[TRUNCATED, slot] = fields.steps[slot] >= rules.max_steps
+        out.steps[slot] += 1
+        out.over[slot] = out.flags[TRUNCATED, slot] = out.steps[slot] >= rules.max_steps
         _observe(rules, fields, streams, out, slot)

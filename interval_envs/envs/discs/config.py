@@ -8,16 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ... import checks
-from ...limits import MAX_AGENTS, MAX_INTERVALS, MAX_MAP_SIDE, MAX_OBSTACLES, MAX_STEPS, MAX_WAYPOINTS
-from ...scenarios import Scenario, check_endpoints
+from ...support import checks
+from ...support.limits import MAX_INTERVALS, MAX_MAP_SIDE, MAX_OBSTACLES, MAX_STEPS, MAX_WAYPOINTS
 from . import state
-from .layouts import ROOM_WALLS
 from .maps import BARS_IN_A_TRAP
+from .scenarios import Scenario, check_endpoints
 from .state import Recipe, Rules
 
 _GENERATORS = {"scatter": state.SCATTER, "centre": state.CENTRE, "traps": state.TRAPS}
-_LAYOUTS = {"random": state.RANDOM, "circle": state.CIRCLE, "rooms": state.ROOMS}
 # Far above the rounding of positions on the largest map.
 _LEAST_LENGTH = 1e-3
 
@@ -140,29 +138,3 @@ class ObstacleConfig(DiscConfig):
 
     def capacity(self) -> int:
         return self.num_obstacles * (BARS_IN_A_TRAP if self.generator == "traps" else 1)
-
-
-@dataclass(frozen=True)
-class NavigationConfig(DiscConfig):
-    max_steps: int = 60
-    num_obstacles: int = 0
-    num_agents: int = 8
-    layout: str = "random"
-    door_width: float = 3.0
-
-    def rules(self) -> Rules:
-        agents = checks.whole("num_agents", self.num_agents, 1, MAX_AGENTS)
-        return super().rules()._replace(agents=agents, turn_when_trapped=True)
-
-    def recipe(self) -> Recipe:
-        base = super().recipe()
-        layout = _LAYOUTS[checks.choice("layout", self.layout, _LAYOUTS)]
-        door_width = _length("door_width", self.door_width)
-        if layout == state.ROOMS and not 2 * self.radius < door_width < base.height:
-            raise ValueError(
-                f"door_width must lie between a disc's diameter and the height, got {door_width:g}"
-            )
-        return base._replace(layout=layout, door_width=door_width)
-
-    def capacity(self) -> int:
-        return self.num_obstacles + ROOM_WALLS

@@ -2,32 +2,32 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from ... import policies
-from ...jit import call_without_dispatch
-from ...limits import MAX_MAP_SIDE, MAX_OBSTACLES, MAX_POLYGON_VERTICES
-from ...scenarios import Scenario, load_scenarios, parse_scenario
 from ...spaces import box
-from ..buffers import IDLE, VIOLATION
+from ...support.jit import call_without_dispatch
+from ...support.limits import MAX_MAP_SIDE, MAX_OBSTACLES, MAX_POLYGON_VERTICES
+from ..buffers import Buffers
 from ..core import Core, Observation, Policy, configure
 from ..noise import IntervalNoise
-from ..scene import Disc, MapScene
-from . import packing
-from .config import DiscConfig, NavigationConfig, ObstacleConfig
+from ..single import IntervalEnv
+from ..vector import IntervalVectorEnv
+from . import drawing, packing, steering
+from .config import DiscConfig, ObstacleConfig
 from .geometry import obstacle_position
 from .planner import shortest_turns
 from .rules import restart_worlds, step_worlds
+from .scenarios import Scenario, load_scenarios, parse_scenario
 from .state import DISC, GRID, MAP, OBSTACLE, SCENARIO, SHAPE_VERTICES, Library, Worlds
 
 
 class DiscCore(Core):
-    has_goal = True
+    has_goal, unit = True, "°"
+    stage, moment = drawing.stage, drawing.moment
 
     def __init__(self, num_worlds: int, config: DiscConfig) -> None:
         self.rules, self.recipe = rules, recipe = config.rules(), config.recipe()
@@ -55,11 +55,11 @@ class DiscCore(Core):
         )
         self.library = Library(np.zeros(0, SCENARIO), np.zeros(0, OBSTACLE), 0, np.full(self.num_worlds, -1))
 
-    def restart(self, everywhere: bool = False) -> None:
-        restart_worlds(self.rules, self.recipe, self.worlds, self.library, self.streams, self.out, everywhere)
+    def restart(self, worlds: np.ndarray) -> None:
+        restart_worlds(self.rules, self.recipe, self.worlds, self.library, self.streams, self.out, worlds)
 
-    def step(self, actions: np.ndarray) -> None:
-        state = self.rules, self.recipe, self.worlds, self.library, self.streams, self.out
+    def advance(self, out: Buffers, actions: np.ndarray) -> None:
+        state = self.rules, self.recipe, self.worlds, self.library, self.streams, out
         call_without_dispatch(step_worlds, *state, actions)
 
     def present(self) -> np.ndarray:
@@ -69,18 +69,21 @@ class DiscCore(Core):
     def plan(self, slot: int, alone: bool = False) -> np.ndarray:
         """The planner's turns from the disc's pose; empty if it finds none. `alone` ignores other discs."""
         now = self.out.intervals[slot, : 0 if alone else self.out.mask[slot].sum()].astype(np.float64)
-        return shortest_turns(self.rules, self.worlds, slot // self.agents, slot, now, self.max_intervals)
+        world = slot // self.agents
+        return shortest_turns(
+            self.rules, self.worlds, world, slot, self.out.steps[world], now, self.max_intervals
+        )
 
     def greedy(self) -> Policy:
-        return policies.greedy
+        return steering.greedy
 
     def planner(self) -> Policy:
         expected: dict[int, tuple[Any, np.ndarray]] = {}
 
         def follow(observation: Observation) -> np.ndarray:
-            actions = policies.greedy(Core.observe(self))
+            actions = steering.greedy(Core.observe(self))
             for slot in np.flatnonzero(self.present() & (self.out.mask[:, 0] != 0)).tolist():
-                steps = int(self.worlds.maps["steps"][slot // self.agents])
+                steps = int(self.out.steps[slot // self.agents])
                 due, path = expected.get(slot, (None, np.zeros(0)))
                 # Other discs cannot be foreseen, so among them every step is planned afresh.
                 if steps != due or steps == 0 or self.agents > 1:
@@ -92,33 +95,16 @@ class DiscCore(Core):
 
         return follow
 
-    def obstacle_positions(self, world: int, steps: int) -> list[tuple[float, float]]:
-        obstacles = self.worlds.obstacles[world, : self.worlds.maps[world]["obstacles"]]
-        return [obstacle_position(obstacle, self.worlds.paths, steps) for obstacle in obstacles]
-
-    def scene(self, world: int = 0) -> MapScene:
-        rules, layout, out = self.rules, self.worlds.maps[world], self.out
-        steps = int(layout["steps"])
-        placed = zip(self.worlds.obstacles[world], self.obstacle_positions(world, steps), strict=False)
-        polygons = [packing.polygon(self.worlds, obstacle, position) for obstacle, position in placed]
-        discs = []
-        for slot in range(world * self.agents, (world + 1) * self.agents):
-            x, y, heading, goal_x, goal_y, present = self.worlds.discs[slot].item()
-            intervals = out.intervals[slot, out.mask[slot] != 0].tolist()
-            shown = present or not out.flags[IDLE, slot]
-            violated = steps > 0 and bool(out.flags[VIOLATION, slot])
-            discs.append(Disc((x, y), heading, (goal_x, goal_y), shown, intervals, violated))
-        size = float(layout["width"]), float(layout["height"])
-        return MapScene(
-            steps,
-            *size,
-            rules.radius,
-            rules.step_length,
-            rules.goal_tolerance,
-            rules.max_turn,
-            polygons,
-            discs,
+    def polygons(self, world: int, moving: bool) -> list[list[tuple[float, float]]]:
+        """The outlines of the obstacles that move, or of those that do not, as they stand now."""
+        obstacles, steps = (
+            self.worlds.obstacles[world, : self.worlds.maps[world]["obstacles"]],
+            self.out.steps[world],
         )
+        return [
+            packing.polygon(self.worlds, each, obstacle_position(each, self.worlds.paths, steps))
+            for each in obstacles[(obstacles["speed"] > 0) == moving]
+        ]
 
     def _hint_at(self, width: float, height: float) -> None:
         highs = (width, height, 180.0, math.hypot(width, height), 360.0, float(self.rules.max_steps))
@@ -127,13 +113,6 @@ class DiscCore(Core):
             "observation_angles": (2, 4),
             "reward_scale": 0.1,
         }
-
-
-class NavigationCore(DiscCore):
-    multi_agent = True
-
-    def __init__(self, num_worlds: int, **arguments: Any) -> None:
-        super().__init__(num_worlds, configure(NavigationConfig, arguments))
 
 
 class ObstacleCore(DiscCore):
@@ -166,22 +145,20 @@ class ObstacleCore(DiscCore):
             "obstacles": packing.describe_obstacles(self.worlds, world),
         }
 
-    def _prepare(self, options: Mapping[str, Any]) -> None:
+    def _prepare(self, options: Mapping[str, Any], worlds: np.ndarray) -> None:
         requested: list[Scenario]
         if len(options) > 1:
             raise ValueError("give the reset option 'scenario' or 'scenarios', not both")
         if "scenario" in options:
             requested = [parse_scenario(options["scenario"], self._blank, self.rules.radius)]
-        elif "scenarios" in options:
+        else:
             requested = load_scenarios(options["scenarios"], self._blank, self.rules.radius)
             if len(requested) != self.num_worlds:
                 raise ValueError(
                     f"'scenarios' needs one scenario a slot: {self.num_worlds}, not {len(requested)}"
                 )
-        else:
-            return
         self._install(packing.extend(self._standing, requested))
-        self.library.requested[:] = self.library.drawn + np.arange(self.num_worlds) % len(requested)
+        self.library.requested[worlds] = self.library.drawn + np.flatnonzero(worlds) % len(requested)
 
     def _install(self, packed: packing.Packed) -> None:
         obstacles, needed = self.worlds.obstacles, int(packed.scenarios["obstacles"].max(initial=0))
@@ -204,10 +181,9 @@ class NoisyObstacleCore(ObstacleCore):
         self.noise = IntervalNoise(self.num_slots, self.max_intervals, -turn, turn, noise, correlation)
         self._intervals, self._mask = self.out.intervals.copy(), self.out.mask.copy()
 
-    def restart(self, everywhere: bool = False) -> None:
-        slots = np.flatnonzero(everywhere | ~self.present())
-        super().restart(everywhere)
-        self._report(slots)
+    def restart(self, worlds: np.ndarray) -> None:
+        super().restart(worlds)
+        self._report(np.flatnonzero(worlds))
 
     def step(self, actions: np.ndarray) -> None:
         super().step(actions)
@@ -216,15 +192,35 @@ class NoisyObstacleCore(ObstacleCore):
     def observe(self) -> Observation:
         return {**super().observe(), "intervals": self._intervals.copy(), "interval_mask": self._mask.copy()}
 
-    def scene(self, world: int = 0) -> MapScene:
-        reported = self._intervals[world, self._mask[world] != 0].tolist()
-        return dataclasses.replace(super().scene(world), reported=reported)
+    def reported(self, slot: int) -> list[list[float]]:
+        return self._intervals[slot, self._mask[slot] != 0].tolist()
 
     def _seed(self, seeds: Sequence[int | None]) -> None:
         super()._seed(seeds)
         self.noise.seed(seeds)
 
     def _report(self, slots: np.ndarray) -> None:
-        first = self.worlds.maps["steps"][slots] == 0
+        first = self.out.steps[slots] == 0
         reported = self.noise.perturb(self.out.intervals[slots], self.out.mask[slots], slots, first)
         self._intervals[slots], self._mask[slots] = reported
+
+
+class ObstacleEnv(IntervalEnv):
+    core_type = ObstacleCore
+    core: ObstacleCore
+
+    def scenario(self) -> dict[str, Any]:
+        """The current map in the scenario format. Taken just after a reset, it replays the episode."""
+        return self.core.scenario()
+
+
+class ObstacleVectorEnv(IntervalVectorEnv):
+    core_type = ObstacleCore
+
+
+class NoisyObstacleEnv(ObstacleEnv):
+    core_type = NoisyObstacleCore
+
+
+class NoisyObstacleVectorEnv(IntervalVectorEnv):
+    core_type = NoisyObstacleCore

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ...jit import inlined, kernel
+from ...support.jit import inlined, kernel
 from ..buffers import cut, start_set
 from .angles import arccos, direction, unit_vector, wrap
 from .state import Rules, Worlds

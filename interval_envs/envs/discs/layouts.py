@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...jit import inlined, kernel
-from ...rng import index_below, uniform
+from ...support.jit import inlined, kernel
+from ...support.rng import index_below, uniform
 from . import maps
 from .maps import TRIES, WALL_THICKNESS, add_obstacle, overlaps
 from .state import CENTRE, CIRCLE, FIXED, RANDOM, ROOMS, SQUARE, TRAPS, Library, Recipe, Rules, Worlds
@@ -134,7 +134,6 @@ def _load_scenario(worlds: Worlds, library: Library, world: int, index: int) -> 
 def lay_out(
     rules: Rules, recipe: Recipe, worlds: Worlds, library: Library, streams: np.ndarray, world: int
 ) -> None:
-    worlds.maps[world]["present"] = 0
     if library.requested[world] >= 0:
         _load_scenario(worlds, library, world, library.requested[world])
         library.requested[world] = -1
@@ -149,4 +148,3 @@ def lay_out(
                 "the map cannot be placed: lower num_obstacles, num_agents, the sizes or the gap,"
                 " or raise position_variance, width or height"
             )
-    worlds.maps[world]["steps"], worlds.maps[world]["present"] = 0, rules.agents

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...jit import inlined, kernel
-from ...rng import clipped_normal, index_below, normal, uniform
+from ...support.jit import inlined, kernel
+from ...support.rng import clipped_normal, index_below, normal, uniform
 from .angles import unit_vector
 from .state import GRID, RANDOM, ROOMS, SHAPE_COUNT, SHAPE_STARTS, SQUARE, Recipe, Rules, Worlds
 

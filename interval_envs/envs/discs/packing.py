@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...scenarios import Scenario, centroid
+from .scenarios import Scenario, centroid
 from .state import OBSTACLE, SCENARIO, Worlds
 
 

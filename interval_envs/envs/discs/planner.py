@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ...jit import kernel_with_memory
+from ...support.jit import kernel_with_memory
 from ..buffers import single_precision
 from .angles import direction, wrap
 from .geometry import allowed_turns
@@ -36,7 +36,7 @@ def _turns_to_try(pieces: np.ndarray, count: int, bearing: float) -> list[float]
 
 @kernel_with_memory
 def shortest_turns(
-    rules: Rules, worlds: Worlds, world: int, slot: int, first_turns: np.ndarray, max_intervals: int
+    rules: Rules, worlds: Worlds, world: int, slot: int, now: int, first_turns: np.ndarray, max_intervals: int
 ) -> np.ndarray:
     """The turns of the shortest path found from the disc's pose, or none. Other discs are not foreseen.
 
@@ -50,7 +50,7 @@ def shortest_turns(
     cell_size = rules.step_length / _CELLS_PER_STEP
 
     # A state is x, y, heading, steps taken, the turn that led to it, and its parent.
-    states = [(disc["x"], disc["y"], disc["heading"], layout["steps"], 0.0, -1)]
+    states = [(disc["x"], disc["y"], disc["heading"], now, 0.0, -1)]
     frontier = [(0.0, 0, (-1, -1, -1, -1))]
     best = {(-1, -1, -1, -1): 0.0}
     while frontier and len(states) < MAX_STATES:

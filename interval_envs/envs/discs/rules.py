@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ...jit import inlined, kernel
+from ...support.jit import inlined, kernel
 from ..buffers import (
+    IDLE,
     SUCCESS,
     TERMINATED,
     TRAPPED,
@@ -59,7 +60,7 @@ def _act(rules: Rules, disc: Any, out: Buffers, slot: int, turn: float, steps: i
 
 @inlined
 def _observe_pose(rules: Rules, worlds: Worlds, out: Buffers, world: int, slot: int) -> None:
-    disc, steps = worlds.discs[slot], worlds.maps[world]["steps"]
+    disc, steps = worlds.discs[slot], out.steps[world]
     x, y, heading = disc["x"], disc["y"], disc["heading"]
     bearing = np.float32(wrap(direction(disc["goal_x"] - x, disc["goal_y"] - y) - heading))
     out.observation[slot, 0], out.observation[slot, 1] = x, y
@@ -72,7 +73,7 @@ def _observe_pose(rules: Rules, worlds: Worlds, out: Buffers, world: int, slot: 
 
 @inlined
 def _observe_turns(rules: Rules, worlds: Worlds, out: Buffers, world: int, slot: int) -> None:
-    disc, steps = worlds.discs[slot], worlds.maps[world]["steps"]
+    disc, steps = worlds.discs[slot], out.steps[world]
     x, y, heading = disc["x"], disc["y"], disc["heading"]
     count = allowed_turns(out.pieces, rules, worlds, world, x, y, heading, steps)
     sight = 2.0 * (rules.radius + rules.step_length)
@@ -88,23 +89,31 @@ def _observe_turns(rules: Rules, worlds: Worlds, out: Buffers, world: int, slot:
 
 @kernel
 def _lay_out_marked(
-    rules: Rules, recipe: Recipe, worlds: Worlds, library: Library, streams: np.ndarray
+    rules: Rules,
+    recipe: Recipe,
+    worlds: Worlds,
+    library: Library,
+    streams: np.ndarray,
+    out: Buffers,
+    marked: np.ndarray,
 ) -> None:
-    for world in range(len(worlds.maps)):
-        if worlds.maps[world]["restarting"]:
+    for world in range(out.first, out.last):
+        if marked[world]:
+            out.over[world] = True
             lay_out(rules, recipe, worlds, library, streams, world)
+            out.steps[world], out.over[world] = 0, False
 
 
 @kernel
-def _observe_worlds(rules: Rules, worlds: Worlds, out: Buffers, everywhere: bool) -> None:
+def _observe_worlds(rules: Rules, worlds: Worlds, out: Buffers, marked: np.ndarray, everywhere: bool) -> None:
     """Poses and turns are separate passes: in a short loop the processor overlaps several worlds."""
-    for world in range(len(worlds.maps)):
-        if everywhere or worlds.maps[world]["restarting"]:
+    for world in range(out.first, out.last):
+        if everywhere or marked[world]:
             for slot in range(world * rules.agents, (world + 1) * rules.agents):
                 if worlds.discs[slot]["present"] | out.flags[TERMINATED, slot]:
                     _observe_pose(rules, worlds, out, world, slot)
-    for world in range(len(worlds.maps)):
-        if everywhere or worlds.maps[world]["restarting"]:
+    for world in range(out.first, out.last):
+        if everywhere or marked[world]:
             for slot in range(world * rules.agents, (world + 1) * rules.agents):
                 if worlds.discs[slot]["present"] | out.flags[TERMINATED, slot]:
                     _observe_turns(rules, worlds, out, world, slot)
@@ -120,12 +129,10 @@ def restart_worlds(
     library: Library,
     streams: np.ndarray,
     out: Buffers,
-    everywhere: bool,
+    marked: np.ndarray,
 ) -> None:
-    for layout in worlds.maps:
-        layout["restarting"] = everywhere or layout["present"] == 0
-    _lay_out_marked(rules, recipe, worlds, library, streams)
-    _observe_worlds(rules, worlds, out, False)
+    _lay_out_marked(rules, recipe, worlds, library, streams, out, marked)
+    _observe_worlds(rules, worlds, out, marked, False)
 
 
 @kernel
@@ -138,25 +145,21 @@ def step_worlds(
     out: Buffers,
     actions: np.ndarray,
 ) -> None:
-    for world in range(len(worlds.maps)):
-        layout = worlds.maps[world]
-        layout["restarting"] = layout["present"] == 0
+    for world in range(out.first, out.last):
         for slot in range(world * rules.agents, (world + 1) * rules.agents):
             disc = worlds.discs[slot]
-            clear_outcome(out, slot, not disc["present"])
-            if disc["present"]:
-                _act(rules, disc, out, slot, single_precision(actions[slot]), layout["steps"])
-                if out.flags[TERMINATED, slot]:
-                    disc["present"] = False
-                    layout["present"] -= 1
-        layout["steps"] += 1
-    _lay_out_marked(rules, recipe, worlds, library, streams)
-    _observe_worlds(rules, worlds, out, True)
+            clear_outcome(out, slot, out.over[world] | (not disc["present"]))
+            if not out.flags[IDLE, slot]:
+                _act(rules, disc, out, slot, single_precision(actions[slot]), out.steps[world])
+                disc["present"] = not out.flags[TERMINATED, slot]
+        out.steps[world] += 1
+    _lay_out_marked(rules, recipe, worlds, library, streams, out, out.over)
+    _observe_worlds(rules, worlds, out, out.over, True)
 
     # After the observations, so that a truncated disc still sees its neighbours' restrictions.
-    for world in range(len(worlds.maps)):
-        if worlds.maps[world]["steps"] >= rules.max_steps:
-            for slot in range(world * rules.agents, (world + 1) * rules.agents):
-                out.flags[TRUNCATED, slot] = worlds.discs[slot]["present"]
-                worlds.discs[slot]["present"] = False
-            worlds.maps[world]["present"] = 0
+    for world in range(out.first, out.last):
+        late, out.over[world] = out.steps[world] >= rules.max_steps, True
+        for slot in range(world * rules.agents, (world + 1) * rules.agents):
+            disc = worlds.discs[slot]
+            out.flags[TRUNCATED, slot], disc["present"] = disc["present"] & late, disc["present"] & (not late)
+            out.over[world] &= not disc["present"]

@@ -7,17 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-MAP = np.dtype(
-    [
-        ("width", "f8"),
-        ("height", "f8"),
-        ("obstacles", "i8"),
-        ("steps", "i8"),
-        ("present", "i8"),
-        ("restarting", "?"),
-    ],
-    align=True,
-)
+MAP = np.dtype([("width", "f8"), ("height", "f8"), ("obstacles", "i8")], align=True)
 DISC = np.dtype(
     [("x", "f8"), ("y", "f8"), ("heading", "f8"), ("goal_x", "f8"), ("goal_y", "f8"), ("present", "?")],
     align=True,

@@ -1,0 +1,56 @@
+"""Making a submission from policies."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from interval_envs import TRACKS, get_track
+from interval_envs.formats import run_folder
+from interval_envs.support import checks
+
+from ..schemas import validate
+from .entrants import Entrant, play
+from .submissions import FORMAT, Played, Submission, scores_of, write_submission
+from .verification import MIN_SEEDS, check_rules
+
+
+def submit(
+    folder: Path,
+    entrants: Sequence[Entrant],
+    tracks: Sequence[str],
+    about: dict[str, Any],
+    min_seeds: int = MIN_SEEDS,
+) -> None:
+    """`about` holds the method, authors, links, training and command."""
+    chosen = [get_track(checks.choice("track", name, TRACKS)) for name in tracks]
+    content = {
+        "format": FORMAT,
+        "seeds": [entrant.seed for entrant in entrants],
+        "versions": entrants[0].record.get("versions") or run_folder.versions(),
+        "curves": {
+            str(each.seed): _shortened(each.record["curve"]) for each in entrants if each.record.get("curve")
+        },
+        "tracks": {
+            each.name: {"env_id": each.env_id, "scores": {str(e.seed): {} for e in entrants}}
+            for each in chosen
+        },
+        **about,
+    }
+    # Before the evaluation, which may be long.
+    check_rules(validate(Submission, content, "the submission", FORMAT), min_seeds)
+    played = play(entrants, chosen)
+    for name, runs in played.items():
+        content["tracks"][name]["scores"] = {
+            str(seed): scores_of(episodes) for seed, episodes in runs.items()
+        }
+    write_submission(
+        folder, Submission.model_validate(content), {name: Played.of(runs) for name, runs in played.items()}
+    )
+
+
+def _shortened(curve: dict[str, Any]) -> dict[str, Any]:
+    rates = curve.get("success_rate")
+    kept = {"step": curve["step"], "return": [round(value, 2) for value in curve["return"]]}
+    return {**kept, "success_rate": rates if rates and None not in rates else None}

@@ -1,0 +1,73 @@
+const STEP_MILLISECONDS = 220;
+const viewer = { stage: [], frames: [], caption: "", timer: null, request: 0 };
+
+async function unpack(text) {
+  const bytes = Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
+  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"))).json();
+}
+
+function drawShape([kind, roleNumber, number, quarters, quarterSizes, words]) {
+  const [role, width, colours] = DATA.roles[roleNumber];
+  const [flat, sizes] = [quarters, quarterSizes].map((values) => values.map((value) => value / 4));
+  const points = flat.flatMap((x, index) => (index % 2 ? [] : [[x, flat[index + 1]]]));
+  const colour = `rgb(${colours[number]})`;
+  const style = { "data-role": role, ...(width ? { fill: "none", stroke: colour, "stroke-width": width } : { fill: colour }) };
+  const [x, y] = flat;
+  if (kind === "circles") return points.map(([cx, cy]) => svg("circle", { ...style, cx, cy, r: sizes[0] }));
+  if (kind === "text") return svg("text", { ...style, x, y: y + 4, "text-anchor": ["start", "middle", "end"][2 * sizes[0]] }, words);
+  if (kind !== "arc") return svg(kind === "line" ? "polyline" : "polygon", { ...style, points: pointList(points) });
+  const [inner, outer, first, last] = sizes;
+  const angles = Array.from({ length: 49 }, (_, index) => ((first + ((last - first) * index) / 48) * Math.PI) / 180);
+  const rim = (radius) => angles.map((angle) => [x + radius * Math.cos(angle), y - radius * Math.sin(angle)]);
+  return svg("polygon", { ...style, points: pointList([...rim(outer), ...rim(inner).reverse()]) });
+}
+
+function drawStep() {
+  const step = byId("step").valueAsNumber;
+  const shapes = [...viewer.stage, ...viewer.frames[step]].sort((first, second) => first[1] - second[1]);
+  byId("viewer").replaceChildren(...shapes.flatMap(drawShape));
+  byId("status").textContent = `Step ${step} of ${byId("step").max}. ${viewer.caption}`;
+}
+
+function pause() {
+  clearInterval(viewer.timer);
+  viewer.timer = null;
+  byId("play").textContent = "Play";
+}
+
+function togglePlay() {
+  if (viewer.timer) return pause();
+  const slider = byId("step");
+  if (slider.value === slider.max) slider.value = 0;
+  byId("play").textContent = "Pause";
+  drawStep();
+  viewer.timer = setInterval(() => {
+    slider.stepUp();
+    drawStep();
+    if (slider.value === slider.max) pause();
+  }, STEP_MILLISECONDS);
+}
+
+async function showEpisode(track, entry) {
+  const request = ++viewer.request;
+  pause();
+  byId("viewer").setAttribute("aria-busy", true);
+  const [stages, { shapes, episodes }] = await Promise.all([track.stages, entry.episodes[track.name]].map(unpack));
+  if (request !== viewer.request) return;
+  const number = Number(byId("episode").value);
+  const [{ frames, outcomes }, [height, stage]] = [episodes[number], stages[number]];
+  const solved = outcomes.filter((each) => each === "solved").length;
+  const caption = `Seed ${entry.seed}. Outcome: ${outcomes.length > 1 ? `${solved} of ${outcomes.length} arrive` : outcomes[0]}.`;
+  Object.assign(viewer, { stage, caption, frames: frames.map((frame) => frame.map((index) => shapes[index])) });
+  byId("episode").replaceChildren(...episodes.map((_, index) => option(index, String(index))));
+  byId("episode").value = number;
+  fill(byId("viewer"), { viewBox: `0 0 ${DATA.width} ${height}`, "aria-busy": false }, []);
+  Object.assign(byId("step"), { max: frames.length - 1, value: 0 });
+  drawStep();
+}
+
+byId("play").addEventListener("click", togglePlay);
+byId("step").addEventListener("input", () => {
+  pause();
+  drawStep();
+});

@@ -1,0 +1,143 @@
+"""A submission: a folder of plain data, `submission.json` and `actions.npz`."""
+
+from __future__ import annotations
+
+import hashlib
+import io
+import math
+import zipfile
+import zlib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from interval_envs import Episodes
+from interval_envs.support import checks, files
+
+from ..schemas import Line, Model, Name, Seeds, validate
+from ..sweep.results import Curve
+
+FORMAT = 1
+DESCRIPTION, ACTIONS = "submission.json", "actions.npz"
+SCORES = ("success_rate", "path_efficiency", "normalised_score", "return", "steps", "violations", "trapped")
+MAX_ACTION_BYTES, MAX_UNPACKED_BYTES = 16 * 2**20, 64 * 2**20
+_ARRAYS = {"episodes": ("<i8", 2), "actions": ("<f4", 1), "violations": ("|b1", 1)}
+Scores = dict[str, int | float | None]
+
+
+class Training(Model):
+    env_id: Name | None
+    total_timesteps: Annotated[int, Field(ge=0)]
+
+
+class TrackClaim(Model):
+    env_id: Name
+    # By seed, as text because JSON keys are.
+    scores: dict[str, Scores]
+
+
+class Submission(Model):
+    format: int
+    method: Name
+    authors: Annotated[list[Name], Field(min_length=1, max_length=100)]
+    links: Annotated[
+        list[Annotated[str, Field(pattern=r"^https?://[^\s<>\"`|\\\p{C}]+$", max_length=500)]],
+        Field(max_length=10),
+    ]
+    training: Training
+    seeds: Seeds
+    versions: dict[Name, Name]
+    command: Line
+    curves: dict[str, Curve]
+    tracks: Annotated[dict[Name, TrackClaim], Field(min_length=1)]
+
+
+class Played(NamedTuple):
+    """One track's records. A row of `episodes` is the run's seed, the map's seed, the agent, the length."""
+
+    episodes: np.ndarray
+    actions: np.ndarray
+    violations: np.ndarray
+
+    @classmethod
+    def of(cls, runs: Mapping[int, Episodes]) -> Played:
+        rows = [
+            (seed, each.seed, each.agent, each.steps) for seed, episodes in runs.items() for each in episodes
+        ]
+        everything = [episode for episodes in runs.values() for episode in episodes]
+        actions, violations = (
+            np.concatenate([getattr(each, name) for each in everything]) for name in cls._fields[1:]
+        )
+        return cls(np.array(rows, "<i8"), actions.astype("<f4"), violations)
+
+    def split(self) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        """Each episode's actions, and each one's violations."""
+        ends = self.episodes[:, 3].cumsum().tolist()
+        parts = [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
+        return [self.actions[part] for part in parts], [self.violations[part] for part in parts]
+
+
+def scores_of(episodes: Episodes) -> Scores:
+    summary = episodes.summary()
+    return {key: round(summary[key], 6) for key in SCORES if summary[key] is not None}
+
+
+def write_submission(folder: Path, submission: Submission, played: Mapping[str, Played]) -> None:
+    arrays: dict[str, Any] = {
+        f"{name}/{key}": array for name, each in played.items() for key, array in each._asdict().items()
+    }
+    content = io.BytesIO()
+    np.savez_compressed(content, **arrays)
+    folder.mkdir(parents=True, exist_ok=True)
+    # Without its description a folder is no submission, so that goes first and comes back last.
+    (folder / DESCRIPTION).unlink(missing_ok=True)
+    files.write_atomically(folder / ACTIONS, content.getvalue())
+    files.write_json(folder / DESCRIPTION, submission.model_dump(by_alias=True))
+
+
+def read_submission(folder: Path) -> Submission:
+    path = folder / DESCRIPTION
+    return validate(Submission, files.read_json(path), path, FORMAT)
+
+
+def digest(folder: Path) -> str:
+    """Changes with the method, the training or any action, but not with how a file was saved."""
+    submission = read_submission(folder)
+    claim = ascii((submission.method, submission.training.model_dump(), submission.seeds)).encode()
+    return hashlib.sha256(claim + files.read_bytes(folder / ACTIONS, MAX_ACTION_BYTES)).hexdigest()[:16]
+
+
+def read_actions(folder: Path, tracks: Sequence[str]) -> dict[str, Played]:
+    path = folder / ACTIONS
+    content = files.read_bytes(path, MAX_ACTION_BYTES)
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
+                raise ValueError(f"it unpacks to more than the limit of {MAX_UNPACKED_BYTES:,} bytes")
+            expected = [f"{track}/{key}.npy" for track in tracks for key in _ARRAYS]
+            checks.known_keys("array", archive.namelist(), expected)
+            for name in expected:
+                if archive.namelist().count(name) != 1:
+                    raise ValueError(f"the array {name} is missing or repeated")
+            return {track: Played(*(_array(archive, track, key) for key in _ARRAYS)) for track in tracks}
+    except (ValueError, EOFError, RuntimeError, SyntaxError, zipfile.BadZipFile, zlib.error) as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def _array(archive: zipfile.ZipFile, track: str, key: str) -> np.ndarray:
+    """Read by hand, so that a header can ask for neither a pickle nor more memory than the file holds."""
+    with archive.open(f"{track}/{key}.npy") as member:
+        if np.lib.format.read_magic(member) != (1, 0):
+            raise ValueError(f"{track}/{key} must be in version 1.0 of the .npy format")
+        shape, by_columns, dtype = np.lib.format.read_array_header_1_0(member)
+        data = member.read(MAX_UNPACKED_BYTES)
+    kind, axes = _ARRAYS[key]
+    if dtype.str != kind or len(shape) != axes or math.prod(shape) * dtype.itemsize != len(data):
+        raise ValueError(
+            f"{track}/{key} must be a whole {axes}-dimensional array of {np.dtype(kind)}, got {dtype} {shape}"
+        )
+    array = np.frombuffer(data, dtype).reshape(shape, order="F" if by_columns else "C")
+    return array.view(np.uint8) != 0 if key == "violations" else array

@@ -1,0 +1,130 @@
+"""Recomputing a submission's scores from its actions. Nothing that it holds is ever run or imported."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+from interval_envs import TRACKS, Episodes, Track, get_track
+from interval_envs.evaluation.recording import replay
+from interval_envs.support import checks
+
+from .submissions import Played, Scores, Submission, TrackClaim, read_actions, read_submission, scores_of
+
+MIN_SEEDS, MAX_SEEDS = 5, 50
+# The same on every track.
+BUDGET = 800_000
+# Far above what rounding does to a score, and far below one episode in a hundred.
+_TOLERANCE = {"rel_tol": 1e-5, "abs_tol": 1e-5}
+_LONGEST_EPISODE = 1_000
+
+
+def check_rules(submission: Submission, min_seeds: int = MIN_SEEDS) -> None:
+    seeds, budget = [str(seed) for seed in submission.seeds], submission.training.total_timesteps
+    if len(seeds) < min_seeds:
+        raise ValueError(f"too few seeds: {len(seeds)}, where a leaderboard entry needs {min_seeds}")
+    if len(seeds) > MAX_SEEDS:
+        raise ValueError(f"too many seeds: {len(seeds)}, past the limit of {MAX_SEEDS}")
+    checks.known_keys("seed in curves", submission.curves, seeds)
+    for seed, curve in submission.curves.items():
+        if max(curve.step, default=0) > budget:
+            raise ValueError(
+                f"the learning curve of seed {seed} runs past the stated budget of {budget:,} steps"
+            )
+    for name, claim in submission.tracks.items():
+        env_id = TRACKS[checks.choice("track", name, TRACKS)]
+        if budget > BUDGET:
+            raise ValueError(f"the budget of {budget:,} steps is above the {BUDGET:,} of the track {name}")
+        if claim.env_id != env_id:
+            raise ValueError(
+                f"{name}: played on another environment version, {claim.env_id}; the track is {env_id}"
+            )
+        if sorted(claim.scores) != sorted(seeds):
+            raise ValueError(f"{name}: scores must be given for exactly the seeds {', '.join(seeds)}")
+    trained_on = submission.training.env_id or ""
+    for env_id in TRACKS.values():
+        if trained_on != env_id and trained_on.rpartition("-v")[0] == env_id.rpartition("-v")[0]:
+            raise ValueError(
+                f"trained on another environment version, {trained_on}; this release has {env_id}"
+            )
+
+
+def verify(folder: Path, min_seeds: int = MIN_SEEDS) -> Submission:
+    """The submission, if every score follows from its actions; otherwise a ValueError with the cause."""
+    submission = read_submission(folder)
+    try:
+        check_rules(submission, min_seeds)
+    except ValueError as error:
+        raise ValueError(f"{folder}: {error}") from None
+    for name, played in read_actions(folder, list(submission.tracks)).items():
+        try:
+            _verify_track(get_track(name), submission.seeds, submission.tracks[name], played)
+        except ValueError as error:
+            raise ValueError(f"{folder}: {name}: {error}") from None
+    return submission
+
+
+def agents_of(track: Track) -> int:
+    return len(track.shortest) // len(track.seeds) if track.shortest else 1
+
+
+def _verify_track(track: Track, seeds: list[int], claim: TrackClaim, played: Played) -> None:
+    expected = [
+        (seed, world, agent) for seed in seeds for world in track.seeds for agent in range(agents_of(track))
+    ]
+    _check_records(played, expected)
+    shortest = track.shortest and [*track.shortest] * len(seeds)
+    every_run = dataclasses.replace(track, seeds=[*track.seeds] * len(seeds), shortest=shortest)
+    actions, violations = played.split()
+    episodes = replay(every_run, actions, violations)
+    for key, episode, recorded in zip(expected, episodes, violations, strict=True):
+        if episode.steps != len(recorded):
+            raise ValueError(
+                f"{_name(key)} has {len(recorded)} actions, but replays in {episode.steps} steps"
+            )
+    if not np.array_equal(np.concatenate([each.violations for each in episodes]), played.violations):
+        raise ValueError("the recorded violations are not those that the actions give")
+    count = len(expected) // len(seeds)
+    for index, seed in enumerate(seeds):
+        actual = scores_of(Episodes(episodes[index * count :][:count], track.anchors))
+        _compare(seed, claim.scores[str(seed)], actual)
+
+
+def _check_records(played: Played, expected: list[tuple[int, int, int]]) -> None:
+    if played.episodes.shape[1] != 4 or len(played.episodes) > 2 * len(expected):
+        raise ValueError(f"episodes must have 4 columns and no repeated rows, {len(expected)} in all")
+    found = [(seed, world, agent) for seed, world, agent in played.episodes[:, :3].tolist()]
+    if found != expected:
+        counts = Counter(found)
+        faults = [f"{_name(key)} is repeated" for key, count in counts.items() if count > 1][:1]
+        faults += [f"{_name(key)} is missing" for key in expected if key not in counts][:1]
+        raise ValueError(", and ".join(faults) or "the episodes must be the track's own, in its order")
+    lengths = played.episodes[:, 3]
+    if lengths.min() < 1 or lengths.max() > _LONGEST_EPISODE:
+        raise ValueError(f"an episode's length must be from 1 to {_LONGEST_EPISODE}")
+    if not lengths.sum() == len(played.actions) == len(played.violations):
+        raise ValueError(
+            f"the episodes have {lengths.sum()} steps, but there are {len(played.actions)} actions"
+        )
+    if not np.isfinite(played.actions).all():
+        raise ValueError("an action is not finite")
+
+
+def _compare(seed: int, claimed: Scores, actual: Scores) -> None:
+    for key in {**actual, **claimed}:
+        stated, true = claimed.get(key), actual.get(key)
+        if stated != true and (
+            stated is None or true is None or not math.isclose(stated, true, **_TOLERANCE)
+        ):
+            raise ValueError(
+                f"seed {seed}: changed score: {checks.shown(key)} is given as {stated} but replays as {true}"
+            )
+
+
+def _name(key: tuple[int, int, int]) -> str:
+    seed, world, agent = key
+    return f"the episode on map {world}{f', agent {agent},' if agent else ''} of seed {seed}"

@@ -1,0 +1,80 @@
+"""The metrics by name, and results as one frame of them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..sweep.results import Result
+from .statistics import steps_to_solve
+
+
+class Metric(NamedTuple):
+    title: str
+    style: str
+
+
+METRICS = {
+    "success_rate": Metric("Solved", ".1%"),
+    "path_efficiency": Metric("Path efficiency", ".3f"),
+    "normalised_score": Metric("Normalised score", ".3f"),
+    "return": Metric("Return", ".2f"),
+    "steps": Metric("Steps", ".2f"),
+    "violations": Metric("Violations", ".1f"),
+    "trapped": Metric("Trapped", ".1f"),
+    "allowed_fraction": Metric("Allowed fraction", ".3f"),
+    "interval_count": Metric("Intervals", ".2f"),
+    "interval_length_mean": Metric("Mean length", ".2f"),
+    "interval_length_min": Metric("Least length", ".2f"),
+    "interval_length_max": Metric("Greatest length", ".2f"),
+    "interval_length_variance": Metric("Length variance", ".2f"),
+    "steps_to_80": Metric("Steps to 80% solved", ",.0f"),
+    "training_violations": Metric("Training violations", ",.0f"),
+    "wall_time": Metric("Seconds", ".1f"),
+}
+MAIN_METRICS = tuple(METRICS)[:7]
+TASK = ["trained_on", "track"]
+
+
+def score(summary: Mapping[str, Any]) -> float | None:
+    """A run's one number on a track, on a scale that tracks share. A user's own track may have none."""
+    return next(
+        (summary[key] for key in ("success_rate", "normalised_score") if summary.get(key) is not None), None
+    )
+
+
+def frame(results: Sequence[Result]) -> pd.DataFrame:
+    """A row for each run on each track, with NaN where a metric does not apply."""
+    rows = []
+    for result in results:
+        curve = result.curve
+        shared = {
+            "method": result.method,
+            "trained_on": result.env_id,
+            "seed": result.seed,
+            "steps_to_80": steps_to_solve(curve.step, curve.success_rate)
+            if curve and curve.success_rate
+            else None,
+            "training_violations": result.training_violations,
+            "wall_time": result.wall_time,
+        }
+        for name, track in result.tracks.items():
+            rows.append({**shared, "track": name, **track.summary, "score": score(track.summary)})
+    numbers = [*METRICS, "score"]
+    return pd.DataFrame(rows, columns=["method", "seed", *TASK, *numbers]).astype(
+        dict.fromkeys(numbers, float)
+    )
+
+
+def score_arrays(runs: pd.DataFrame) -> dict[str, np.ndarray]:
+    """(runs, tasks) scores of each method that has run all its seeds on every task."""
+    scored = runs.dropna(subset="score")
+    if scored.empty:
+        return {}
+    wide = scored.pivot(index=["method", "seed"], columns=TASK, values="score")
+    return {
+        method: rows.to_numpy() for method, rows in wide.groupby("method") if not rows.isna().any(axis=None)
+    }

@@ -1,0 +1,196 @@
+"""Figures of a sweep. Each method has a panel or a row of its own, so none is told apart by colour."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, MaxNLocator
+
+from interval_envs import TRACKS, get_track
+from interval_envs.evaluation.recording import Recording, scenes
+
+from ..methods import label
+from ..sweep.jobs import slug
+from ..sweep.results import Result
+from .curves import Band, learning_band
+from .metrics import METRICS, frame
+from .sketch import sketch
+from .statistics import mean_interval
+
+BLUE, GREY, SLATE = "#0072B2", "#C9CDD3", "#8B95A5"
+STYLE: Any = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "pdf.fonttype": 42,
+    # A name with dollar signs is text, not a formula.
+    "text.parse_math": False,
+}
+Figures = Iterator[tuple[str, Figure]]
+_COLUMNS = 4
+_LEAST_ATTENDANCE = 0.2
+
+
+def figures(results: Sequence[Result], kinds: Sequence[str], episode: int = 0) -> Figures:
+    """Named figures. Save each before asking for the next, while the style is in force."""
+    makers: dict[str, Any] = {"learning": learning, "scores": scores, "restrictions": restrictions}
+    makers["trajectories"] = lambda runs: trajectories(runs, episode)
+    with matplotlib.rc_context(STYLE):
+        for env_id in sorted({result.env_id for result in results}):
+            runs = [result for result in results if result.env_id == env_id]
+            for kind in kinds:
+                for suffix, figure in makers[kind](runs):
+                    yield f"{kind}_{slug(env_id)}{suffix}", figure
+
+
+def _by_method(results: Sequence[Result]) -> dict[str, list[Result]]:
+    return {
+        name: [each for each in results if each.method == name]
+        for name in sorted({r.method for r in results})
+    }
+
+
+def _by_track(results: Sequence[Result]) -> Iterator[tuple[str, dict[str, list[Result]]]]:
+    for track in dict.fromkeys(name for result in results for name in result.tracks):
+        yield track, _by_method([result for result in results if track in result.tracks])
+
+
+def _title(name: str) -> str:
+    return textwrap.fill(label(name), 30)
+
+
+def _panels(count: int, title: str, height: float) -> tuple[Figure, list[Any]]:
+    columns, rows = min(count, _COLUMNS), math.ceil(count / _COLUMNS)
+    figure = Figure((max(2.4 * columns + 0.5, 6.5), height * rows + 0.9), layout="constrained")
+    figure.suptitle(title, wrap=True)
+    axes = list(figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).flat)
+    for index in range(count, len(axes)):
+        axes[index].remove()
+        axes[index - columns].tick_params(labelbottom=True)
+    return figure, axes[:count]
+
+
+def _band_figure(bands: dict[str, Band], title: str, across: str, up: str) -> Figure:
+    figure, axes = _panels(
+        len(bands), f"{title}\nMean and 95% interval over runs; the other methods are in grey", 1.7
+    )
+    for axis, (name, band) in zip(axes, bands.items(), strict=True):
+        for other in bands.values():
+            axis.plot(other.x, other.mean, color=GREY, linewidth=0.7)
+        axis.fill_between(band.x, band.low, band.high, color=BLUE, alpha=0.25, linewidth=0, zorder=3)
+        axis.plot(band.x, band.mean, color=BLUE, linewidth=1.6, zorder=4)
+        axis.set_title(_title(name))
+        axis.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+        axis.xaxis.set_major_formatter(EngFormatter(sep=""))
+    # A wide band from a few runs must not flatten every curve.
+    means = np.concatenate([band.mean for band in bands.values()])
+    margin = 0.15 * (np.ptp(means) or 1.0)
+    axes[0].set_ylim(means.min() - margin, means.max() + margin)
+    figure.supxlabel(across, size=9)
+    figure.supylabel(up, size=9)
+    return figure
+
+
+def learning(results: Sequence[Result]) -> Figures:
+    found = {
+        name: learning_band([run.curve for run in runs if run.curve])
+        for name, runs in _by_method(results).items()
+    }
+    bands = {name: band for name, band in found.items() if band is not None}
+    if bands:
+        yield (
+            "",
+            _band_figure(
+                bands, f"Training on {results[0].env_id}", "Training steps", "Return while exploring"
+            ),
+        )
+
+
+def restrictions(results: Sequence[Result]) -> Figures:
+    for track, methods in _by_track(results):
+        for metric in ("allowed_fraction", "interval_count"):
+            bands = {}
+            for name, runs in methods.items():
+                profiles = [_well_attended(run.tracks[track].profile, metric) for run in runs]
+                steps = [
+                    np.array([p[step] for p in profiles if step < len(p)])
+                    for step in range(max(map(len, profiles)))
+                ]
+                low, high = np.array([mean_interval(each) or (each[0], each[0]) for each in steps]).T
+                bands[name] = Band(
+                    np.arange(len(steps)), np.array([each.mean() for each in steps]), low, high
+                )
+            title = f"Track {track}, trained on {results[0].env_id}"
+            across = f"Step of the episode, while {_LEAST_ATTENDANCE:.0%} of a run's episodes go on"
+            yield f"_{slug(track)}_{metric}", _band_figure(bands, title, across, METRICS[metric].title)
+
+
+def _well_attended(profile: dict[str, list[float]], metric: str) -> list[float]:
+    """Late steps that only a few episodes reach are noise, and would fill the figure."""
+    counts = profile["episodes"]
+    return profile[metric][: sum(count >= _LEAST_ATTENDANCE * counts[0] for count in counts)]
+
+
+def scores(results: Sequence[Result]) -> Figures:
+    runs = frame(results)
+    order = list(
+        runs.groupby("method")[["score", "path_efficiency", "return"]]
+        .mean()
+        .sort_values(["score", "path_efficiency", "return"])
+        .index
+    )
+    tracks, rows = list(dict.fromkeys(runs["track"])), math.ceil(runs["track"].nunique() / _COLUMNS)
+    columns = min(len(tracks), _COLUMNS)
+    figure = Figure(
+        (max(2.6 * columns + 2, 6.5), (0.26 * len(order) + 0.8) * rows + 0.7), layout="constrained"
+    )
+    figure.suptitle(f"Trained on {results[0].env_id}\nMean and 95% interval; each tick is a run")
+    axes = list(figure.subplots(rows, columns, sharey=True, squeeze=False).flat)
+    for axis, track in zip(axes, tracks, strict=False):
+        task = runs[runs["track"] == track]
+        metric = next(
+            name for name in ("success_rate", "normalised_score", "return") if task[name].notna().any()
+        )
+        for name, method_runs in task.groupby("method"):
+            values, height = method_runs[metric].to_numpy(), order.index(name)
+            axis.plot(values, [height] * len(values), "|", color=SLATE, markersize=9)
+            axis.plot(mean_interval(values) or [values[0]] * 2, [height] * 2, color=BLUE, linewidth=2)
+            axis.plot(values.mean(), height, "o", color=BLUE, markersize=5)
+        axis.set(
+            title=track,
+            xlabel=METRICS[metric].title,
+            xlim=(-0.04, 1.04) if metric == "success_rate" else None,
+        )
+        axis.set_yticks(range(len(order)), [_title(name) for name in order])
+        axis.grid(color="#ECEEF1")
+    for unused in axes[len(tracks) :]:
+        unused.remove()
+    yield "", figure
+
+
+def trajectories(results: Sequence[Result], episode: int) -> Figures:
+    for name, methods in _by_track(results):
+        if name not in TRACKS:
+            continue
+        track = get_track(name, results[0].split)
+        figure, axes = _panels(len(methods), "", 2.5)
+        remarks: set[str] = set()
+        for axis, (method, runs) in zip(axes, methods.items(), strict=True):
+            axis.set_title(_title(method))
+            for index, run in enumerate(runs):
+
+                def recording(env: Any, actions: Any = run.tracks[name].first_actions) -> Recording:
+                    return Recording(env, actions[episode * env.num_envs :][: env.num_envs])
+
+                first, *_, last = scenes(track, episode, recording)
+                remarks |= sketch(axis, first, last, with_scenery=index == 0)
+        key = "; ".join(["Every run's path", *sorted(remarks)])
+        figure.suptitle(f"Track {name}, episode {episode}, trained on {results[0].env_id}\n{key}", wrap=True)
+        yield f"_{slug(name)}", figure

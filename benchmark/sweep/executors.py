@@ -1,0 +1,114 @@
+"""Running jobs in local processes."""
+
+from __future__ import annotations
+
+import contextlib
+import gc
+import multiprocessing
+import multiprocessing.connection
+import os
+import signal
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Protocol
+
+from interval_envs.support.extras import require
+
+from .cluster import RayExecutor
+from .jobs import Job
+from .worker import ONE_THREAD, kill_group, note_exit, work
+
+
+class Executor(Protocol):
+    @property
+    def capacity(self) -> int:
+        """How many jobs may be running at once."""
+
+    def start(self, job: Job, folder: Path) -> None:
+        """Begin a job whose files will appear in `folder`."""
+
+    def wait(self, seconds: float) -> list[tuple[Path, bool]]:
+        """The folders of the jobs that have ended, each with whether it succeeded."""
+
+    def close(self) -> None:
+        """End every job that is still running."""
+
+
+def open_executor(jobs: int | None, ray_address: str | None) -> Executor:
+    if ray_address is not None:
+        require("cluster")
+        return RayExecutor(ray_address, jobs)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return LocalExecutor(jobs or cores or 1)
+
+
+class LocalExecutor:
+    """A process a job. On Linux they are forks, so torch and the kernels load once and not once a run."""
+
+    def __init__(self, capacity: int) -> None:
+        self.capacity = capacity
+        self._context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+        self._running: dict[Path, Any] = {}
+        self._warm = sys.platform != "linux"
+        os.environ.update(ONE_THREAD)
+
+    def start(self, job: Job, folder: Path) -> None:
+        if not self._warm:
+            _warm_up(job)
+            self._warm = True
+        self._running[folder] = self._context.Process(target=work, args=(job, folder, os.getpid()))
+        with _stops_deferred():
+            self._running[folder].start()
+
+    def wait(self, seconds: float) -> list[tuple[Path, bool]]:
+        multiprocessing.connection.wait([process.sentinel for process in self._running.values()], seconds)
+        ended = [folder for folder, process in self._running.items() if not process.is_alive()]
+        return [(folder, note_exit(folder, self._reap(folder))) for folder in ended]
+
+    def close(self) -> None:
+        for folder in list(self._running):
+            self._reap(folder)
+
+    def _reap(self, folder: Path) -> int | None:
+        process = self._running.pop(folder)
+        if process.pid is not None:
+            if process.is_alive():
+                kill_group(process.pid)
+            elif hasattr(os, "killpg"):
+                with contextlib.suppress(ProcessLookupError, PermissionError):
+                    os.killpg(process.pid, signal.SIGKILL)
+            process.join()
+        return process.exitcode
+
+
+@contextlib.contextmanager
+def _stops_deferred() -> Iterator[None]:
+    """Python ignores exceptions in the hooks that run around a fork, so a Ctrl-C there would be lost."""
+    received: list[int] = []
+    handlers = {
+        stop: signal.signal(stop, lambda number, _: received.append(number))
+        for stop in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        yield
+    finally:
+        for stop, handler in handlers.items():
+            signal.signal(stop, handler)
+        for number in received:
+            signal.raise_signal(number)
+
+
+def _warm_up(job: Job) -> None:
+    import gymnasium as gym
+
+    from interval_envs import TRACKS
+    from interval_envs.support.extras import MissingExtraError
+
+    env = gym.make_vec(job.env_id if job.env_id in TRACKS.values() else next(iter(TRACKS.values())), 1)
+    env.reset(seed=0)
+    env.step(env.action_space.sample())
+    with contextlib.suppress(MissingExtraError):
+        import interval_envs.training  # noqa: F401
+    # A fork's collector would otherwise touch, and so copy, every object that it inherits.
+    gc.freeze()

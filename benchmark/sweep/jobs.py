@@ -1,0 +1,77 @@
+"""One run, described with everything that a machine without our files needs."""
+
+from __future__ import annotations
+
+import hashlib
+import re
+from collections.abc import Iterable, Mapping
+from importlib.util import find_spec
+from pathlib import Path
+from typing import NamedTuple
+
+import gymnasium as gym
+
+from interval_envs import __version__
+from interval_envs.support import checks, files
+
+LOG, RESULT = "log.txt", "result.json"
+
+
+class Job(NamedTuple):
+    method: str
+    env_id: str
+    total_timesteps: int
+    seed: int
+    tracks: tuple[str, ...]
+    # File names and contents, importable during the run.
+    attachments: Mapping[str, bytes]
+    # None for a reference policy, which is only evaluated.
+    script: bytes | None = None
+    args: tuple[str, ...] = ()
+    preset: str | None = None
+    split: str = "evaluation"
+    # Where a user's script has its neighbours, on a machine that has them.
+    import_folder: str | None = None
+    version: str = __version__
+
+    @property
+    def name(self) -> str:
+        return f"{self.method} on {self.env_id}" + ("" if self.script is None else f", seed {self.seed}")
+
+    @property
+    def place(self) -> Path:
+        return Path(slug(self.method), slug(self.env_id), f"seed-{self.seed}")
+
+    @property
+    def fingerprint(self) -> str:
+        """Equal for runs that differ in their seed alone."""
+        settings = self._replace(
+            seed=0, import_folder=None, attachments=dict(sorted(self.attachments.items()))
+        )
+        return hashlib.sha256(ascii(tuple(settings)).encode()).hexdigest()[:16]
+
+
+def slug(name: str) -> str:
+    """A file name that is safe everywhere, and that no other name shares."""
+    plain = re.sub(r"[^A-Za-z0-9_-]+", "-", name).strip("-")[:60]
+    return plain if plain == name else f"{plain or 'x'}-{hashlib.sha256(name.encode()).hexdigest()[:6]}"
+
+
+def local_modules(env_ids: Iterable[str], folder: Path) -> dict[str, bytes]:
+    """The files behind `module:id` names, in `folder` or the working directory. Others are installed."""
+    found = {}
+    for env_id in env_ids:
+        module, _, name = env_id.rpartition(":")
+        nearby = [
+            path for path in (folder / f"{module}.py", Path(f"{module}.py")) if module and path.is_file()
+        ]
+        top = module.partition(".")[0]
+        if nearby:
+            found[nearby[0].name] = files.read_bytes(nearby[0])
+        elif not module and name not in gym.registry:
+            raise ValueError(
+                checks.unknown("environment", name, (key for key in gym.registry if "Interval" in key))
+            )
+        elif module and not (top.isidentifier() and (Path(top).is_dir() or find_spec(top))):
+            raise ValueError(f"no module {checks.shown(module)} for the environment {checks.shown(env_id)}")
+    return found

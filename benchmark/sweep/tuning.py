@@ -1,0 +1,157 @@
+"""TPE with asynchronous successive halving, scored on validation seeds.
+
+A trial trains all its seeds at the least budget, and at twice that only if it is in the better half so far.
+Each rung trains afresh, because schedules depend on the budget.
+"""
+
+from __future__ import annotations
+
+import shutil
+import sys
+from collections import deque
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import optuna
+from optuna.storages.journal import JournalFileBackend, JournalStorage
+from optuna.trial import TrialState
+
+from .executors import Executor
+from .jobs import LOG, RESULT, Job
+from .output_folder import Workspace
+from .results import read_result
+from .running import last_words
+from .search_spaces import preset_text, search_space
+
+STORE = "study.log"
+FACTOR = 2
+# Apart from the seeds 40 to 45 of published runs.
+FIRST_SEED = 1_000
+
+
+class _HeldLock:
+    """The workspace is locked already. Optuna's own lock file would outlive a killed process."""
+
+    def acquire(self) -> bool:
+        return True
+
+    def release(self) -> None:
+        return
+
+
+@dataclass
+class _Progress:
+    trial: optuna.Trial
+    rung: int = 0
+    scores: list[float | None] = field(default_factory=list)
+
+
+class Tuner:
+    def __init__(self, job: Job, seeds: int, rungs: int, sampler_seed: int, workspace: Workspace) -> None:
+        self.job, self.seeds, self.rungs, self.workspace = job, seeds, rungs, workspace
+        self.space = search_space(job.script or b"", job.method)
+        optuna.logging.set_verbosity(optuna.logging.ERROR)
+        self.study = optuna.create_study(
+            study_name="tune",
+            storage=JournalStorage(JournalFileBackend(str(workspace.root / STORE), _HeldLock())),  # type: ignore[arg-type]
+            direction="maximize",
+            pruner=optuna.pruners.SuccessiveHalvingPruner(min_resource=1, reduction_factor=FACTOR),
+            load_if_exists=True,
+        )
+        # With the first seed again, a resumed study would draw its first trials again.
+        self.study.sampler = optuna.samplers.TPESampler(
+            seed=sampler_seed + len(self.study.trials), constant_liar=True
+        )
+        self._check_same_question()
+        for unfinished in self.study.get_trials(states=(TrialState.RUNNING,)):
+            self.study.enqueue_trial(unfinished.params)
+            self.study.tell(unfinished.number, state=TrialState.FAIL)
+        self._waiting: deque[tuple[_Progress, Job]] = deque()
+
+    def count(self, *states: TrialState) -> int:
+        return len(self.study.get_trials(deepcopy=False, states=states))
+
+    def run(self, trials: int, executor: Executor) -> None:
+        """Go on until `trials` trials are complete or pruned, or have failed in this call."""
+        to_start = trials - self.count(TrialState.COMPLETE, TrialState.PRUNED)
+        running: dict[Path, _Progress] = {}
+        while to_start > 0 or self._waiting or running:
+            while len(running) < executor.capacity and (self._waiting or to_start > 0):
+                if not self._waiting:
+                    to_start -= 1
+                    self._queue(_Progress(self.study.ask(self.space)))
+                progress, job = self._waiting.popleft()
+                running[folder := self.workspace.new_folder()] = progress
+                executor.start(job, folder)
+            for folder, succeeded in executor.wait(1.0):
+                self._take(running.pop(folder), folder, succeeded)
+
+    def best_preset(self) -> str:
+        if not self.count(TrialState.COMPLETE):
+            raise ValueError("no trial finished, so there is no preset; the failures are printed above")
+        best = self.study.best_trial
+        return f"# Trial {best.number}, with a validation score of {best.value:.4f}\n" + preset_text(
+            self.job.method, best.params
+        )
+
+    def _check_same_question(self) -> None:
+        job = self.job
+        asked = {"method": job.method, "env_id": job.env_id, "total_timesteps": job.total_timesteps}
+        asked |= {"tracks": list(job.tracks), "seeds": self.seeds, "rungs": self.rungs}
+        for key, value in asked.items():
+            if self.study.user_attrs.get(key, value) != value:
+                stored = self.study.user_attrs[key]
+                raise ValueError(
+                    f"{self.workspace.root} holds a study with {key} {stored}, not {value}: use another --out"
+                )
+        for key, value in asked.items():
+            self.study.set_user_attr(key, value)
+
+    def _queue(self, progress: _Progress) -> None:
+        budget = self.job.total_timesteps // FACTOR ** (self.rungs - 1 - progress.rung)
+        job = self.job._replace(
+            total_timesteps=budget, preset=preset_text(self.job.method, progress.trial.params)
+        )
+        self._waiting.extend((progress, job._replace(seed=FIRST_SEED + index)) for index in range(self.seeds))
+
+    def _take(self, progress: _Progress, folder: Path, succeeded: bool) -> None:
+        trial = progress.trial
+        progress.scores.append(_score(folder) if succeeded else None)
+        if not succeeded:
+            print(f"trial {trial.number}: a run failed: {last_words(folder / LOG)}", file=sys.stderr)
+        shutil.rmtree(folder, ignore_errors=True)
+        if len(progress.scores) < self.seeds:
+            return
+        if None in progress.scores:
+            self.study.tell(trial, state=TrialState.FAIL)
+            return
+        score = float(np.mean(np.array(progress.scores)))
+        trial.report(score, FACTOR**progress.rung)
+        if progress.rung == self.rungs - 1:
+            outcome = "complete"
+            self.study.tell(trial, score)
+        elif trial.should_prune():
+            outcome = "pruned"
+            self.study.tell(trial, state=TrialState.PRUNED)
+        else:
+            outcome = "promoted"
+            self._queue(_Progress(trial, progress.rung + 1))
+        print(
+            f"trial {trial.number}, rung {progress.rung + 1} of {self.rungs}: {score:.4f}, {outcome}",
+            file=sys.stderr,
+        )
+
+
+def _score(folder: Path) -> float:
+    """Return is added in small measure: it tells apart early policies that solve nothing."""
+    scores = []
+    for track in read_result(folder / RESULT).tracks.values():
+        summary = {key: value for key, value in track.summary.items() if value is not None}
+        if "path_efficiency" in summary:
+            scores.append(
+                (summary["success_rate"] + summary["path_efficiency"]) / 2 + 1e-4 * summary["return"]
+            )
+        else:
+            scores.append(summary.get("normalised_score", summary["return"]))
+    return float(np.mean(scores))

@@ -1,0 +1,151 @@
+"""The process of one run: train, evaluate, and write the result into a folder."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import random
+import runpy
+import signal
+import sys
+import threading
+import time
+import traceback
+from pathlib import Path
+from typing import NoReturn
+
+import numpy as np
+
+from interval_envs import __version__, evaluate, get_track
+from interval_envs.formats import run_folder
+from interval_envs.support import files
+
+from ..policy_sources import policy_of_run
+from .jobs import LOG, RESULT, Job
+
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+TRAJECTORIES = 4
+
+
+def work(job: Job, folder: Path, parent: int) -> NoReturn:
+    """Run the job as this whole process. Its output goes to the folder's log."""
+    status = 1
+    try:
+        _detach(folder, parent)
+        _train_and_evaluate(job, folder)
+        status = 0
+    except SystemExit as stop:
+        print(
+            stop.code if isinstance(stop.code, str) else f"the script exited with status {stop.code}",
+            file=sys.stderr,
+        )
+    except BaseException:
+        traceback.print_exc()
+    finally:
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(status)
+
+
+def note_exit(folder: Path, status: int | None) -> bool:
+    """Whether a worker left a result. A signal leaves no trace in the log, so it is written there."""
+    if status is not None and status < 0:
+        with open(folder / LOG, "a", encoding="utf-8") as log:
+            log.write(f"\nthe run was killed by signal {-status}\n")
+    return status == 0 and (folder / RESULT).is_file()
+
+
+def kill_group(leader: int) -> None:
+    """End a worker and whatever it started."""
+    for kill in (getattr(os, "killpg", os.kill), os.kill):
+        try:
+            kill(leader, getattr(signal, "SIGKILL", signal.SIGTERM))
+            return
+        except (ProcessLookupError, PermissionError):
+            continue
+
+
+def _detach(folder: Path, parent: int) -> None:
+    if hasattr(os, "setsid"):
+        os.setsid()
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, signal.SIG_DFL)
+    log = os.open(folder / LOG, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666)
+    for stream in (1, 2):
+        os.dup2(log, stream)
+    sys.stdout = sys.stderr = open(log, "w", buffering=1, encoding="utf-8", errors="replace")  # noqa: SIM115
+
+    def outlive_nobody() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        kill_group(os.getpid())
+
+    threading.Thread(target=outlive_nobody, daemon=True).start()
+
+
+def _train_and_evaluate(job: Job, folder: Path) -> None:
+    if job.version != __version__:
+        raise SystemExit(f"this machine has interval-envs {__version__}, but the sweep needs {job.version}")
+    started = time.perf_counter()
+    for name, content in job.attachments.items():
+        (folder / name).write_bytes(content)
+    sys.dont_write_bytecode = True
+    sys.path[:0] = [str(folder), *([job.import_folder] if job.import_folder else [])]
+    random.seed(job.seed)
+    np.random.seed(job.seed)
+    record = {} if job.script is None else _train(job, job.script, folder)
+    trained = time.perf_counter()
+    policy = job.method if job.script is None else policy_of_run(folder)
+    tracks = {}
+    for name in job.tracks:
+        episodes = evaluate(policy, get_track(name, job.split))
+        first_seeds = list(dict.fromkeys(episode.seed for episode in episodes))[:TRAJECTORIES]
+        actions = [episode.actions.tolist() for episode in episodes if episode.seed in first_seeds]
+        tracks[name] = {
+            "summary": episodes.summary(),
+            "profile": episodes.profile(),
+            "first_actions": actions,
+        }
+    result = {
+        "format": run_folder.FORMAT,
+        **{
+            key: getattr(job, key)
+            for key in ("method", "env_id", "seed", "total_timesteps", "split", "fingerprint")
+        },
+        "wall_time": None if job.script is None else round(trained - started, 2),
+        "training_violations": record.get("violations"),
+        "curve": record.get("curve"),
+        "tracks": tracks,
+    }
+    files.write_json(folder / RESULT, result)
+
+
+def _train(job: Job, source: bytes, folder: Path) -> dict[str, object]:
+    script = folder / run_folder.SCRIPT
+    script.write_bytes(source)
+    flags = {
+        "--env-id": job.env_id,
+        "--total-timesteps": job.total_timesteps,
+        "--seed": job.seed,
+        "--out": folder,
+    }
+    if job.preset is not None:
+        flags["--preset"] = folder / "preset.toml"
+        (folder / "preset.toml").write_text(job.preset, encoding="utf-8")
+    sys.argv = [str(script), *(str(word) for pair in flags.items() for word in pair), *job.args]
+    started = time.perf_counter()
+    try:
+        runpy.run_path(str(script), run_name="__main__")
+    except SystemExit as stop:
+        if stop.code:
+            raise
+    if not (folder / run_folder.RECORD).exists():
+        # A script that does not use interval_envs.training still leaves a run that commands can open.
+        record = {key: getattr(job, key) for key in ("method", "env_id", "seed", "total_timesteps")}
+        record |= {"wall_time": round(time.perf_counter() - started, 2), "versions": run_folder.versions()}
+        files.write_json(folder / run_folder.RECORD, {"format": run_folder.FORMAT, **record})
+    return run_folder.read_record(folder)
+
+
+if __name__ == "__main__":
+    work(*pickle.load(sys.stdin.buffer))

@@ -1,0 +1,23 @@
+"""The reference policies that steer a disc from its observations."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ...intervals import batched
+
+_BEARING = 2
+_TRAPPED_TURN = 90.0
+
+
+def greedy(observation: Mapping[str, np.ndarray]) -> np.ndarray:
+    """Turn toward the goal, then project. For obstacles and navigation; one observation or a batch."""
+    state = observation["observation"]
+    if state.shape[-1] != 6:
+        raise ValueError("policies.greedy steers a disc; for a bandit use reference_policy('greedy', env)")
+    mask = observation["interval_mask"]
+    # A trapped disc that kept facing its goal would stay trapped, so it turns aside.
+    wanted = np.where(mask[..., :1] != 0, state[..., _BEARING, None], _TRAPPED_TURN)
+    return batched.project(observation["intervals"], mask, wanted)

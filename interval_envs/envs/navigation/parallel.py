@@ -1,0 +1,136 @@
+"""The PettingZoo form of multi-agent navigation."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from copy import deepcopy
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from pettingzoo import ParallelEnv
+
+from ...spaces import box
+from ...support import checks
+from ..buffers import TERMINATED, TRUNCATED
+from ..core import Observation
+from ..presenter import METADATA, Presenter
+from ..single import step_info
+from .core import NavigationCore
+
+Observations = dict[str, Observation]
+Infos = dict[str, dict[str, Any]]
+
+
+class NavigationParallelEnv(ParallelEnv):
+    """Discs that share a map.
+
+    With `keep_finished`, a disc that has left the map stays in `agents`, idle, and all end together.
+    Vectorisers that need a fixed set of agents want that.
+    """
+
+    metadata = {**METADATA, "name": "IntervalNavigation-v0", "is_parallelizable": True}  # noqa: RUF012
+
+    def __init__(
+        self,
+        render_mode: str | None = None,
+        keep_finished: bool = False,
+        max_cycles: int | None = None,
+        **arguments: Any,
+    ) -> None:
+        if max_cycles is not None:
+            arguments["max_steps"] = max_cycles
+        self.core = NavigationCore(1, **arguments)
+        self.metadata = {**self.metadata, **self.core.hints}
+        self.render_mode = render_mode
+        self.keep_finished = keep_finished
+        self.possible_agents = [f"agent_{slot}" for slot in range(self.core.agents)]
+        self.agents: list[str] = []
+        self.observation_spaces = {
+            name: deepcopy(self.core.observation_space) for name in self.possible_agents
+        }
+        self.action_spaces = {name: deepcopy(self.core.action_space) for name in self.possible_agents}
+        state = self.core.state_space
+        self.state_space = box(
+            *(
+                np.tile(np.append(end, flag), self.core.agents)
+                for end, flag in ((state.low, 0), (state.high, 1))
+            )
+        )
+        self._slots = {name: slot for slot, name in enumerate(self.possible_agents)}
+        self._presenter = None if render_mode is None else Presenter(self.core, render_mode)
+        self._terminated = np.zeros(self.core.agents, np.bool_)
+
+    def observation_space(self, agent: str) -> gym.Space[Any]:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> gym.Space[Any]:
+        return self.action_spaces[agent]
+
+    def reset(self, seed: int | None = None, options: Any = None) -> tuple[Observations, Infos]:
+        if options:
+            # PettingZoo's API requires that unknown options be accepted.
+            warnings.warn(f"navigation has no reset options; ignoring {checks.shown(options)}", stacklevel=2)
+        self.core.reset([None if seed is None else checks.whole("seed", seed, 0, 2**128)])
+        self.agents = list(self.possible_agents)
+        self._terminated[:] = False
+        return self._observe(), {name: {} for name in self.agents}
+
+    def step(
+        self, actions: Mapping[str, Any]
+    ) -> tuple[Observations, dict[str, float], dict[str, bool], dict[str, bool], Infos]:
+        if not self.agents:
+            if actions:
+                raise gym.error.ResetNeeded("no episode is running: call reset() before step()")
+            return {}, {}, {}, {}, {}
+        core, acted = self.core, self.core.present()
+        core.step(self._gather(actions, acted))
+        flags = {name: core.out.flags[:, self._slots[name]].tolist() for name in self.agents}
+        rewards = {name: core.out.reward.item(self._slots[name]) for name in self.agents}
+        infos = {name: step_info(core, flags[name]) for name in self.agents}
+        terminated = {name: flags[name][TERMINATED] for name in self.agents}
+        truncated = {name: flags[name][TRUNCATED] for name in self.agents}
+        if self.keep_finished:
+            self._terminated |= core.out.flags[TERMINATED]
+            over = not core.present().any()
+            for name, slot in self._slots.items():
+                infos[name]["idle"] = not acted[slot]
+                terminated[name] = over and bool(self._terminated[slot])
+                truncated[name] = over and not self._terminated[slot]
+        observations = self._observe()
+        self.agents = [name for name in self.agents if not (terminated[name] or truncated[name])]
+        return observations, rewards, terminated, truncated, infos
+
+    def state(self) -> np.ndarray:
+        """For each disc in turn: its six observed values, then 1 while it is on the map."""
+        return np.column_stack([self.core.out.observation, self.core.present()]).astype(np.float32).ravel()
+
+    def render(self) -> np.ndarray | None:
+        return None if self._presenter is None else self._presenter.render()
+
+    def close(self) -> None:
+        if self._presenter is not None:
+            self._presenter.close()
+
+    def _gather(self, actions: Mapping[str, Any], acting: np.ndarray) -> np.ndarray:
+        if not isinstance(actions, Mapping):
+            raise ValueError(f"actions must be a dict from agent to action, got {checks.shown(actions)}")
+        checks.known_keys("agent", actions, self._slots)
+        gathered = np.zeros(len(acting))
+        for name, slot in self._slots.items():
+            if not acting[slot]:
+                continue
+            if name not in actions:
+                raise ValueError(f"no action for {name}, which is still on the map")
+            try:
+                gathered[slot] = checks.actions(actions[name])[0]
+            except ValueError as error:
+                raise ValueError(f"{name}: {error}") from None
+        return gathered
+
+    def _observe(self) -> Observations:
+        if self._presenter is not None:
+            self._presenter.record()
+        batch = self.core.observe()
+        return {name: {key: batch[key][self._slots[name]] for key in batch} for name in self.agents}

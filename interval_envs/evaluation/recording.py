@@ -1,0 +1,98 @@
+"""Playing recorded actions again."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+
+from ..envs.making import make_vector
+from ..envs.presenter import Presenter
+from ..intervals import batched
+from ..picture import Picture
+from .episodes import Episodes
+from .playing import play, true_sets
+from .tracks import Track
+
+# As a share of the action range. Another machine's rounding moves an end by far less.
+TOLERANCE = 1e-4
+
+
+class Recording:
+    """A policy that repeats each slot's actions.
+
+    Where an action lies within the tolerance of an interval's end, `violations` says on which side it fell,
+    and the action is nudged there. So rounding cannot change an episode, and the rules still judge each step.
+    """
+
+    def __init__(self, env: Any, actions: Sequence[Any], violations: Sequence[Any] | None = None) -> None:
+        self.env, self.step = env, 0
+        lengths = np.array([len(each) for each in actions])
+        self.recorded = np.arange(lengths.max() + 1) < lengths[:, None]
+        self.actions, self.violations = (
+            np.zeros(self.recorded.shape, np.float32),
+            np.zeros_like(self.recorded),
+        )
+        self.actions[self.recorded] = np.concatenate(actions)
+        self.knows_sides = violations is not None
+        if violations is not None:
+            self.violations[self.recorded] = np.concatenate(violations)
+        self.tolerance = TOLERANCE * float(env.single_action_space.high[0] - env.single_action_space.low[0])
+
+    def __call__(self, observation: dict[str, np.ndarray]) -> np.ndarray:
+        step = min(self.step, len(self.actions[0]) - 1)
+        self.step += 1
+        actions, violated = self.actions[:, step].copy(), self.violations[:, step]
+        intervals, mask = true_sets(self.env, observation)
+        wrong = (
+            self.recorded[:, step]
+            & (batched.contains(intervals, mask, actions) == violated)
+            & self.knows_sides
+        )
+        inward = wrong & ~violated
+        if inward.any():
+            actions[inward] = batched.snap(intervals[inward], mask[inward], actions[inward], self.tolerance)
+        for slot in np.flatnonzero(wrong & violated):
+            beyond = np.nextafter(
+                intervals[slot, mask[slot] != 0], np.array([-np.inf, np.inf], np.float32)
+            ).ravel()
+            nearest = beyond[abs(beyond - actions[slot]).argmin()]
+            if abs(nearest - actions[slot]) <= self.tolerance:
+                actions[slot] = nearest
+        return actions
+
+
+def replay(track: Track, actions: Sequence[Any], violations: Sequence[Any]) -> Episodes:
+    """The episodes that these actions give, one array for each agent of each of the track's seeds."""
+    played = 0
+
+    def next_batch(env: Any) -> Recording:
+        nonlocal played
+        part = slice(played, played + env.num_envs)
+        played = part.stop
+        return Recording(env, actions[part], violations[part])
+
+    return play(next_batch, track)
+
+
+def scenes(track: Track, episode: int, make_policy: Callable[[Any], Any]) -> Iterator[Picture]:
+    """One episode of a track, as a picture before the first step and after each."""
+    with closing(make_vector(track.env_id, 1, **track.arguments)) as env:
+        core = getattr(env.unwrapped, "core", None)
+        if core is None:
+            raise ValueError(f"only this package's environments can be drawn, not {track.env_id}")
+        options = None if track.scenarios is None else {"scenario": track.scenarios[episode]}
+        observation, _ = env.reset(seed=track.seeds[episode], options=options)
+        policy, running = make_policy(env), np.ones(env.num_envs, np.bool_)
+        if hasattr(policy, "begin_episodes"):
+            policy.begin_episodes([track.seeds[episode]])
+        presenter = Presenter(core)
+        while True:
+            presenter.record()
+            yield presenter.picture()
+            if not running.any():
+                return
+            observation, _, terminated, truncated, _ = env.step(policy(observation))
+            running &= ~(terminated | truncated)

@@ -1,0 +1,1 @@
+"""What training reads and writes, readable without torch: presets, run folders and scripts."""

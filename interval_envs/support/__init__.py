@@ -1,0 +1,1 @@
+"""What everything else stands on: argument checks, files, limits, extras, compilation and random streams."""

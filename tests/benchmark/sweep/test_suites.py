@@ -1,0 +1,72 @@
+import pytest
+from harness import refusal, succeeds, write_suite
+from interval_envs.benchmark.sweep.suites import find_suite, plan
+
+from interval_envs import TRACKS
+
+
+def test_the_shipped_suites():
+    thesis = plan(find_suite("thesis"))
+    assert len({job.place for job in thesis}) == 144
+    assert {(job.total_timesteps, job.tracks) for job in thesis} == {
+        (n, ("empty", "simple", "complex")) for n in (50_000, 800_000)
+    }
+    assert {track for job in plan(find_suite("full")) for track in job.tracks} == set(TRACKS)
+
+
+def test_a_dry_run_lists_the_selection_and_writes_nothing(tmp_path):
+    lines = succeeds(
+        "run",
+        "thesis",
+        "--dry-run",
+        "--methods",
+        "pam,mps-td3",
+        "--seeds",
+        "40-41",
+        "45",
+        "--out",
+        tmp_path / "o",
+    )
+    assert lines.count("\n") == 2 * 2 * 3
+    assert not (tmp_path / "o").exists()
+    assert "seed 7 is not among" in refusal("run", "thesis", "--seeds", "7")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_suite_from_windows_reads_like_a_clean_one(tmp_path, encoding):
+    (folder := tmp_path / "mes études").mkdir()
+    path = write_suite(folder, name="méthode à moi")
+    clean = plan(path)
+    path.write_bytes(path.read_text(encoding="utf-8").replace("\n", "\r\n").encode(encoding))
+    assert plan(path) == clean
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        (
+            "total_timesteps",
+            "total_timestep",
+            "training[0]: unknown key 'total_timestep'; did you mean 'total_timesteps'",
+        ),
+        ("script =", "scrpit =", "custom.mine: unknown key 'scrpit'; did you mean 'script'"),
+        ("1400", "-5", "training[0].total_timesteps"),
+        ("[1, 2, 3]", "[1, 1]", "seeds: 1 is repeated"),
+        ("[1, 2, 3]", "[1, 2", "line 6"),
+        ('"simple"', '"simpel"', "training[0]: unknown track 'simpel'"),
+        ("Empty-v0", "Empty-v9", "unknown environment"),
+        ("IntervalObstacleEmpty-v0", "nowhere:Mine-v0", "no module 'nowhere'"),
+        ("['mine']", "['mps-td4']", "did you mean 'mps-td3'"),
+        ("agent.py", "absent.py", "absent.py: cannot be read"),
+        ("args = []", "args = ['--seed=3']", "the suite sets it"),
+        ("format = 1", "format = 2", "format 2 is newer"),
+        ("args = []", "args = " + "[" * 5000, "nested deeper"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_a_wrong_suite_is_named_with_the_place_and_the_cause(tmp_path, old, new, cause):
+    path = write_suite(tmp_path)
+    path.write_text(path.read_text().replace(old, new))
+    message = refusal("run", path, "--dry-run")
+    assert "suite.toml" in message
+    assert cause in message
