@@ -1,4 +1,4 @@
-"""The reference policies: `random`, `greedy` and the privileged `planner`."""
+"""The reference policies: `random`, `greedy`, `scripted` and the privileged `planner`."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from .envs.discs.steering import greedy as greedy
 from .intervals import batched
 from .support import checks
 
-REFERENCE_POLICIES = ("random", "greedy", "planner")
+REFERENCE_POLICIES = ("random", "greedy", "scripted", "planner")
 PRIVILEGED_POLICIES = ("planner",)
 _PURPOSE = 4
 

@@ -128,6 +128,10 @@ class Core(ABC):
     def greedy(self) -> Policy:
         """The task's one-line heuristic."""
 
+    def scripted(self) -> Policy:
+        """The best policy that we know without learning. It reads the observations alone."""
+        return self.greedy()
+
     @abstractmethod
     def planner(self) -> Policy:
         """The privileged policy, which reads this core's hidden state."""
