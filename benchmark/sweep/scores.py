@@ -1,0 +1,31 @@
+"""A track's score, map by map, which is what intervals and paired differences are made from."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from interval_envs import Episodes
+from interval_envs.envs.registration import VARIANTS
+
+# For a user's own track: the first of these that it has.
+_FALLBACKS = ("path_efficiency", "success_rate", "normalised_score", "return")
+_ATTRIBUTES = {"path_efficiency": "path_efficiency", "success_rate": "solved"}
+
+
+def metric_of(track: str, summary: Mapping[str, Any]) -> str:
+    """The key of the summary that scores this track."""
+    declared = [each.metric for each in VARIANTS.values() if track in (each.track, each.env_id)]
+    return next((key for key in (*declared, *_FALLBACKS) if summary.get(key) is not None), "return")
+
+
+def scores_by_map(episodes: Episodes, metric: str) -> dict[str, float]:
+    """By the map's seed, as text. Agents on one map share its luck, so they are averaged."""
+    values = np.array([getattr(each, _ATTRIBUTES.get(metric, "total_reward")) for each in episodes], float)
+    if metric == "normalised_score" and episodes.anchors:
+        values = (values - episodes.anchors[0]) / (episodes.anchors[1] - episodes.anchors[0])
+    seeds, places = np.unique([each.seed for each in episodes], return_inverse=True)
+    means = np.bincount(places, values) / np.bincount(places)
+    return dict(zip(map(str, seeds.tolist()), means.round(6).tolist(), strict=True))
