@@ -1,0 +1,84 @@
+"""The one reading of a vector environment's `info`, for wrappers, training and evaluation alike."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium.vector import AutoresetMode
+
+from .core import Core
+
+# Set in a vector environment's metadata, it says that `info["idle"]` marks the slots that took no step.
+IDLE_SLOTS = "idle_slots"
+
+
+def autoreset_mode(env: Any) -> AutoresetMode:
+    """The environment's own word comes first: Gymnasium's containers can share one class's metadata."""
+    mode = getattr(env.unwrapped, "autoreset_mode", None)
+    return AutoresetMode(mode or env.metadata.get("autoreset_mode", AutoresetMode.NEXT_STEP))
+
+
+def core_of(env: Any) -> Core | None:
+    """The simulation under one of this package's environments."""
+    core = getattr(env.unwrapped, "core", None)
+    return core if isinstance(core, Core) else None
+
+
+def flag(info: Mapping[str, Any], key: str, among: np.ndarray) -> np.ndarray:
+    """The slots of `among` in whose step `key` was true. After a same-step restart it is in `final_info`."""
+    found = np.zeros(len(among), np.bool_)
+    if key in info:
+        values = np.asarray(info[key])
+        if values.size != len(among):
+            raise ValueError(
+                f"info[{key!r}] must be one truth value a step, got the shape {values.shape[1:]}"
+            )
+        found = values.reshape(-1).astype(np.bool_) & among
+    if "final_info" in info:
+        ended = info["_final_info"]
+        found = np.where(ended, flag(info["final_info"], key, among), found)
+    return found
+
+
+class Outcome(NamedTuple):
+    """One step, with an entry a slot."""
+
+    live: np.ndarray  # False where the slot only restarted or waited: that is no step of any episode
+    ended: np.ndarray
+    violation: np.ndarray
+    trapped: np.ndarray
+    solved: np.ndarray  # `is_success` was true at this step or an earlier one of the episode
+
+
+class InfoReader:
+    """Follows one vector environment. Call `restart` after `reset`, and `read` or `live` after `step`."""
+
+    def __init__(self, env: Any) -> None:
+        core = core_of(env)
+        # Anyone else's `idle` means something of their own.
+        self._told_idle = bool(env.metadata.get(IDLE_SLOTS) or (core is not None and core.multi_agent))
+        self._next_step = autoreset_mode(env) is AutoresetMode.NEXT_STEP
+        self.has_goal = False
+        # The slots whose next action will be ignored, as far as that can be known beforehand.
+        self.restarting = np.zeros(env.num_envs, np.bool_)
+        self._solved = self.restarting.copy()
+
+    def restart(self, slots: np.ndarray | None = None) -> None:
+        kept = False if slots is None else ~slots
+        self.restarting, self._solved = self.restarting & kept, self._solved & kept
+
+    def live(self, ended: np.ndarray, info: Mapping[str, Any]) -> np.ndarray:
+        live = ~(info["idle"] if self._told_idle and "idle" in info else self.restarting)
+        if self._next_step:
+            self.restarting = ended.copy()
+        return live
+
+    def read(self, terminated: np.ndarray, truncated: np.ndarray, info: Mapping[str, Any]) -> Outcome:
+        ended = terminated | truncated
+        live = self.live(ended, info)
+        self.has_goal |= "is_success" in info or "is_success" in info.get("final_info", ())
+        solved = self._solved | flag(info, "is_success", live)
+        self._solved = solved & ~ended
+        return Outcome(live, ended, flag(info, "violation", live), flag(info, "trapped", live), solved)
