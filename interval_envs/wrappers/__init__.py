@@ -12,6 +12,7 @@ from .single import (
     ReplaceAction,
     RestrictActions,
     ScaleAction,
+    WidenPoints,
 )
 
 __all__ = [
@@ -24,6 +25,7 @@ __all__ = [
     "ReplaceAction",
     "RestrictActions",
     "ScaleAction",
+    "WidenPoints",
     "WrappedPolicy",
     "vector",
 ]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from ..intervals import batched
+from ..intervals import batched, points
 from ..spaces import action_space, box
 from ..support import checks, rng
 from ..support.scaling import ROUNDING
@@ -108,3 +108,24 @@ class Normalize(Transform):
         # What was shown as allowed must be accepted, whatever the round trip does to an end.
         shown = batched.contains(self.normalized(self.intervals, self.mask), self.mask, actions)
         return np.where(shown, batched.snap(self.intervals, self.mask, raw, ROUNDING * width), raw)
+
+
+class Widen(Transform):
+    name, changes_action, not_outside = "WidenPoints", True, _NEEDS_INTERVALS
+
+    def configure(self, width: float | None) -> None:
+        self.width = None if width is None else checks.positive("width", width, 1e30)
+
+    def widened(self, intervals: np.ndarray, mask: np.ndarray) -> np.ndarray:
+        return points.widen(intervals, mask, self.low, self.high, self.width)
+
+    def observe(self, batch: Batch, slots: np.ndarray, first: np.ndarray) -> Batch:
+        return {**batch, "intervals": self.widened(batch["intervals"], batch["interval_mask"])}
+
+    def present(self, batch: Batch, first: np.ndarray) -> Batch:
+        shown = super().present(batch, first)
+        self.shown = shown["intervals"].copy()
+        return shown
+
+    def act(self, actions: np.ndarray, live: np.ndarray) -> np.ndarray:
+        return points.narrow(self.intervals, self.mask, self.shown, actions)

@@ -103,6 +103,16 @@ class NormalizeAction(_Wrapper):
         super().__init__(env, actions.Normalize)
 
 
+class WidenPoints(_Wrapper):
+    """Show each single allowed point as a short interval, and play the point for any action in it.
+
+    `width` is in action units (default: a fifth of the range), and at most half the gap to a neighbour.
+    """
+
+    def __init__(self, env: Env, width: float | None = None) -> None:
+        super().__init__(env, actions.Widen, width=width)
+
+
 class FlattenIntervals(_Wrapper):
     """Give one scaled vector: the state, the intervals, their mask and any `action_mask`. Outermost."""
 

@@ -134,6 +134,13 @@ class NormalizeAction(_Wrapper):
         super().__init__(env, actions.Normalize)
 
 
+class WidenPoints(_Wrapper):
+    """`wrappers.WidenPoints` for a vector environment."""
+
+    def __init__(self, env: Env, width: float | None = None) -> None:
+        super().__init__(env, actions.Widen, width=width)
+
+
 class FlattenIntervals(_Wrapper):
     """`wrappers.FlattenIntervals` for a vector environment."""
 

@@ -25,7 +25,7 @@ def build(names, env, module=wrappers):
 
 
 def refused(inner, outer):
-    needs_intervals = outer in ("ProjectAction", "ReplaceAction", "ScaleAction")
+    needs_intervals = outer in ("ProjectAction", "ReplaceAction", "ScaleAction", "WidenPoints")
     return (
         inner == "FlattenIntervals"
         or (inner == "ScaleAction" and needs_intervals)
