@@ -13,6 +13,7 @@ FAMILIES = [
     "discs",
     "bandits",
     "navigation",
+    "heating",
 ]
 
 _DECLARED = [(name, each) for name in FAMILIES for each in import_module(f".{name}", __package__).VARIANTS]

@@ -7,18 +7,18 @@ from interval_envs.evaluation.building import build_track
 from interval_envs.evaluation.tracks import FIRST_SEEDS
 from interval_envs.policies import greedy
 
-BANDITS = ("bandit", "oil-field")
+ANCHORED = ("bandit", "oil-field", "heating")
 
 
 @pytest.mark.parametrize("name", TRACKS)
 def test_the_stored_track_is_what_the_environment_gives_today(name):
     """A failure here means that an environment's behaviour has changed under its id."""
-    stored, count = get_track(name), 100 if name in BANDITS else 20
+    stored, count = get_track(name), 100 if name in ANCHORED else 20
     rebuilt = build_track(name, FIRST_SEEDS["evaluation"], count)
     assert len(stored.seeds) == 100
     assert list(rebuilt.seeds) == list(stored.seeds[:count])
     assert rebuilt.anchors == pytest.approx(stored.anchors)
-    assert name in BANDITS or rebuilt.shortest == stored.shortest[: len(rebuilt.shortest)]
+    assert name in ANCHORED or rebuilt.shortest == stored.shortest[: len(rebuilt.shortest)]
     assert not set(stored.seeds) & set(get_track(name, "validation").seeds)
 
 
@@ -57,7 +57,7 @@ def test_records_match_a_plain_loop():
     assert episodes.summary()["path_efficiency"] == pytest.approx(np.mean(efficiencies))
 
 
-@pytest.mark.parametrize("name", BANDITS)
+@pytest.mark.parametrize("name", ANCHORED)
 def test_scores_run_from_random_to_planner(name):
     scores = [evaluate(policy, name).summary()["normalised_score"] for policy in ("random", "planner")]
     assert scores == pytest.approx([0, 1], abs=1e-9)

@@ -1,0 +1,101 @@
+"""Reading a user's own days, and refusing those that no schedule can meet."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ...intervals import IntervalSet
+from ...support import checks
+from .days import DEMAND, MAX_PRICE, PRICE, RESERVE
+from .rules import Plant
+
+KEYS = ("demand", "price")
+# Pumps without a range of loads can leave the tank at exponentially many separate levels.
+MAX_LEVEL_PIECES = 2_000
+
+
+def read_days(plant: Plant, options: Mapping[str, Any], worlds: int, hours: int) -> np.ndarray:
+    """An array of shape (1, 3, hours) for a day that all worlds share, or else (worlds, 3, hours)."""
+    for key in KEYS:
+        if key not in options:
+            raise ValueError(f"a day needs both 'demand' and 'price', but {key!r} is missing")
+    demand = _series("demand", options["demand"], worlds, hours, 0.0, 1e9)
+    price = _series("price", options["price"], worlds, hours, -MAX_PRICE, MAX_PRICE)
+    for world, row in enumerate(demand):
+        if fault := _unmet(plant, row):
+            raise ValueError(
+                f"no schedule can meet the day{f' of slot {world}' * (len(demand) > 1)}: {fault}"
+            )
+    days = np.zeros((max(len(demand), len(price)), 3, hours))
+    days[:, DEMAND], days[:, PRICE] = demand, price
+    set_reserves(plant, days)
+    return days
+
+
+def set_reserves(plant: Plant, days: np.ndarray) -> None:
+    for hour in range(days.shape[2] - 1, 0, -1):
+        short = days[:, RESERVE, hour] + days[:, DEMAND, hour] - plant.sizes.sum()
+        days[:, RESERVE, hour - 1] = short.clip(0.0, plant.tank)
+
+
+def _series(name: str, given: Any, worlds: int, hours: int, low: float, high: float) -> np.ndarray:
+    # As objects, so that one stray text does not turn every number into text.
+    values = np.asanyarray(given, dtype=None if hasattr(given, "dtype") else object)
+    if values.shape not in ((hours,), (worlds, hours)):
+        batch = f", or shape ({worlds}, {hours}) for a day a slot" * (worlds > 1)
+        got = f"{values.size:,} (the argument hours sets a day's length)"
+        if values.ndim != 1:
+            got = f"shape {values.shape}" if values.ndim else checks.shown(given)
+        raise ValueError(f"{name} needs {hours} values, one an hour{batch}; got {got}")
+
+    def refuse(index: int, value: Any) -> ValueError:
+        slot = f" of slot {index // hours}" * (values.size > hours)
+        return ValueError(
+            f"{name} at hour {index % hours}{slot} must be a finite number from {low:g} to {high:g},"
+            f" got {checks.shown(value)}"
+        )
+
+    if values.dtype.kind not in "fiu" or np.ma.is_masked(values):
+        for index, value in enumerate(values.ravel().tolist()):
+            if (
+                isinstance(value, bool)
+                or not isinstance(value, Real | Decimal)
+                or not abs(float(value)) <= high
+            ):
+                raise refuse(index, value)
+    numbers = np.array(values, np.float64).ravel()
+    for index in np.flatnonzero(~((low <= numbers) & (numbers <= high)))[:1].tolist():
+        raise refuse(index, numbers.item(index))
+    return numbers.reshape(-1, hours)
+
+
+def _unmet(plant: Plant, demands: np.ndarray) -> str | None:
+    """Why the day cannot be met, found by following every level that the tank can have."""
+    outputs, slack = plant.outputs[0, : plant.counts[0]], plant.slack / 2
+    if demands.max() <= outputs[-1, 1] and (outputs[1:, 0] - outputs[:-1, 1]).max() <= plant.tank:
+        return None
+    levels = np.full((1, 2), plant.start_level)
+    for hour, demand in enumerate(demands.tolist()):
+        after = (levels[:, None] + outputs).reshape(-1, 2) - demand
+        kept = after[(after[:, 1] >= -slack) & (after[:, 0] <= plant.tank + slack)].clip(0.0, plant.tank)
+        if not len(kept):
+            most = after.max() + demand
+            cause = (
+                f"the pumps and the tank can give at most {most:.7g}"
+                if most < demand
+                else "every choice of pumps either falls short or overfills the tank"
+            )
+            return f"hour {hour} (counting from 0) demands {demand:.7g} kWh, but {cause}"
+        # Joining pieces within the slack stops rounding from splitting one level into many.
+        levels = np.array(list(IntervalSet((kept + np.array([0.0, 1e-6 * slack])).tolist())))
+        if len(levels) > MAX_LEVEL_PIECES:
+            raise ValueError(
+                f"the day cannot be checked: by hour {hour} the tank can be in more than"
+                f" {MAX_LEVEL_PIECES:,} separate ranges. A lower min_load joins them"
+            )
+    return None

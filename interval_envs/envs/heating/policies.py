@@ -1,0 +1,95 @@
+"""The reference policies of the heating task."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...intervals import batched
+from ..core import Observation
+from .days import DEMAND, PRICE
+from .own_days import set_reserves
+from .planning import plan
+from .rules import Plant
+
+# With the default sizes these space the levels by 0.1 and 0.4 kWh, which divide every least and full output.
+_PLANNER_RESOLUTION, _SCRIPTED_RESOLUTION = 400, 100
+
+
+class _Seen(NamedTuple):
+    pump: np.ndarray
+    running: np.ndarray  # a bit for each pump
+    hour: np.ndarray
+    level: np.ndarray
+    demand: np.ndarray  # (slots, forecast)
+    price: np.ndarray
+
+    @classmethod
+    def of(cls, plant: Plant, batch: Observation) -> _Seen:
+        pumps, state = len(plant.sizes), batch["observation"].astype(np.float64)
+        next_pump, running, now, demand, price = np.split(
+            state, np.cumsum([pumps, pumps, 2, plant.forecast]), 1
+        )
+        bits = running.astype(np.int64) @ (1 << np.arange(pumps))
+        return cls(next_pump.argmax(1), bits, now[:, 0].astype(np.int64), now[:, 1], demand, price)
+
+
+def greedy(plant: Plant, batch: Observation) -> np.ndarray:
+    """The allowed load with the best reward now: an end, or the top of the reward's parabola."""
+    seen, intervals = _Seen.of(plant, batch), batch["intervals"]
+    price = seen.price[:, :1, None]
+    slope, bend = plant.heat_value - price * plant.linear, price * plant.square
+    top = (slope / (2 * np.maximum(bend, 1e-12))).astype(np.float32)
+    loads = np.concatenate([intervals, top.clip(intervals[..., :1], intervals[..., 1:])], 2)
+    start = plant.start_cost * (seen.running >> seen.pump & 1 == 0)[:, None, None]
+    rewards = loads * (slope - bend * loads) - start * (loads > 0)
+    rewards[batch["interval_mask"] == 0] = -np.inf
+    return np.take_along_axis(
+        loads.reshape(len(loads), -1), rewards.reshape(len(loads), -1).argmax(1)[:, None], 1
+    )
+
+
+def scripted(plant: Plant, hours: int, batch: Observation) -> np.ndarray:
+    """The first load of the best plan for the hours in the forecast."""
+    seen, pumps = _Seen.of(plant, batch), len(plant.sizes)
+    days, loads = np.zeros((len(seen.hour), 3, plant.forecast)), np.zeros((len(seen.hour), 1), np.float32)
+    days[:, DEMAND], days[:, PRICE] = seen.demand, seen.price
+    left = hours - seen.hour
+    days[:, DEMAND] *= np.arange(plant.forecast) < left[:, None]
+    set_reserves(plant, days)
+    for slot in np.flatnonzero(left > 0):
+        stretch = seen.pump[slot], pumps * min(left[slot], plant.forecast)
+        state = seen.level[slot], seen.running[slot]
+        loads[slot] = plan(plant, days[slot], *stretch, *state, _SCRIPTED_RESOLUTION)[0, 0]
+    return batched.project(batch["intervals"], batch["interval_mask"], loads)
+
+
+class Planner:
+    """Follows the best plan for the whole day, and plans again wherever the day or the state is another."""
+
+    def __init__(self, core: Any) -> None:
+        self.core, self.days = core, core.days.copy()
+        self.last = min(core.hours * len(core.plant.sizes), core.plant.max_steps)
+        self.schedules = np.full((core.num_worlds, self.last + 1, 3), -1.0)
+
+    def __call__(self, batch: Observation) -> np.ndarray:
+        core, states = self.core, self.core.states
+        now = np.arange(core.num_worlds), core.out.steps
+        _, level, running = self.schedules[now].T
+        strayed = (abs(level - states["level"]) > core.plant.slack) | (running != states["running"])
+        for world in np.flatnonzero((strayed | (self.days != core.days).any((1, 2))) & ~core.out.over):
+            step, state = core.out.steps[world], states[world]
+            self.days[world], self.schedules[world] = core.days[world], -1.0
+            self.schedules[world, step:-1] = plan(
+                core.plant,
+                core.days[world],
+                step,
+                self.last,
+                state["level"],
+                state["running"],
+                _PLANNER_RESOLUTION,
+            )
+        return batched.project(
+            core.out.intervals, core.out.mask, self.schedules[now][:, :1].astype(np.float32)
+        )

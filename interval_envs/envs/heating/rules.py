@@ -1,0 +1,175 @@
+"""One step of the heating task: one pump's load for one hour."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...support.jit import inlined, kernel
+from ..buffers import TERMINATED, TRUNCATED, Buffers, clear_outcome, judge, publish, single_precision
+from .days import DEMAND, PRICE, RESERVE, Climate, draw_day
+
+STATE = np.dtype(
+    [
+        ("level", "f8"),  # of the tank, with this hour's heat so far
+        ("load", "f8"),  # that the last step ran
+        ("running", "i8"),  # a bit for each pump
+        ("clock", "i8"),  # the clock hour at which the day starts
+        ("own_day", "?"),  # the next episode plays the day that is in place
+    ],
+    align=True,
+)
+
+
+class Plant(NamedTuple):
+    sizes: np.ndarray  # (pumps,)
+    # Row i holds the heat that the pumps from i on can give together, as `counts[i]` rising intervals.
+    outputs: np.ndarray  # (pumps + 1, pieces, 2)
+    counts: np.ndarray
+    min_load: float
+    tank: float
+    start_level: float
+    # More heat than rounding a load to float32 can gain or lose.
+    slack: float
+    heat_value: float
+    linear: float
+    square: float
+    start_cost: float
+    violation_penalty: float
+    forecast: int
+    max_steps: int
+
+
+@kernel
+def allowed_loads(
+    plant: Plant, day: np.ndarray, hour: int, pump: int, level: float, pieces: np.ndarray
+) -> int:
+    """Write the loads after which the later pumps can keep the tank within bounds, and return their count.
+
+    Each pump forgives more rounding than the one before it, so that no end leads to a dead end.
+    """
+    size, slack = plant.sizes[pump], (pump + 1) * plant.slack
+    least = day[DEMAND, hour] + day[RESERVE, hour] - level
+    most = day[DEMAND, hour] + plant.tank - level
+    count = 0
+    for row in range(plant.counts[pump + 1] - 1, -1, -1):
+        low, high = least - plant.outputs[pump + 1, row, 1], most - plant.outputs[pump + 1, row, 0]
+        # Both ends rise from row to row, so "off" is found before any load.
+        if count == 0 and low <= slack and high >= -slack:
+            pieces[0, 0] = pieces[0, 1] = 0.0
+            count = 1
+        if low <= size + slack and high >= plant.min_load * size - slack:
+            first = single_precision(min(max(low / size, plant.min_load), 1.0))
+            if count == 0 or first > pieces[count - 1, 1]:
+                pieces[count, 0] = first
+                count += 1
+            pieces[count - 1, 1] = single_precision(min(max(high / size, plant.min_load), 1.0))
+    return count
+
+
+@inlined
+def earnings(plant: Plant, pump: int, price: float, load: float) -> float:
+    """The heat's value less the power's cost."""
+    return plant.sizes[pump] * load * (plant.heat_value - price * (plant.linear + plant.square * load))
+
+
+@inlined
+def next_level(plant: Plant, day: np.ndarray, hour: int, pump: int, level: float, load: float) -> float:
+    level += plant.sizes[pump] * load
+    if pump < len(plant.sizes) - 1:
+        return level
+    level -= day[DEMAND, hour]
+    # What rounding took from the reserve is put back, so that it cannot add up over the hours.
+    if level > day[RESERVE, hour] - (pump + 2) * plant.slack:
+        level = max(level, day[RESERVE, hour])
+    return min(max(level, 0.0), plant.tank)
+
+
+@inlined
+def _nearest(out: Buffers, slot: int, action: float) -> float:
+    """The nearest allowed load, the lower of two. Where none is allowed, the pump stays off."""
+    action, load, miss = min(max(action, 0.0), 1.0), 0.0, 2.0
+    for row in range(out.mask.shape[1]):
+        near = min(max(action, out.intervals[slot, row, 0]), out.intervals[slot, row, 1])
+        if out.mask[slot, row] and abs(near - action) < miss:
+            load, miss = near, abs(near - action)
+    return load
+
+
+@kernel
+def _observe(plant: Plant, states: np.ndarray, days: np.ndarray, out: Buffers, slot: int) -> None:
+    state, day, seen, pumps = states[slot], days[slot], out.observation[slot], len(plant.sizes)
+    hour, pump = divmod(out.steps[slot], pumps)
+    for each in range(pumps):
+        seen[each], seen[pumps + each] = each == pump, state["running"] >> each & 1
+    seen[2 * pumps], seen[2 * pumps + 1] = hour, state["level"]
+    last = day.shape[1] - 1
+    for ahead in range(plant.forecast):
+        seen[2 * pumps + 2 + ahead] = day[DEMAND, min(hour + ahead, last)]
+        seen[2 * pumps + 2 + plant.forecast + ahead] = day[PRICE, min(hour + ahead, last)]
+    publish(out, slot, allowed_loads(plant, day, min(hour, last), pump, state["level"], out.pieces))
+
+
+@kernel
+def _begin(
+    plant: Plant,
+    climate: Climate,
+    states: np.ndarray,
+    days: np.ndarray,
+    streams: np.ndarray,
+    out: Buffers,
+    slot: int,
+) -> None:
+    state = states[slot]
+    state["clock"] = 0 if state["own_day"] else draw_day(climate, streams, slot, days[slot])
+    state["level"], state["load"], state["running"], state["own_day"] = plant.start_level, 0.0, 0, False
+    out.steps[slot], out.over[slot] = 0, False
+    _observe(plant, states, days, out, slot)
+
+
+@kernel
+def restart_plants(
+    plant: Plant,
+    climate: Climate,
+    states: np.ndarray,
+    days: np.ndarray,
+    streams: np.ndarray,
+    out: Buffers,
+    marked: np.ndarray,
+) -> None:
+    for slot in range(out.first, out.last):
+        if marked[slot]:
+            _begin(plant, climate, states, days, streams, out, slot)
+
+
+@kernel
+def step_plants(
+    plant: Plant,
+    climate: Climate,
+    states: np.ndarray,
+    days: np.ndarray,
+    streams: np.ndarray,
+    out: Buffers,
+    actions: np.ndarray,
+) -> None:
+    for slot in range(out.first, out.last):
+        clear_outcome(out, slot, out.over[slot])
+        if out.over[slot]:
+            _begin(plant, climate, states, days, streams, out, slot)
+            continue
+        state, day = states[slot], days[slot]
+        hour, pump = divmod(out.steps[slot], len(plant.sizes))
+        load, reward = single_precision(actions[slot]), 0.0
+        if not judge(out, slot, load):
+            load, reward = _nearest(out, slot, load), -plant.violation_penalty
+        if load > 0 and not state["running"] >> pump & 1:
+            reward -= plant.start_cost * plant.sizes[pump]
+        out.reward[slot] = reward + earnings(plant, pump, day[PRICE, hour], load)
+        state["running"] = state["running"] & ~(1 << pump) | (load > 0) << pump
+        state["level"], state["load"] = next_level(plant, day, hour, pump, state["level"], load), load
+        out.steps[slot] += 1
+        done = out.flags[TERMINATED, slot] = out.steps[slot] == day.shape[1] * len(plant.sizes)
+        out.over[slot] = done or out.steps[slot] >= plant.max_steps
+        out.flags[TRUNCATED, slot] = out.over[slot] and not done
+        _observe(plant, states, days, out, slot)
