@@ -14,6 +14,7 @@ FAMILIES = [
     "bandits",
     "navigation",
     "heating",
+    "airspace",
 ]
 
 _DECLARED = [(name, each) for name in FAMILIES for each in import_module(f".{name}", __package__).VARIANTS]

@@ -1,0 +1,151 @@
+"""The Python side of the airspace kernels."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ...spaces import box
+from ...support import checks
+from ...support.jit import call_without_dispatch
+from ..buffers import Buffers
+from ..core import Core, Observation, Policy, configure
+from ..single import IntervalEnv
+from ..vector import IntervalVectorEnv
+from . import drawing, steering
+from .bands import SCRATCH
+from .config import MAX_KNOTS, AirspaceConfig
+from .encounters import describe_traffic, is_list, parse_traffic
+from .rules import BEARING, FARTHEST, FLIGHT, HEADING, flown, step_worlds
+from .search import Search
+
+_PLANNER_WIDTH = 200
+# Bounds the memory and time of a plan where `max_steps` is huge.
+_PLANNER_DEPTH = 2_000
+
+
+class AirspaceCore(Core):
+    has_goal = True
+    reset_options = ("traffic", "encounters")
+    stage, moment = drawing.stage, drawing.moment
+
+    def __init__(self, num_worlds: int, **arguments: Any) -> None:
+        config = configure(AirspaceConfig, arguments)
+        self.rules = rules = config.rules()
+        self.recipe, self.max_steps = config.recipe(rules), rules.max_steps
+        fix, longest = rules.fix_distance, (rules.max_steps + 1) * rules.step_length
+        shared = [(0.0, 360.0), (0.0, float(rules.max_steps)), (0.0, float(config.look_ahead))]
+
+        def ranges(x: Any, y: float, distance: float, miles: float, knots: float) -> list[Any]:
+            other = [(-miles, miles)] * 2 + [(-knots, knots)] * 2
+            return [x, (-y, y), (-180.0, 180.0), (0.0, distance), *shared, *other * rules.num_observed]
+
+        bounds = ranges((-longest, longest), longest, fix + longest, FARTHEST, MAX_KNOTS)
+        turns = (-rules.max_turn, rules.max_turn)
+        super().__init__(num_worlds, 1, box(*zip(*bounds, strict=True)), turns, rules.max_intervals, SCRATCH)
+        usual = ranges((0.0, fix), fix / 3, fix, fix / 2, self.recipe.most_speed / rules.knot)
+        self.hints = {
+            "observation_ranges": tuple(usual),
+            "observation_angles": (BEARING, HEADING),
+            "reward_scale": 0.2,
+        }
+        self.check_batch_size("aircraft", max(self.recipe.num_traffic, rules.num_observed))
+        self.flights = np.zeros(self.num_worlds, FLIGHT)
+        self._traffic = np.zeros((self.num_worlds, self.recipe.num_traffic, 4))
+
+    def restart(self, worlds: np.ndarray) -> None:
+        self.begin(self.out, worlds)
+
+    def begin(self, out: Buffers, worlds: np.ndarray) -> None:
+        self._call(out, np.zeros(0), np.array(worlds, np.bool_))
+
+    def advance(self, out: Buffers, actions: np.ndarray) -> None:
+        self._call(out, actions, out.over)
+
+    def pose(self, world: int) -> tuple[float, float, float]:
+        return self.flights[world].item()[:3]
+
+    def traffic(self, world: int) -> np.ndarray:
+        """A row for each aircraft: its x and y at the episode's start, and its velocity in miles a step."""
+        return self._traffic[world, : self.flights["traffic"][world]]
+
+    def plan(self, slot: int, alone: bool = False) -> np.ndarray:
+        """The planner's turns from the present pose to the fix; empty if it finds none."""
+        turns, arrives = self._search(slot)
+        return turns if arrives else turns[:0]
+
+    def greedy(self) -> Policy:
+        return steering.greedy
+
+    def planner(self) -> Policy:
+        # Each flight's remaining turns, by the state that it expects. Any other state is planned afresh.
+        expected: dict[Any, np.ndarray] = {}
+
+        def state(world: int, steps: int, pose: Any) -> Any:
+            return self.traffic(world).tobytes(), steps, *(round(each, 9) for each in pose)
+
+        def follow(observation: Observation) -> np.ndarray:
+            actions, known = steering.greedy(self.observe()), dict(expected)
+            expected.clear()
+            for world in np.flatnonzero(~self.out.over & (self.out.mask[:, 0] != 0)).tolist():
+                (x, y, heading), steps = self.pose(world), self.out.steps.item(world)
+                turns = known.get(state(world, steps, (x, y, heading)))
+                if turns is None or not len(turns):
+                    turns, _ = self._search(world)
+                actions[world] = turns[0]
+                expected[state(world, steps + 1, flown(self.rules, x, y, heading, turns[0]))] = turns[1:]
+            return actions
+
+        return follow
+
+    def action_labels(self, world: int) -> list[str]:
+        return [f"-{self.rules.max_turn:g}° (right)", "straight on", f"{self.rules.max_turn:g}° (left)"]
+
+    def _call(self, out: Buffers, actions: np.ndarray, marked: np.ndarray) -> None:
+        state = self.rules, self.recipe, self.flights, self._traffic, self.streams, out
+        call_without_dispatch(step_worlds, *state, actions, marked)
+
+    def _search(self, world: int) -> tuple[np.ndarray, bool]:
+        pose, steps = self.pose(world), self.out.steps.item(world)
+        bands, depth = (
+            np.reshape(self.sets(world), (-1, 2)),
+            min(self.rules.max_steps - steps, _PLANNER_DEPTH),
+        )
+        return Search(self.rules, _PLANNER_WIDTH)(self.traffic(world), pose, steps, bands, depth)
+
+    def _prepare(self, options: Mapping[str, Any], worlds: np.ndarray) -> None:
+        if len(options) > 1:
+            raise ValueError("give the reset option 'traffic' or 'encounters', not both")
+        if "traffic" in options:
+            given = [parse_traffic("traffic", options["traffic"], self.rules)]
+        else:
+            sources = options["encounters"]
+            if not is_list(sources) or len(sources) != self.num_worlds:
+                raise ValueError(
+                    f"'encounters' must be a list with the traffic of each of {self.num_worlds} slots, got"
+                    f" {checks.shown(sources)}"
+                )
+            given = [parse_traffic(f"encounters[{at}]", each, self.rules) for at, each in enumerate(sources)]
+        most, room = max(map(len, given)), self._traffic.shape[1]
+        if most > room:
+            self.check_batch_size("aircraft", most)
+            self._traffic = np.pad(self._traffic, ((0, 0), (0, most - room), (0, 0)))
+        for world in np.flatnonzero(worlds).tolist():
+            traffic = given[world % len(given)]
+            self._traffic[world, : len(traffic)] = traffic
+            self.flights["traffic"][world], self.flights["given"][world] = len(traffic), True
+
+
+class AirspaceEnv(IntervalEnv):
+    core_type = AirspaceCore
+    core: AirspaceCore
+
+    def traffic(self) -> list[dict[str, float]]:
+        """The episode's traffic as it started, in the form that `reset` takes."""
+        return describe_traffic(self.core.traffic(0), self.core.rules)
+
+
+class AirspaceVectorEnv(IntervalVectorEnv):
+    core_type = AirspaceCore

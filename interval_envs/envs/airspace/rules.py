@@ -1,0 +1,145 @@
+"""One step of every world: new traffic, the flight, rewards, endings and the next observations."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...support.jit import inlined, kernel
+from ...support.rng import normal, uniform
+from ..buffers import SUCCESS, TERMINATED, TRUNCATED, Buffers, clear_outcome, judge, publish, single_precision
+from ..discs.angles import direction, unit_vector, wrap
+from .bands import allowed_turns, seen_from
+from .config import Recipe, Rules
+
+# `given` marks a world whose next episode has the user's traffic.
+FLIGHT = np.dtype(
+    [("x", "f8"), ("y", "f8"), ("heading", "f8"), ("traffic", "i8"), ("given", "?")], align=True
+)
+# The observation's columns. Four for each of the nearest aircraft follow.
+X, Y, BEARING, DISTANCE, HEADING, STEPS, LOOK_AHEAD, OWN_VALUES = range(8)
+# A missing aircraft is shown standing this far behind, where it means nothing to a policy.
+ABSENT = -100.0
+# Observed positions are clipped to this, which bounds the space.
+FARTHEST = 1e6
+
+
+@inlined
+def fix_distance(rules: Rules, x: float, y: float) -> float:
+    return math.sqrt((rules.fix_distance - x) ** 2 + y * y)
+
+
+@inlined
+def fix_bearing(rules: Rules, x: float, y: float, heading: float) -> float:
+    return wrap(direction(rules.fix_distance - x, -y) - heading)
+
+
+@inlined
+def flown(rules: Rules, x: float, y: float, heading: float, turn: float) -> tuple[float, float, float]:
+    heading = 180.0 - wrap(180.0 - heading - turn)
+    ux, uy = unit_vector(heading)
+    return x + rules.step_length * ux, y + rules.step_length * uy, heading
+
+
+@kernel
+def _draw_traffic(rules: Rules, recipe: Recipe, traffic: np.ndarray, streams: np.ndarray, world: int) -> None:
+    count = 0
+    while count < recipe.num_traffic:
+        ux, uy = unit_vector(uniform(streams, world, 0.0, 360.0))
+        speed = uniform(streams, world, recipe.least_speed, recipe.most_speed)
+        x = uniform(streams, world, recipe.first_crossing, recipe.last_crossing)
+        y = recipe.crossing_deviation * normal(streams, world)
+        way = speed * x / rules.step_length
+        x, y = x - way * ux, y - way * uy
+        traffic[count, 0], traffic[count, 1], traffic[count, 2], traffic[count, 3] = (
+            x,
+            y,
+            speed * ux,
+            speed * uy,
+        )
+        count += x * x + y * y >= recipe.start_clearance**2
+
+
+@kernel
+def _observe_traffic(
+    row: np.ndarray,
+    scratch: np.ndarray,
+    rules: Rules,
+    traffic: np.ndarray,
+    x: float,
+    y: float,
+    heading: float,
+    steps: int,
+) -> None:
+    shown, (ux, uy) = rules.num_observed, unit_vector(heading)
+    distances, nearest = scratch[: shown + 1], scratch[shown + 1 :]
+    for index in range(len(traffic)):
+        px, py, _, _ = seen_from(traffic, index, x, y, ux, uy, steps)
+        squared, place = px * px + py * py, min(index, shown)
+        while place > 0 and squared < distances[place - 1]:
+            distances[place], nearest[place] = distances[place - 1], nearest[place - 1]
+            place -= 1
+        distances[place], nearest[place] = squared, index
+    for place in range(shown):
+        px, py, vx, vy = ABSENT, 0.0, 0.0, 0.0
+        if place < len(traffic):
+            px, py, vx, vy = seen_from(traffic, int(nearest[place]), x, y, ux, uy, steps)
+        at = OWN_VALUES + 4 * place
+        row[at], row[at + 1] = min(max(px, -FARTHEST), FARTHEST), min(max(py, -FARTHEST), FARTHEST)
+        row[at + 2], row[at + 3] = vx / rules.knot, vy / rules.knot
+
+
+@kernel
+def step_worlds(
+    rules: Rules,
+    recipe: Recipe,
+    flights: np.ndarray,
+    traffic: np.ndarray,
+    streams: np.ndarray,
+    out: Buffers,
+    actions: np.ndarray,
+    marked: np.ndarray,
+) -> None:
+    """Restart the marked worlds, and step the others unless `actions` is empty."""
+    for world in range(out.first, out.last):
+        flight, restarting = flights[world], marked[world]
+        if len(actions):
+            clear_outcome(out, world, restarting)
+        if restarting:
+            if not flight["given"]:
+                _draw_traffic(rules, recipe, traffic[world], streams, world)
+                flight["traffic"] = recipe.num_traffic
+            flight["x"], flight["y"], flight["heading"], flight["given"] = 0.0, 0.0, 0.0, False
+            out.steps[world], out.over[world] = 0, False
+        elif len(actions):
+            turn = single_precision(actions[world])
+            out.steps[world] += 1
+            if not judge(out, world, turn):
+                # Nothing flies on, so the last observation shows the situation that was judged.
+                out.reward[world], out.observation[world, STEPS] = -rules.violation_penalty, out.steps[world]
+                out.flags[TERMINATED, world] = out.over[world] = True
+                continue
+            before = fix_distance(rules, flight["x"], flight["y"])
+            flight["x"], flight["y"], flight["heading"] = flown(
+                rules, flight["x"], flight["y"], flight["heading"], turn
+            )
+            after = fix_distance(rules, flight["x"], flight["y"])
+            out.reward[world] = (before - after) / rules.step_length - rules.step_cost
+            arrived, late = after <= rules.fix_radius, out.steps[world] >= rules.max_steps
+            out.flags[TERMINATED, world] = out.flags[SUCCESS, world] = arrived
+            out.flags[TRUNCATED, world], out.over[world] = late and not arrived, late or arrived
+        else:
+            continue
+
+        x, y, heading, steps = flight["x"], flight["y"], flight["heading"], out.steps[world]
+        others, row = traffic[world, : flight["traffic"]], out.observation[world]
+        count, ahead = allowed_turns(out.pieces, out.scratch, rules, others, x, y, heading, steps)
+        publish(out, world, count)
+        bearing = np.float32(fix_bearing(rules, x, y, heading))
+        row[X], row[Y], row[DISTANCE] = x, y, fix_distance(rules, x, y)
+        # Rounding to float32 can land on the open end of either angle's range.
+        row[BEARING] = bearing if bearing > -180.0 else 180.0
+        row[HEADING] = heading if 0.0 <= np.float32(heading) < 360.0 else 0.0
+        row[STEPS], row[LOOK_AHEAD] = steps, ahead * rules.step_seconds
+        _observe_traffic(row, out.scratch, rules, others, x, y, heading, steps)

@@ -1,0 +1,108 @@
+"""A beam search over real steps. `planner` gives it all the traffic, and `scripted` what is observed."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...support.jit import kernel
+from ..buffers import single_precision
+from .bands import SCRATCH, allowed_turns
+from .config import Rules
+from .rules import fix_bearing, fix_distance, flown
+
+_STATE = np.dtype([("x", "f8"), ("y", "f8"), ("heading", "f8"), ("turn", "f8"), ("parent", "i8")])
+# Turns tried across the whole range, besides the ends of the bands and the turn toward the fix.
+_TURNS = 8
+# The beam keeps one state of each cell, so that it does not fill with near copies of its best.
+_CELLS_PER_STEP = 2.0
+_CELL_DEGREES = 10.0
+
+
+class Search:
+    def __init__(self, rules: Rules, width: int) -> None:
+        self.rules, self.width = rules, width
+        self._pieces, self._scratch = np.zeros((rules.max_intervals + 1, 2)), np.zeros(SCRATCH)
+
+    def __call__(
+        self, traffic: np.ndarray, pose: tuple[float, float, float], now: int, bands: np.ndarray, depth: int
+    ) -> tuple[np.ndarray, bool]:
+        """The turns of the best flight found of up to `depth` steps, and whether it arrives.
+
+        `bands` are the turns allowed at `pose`. If every flight is trapped, the longest is the best.
+        """
+        states, ranking = np.zeros((depth + 1, self.width), _STATE), np.zeros((3, self.width + 1))
+        states[0, 0], turns = (*pose, 0.0, 0), np.zeros(depth)
+        self._pieces[: len(bands)] = bands
+        steps, arrives = _search(
+            self.rules, traffic, now, self._pieces, len(bands), self._scratch, states, ranking, turns
+        )
+        return turns[:steps], arrives
+
+
+@kernel
+def _admit(ranking: np.ndarray, size: int, cost: float, cell: float) -> tuple[int, int]:
+    """Enter a state in the columns (cost, cell, place) of `ranking`, which are sorted by cost.
+
+    Returns the place at which to store it, or -1 if it is not wanted, and the beam's new size.
+    """
+    width, at = ranking.shape[1] - 1, 0
+    if size == width and cost >= ranking[0, size - 1]:
+        return -1, size
+    while at < size and ranking[1, at] != cell:
+        at += 1
+    at = min(at, width - 1)
+    if at < size and cost >= ranking[0, at]:
+        return -1, size
+    place, size = (ranking[2, at] if at < size else float(size)), max(size, at + 1)
+    while at > 0 and cost < ranking[0, at - 1]:
+        for row in range(3):
+            ranking[row, at] = ranking[row, at - 1]
+        at -= 1
+    ranking[0, at], ranking[1, at], ranking[2, at] = cost, cell, place
+    return int(place), size
+
+
+@kernel
+def _search(
+    rules: Rules,
+    traffic: np.ndarray,
+    now: int,
+    pieces: np.ndarray,
+    count: int,
+    scratch: np.ndarray,
+    states: np.ndarray,
+    ranking: np.ndarray,
+    turns: np.ndarray,
+) -> tuple[int, bool]:
+    steps, size, best, arrives = 0, 1, 0, False
+    fineness = _CELLS_PER_STEP / rules.step_length
+    while steps < len(turns) and not arrives:
+        parents, size = size, 0
+        for parent in range(parents):
+            state = states[steps, parent]
+            x, y, heading = state["x"], state["y"], state["heading"]
+            if steps > 0:
+                count, _ = allowed_turns(pieces, scratch, rules, traffic, x, y, heading, now + steps)
+            bearing = fix_bearing(rules, x, y, heading)
+            for row in range(count):
+                low, high = pieces[row, 0], pieces[row, 1]
+                gaps = max(math.ceil(_TURNS * (high - low) / (2.0 * rules.max_turn)), 1)
+                for gap in range(-1, gaps + 1):
+                    wanted = bearing if gap < 0 else low + (high - low) * gap / gaps
+                    turn = single_precision(min(max(wanted, low), high))
+                    next_x, next_y, next_heading = flown(rules, x, y, heading, turn)
+                    cell = np.floor(next_x * fineness) * 2.0**20 + np.floor(next_y * fineness)
+                    cell = cell * 64.0 + np.floor(next_heading / _CELL_DEGREES)
+                    place, size = _admit(ranking, size, fix_distance(rules, next_x, next_y), cell)
+                    if place >= 0:
+                        child = states[steps + 1, place]
+                        child["x"], child["y"], child["heading"] = next_x, next_y, next_heading
+                        child["turn"], child["parent"] = turn, parent
+        if size == 0:
+            break
+        steps, best, arrives = steps + 1, int(ranking[2, 0]), ranking[0, 0] <= rules.fix_radius
+    for step in range(steps, 0, -1):
+        turns[step - 1], best = states[step, best]["turn"], states[step, best]["parent"]
+    return steps, arrives
