@@ -6,6 +6,7 @@ Each rung trains afresh, because schedules depend on the budget.
 
 from __future__ import annotations
 
+import os
 import shutil
 import sys
 from collections import deque
@@ -51,6 +52,7 @@ class Tuner:
     def __init__(self, job: Job, seeds: int, rungs: int, sampler_seed: int, workspace: Workspace) -> None:
         self.job, self.seeds, self.rungs, self.workspace = job, seeds, rungs, workspace
         self.space = search_space(job.script or b"", job.method)
+        _drop_cut_line(workspace.root / STORE)
         optuna.logging.set_verbosity(optuna.logging.ERROR)
         self.study = optuna.create_study(
             study_name="tune",
@@ -141,6 +143,12 @@ class Tuner:
             f"trial {trial.number}, rung {progress.rung + 1} of {self.rungs}: {score:.4f}, {outcome}",
             file=sys.stderr,
         )
+
+
+def _drop_cut_line(journal: Path) -> None:
+    """A process killed while it wrote leaves half a line, which the next line would join and spoil."""
+    if journal.is_file():
+        os.truncate(journal, journal.read_bytes().rfind(b"\n") + 1)
 
 
 def _score(folder: Path) -> float:

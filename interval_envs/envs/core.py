@@ -7,14 +7,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, TypeVar
 
+import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 
 from ..picture import Picture, Shape
 from ..spaces import action_space, observation_space
 from ..support import checks, rng
-from ..support.limits import MAX_BATCH_ITEMS, MAX_SLOTS
+from ..support.limits import MAX_BATCH_ITEMS, MAX_SLOTS, MAX_STEPS
 from .buffers import Buffers
+from .threads import Team
 
 Observation = dict[str, np.ndarray]
 Policy = Callable[[Observation], Any]
@@ -30,6 +32,8 @@ class Core(ABC):
     # Hints for learners, published in the environment's metadata.
     hints: dict[str, Any]
     unit: ClassVar[str] = ""
+    # The argument of that name, in a family that truncates its episodes.
+    max_steps: int | None = None
 
     def __init__(
         self,
@@ -49,7 +53,8 @@ class Core(ABC):
         self.out = Buffers.allocate(
             self.num_worlds, self.num_slots, state_space.shape[0], max_intervals, scratch
         )
-        self.streams = np.random.default_rng().integers(2**64, size=self.num_worlds, dtype=np.uint64)
+        self.streams = rng.unseeded(self.num_worlds)
+        self.team = Team(self.out, 1)
 
     def check_batch_size(self, what: str, per_world: int) -> None:
         if self.num_worlds * per_world > MAX_BATCH_ITEMS:
@@ -73,7 +78,10 @@ class Core(ABC):
         self.restart(worlds)
 
     def step(self, actions: np.ndarray) -> None:
-        self.advance(self.out, actions)
+        self.team.run(self.advance, actions)
+
+    def restart(self, worlds: np.ndarray) -> None:
+        self.team.run(self.begin, worlds)
 
     def slots_of(self, world: int) -> slice:
         return slice(world * self.agents, (world + 1) * self.agents)
@@ -109,8 +117,8 @@ class Core(ABC):
         rng.reseed(self.streams, seeds)
 
     @abstractmethod
-    def restart(self, worlds: np.ndarray) -> None:
-        """Begin an episode in each marked world, leaving the last step's rewards and flags."""
+    def begin(self, out: Buffers, worlds: np.ndarray) -> None:
+        """Begin an episode in those of `out`'s worlds that are marked. Leave the rewards and flags."""
 
     @abstractmethod
     def advance(self, out: Buffers, actions: np.ndarray) -> None:
@@ -138,5 +146,24 @@ class Core(ABC):
 
 
 def configure(config_type: type[Config], arguments: Mapping[str, Any]) -> Config:
-    checks.known_keys("argument", arguments, [field.name for field in dataclasses.fields(config_type)])
+    checks.known_arguments(arguments, [field.name for field in dataclasses.fields(config_type)])
     return config_type(**arguments)
+
+
+def make_core(core_type: Any, num_worlds: int, arguments: Mapping[str, Any], time_limit: int | None) -> Core:
+    """A core whose own `max_steps` does not end episodes before Gymnasium's `max_episode_steps` would."""
+    core: Core = core_type(num_worlds, **arguments)
+    if time_limit is None or core.max_steps is None or time_limit <= core.max_steps:
+        return core
+    if "max_steps" in arguments:
+        gym.logger.warn(f"max_steps={core.max_steps} ends episodes before max_episode_steps={time_limit}")
+        return core
+    if time_limit > MAX_STEPS:
+        gym.logger.warn(f"episodes end after {MAX_STEPS:,} steps, the most that max_steps can be")
+    return core_type(num_worlds, **arguments, max_steps=min(time_limit, MAX_STEPS))
+
+
+def unused_seed(env: Any) -> int:
+    """For the first reset without a seed: the one that `env` reports, or a draw from a generator given it."""
+    seed = env.np_random_seed
+    return seed if isinstance(seed, int) and seed >= 0 else int(env.np_random.integers(2**63))

@@ -22,7 +22,7 @@ class IntervalNoise:
         self.deviation = checks.number("noise", noise)
         self.correlation = checks.number("correlation", correlation, 0.0, 1.0)
         self.low, self.high = float(low), float(high)
-        self.streams = np.random.default_rng().integers(2**64, size=slots, dtype=np.uint64)
+        self.streams = rng.unseeded(slots)
         self.errors = np.zeros((slots, max_intervals, 2))
 
     def seed(self, seeds: Sequence[int | None]) -> None:

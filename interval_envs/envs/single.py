@@ -2,22 +2,33 @@
 
 from __future__ import annotations
 
+import inspect
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import gymnasium as gym
 import numpy as np
 
 from ..support import checks
-from .buffers import SUCCESS, TERMINATED, TRAPPED, TRUNCATED, VIOLATION
-from .core import Core, Observation
+from .buffers import FLAG_COUNT, SUCCESS, TERMINATED, TRAPPED, TRUNCATED, VIOLATION
+from .core import Core, Observation, make_core, unused_seed
 from .presenter import METADATA, Presenter
 
 
-def step_info(core: Core, flags: list[bool]) -> dict[str, Any]:
+def step_info(core: Core, flags: Sequence[bool] = (False,) * FLAG_COUNT) -> dict[str, Any]:
     info = {"violation": flags[VIOLATION], "trapped": flags[TRAPPED]}
     if core.has_goal:
         info["is_success"] = flags[SUCCESS]
     return info
+
+
+def _time_limit() -> int | None:
+    """What the calling `gym.make` was given as `max_episode_steps`, which it does not pass on."""
+    frame = inspect.currentframe()
+    while frame is not None and frame.f_code is not gym.make.__code__:
+        frame = frame.f_back if frame.f_code.co_name in ("_time_limit", "__init__") else None
+    given = {} if frame is None else frame.f_locals
+    return given.get("max_episode_steps") or getattr(given.get("env_spec"), "max_episode_steps", None)
 
 
 class IntervalEnv(gym.Env[Observation, Any]):
@@ -27,25 +38,25 @@ class IntervalEnv(gym.Env[Observation, Any]):
     metadata = METADATA
 
     def __init__(self, render_mode: str | None = None, **arguments: Any) -> None:
-        self.core: Core = self.core_type(1, **arguments)
+        self.core = make_core(self.core_type, 1, arguments, _time_limit())
         self.action_space = self.core.action_space
         self.observation_space = self.core.observation_space
         self.metadata = {**METADATA, **self.core.hints}
         self.render_mode = render_mode
         self._presenter = None if render_mode is None else Presenter(self.core, render_mode)
-        self._started = self._running = False
+        self._running = False
+        self._seeded_with: np.random.Generator | None = None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
         if seed is not None:
             seed = checks.whole("seed", seed, 0, 2**128)
+        is_new = seed is None and self.np_random is not self._seeded_with
+        self.core.reset([unused_seed(self) if is_new else seed], options)
         super().reset(seed=seed)
-        if seed is None and not self._started:
-            seed = int(self.np_random.integers(2**63))
-        self.core.reset([seed], options)
-        self._started = self._running = True
-        return self._observe(), {}
+        self._seeded_with, self._running = self.np_random, True
+        return self._observe(), step_info(self.core)
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         core = self.core
@@ -64,7 +75,7 @@ class IntervalEnv(gym.Env[Observation, Any]):
         if self._presenter is None:
             gym.logger.warn('render() draws nothing without a mode: pass render_mode="rgb_array" to make()')
             return None
-        if not self._started:
+        if self._seeded_with is None:
             raise gym.error.ResetNeeded("call reset() before render()")
         return self._presenter.render()
 

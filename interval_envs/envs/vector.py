@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import Any, ClassVar
 
@@ -12,22 +12,37 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
 from ..support import checks
+from ..support.limits import MAX_THREADS
 from .buffers import IDLE, SUCCESS, TERMINATED, TRAPPED, TRUNCATED, VIOLATION
-from .core import Core, Observation
+from .core import Observation, make_core, unused_seed
 from .presenter import METADATA, Presenter
+from .threads import Team
 
-_MODES = {"next-step": AutoresetMode.NEXT_STEP, "same-step": AutoresetMode.SAME_STEP}
+_MODES = {
+    "next-step": AutoresetMode.NEXT_STEP,
+    "same-step": AutoresetMode.SAME_STEP,
+    "disabled": AutoresetMode.DISABLED,
+}
 
 
 def spread_seeds(seed: Any, count: int) -> list[int | None]:
     """One seed for each of `count` environments: `s + i` from a number `s`, or those of a list."""
     if seed is None:
         return [None] * count
-    if isinstance(seed, Integral):
+    if isinstance(seed := checks.as_whole(seed), Integral):
         seed = range(int(seed), int(seed) + count)
     if not isinstance(seed, Sequence | np.ndarray) or len(seed) != count:
         raise ValueError(f"seed must be a whole number or a list of {count}, got {checks.shown(seed)}")
     return [None if each is None else checks.whole("seed", each, 0, 2**128) for each in seed]
+
+
+def reset_mask(options: Mapping[str, Any] | None, count: int) -> np.ndarray:
+    """Which of `count` slots a reset with these options is for."""
+    given = (options or {}).get("reset_mask")
+    mask = np.ones(count, np.bool_) if given is None else np.array(given)
+    if mask.dtype != np.bool_ or mask.shape != (count,):
+        raise ValueError(f"reset_mask must be {count} booleans, one a slot, got {checks.shown(given)}")
+    return mask
 
 
 class IntervalVectorEnv(gym.vector.VectorEnv[Observation, Any, np.ndarray]):
@@ -40,13 +55,20 @@ class IntervalVectorEnv(gym.vector.VectorEnv[Observation, Any, np.ndarray]):
         num_envs: int = 1,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
+        *,
+        num_threads: int = 1,
+        max_episode_steps: int | None = None,
         **arguments: Any,
     ) -> None:
         matches = (mode for name, mode in _MODES.items() if autoreset_mode in (name, mode, mode.value))
         self.autoreset_mode = next(matches, None)
         if self.autoreset_mode is None:
             raise ValueError(checks.unknown("autoreset_mode", autoreset_mode, _MODES))
-        self.core: Core = self.core_type(num_envs, **arguments)
+        # Gymnasium writes "no limit" as -1.
+        limit = None if max_episode_steps == -1 else max_episode_steps
+        self._time_limit = limit if limit is None else checks.whole("max_episode_steps", limit, 1, 2**63)
+        self.core = make_core(self.core_type, num_envs, arguments, self._time_limit)
+        self.core.team = Team(self.core.out, checks.whole("num_threads", num_threads, 1, MAX_THREADS))
         self.num_envs = self.core.num_slots
         self.single_action_space = self.core.action_space
         self.single_observation_space = self.core.observation_space
@@ -55,7 +77,8 @@ class IntervalVectorEnv(gym.vector.VectorEnv[Observation, Any, np.ndarray]):
         self.metadata = {**METADATA, **self.core.hints, "autoreset_mode": self.autoreset_mode}
         self.render_mode = render_mode
         self._presenter = None if render_mode is None else Presenter(self.core, render_mode)
-        self._started = False
+        self._seeds: list[int] = []
+        self._seeded_with: np.random.Generator | None = None
         self._info_rows = {"violation": VIOLATION, "trapped": TRAPPED}
         if self.core.has_goal:
             self._info_rows["is_success"] = SUCCESS
@@ -63,24 +86,41 @@ class IntervalVectorEnv(gym.vector.VectorEnv[Observation, Any, np.ndarray]):
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        seeds = spread_seeds(seed, self.core.num_worlds)
-        self.core.reset(seeds, options)
-        super().reset(seed=seeds[0])
-        self._started = True
+        core, worlds = self.core, self._worlds_to_reset(reset_mask(options, self.num_envs))
+        seeds = self._world_seeds(seed)
+        if None in seeds and self.np_random is not self._seeded_with:
+            first = unused_seed(self)
+            seeds = [first + world if each is None else each for world, each in enumerate(seeds)]
+        seeds = [each if marked else None for each, marked in zip(seeds, worlds.tolist(), strict=True)]
+        core.reset(
+            seeds, {key: value for key, value in (options or {}).items() if key != "reset_mask"}, worlds
+        )
+        if seed is not None:
+            super().reset(seed=seeds[0])
+        self._seeded_with = self.np_random
+        self._report_seeds(seeds)
         if self._presenter is not None:
-            self._presenter.record()
-        return self.core.observe(), {}
+            self._presenter.record(stepped=False)
+        info = self._info(np.zeros_like(core.out.flags), worlds.repeat(core.agents))
+        return core.observe(), self._with_idle(info, self._finished())
 
     def step(self, actions: Any) -> tuple[Observation, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         core = self.core
         actions = checks.actions(actions, self.num_envs)
-        if not self._started:
+        if not self._seeds:
             raise gym.error.ResetNeeded("call reset() before step()")
+        if self.autoreset_mode is AutoresetMode.DISABLED and core.out.over.any():
+            raise gym.error.ResetNeeded(
+                f"slot {core.out.over.argmax() * core.agents} has ended and autoreset is disabled:"
+                " call reset(options={'reset_mask': ...}) before step()"
+            )
         core.step(actions)
+        if self._time_limit is not None:
+            late = core.out.steps >= self._time_limit
+            core.out.flags[TRUNCATED] |= late.repeat(core.agents) & ~core.out.flags[IDLE]
+            core.out.over[late] = True
         flags = core.out.flags.copy()
-        info = self._info(flags, ~flags[IDLE])
-        if core.multi_agent:
-            info["idle"], info["_idle"] = flags[IDLE], np.ones(self.num_envs, np.bool_)
+        info = self._with_idle(self._info(flags, ~flags[IDLE]), flags[IDLE])
         if self.autoreset_mode is AutoresetMode.SAME_STEP:
             self._restart_at_once(flags, info)
         if self._presenter is not None:
@@ -91,7 +131,7 @@ class IntervalVectorEnv(gym.vector.VectorEnv[Observation, Any, np.ndarray]):
         """One frame a world; in "human" mode the window shows the first."""
         if self._presenter is None:
             return None
-        if not self._started:
+        if not self._seeds:
             raise gym.error.ResetNeeded("call reset() before render()")
         if self.render_mode == "human":
             self._presenter.render()
@@ -101,6 +141,44 @@ class IntervalVectorEnv(gym.vector.VectorEnv[Observation, Any, np.ndarray]):
     def close_extras(self, **kwargs: Any) -> None:
         if getattr(self, "_presenter", None) is not None:
             self._presenter.close()  # type: ignore[union-attr]
+        if hasattr(self, "core"):
+            self.core.team.close()
+
+    def _world_seeds(self, seed: Any) -> list[int | None]:
+        """Given one for each slot, as Gymnasium asks, a world takes that of its first slot."""
+        for_slots = isinstance(seed, Sequence | np.ndarray) and len(seed) == self.num_envs
+        if for_slots:
+            return spread_seeds(seed, self.num_envs)[:: self.core.agents]
+        return spread_seeds(seed, self.core.num_worlds)
+
+    def _report_seeds(self, seeds: list[int | None]) -> None:
+        """Keep `np_random_seed` at what gives another environment these streams: a number, or one a world."""
+        before = self._seeds or [0] * len(seeds)
+        self._seeds = [old if new is None else new for old, new in zip(before, seeds, strict=True)]
+        first = self._seeds[0]
+        in_a_row = self._seeds == list(range(first, first + len(seeds)))
+        self._np_random_seed = first if in_a_row else tuple(self._seeds)  # type: ignore[assignment]
+
+    def _worlds_to_reset(self, slots: np.ndarray) -> np.ndarray:
+        """A world restarts as a whole, so a marked slot whose neighbours still play only goes on waiting."""
+        if not self._seeds and not slots.all():
+            raise gym.error.ResetNeeded("the first reset() must be for every slot: leave out reset_mask")
+        marked, finished = (each.reshape(self.core.num_worlds, -1) for each in (slots, self._finished()))
+        worlds = marked.any(1) & (marked | finished).all(1)
+        if (marked & ~finished)[~worlds].any():
+            raise ValueError("reset_mask marks a slot that is still playing, but not the others of its world")
+        return worlds
+
+    def _finished(self) -> np.ndarray:
+        """Which slots have ended their episode and wait for the next."""
+        out, agents = self.core.out, self.core.agents
+        ended = out.flags[IDLE] | out.flags[TERMINATED] | out.flags[TRUNCATED]
+        return ended & (out.steps > 0).repeat(agents)
+
+    def _with_idle(self, info: dict[str, Any], idle: np.ndarray) -> dict[str, Any]:
+        if self.core.multi_agent:
+            info["idle"], info["_idle"] = idle, np.ones(self.num_envs, np.bool_)
+        return info
 
     def _info(self, flags: np.ndarray, present: np.ndarray) -> dict[str, Any]:
         info = {}

@@ -12,6 +12,10 @@ from typing import Any
 import numpy as np
 
 
+class UnknownArgumentError(TypeError, ValueError):
+    """Python raises the first for an unknown keyword, and this package the second for any bad input."""
+
+
 def shown(value: Any) -> str:
     """A user's value, short and on one line, for an error message."""
     short = reprlib.Repr()
@@ -34,7 +38,14 @@ def positive(name: str, value: Any, high: float = 1e9) -> float:
     return number(name, value, 0.0, high, exclusive=True)
 
 
+def as_whole(value: Any) -> Any:
+    """1.0 as 1, since many tools write it so. Anything else, and a float too large to be exact, as it is."""
+    exact = isinstance(value, float | np.floating) and value.is_integer() and abs(value) <= 2**53
+    return int(value) if exact else value
+
+
 def whole(name: str, value: Any, low: int, high: int) -> int:
+    value = as_whole(value)
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
         raise ValueError(f"{name} must be a whole number from {low:,} to {high:,}, got {shown(value)}")
     return int(value)
@@ -73,6 +84,15 @@ def choice(name: str, value: Any, known: Collection[str]) -> str:
 def known_keys(kind: str, given: Iterable[Any], known: Collection[str]) -> None:
     for key in given:
         choice(kind, key, known)
+
+
+def known_arguments(given: Iterable[str], known: Collection[str]) -> None:
+    for name in given:
+        if name not in known:
+            # Libraries that probe for an argument look for Python's own words.
+            raise UnknownArgumentError(
+                f"{unknown('argument', name, known)} (got an unexpected keyword argument {shown(name)})"
+            )
 
 
 def actions(value: Any, count: int | None = None) -> np.ndarray:

@@ -5,7 +5,7 @@ from importlib.util import find_spec
 _MODULES = {
     "render": ("pygame", "PIL"),
     "baselines": ("torch", "tyro", "tensorboard", "tqdm"),
-    "bench": ("filelock", "jinja2", "matplotlib", "optuna", "pandas", "pydantic", "rich", "scipy"),
+    "bench": ("jinja2", "matplotlib", "optuna", "pandas", "pydantic", "rich", "scipy"),
     "cluster": ("ray",),
 }
 

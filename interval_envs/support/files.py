@@ -10,7 +10,7 @@ import uuid
 from pathlib import Path
 from typing import Any
 
-from .checks import shown
+from .checks import as_whole, shown
 from .limits import MAX_FILE_BYTES, MAX_NESTING
 
 PathLike = str | os.PathLike[str]
@@ -81,6 +81,7 @@ def read_toml(path: PathLike) -> dict[str, Any]:
 
 
 def check_format(path: PathLike, found: Any, newest: int) -> None:
+    found = as_whole(found)
     if type(found) is not int or found < 1:
         raise ValueError(f"{path}: format must be a whole number such as {newest}, got {shown(found)}")
     if found > newest:

@@ -1,84 +1,84 @@
-"""Numba compilation with a disk cache that cannot go stale."""
+"""Numba compilation, arranged so that the first use is short."""
 
 from __future__ import annotations
 
 import functools
-import hashlib
-import os
-import re
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import cgutils, codegen, compiler
+from numba.core.registry import cpu_target
+from numba.core.typing.templates import AbstractTemplate
+from numba.extending import intrinsic
+from numba.np.arrayobj import populate_array
+
+from .kernel_cache import compiling
 
 F = TypeVar("F", bound=Callable[..., Any])
-_config: Any = numba.config
 _entry_points: dict[Any, Callable[..., Any]] = {}
 
 
-_PACKAGE = Path(__file__).parent.parent
-_OWN_IMPORT = re.compile(rb"^ *from (\.+|interval_envs\b\.?)([\w.]*) import (\([^)]*|.*)", re.MULTILINE)
+class _Unfinished(codegen.JITCodeLibrary):
+    """Code that is only ever linked into its caller's, and is optimised and assembled there."""
+
+    def _optimize_final_module(self) -> None:
+        return
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
 
 
-@functools.cache
-def _imports(source: Path) -> tuple[bytes, list[Path]]:
-    """A file's content, and the files of this package that it imports."""
-    content, found = source.read_bytes(), []
-    for start, module, names in _OWN_IMPORT.findall(content):
-        base = source.parents[len(start) - 1] if start.startswith(b".") else _PACKAGE
-        place = base.joinpath(*module.decode().split("."))
-        for name in re.findall(r"\w+", names.decode()):
-            paths = (
-                place / f"{name}.py",
-                place / name / "__init__.py",
-                place.with_suffix(".py"),
-                place / "__init__.py",
-            )
-            found += [path for path in paths if path.is_file()][:1]
-    return content, found
+class _Kernel:
+    """A function that Python and other kernels can call.
 
-
-@functools.cache
-def _cache_directory(source: Path) -> str | None:
-    """A writable folder named after a source and all that it imports, or None to compile in memory.
-
-    Numba watches only a function's own file, so it would keep code and constants from an edited module.
+    Numba would give every helper a way in from Python, optimise it with all that it calls, assemble it, and
+    do so again for each constant passed to it. Here only what Python really calls gets that work.
     """
-    digest, sources = hashlib.sha256(f"{_config.BOUNDSCHECK}".encode()), [source, Path(__file__)]
-    for each in sources:
-        content, imported = _imports(each)
-        digest.update(content)
-        sources += [path for path in dict.fromkeys(imported) if path not in sources]
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for root in (os.environ.get("NUMBA_CACHE_DIR"), _PACKAGE / "__pycache__", Path(home, "interval-envs")):
-        if not root or not Path(root).is_absolute():
-            continue
-        folder = Path(root, f"kernels-{digest.hexdigest()[:16]}")
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return str(folder)
-    return None
 
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        functools.update_wrapper(self, function)
+        self.py_func, self._options = function, {"error_model": "numpy", "no_cfunc_wrapper": True, **options}
+        self.dispatcher: Any = None
+        self._linkable: dict[tuple[Any, ...], Any] = {}
 
-def _compile(function: F, **options: Any) -> F:
-    source = Path(function.__code__.co_filename)
-    folder = _cache_directory(source) if source.is_file() else None
-    previous = _config.CACHE_DIR
-    _config.CACHE_DIR = folder or previous
-    try:
-        return numba.njit(cache=folder is not None, error_model="numpy", **options)(function)
-    finally:
-        _config.CACHE_DIR = previous
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        if self.dispatcher is not None:
+            return self.dispatcher(*arguments, **named)
+        with compiling(Path(self.py_func.__code__.co_filename)) as cached:
+            self.dispatcher = numba.njit(cache=cached, nogil=True, **self._options)(self.py_func)
+            return self.dispatcher(*arguments, **named)
+
+    def __reduce__(self) -> str:
+        return self.py_func.__qualname__
+
+    @functools.cached_property
+    def _numba_type_(self) -> Any:
+        members = {"key": self, "generic": lambda _, types, named: self._signature(types, named)}
+        return numba.types.Function(type(self.py_func.__name__, (AbstractTemplate,), members))
+
+    def _signature(self, types: tuple[Any, ...], named: dict[str, Any]) -> Any:
+        if named:
+            raise TypeError(f"a kernel must pass {self.py_func.__name__} its arguments by position")
+        types = tuple(map(numba.types.unliteral, types))
+        if types not in self._linkable:
+            target, flags = cpu_target.target_context, compiler.Flags()
+            cpu_target.options.parse_as_flags(
+                flags, {"nopython": True, "no_cpython_wrapper": True, **self._options}
+            )
+            flags.no_compile = True
+            library = _Unfinished(target.codegen(), self.py_func.__qualname__)
+            self._linkable[types] = compiled = compiler.compile_extra(
+                cpu_target.typing_context, target, self.py_func, types, None, flags, {}, library
+            )
+            target.insert_user_function(self, compiled.fndesc, [library])
+        return self._linkable[types].signature
 
 
 def kernel(function: F) -> F:
     """Compile a function that allocates nothing. Without reference counts, passing arrays is free."""
-    return _compile(function, _nrt=False)
+    return cast(F, _Kernel(function, _nrt=False, forceinline=False))
 
 
 def inlined(function: F) -> F:
@@ -86,16 +86,33 @@ def inlined(function: F) -> F:
 
     It may fuse multiplications with additions, and must never meet NaN, which lets `min` be one instruction.
     """
-    return _compile(function, _nrt=False, forceinline=True, fastmath={"contract", "nnan", "nsz"})
+    return cast(F, _Kernel(function, _nrt=False, forceinline=True, fastmath={"contract", "nnan", "nsz"}))
+
+
+def kernel_with_memory(function: F) -> F:
+    """Compile a function that allocates. It may call a `kernel`, but no `kernel` may call it."""
+    return cast(F, _Kernel(function, _nrt=True))
 
 
 def call_without_dispatch(function: Any, *arguments: Any) -> None:
     """Call a kernel whose arguments always have the same types. Finding a tuple's takes microseconds."""
     _entry_points.get(function, function)(*arguments)
-    if function not in _entry_points and len(getattr(function, "signatures", ())) == 1:
-        _entry_points[function] = function.get_overload(function.signatures[0])
+    if function not in _entry_points and len(getattr(function.dispatcher, "signatures", ())) == 1:
+        _entry_points[function] = function.dispatcher.get_overload(function.dispatcher.signatures[0])
 
 
-def kernel_with_memory(function: F) -> F:
-    """Compile a function that allocates. It may call a `kernel`, but no `kernel` may call it."""
-    return _compile(function, _nrt=True)
+@intrinsic(prefer_literal=True)
+def on_stack(typing_context: Any, count: Any, dtype: Any) -> Any:
+    """In a kernel, an unfilled array of a constant size. It lasts for the call, so threads share none."""
+    array_type = numba.types.Array(dtype.instance_type, 1, "C")
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        item, array = (
+            context.get_data_type(array_type.dtype),
+            context.make_array(array_type)(context, builder),
+        )
+        length, size = map(cgutils.intp_t, (count.literal_value, context.get_abi_sizeof(item)))
+        populate_array(array, cgutils.alloca_once(builder, item, length), [length], [size], size, None)
+        return array._getvalue()
+
+    return array_type(count, dtype), generate

@@ -10,6 +10,7 @@ MAX_WAYPOINTS = 100
 MAX_MAP_SIDE = 10_000.0
 MAX_AGENTS = 256
 MAX_SLOTS = 65_536
+MAX_THREADS = 256
 MAX_STEPS = 100_000
 MAX_INTERVALS = 1_024
 # Obstacles, waypoints or intervals, summed over all slots of one vector environment.

@@ -36,9 +36,15 @@ def streams(seeds: Sequence[int | None], purpose: int = 0) -> np.ndarray:
     return np.array([sequence.generate_state(1, np.uint64)[0] for sequence in sequences], np.uint64)
 
 
+def unseeded(count: int) -> np.ndarray:
+    """States that take their entropy at the first `reseed`, so that copies made before it differ."""
+    return np.zeros(count, np.uint64)
+
+
 def reseed(states: np.ndarray, seeds: Sequence[int | None], purpose: int = 0) -> None:
-    """Restart the streams that are given a seed; the others go on."""
-    chosen = [index for index, seed in enumerate(seeds) if seed is not None]
+    """Restart the streams that are given a seed; the others go on, if they have begun."""
+    begun = states.tolist()
+    chosen = [index for index, seed in enumerate(seeds) if seed is not None or not begun[index]]
     if chosen:
         states[chosen] = streams([seeds[index] for index in chosen], purpose)
 

@@ -1,7 +1,9 @@
 """The rules that hold for every id."""
 
 import copy
+import multiprocessing
 import pickle
+import threading
 import warnings
 
 import gymnasium as gym
@@ -78,9 +80,10 @@ def test_the_native_vector_equals_gymnasiums_vector_of_single_ones(env_id, mode)
             assert plain(list(info["final_obs"])) == plain(list(their_info["final_obs"]))
             assert plain(info["final_info"]) == plain(their_info["final_info"])
         for key in ("violation", "trapped"):
-            reported = their_info.get(f"_{key}", np.zeros(3, bool))
+            # Where an episode has just ended, Gymnasium's form has the info of the reset in its place.
+            reported = ~their_info.get("_final_obs", np.zeros(3, bool))
             assert info[key].dtype == bool
-            assert plain(info[key][reported]) == plain(their_info.get(key, reported)[reported])
+            assert plain(info[key][reported]) == plain(their_info[key][reported])
     assert endings >= 9
 
 
@@ -102,3 +105,45 @@ def test_human_mode_works_without_a_display():
     assert len(history(env, 0, steps=2)) == 3
     assert copy.deepcopy(env).render() is None
     env.close()
+
+
+@EVERY_ID
+@pytest.mark.parametrize("mode", ["next-step", "same-step"])
+def test_histories_are_the_same_on_any_number_of_threads(env_id, mode):
+    def play(threads):
+        env = gym.make_vec(env_id, 40, autoreset_mode=mode, num_threads=threads, max_episode_steps=11)
+        rng, observation, outcomes = np.random.default_rng(0), env.reset(seed=0)[0], []
+        for step in range(30):
+            observation, *outcome, _ = env.step(obedient(observation, rng))
+            outcomes += [*observation.values(), *outcome]
+            if step in (9, 24):
+                twin = pickle.loads(pickle.dumps(env))
+                env.close()
+                env = twin if step == 9 else env
+        env.close()
+        return b"".join(each.tobytes() for each in outcomes)
+
+    before = threading.active_count()
+    assert play(1) == play(2) == play(7)
+    assert threading.active_count() <= before
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_threads_survive_a_fork():
+    env = gym.make_vec(TRACKS["complex"], 8, num_threads=2)
+    env.reset(seed=0)
+    context = multiprocessing.get_context("fork")
+    results = context.Queue()
+    child = context.Process(target=lambda: results.put(plain(env.step(np.zeros(8)))), daemon=True)
+    child.start()
+    assert results.get(timeout=60) == plain(env.step(np.zeros(8)))
+    child.join()
+    env.close()
+
+
+def test_an_error_on_another_thread_reaches_the_caller():
+    env = gym.make_vec(TRACKS["complex"], 2, num_threads=2, num_obstacles=200)
+    with pytest.raises(ValueError, match="cannot be placed"):
+        env.reset(seed=0)
+    with pytest.raises(ValueError, match="num_threads"):
+        gym.make_vec(TRACKS["complex"], 2, num_threads=0)

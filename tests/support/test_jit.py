@@ -19,7 +19,7 @@ def test_the_cache_notices_a_constant_two_files_away_and_nothing_else(tmp_path):
     def result(factor, unrelated):
         (package / "constants.py").write_text(f"FACTOR = {factor}")
         (package / "other.py").write_text(unrelated)
-        code = "from mine.rules import scaled; print(scaled(2), len(scaled.stats.cache_hits))"
+        code = "from mine.rules import scaled; print(scaled(2), len(scaled.dispatcher.stats.cache_hits))"
         environment = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
         return subprocess.check_output([sys.executable, "-Bc", code], cwd=tmp_path, env=environment).split()
 

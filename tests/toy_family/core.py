@@ -15,8 +15,7 @@ class CeilingCore(Core):
         super().__init__(num_worlds, 1, box([0], [5]), (0.0, 1.0), 1)
         self.hints = {}
 
-    def restart(self, worlds):
-        out = self.out
+    def begin(self, out, worlds):
         out.steps[worlds], out.over[worlds] = 0, False
         out.observation[:, 0], out.intervals[:, 0, 1], out.mask[:] = out.steps, 1 - out.steps / 8, 1
 
@@ -26,7 +25,7 @@ class CeilingCore(Core):
         out.reward[:] = actions * acting * ~out.flags[VIOLATION]
         out.steps[:] += acting
         out.over[:] = out.flags[TRUNCATED] = acting & (out.steps == 5)
-        self.restart(~acting)
+        self.begin(out, ~acting)
 
     def stage(self, world):
         return framed(200, (16, 16, 464, 120), [])

@@ -72,12 +72,12 @@ class FieldCore(Core):
         self, num_worlds: int, rules: Rules, curve: np.ndarray, state: spaces.Box, ring: int
     ) -> None:
         super().__init__(num_worlds, 1, state, (rules.low, rules.high), ring + 1)
-        self.rules = rules
+        self.rules, self.max_steps = rules, rules.max_steps
         self.hints = {"reward_scale": 1.0}
         self.fields = Fields(curve, np.zeros(self.num_slots), np.zeros((self.num_slots, ring), PLACEMENT))
 
-    def restart(self, worlds: np.ndarray) -> None:
-        restart_fields(self.rules, self.fields, self.streams, self.out, worlds)
+    def begin(self, out: Buffers, worlds: np.ndarray) -> None:
+        restart_fields(self.rules, self.fields, self.streams, out, worlds)
 
     def advance(self, out: Buffers, actions: np.ndarray) -> None:
         step_fields(self.rules, self.fields, self.streams, out, actions)

@@ -117,7 +117,7 @@ def _begin(rules: Rules, fields: Fields, streams: np.ndarray, out: Buffers, slot
 def restart_fields(
     rules: Rules, fields: Fields, streams: np.ndarray, out: Buffers, marked: np.ndarray
 ) -> None:
-    for slot in range(len(streams)):
+    for slot in range(out.first, out.last):
         if marked[slot]:
             _begin(rules, fields, streams, out, slot)
 

@@ -83,7 +83,7 @@ class DiscConfig:
 
     def capacity(self) -> int:
         """The most obstacles that a drawn map can have."""
-        return self.num_obstacles
+        return self.recipe().num_obstacles
 
 
 @dataclass(frozen=True)
@@ -137,4 +137,4 @@ class ObstacleConfig(DiscConfig):
         )
 
     def capacity(self) -> int:
-        return self.num_obstacles * (BARS_IN_A_TRAP if self.generator == "traps" else 1)
+        return super().capacity() * (BARS_IN_A_TRAP if self.generator == "traps" else 1)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...spaces import box
 from ...support.jit import call_without_dispatch
-from ...support.limits import MAX_MAP_SIDE, MAX_OBSTACLES, MAX_POLYGON_VERTICES
+from ...support.limits import MAX_MAP_SIDE
 from ..buffers import Buffers
 from ..core import Core, Observation, Policy, configure
 from ..noise import IntervalNoise
@@ -20,9 +20,9 @@ from . import drawing, packing, steering
 from .config import DiscConfig, ObstacleConfig
 from .geometry import obstacle_position
 from .planner import shortest_turns
-from .rules import restart_worlds, step_worlds
+from .rules import step_worlds
 from .scenarios import Scenario, load_scenarios, parse_scenario
-from .state import DISC, GRID, MAP, OBSTACLE, SCENARIO, SHAPE_VERTICES, Library, Worlds
+from .state import DISC, MAP, OBSTACLE, SCENARIO, SHAPE_VERTICES, Library, Worlds
 
 
 class DiscCore(Core):
@@ -38,6 +38,7 @@ class DiscCore(Core):
         self.max_intervals = math.floor(rules.max_turn / rules.safety_angle) + 1
         turns = (-rules.max_turn, rules.max_turn)
         super().__init__(num_worlds, rules.agents, self.state_space, turns, self.max_intervals)
+        self.max_steps = rules.max_steps
         self._hint_at(recipe.width, recipe.height)
 
         points = recipe.num_obstacles * (recipe.waypoints + 1) if recipe.waypoints else 0
@@ -48,19 +49,14 @@ class DiscCore(Core):
             np.zeros((self.num_worlds, config.capacity()), OBSTACLE),
             SHAPE_VERTICES.copy(),
             np.zeros((self.num_worlds * points, 3)),
-            np.zeros(GRID, np.uint64),
-            np.zeros(max(config.capacity(), MAX_OBSTACLES), np.int64),
-            np.zeros((MAX_POLYGON_VERTICES, 2)),
-            np.zeros((MAX_POLYGON_VERTICES, 4)),
         )
         self.library = Library(np.zeros(0, SCENARIO), np.zeros(0, OBSTACLE), 0, np.full(self.num_worlds, -1))
 
-    def restart(self, worlds: np.ndarray) -> None:
-        restart_worlds(self.rules, self.recipe, self.worlds, self.library, self.streams, self.out, worlds)
+    def begin(self, out: Buffers, worlds: np.ndarray) -> None:
+        self._run(out, np.zeros(0), worlds)
 
     def advance(self, out: Buffers, actions: np.ndarray) -> None:
-        state = self.rules, self.recipe, self.worlds, self.library, self.streams, out
-        call_without_dispatch(step_worlds, *state, actions)
+        self._run(out, actions, out.over)
 
     def present(self) -> np.ndarray:
         """Which discs are on their map."""
@@ -105,6 +101,10 @@ class DiscCore(Core):
             packing.polygon(self.worlds, each, obstacle_position(each, self.worlds.paths, steps))
             for each in obstacles[(obstacles["speed"] > 0) == moving]
         ]
+
+    def _run(self, out: Buffers, actions: np.ndarray, marked: np.ndarray) -> None:
+        state = self.rules, self.recipe, self.worlds, self.library, self.streams, out
+        call_without_dispatch(step_worlds, *state, actions, marked)
 
     def _hint_at(self, width: float, height: float) -> None:
         highs = (width, height, 180.0, math.hypot(width, height), 360.0, float(self.rules.max_steps))

@@ -12,13 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from ...support.jit import inlined, kernel
+from ...support.jit import inlined, kernel, on_stack
+from ...support.limits import MAX_OBSTACLES, MAX_POLYGON_VERTICES
 from ..buffers import cut, start_set
 from .angles import arccos, direction, unit_vector, wrap
+from .maps import BARS_IN_A_TRAP
 from .state import Rules, Worlds
 
 # Keeps a disc that rests exactly on the grown outline outside it, whatever the rounding.
 _SKIN = 1e-9
+_MOST_NEAR, _MOST_CORNERS = BARS_IN_A_TRAP * MAX_OBSTACLES, MAX_POLYGON_VERTICES + 1
 
 
 @inlined
@@ -121,7 +124,10 @@ def _block_sweep(
     radius: float,
 ) -> int:
     """Remove the turns whose step comes nearer than `radius` to the obstacle."""
-    points, edges, point_count, edge_count = worlds.near_points, worlds.near_edges, 0, 0
+    # Each near edge, and each near vertex, is noted by the index of the vertex that it starts at.
+    points, point_count = on_stack(MAX_POLYGON_VERTICES, np.int64), 0
+    edges, edge_count = on_stack(MAX_POLYGON_VERTICES, np.int64), 0
+    xs, ys = on_stack(_MOST_CORNERS, np.float64), on_stack(_MOST_CORNERS, np.float64)
     reach_squared = (rules.step_length + radius) ** 2
     ax, ay = corner(obstacle, worlds.vertices, obstacle["vertices"] - 1, x, y)
     before_x, before_y = corner(obstacle, worlds.vertices, obstacle["vertices"] - 2, x, y)
@@ -130,22 +136,17 @@ def _block_sweep(
     for index in range(obstacle["vertices"]):
         bx, by = corner(obstacle, worlds.vertices, index, x, y)
         cross = ay * bx - ax * by
-        points[point_count, 0], points[point_count, 1] = ax, ay
+        xs[index], ys[index], points[point_count], edges[edge_count] = ax, ay, index, index
         # A vertex between two edges that face away is hidden behind the rest.
         point_count += (faced | (cross > 0.0)) & (ax * ax + ay * ay < reach_squared)
-        edges[edge_count, 0], edges[edge_count, 1], edges[edge_count, 2], edges[edge_count, 3] = (
-            ax,
-            ay,
-            bx,
-            by,
-        )
         edge_count += (cross > 0.0) & (cross * cross < reach_squared * ((bx - ax) ** 2 + (by - ay) ** 2))
         ax, ay, faced = bx, by, cross > 0.0
+    xs[obstacle["vertices"]], ys[obstacle["vertices"]] = ax, ay
     for index in range(point_count):
-        middle, half_width = _vertex_arc(points[index, 0], points[index, 1], radius, rules.step_length)
+        middle, half_width = _vertex_arc(xs[points[index]], ys[points[index]], radius, rules.step_length)
         count = _block(pieces, count, rules, middle - heading, half_width)
     for index in range(edge_count):
-        ax, ay, bx, by = edges[index, 0], edges[index, 1], edges[index, 2], edges[index, 3]
+        ax, ay, bx, by = xs[edges[index]], ys[edges[index]], xs[edges[index] + 1], ys[edges[index] + 1]
         middle, half_width = _edge_arc(ax, ay, bx, by, radius, rules.step_length)
         if half_width > 0.0:
             count = _block(pieces, count, rules, middle - heading, half_width)
@@ -224,7 +225,7 @@ def allowed_turns(
         count = block_wall(pieces, count, rules, 270.0 - heading, y)
         count = block_wall(pieces, count, rules, -heading, layout["width"] - x)
         count = block_wall(pieces, count, rules, 90.0 - heading, layout["height"] - y)
-    near, near_count = worlds.near_obstacles, 0
+    near, near_count = on_stack(_MOST_NEAR, np.int64), 0
     for index in range(layout["obstacles"]):
         obstacle = worlds.obstacles[world, index]
         at_x, at_y = obstacle_position(obstacle, worlds.paths, steps)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...support.jit import inlined, kernel
+from ...support.jit import inlined, kernel, on_stack
 from ...support.rng import clipped_normal, index_below, normal, uniform
 from .angles import unit_vector
 from .state import GRID, RANDOM, ROOMS, SHAPE_COUNT, SHAPE_STARTS, SQUARE, Recipe, Rules, Worlds
@@ -98,7 +98,7 @@ def _take_cells(recipe: Recipe, taken: np.ndarray, x: float, y: float, radius: f
 @inlined
 def scatter(rules: Rules, recipe: Recipe, worlds: Worlds, streams: np.ndarray, world: int) -> bool:
     """Most draws land where even the least size would not fit. A grid of such places rejects them at once."""
-    discs, taken = worlds.discs[_placed(rules, recipe, world)], worlds.taken
+    discs, taken = worlds.discs[_placed(rules, recipe, world)], on_stack(GRID, np.uint64)
     first, least_margin = worlds.maps[world]["obstacles"], recipe.least_size * _REACH_PER_SIZE + recipe.gap
     columns, rows = GRID / recipe.width, GRID / recipe.height
     crowded = recipe.num_obstacles > _FEW

@@ -87,8 +87,8 @@ def _observe_turns(rules: Rules, worlds: Worlds, out: Buffers, world: int, slot:
     publish(out, slot, count)
 
 
-@kernel
-def _lay_out_marked(
+@inlined
+def _restart_and_observe(
     rules: Rules,
     recipe: Recipe,
     worlds: Worlds,
@@ -96,17 +96,14 @@ def _lay_out_marked(
     streams: np.ndarray,
     out: Buffers,
     marked: np.ndarray,
+    everywhere: bool,
 ) -> None:
+    """Poses and turns are separate passes: in a short loop the processor overlaps several worlds."""
     for world in range(out.first, out.last):
         if marked[world]:
             out.over[world] = True
             lay_out(rules, recipe, worlds, library, streams, world)
             out.steps[world], out.over[world] = 0, False
-
-
-@kernel
-def _observe_worlds(rules: Rules, worlds: Worlds, out: Buffers, marked: np.ndarray, everywhere: bool) -> None:
-    """Poses and turns are separate passes: in a short loop the processor overlaps several worlds."""
     for world in range(out.first, out.last):
         if everywhere or marked[world]:
             for slot in range(world * rules.agents, (world + 1) * rules.agents):
@@ -122,20 +119,6 @@ def _observe_worlds(rules: Rules, worlds: Worlds, out: Buffers, marked: np.ndarr
 
 
 @kernel
-def restart_worlds(
-    rules: Rules,
-    recipe: Recipe,
-    worlds: Worlds,
-    library: Library,
-    streams: np.ndarray,
-    out: Buffers,
-    marked: np.ndarray,
-) -> None:
-    _lay_out_marked(rules, recipe, worlds, library, streams, out, marked)
-    _observe_worlds(rules, worlds, out, marked, False)
-
-
-@kernel
 def step_worlds(
     rules: Rules,
     recipe: Recipe,
@@ -144,8 +127,12 @@ def step_worlds(
     streams: np.ndarray,
     out: Buffers,
     actions: np.ndarray,
+    marked: np.ndarray,
 ) -> None:
-    for world in range(out.first, out.last):
+    """Take the actions, if any, and restart the marked worlds. Two kernels would compile the rest twice."""
+    stepping = len(actions) > 0
+    stepped = range(out.first, out.last if stepping else out.first)
+    for world in stepped:
         for slot in range(world * rules.agents, (world + 1) * rules.agents):
             disc = worlds.discs[slot]
             clear_outcome(out, slot, out.over[world] | (not disc["present"]))
@@ -153,11 +140,10 @@ def step_worlds(
                 _act(rules, disc, out, slot, single_precision(actions[slot]), out.steps[world])
                 disc["present"] = not out.flags[TERMINATED, slot]
         out.steps[world] += 1
-    _lay_out_marked(rules, recipe, worlds, library, streams, out, out.over)
-    _observe_worlds(rules, worlds, out, out.over, True)
+    _restart_and_observe(rules, recipe, worlds, library, streams, out, marked, stepping)
 
     # After the observations, so that a truncated disc still sees its neighbours' restrictions.
-    for world in range(out.first, out.last):
+    for world in stepped:
         late, out.over[world] = out.steps[world] >= rules.max_steps, True
         for slot in range(world * rules.agents, (world + 1) * rules.agents):
             disc = worlds.discs[slot]

@@ -99,11 +99,6 @@ class Worlds(NamedTuple):
     obstacles: np.ndarray  # (worlds, capacity) OBSTACLE
     vertices: np.ndarray  # (n, 2): the built-in outlines, then the scenarios'
     paths: np.ndarray  # (n, 3): x, y and the length so far; each world's own, then the scenarios'
-    # Scratch space, shared by all worlds.
-    taken: np.ndarray  # (GRID,) uint64, a bit for each cell of the map being drawn
-    near_obstacles: np.ndarray  # (most obstacles,) int64
-    near_points: np.ndarray  # (most vertices, 2)
-    near_edges: np.ndarray  # (most vertices, 4)
 
 
 class Library(NamedTuple):

@@ -44,9 +44,6 @@ class HeatingCore(Core):
             "reward_scale": 1.0,
         }
 
-    def restart(self, worlds: np.ndarray) -> None:
-        self.begin(self.out, worlds)
-
     def begin(self, out: Buffers, worlds: np.ndarray) -> None:
         restart_plants(self.plant, self.climate, self.states, self.days, self.streams, out, worlds)
 

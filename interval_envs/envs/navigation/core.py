@@ -42,7 +42,7 @@ class NavigationConfig(DiscConfig):
         return base._replace(layout=layout, door_width=door_width)
 
     def capacity(self) -> int:
-        return self.num_obstacles + ROOM_WALLS
+        return super().capacity() + ROOM_WALLS
 
 
 class NavigationCore(DiscCore):

@@ -44,6 +44,8 @@ def test_a_killed_study_resumes_prunes_and_its_preset_trains(tmp_path):
     until(lambda: "trial 1," in process.stderr.readline() or process.poll() is not None)
     process.kill()
     finish(process)
+    with (out / "study.log").open("ab") as journal:
+        journal.write(b'{"op_code": 4, "worker_')
     assert finish(start(*words)).status == 0
     study = optuna.load_study(
         study_name="tune", storage=JournalStorage(JournalFileBackend(str(out / "study.log")))
