@@ -13,6 +13,7 @@ FAMILIES = [
     "discs",
     "bandits",
     "navigation",
+    "drive",
     "heating",
     "airspace",
 ]

@@ -81,6 +81,13 @@ class DiscConfig:
             start_clearance=float(self.radius),
         )
 
+    def action_range(self) -> tuple[float, float]:
+        return -self.rules().max_turn, self.rules().max_turn
+
+    def further_ranges(self) -> list[tuple[float, float]]:
+        """Of what is observed after the pose."""
+        return []
+
     def capacity(self) -> int:
         """The most obstacles that a drawn map can have."""
         return self.recipe().num_obstacles

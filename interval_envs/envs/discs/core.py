@@ -19,7 +19,7 @@ from ..vector import IntervalVectorEnv
 from . import drawing, packing, steering
 from .config import DiscConfig, ObstacleConfig
 from .geometry import obstacle_position
-from .planner import shortest_turns
+from .planner import shortest_moves
 from .rules import step_worlds
 from .scenarios import Scenario, load_scenarios, parse_scenario
 from .state import DISC, MAP, OBSTACLE, SCENARIO, SHAPE_VERTICES, Library, Worlds
@@ -27,17 +27,18 @@ from .state import DISC, MAP, OBSTACLE, SCENARIO, SHAPE_VERTICES, Library, World
 
 class DiscCore(Core):
     has_goal, unit = True, "°"
-    stage, moment = drawing.stage, drawing.moment
+    stage, moment, choices = drawing.stage, drawing.moment, drawing.choices
 
     def __init__(self, num_worlds: int, config: DiscConfig) -> None:
         self.rules, self.recipe = rules, recipe = config.rules(), config.recipe()
+        self.config = config
         # Any scenario may be played on any id, so the space covers the largest map.
-        side, diagonal = MAX_MAP_SIDE, MAX_MAP_SIDE * math.sqrt(2)
-        self.state_space = box([0, 0, -180, 0, 0, 0], [side, side, 180, diagonal, 360, rules.max_steps])
+        self.state_space = box(*zip(*self._ranges(MAX_MAP_SIDE, MAX_MAP_SIDE), strict=True))
         # Intervals lie at least two safety angles apart.
         self.max_intervals = math.floor(rules.max_turn / rules.safety_angle) + 1
-        turns = (-rules.max_turn, rules.max_turn)
-        super().__init__(num_worlds, rules.agents, self.state_space, turns, self.max_intervals)
+        super().__init__(
+            num_worlds, rules.agents, self.state_space, config.action_range(), self.max_intervals
+        )
         self.max_steps = rules.max_steps
         self._hint_at(recipe.width, recipe.height)
 
@@ -65,10 +66,11 @@ class DiscCore(Core):
     def plan(self, slot: int, alone: bool = False) -> np.ndarray:
         """The planner's turns from the disc's pose; empty if it finds none. `alone` ignores other discs."""
         now = self.out.intervals[slot, : 0 if alone else self.out.mask[slot].sum()].astype(np.float64)
-        world = slot // self.agents
-        return shortest_turns(
-            self.rules, self.worlds, world, slot, self.out.steps[world], now, self.max_intervals
-        )
+        return self._search(slot, np.array([self.rules.step_length]), self.rules.step_length, now)[:, 1]
+
+    def moves(self, world: int) -> int:
+        """How often the discs and obstacles have moved in this episode."""
+        return self.out.steps.item(world)
 
     def greedy(self) -> Policy:
         return steering.greedy
@@ -77,7 +79,7 @@ class DiscCore(Core):
         expected: dict[int, tuple[Any, np.ndarray]] = {}
 
         def follow(observation: Observation) -> np.ndarray:
-            actions = steering.greedy(Core.observe(self))
+            actions = self.greedy()(Core.observe(self))
             for slot in np.flatnonzero(self.present() & (self.out.mask[:, 0] != 0)).tolist():
                 steps = int(self.out.steps[slot // self.agents])
                 due, path = expected.get(slot, (None, np.zeros(0)))
@@ -95,7 +97,7 @@ class DiscCore(Core):
         """The outlines of the obstacles that move, or of those that do not, as they stand now."""
         obstacles, steps = (
             self.worlds.obstacles[world, : self.worlds.maps[world]["obstacles"]],
-            self.out.steps[world],
+            self.moves(world),
         )
         return [
             packing.polygon(self.worlds, each, obstacle_position(each, self.worlds.paths, steps))
@@ -106,10 +108,20 @@ class DiscCore(Core):
         state = self.rules, self.recipe, self.worlds, self.library, self.streams, out
         call_without_dispatch(step_worlds, *state, actions, marked)
 
-    def _hint_at(self, width: float, height: float) -> None:
+    def _search(
+        self, slot: int, lengths: np.ndarray, first_length: float, first_turns: np.ndarray
+    ) -> np.ndarray:
+        world = slot // self.agents
+        start = self.worlds, world, slot, self.moves(world)
+        return shortest_moves(self.rules, *start, lengths, first_length, first_turns, self.max_intervals)
+
+    def _ranges(self, width: float, height: float) -> tuple[tuple[float, float], ...]:
         highs = (width, height, 180.0, math.hypot(width, height), 360.0, float(self.rules.max_steps))
+        return (*zip((0.0, 0.0, -180.0, 0.0, 0.0, 0.0), highs, strict=True), *self.config.further_ranges())
+
+    def _hint_at(self, width: float, height: float) -> None:
         self.hints = {
-            "observation_ranges": tuple(zip((0.0, 0.0, -180.0, 0.0, 0.0, 0.0), highs, strict=True)),
+            "observation_ranges": self._ranges(width, height),
             "observation_angles": (2, 4),
             "reward_scale": 0.1,
         }
@@ -117,9 +129,10 @@ class DiscCore(Core):
 
 class ObstacleCore(DiscCore):
     reset_options = ("scenario", "scenarios")
+    config_type: type[ObstacleConfig] = ObstacleConfig
 
     def __init__(self, num_worlds: int, **arguments: Any) -> None:
-        config = configure(ObstacleConfig, arguments)
+        config = configure(self.config_type, arguments)
         super().__init__(num_worlds, config)
         self._blank = config.blank_scenario()
         drawn = (

@@ -36,6 +36,12 @@ def stage(core: Any, world: int) -> Picture:
     return framed(WIDTH + FOOT, axes.area, shapes)
 
 
+def choices(core: Any, slot: int, at: tuple[float, ...], scale: float, heading: float) -> list[Shape]:
+    """What a disc may do next, drawn about it."""
+    rules = core.rules
+    return fan(at, (rules.step_length + rules.radius) * scale, heading, rules.max_turn, core.sets(slot))
+
+
 def moment(core: Any, world: int, trail: np.ndarray) -> list[Shape]:
     axes, rules, out = map_axes(core, world), core.rules, core.out
     shapes = [Shape("polygon", "obstacle", axes(*each)) for each in core.polygons(world, moving=True)]
@@ -49,9 +55,7 @@ def moment(core: Any, world: int, trail: np.ndarray) -> list[Shape]:
             role = "violator" if len(trail) > 1 and out.flags[VIOLATION, slot] else "agent"
             angle = math.radians(heading)
             nose = axes((x + rules.radius * math.cos(angle), y + rules.radius * math.sin(angle)))
-            shapes += fan(
-                at, (rules.step_length + rules.radius) * axes.scale, heading, rules.max_turn, core.sets(slot)
-            )
+            shapes += core.choices(slot, at, axes.scale, heading)
             shapes.append(Shape("circles", role, at, (max(rules.radius * axes.scale, 2),), number))
             shapes.append(Shape("line", "heading", at + nose))
     return shapes

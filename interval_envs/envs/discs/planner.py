@@ -11,7 +11,7 @@ from ...support.jit import kernel_with_memory
 from ..buffers import single_precision
 from .angles import direction, wrap
 from .geometry import allowed_turns
-from .rules import goal_distance, moved
+from .rules import goal_distance, moved, with_step
 from .state import Rules, Worlds
 
 # States in one cell count as one: a fifth of a step by 20 degrees, and one time if anything moves.
@@ -35,12 +35,21 @@ def _turns_to_try(pieces: np.ndarray, count: int, bearing: float) -> list[float]
 
 
 @kernel_with_memory
-def shortest_turns(
-    rules: Rules, worlds: Worlds, world: int, slot: int, now: int, first_turns: np.ndarray, max_intervals: int
+def shortest_moves(
+    rules: Rules,
+    worlds: Worlds,
+    world: int,
+    slot: int,
+    now: int,
+    lengths: np.ndarray,
+    first_length: float,
+    first_turns: np.ndarray,
+    max_intervals: int,
 ) -> np.ndarray:
-    """The turns of the shortest path found from the disc's pose, or none. Other discs are not foreseen.
+    """The length and turn of each move of the shortest path found from the disc's pose, or none.
 
-    `first_turns` holds the intervals allowed now; if it is empty, the map alone decides.
+    The first move is of `first_length` and within the intervals `first_turns`, unless there are none.
+    Other discs are not foreseen.
     """
     disc, layout = worlds.discs[slot], worlds.maps[world]
     timed = False
@@ -49,8 +58,8 @@ def shortest_turns(
     pieces = np.zeros((max_intervals + 1, 2))
     cell_size = rules.step_length / _CELLS_PER_STEP
 
-    # A state is x, y, heading, steps taken, the turn that led to it, and its parent.
-    states = [(disc["x"], disc["y"], disc["heading"], now, 0.0, -1)]
+    # A state is x, y, heading, steps taken, the length and turn that led to it, and its parent.
+    states = [(disc["x"], disc["y"], disc["heading"], now, 0.0, 0.0, -1)]
     frontier = [(0.0, 0, (-1, -1, -1, -1))]
     best = {(-1, -1, -1, -1): 0.0}
     while frontier and len(states) < MAX_STATES:
@@ -58,22 +67,25 @@ def shortest_turns(
         if estimate > best[cell]:
             continue
         best[cell] = -1.0
-        x, y, heading, steps, _, _ = states[index]
+        x, y, heading, steps, _, _, _ = states[index]
         bearing = wrap(direction(disc["goal_x"] - x, disc["goal_y"] - y) - heading)
+        moves = []
         if index == 0 and len(first_turns):
-            turns = _turns_to_try(first_turns, len(first_turns), bearing)
+            for turn in _turns_to_try(first_turns, len(first_turns), bearing):
+                moves.append((first_length, turn))
         else:
-            turns = _turns_to_try(
-                pieces, allowed_turns(pieces, rules, worlds, world, x, y, heading, steps), bearing
-            )
-        for turn in turns:
-            next_x, next_y, next_heading = moved(rules, x, y, heading, turn)
+            for length in lengths:
+                count = allowed_turns(pieces, with_step(rules, length), worlds, world, x, y, heading, steps)
+                for turn in _turns_to_try(pieces, count, bearing):
+                    moves.append((length, turn))
+        for length, turn in moves:
+            next_x, next_y, next_heading = moved(with_step(rules, length), x, y, heading, turn)
             left = (goal_distance(rules, disc, next_x, next_y) - rules.goal_tolerance) / rules.step_length
             if left <= 0.0:
-                path = [turn]
+                path = [(length, turn)]
                 while index > 0:
-                    path.append(states[index][4])
-                    index = states[index][5]
+                    path.append((states[index][4], states[index][5]))
+                    index = states[index][6]
                 return np.array(path[::-1])
             estimate = steps + 1 + left
             time = steps if timed else 0
@@ -81,5 +93,5 @@ def shortest_turns(
             if estimate <= rules.max_steps and (cell not in best or estimate < best[cell]):
                 best[cell] = estimate
                 heapq.heappush(frontier, (estimate, len(states), cell))
-                states.append((next_x, next_y, next_heading, steps + 1, turn, index))
-    return np.zeros(0)
+                states.append((next_x, next_y, next_heading, steps + 1, length, turn, index))
+    return np.zeros((0, 2))

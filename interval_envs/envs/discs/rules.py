@@ -40,8 +40,13 @@ def moved(rules: Rules, x: float, y: float, heading: float, turn: float) -> tupl
 
 
 @inlined
-def _act(rules: Rules, disc: Any, out: Buffers, slot: int, turn: float, steps: int) -> None:
-    if judge(out, slot, turn):
+def with_step(rules: Rules, length: float) -> Rules:
+    return Rules(rules.radius, length, *rules[2:])
+
+
+@inlined
+def act(rules: Rules, disc: Any, out: Buffers, slot: int, allowed: bool, turn: float, steps: int) -> None:
+    if allowed:
         before = goal_distance(rules, disc, disc["x"], disc["y"])
         disc["x"], disc["y"], disc["heading"] = moved(rules, disc["x"], disc["y"], disc["heading"], turn)
         after = goal_distance(rules, disc, disc["x"], disc["y"])
@@ -59,8 +64,7 @@ def _act(rules: Rules, disc: Any, out: Buffers, slot: int, turn: float, steps: i
 
 
 @inlined
-def _observe_pose(rules: Rules, worlds: Worlds, out: Buffers, world: int, slot: int) -> None:
-    disc, steps = worlds.discs[slot], out.steps[world]
+def observe_pose(rules: Rules, disc: Any, out: Buffers, slot: int, steps: int) -> None:
     x, y, heading = disc["x"], disc["y"], disc["heading"]
     bearing = np.float32(wrap(direction(disc["goal_x"] - x, disc["goal_y"] - y) - heading))
     out.observation[slot, 0], out.observation[slot, 1] = x, y
@@ -108,7 +112,7 @@ def _restart_and_observe(
         if everywhere or marked[world]:
             for slot in range(world * rules.agents, (world + 1) * rules.agents):
                 if worlds.discs[slot]["present"] | out.flags[TERMINATED, slot]:
-                    _observe_pose(rules, worlds, out, world, slot)
+                    observe_pose(rules, worlds.discs[slot], out, slot, out.steps[world])
     for world in range(out.first, out.last):
         if everywhere or marked[world]:
             for slot in range(world * rules.agents, (world + 1) * rules.agents):
@@ -137,7 +141,8 @@ def step_worlds(
             disc = worlds.discs[slot]
             clear_outcome(out, slot, out.over[world] | (not disc["present"]))
             if not out.flags[IDLE, slot]:
-                _act(rules, disc, out, slot, single_precision(actions[slot]), out.steps[world])
+                turn = single_precision(actions[slot])
+                act(rules, disc, out, slot, judge(out, slot, turn), turn, out.steps[world])
                 disc["present"] = not out.flags[TERMINATED, slot]
         out.steps[world] += 1
     _restart_and_observe(rules, recipe, worlds, library, streams, out, marked, stepping)

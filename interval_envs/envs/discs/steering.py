@@ -16,7 +16,7 @@ def greedy(observation: Mapping[str, np.ndarray]) -> np.ndarray:
     """Turn toward the goal, then project. For obstacles and navigation; one observation or a batch."""
     state = observation["observation"]
     if state.shape[-1] != 6:
-        raise ValueError("policies.greedy steers a disc; for a bandit use reference_policy('greedy', env)")
+        raise ValueError("policies.greedy steers a disc; elsewhere use reference_policy('greedy', env)")
     mask = observation["interval_mask"]
     # A trapped disc that kept facing its goal would stay trapped, so it turns aside.
     wanted = np.where(mask[..., :1] != 0, state[..., _BEARING, None], _TRAPPED_TURN)

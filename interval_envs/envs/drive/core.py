@@ -1,0 +1,116 @@
+"""Drive's arguments, policies, picture and classes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...intervals import batched
+from ...picture import Shape, fan
+from ...support import checks
+from ...support.jit import call_without_dispatch
+from ..buffers import Buffers
+from ..core import Observation, Policy
+from ..discs.config import ObstacleConfig
+from ..discs.core import ObstacleCore, ObstacleEnv
+from ..vector import IntervalVectorEnv
+from .rules import TURNING, drive_worlds, length_of
+
+_BEARING = 2
+# The lengths that the planner tries, as actions.
+_PLANNED = (1.0, 0.5, 0.0, -0.5, -1.0)
+
+
+@dataclass(frozen=True)
+class DriveConfig(ObstacleConfig):
+    max_steps: int = 60
+    min_step_length: float = 0.25
+
+    def action_range(self) -> tuple[float, float]:
+        return -1.0, 1.0
+
+    def further_ranges(self) -> list[tuple[float, float]]:
+        return [(0.0, 1.0), (0.0, float(self.step_length))]
+
+
+class DriveCore(ObstacleCore):
+    config_type = DriveConfig
+    config: DriveConfig
+
+    def __init__(self, num_worlds: int, **arguments: Any) -> None:
+        super().__init__(num_worlds, **arguments)
+        self.least = checks.positive("min_step_length", self.config.min_step_length)
+        if self.least >= self.rules.step_length:
+            raise ValueError(f"min_step_length must be below step_length, got {self.least:g}")
+        self.lengths = np.zeros(self.num_worlds)
+
+    def moves(self, world: int) -> int:
+        return self.out.steps.item(world) // 2
+
+    def plan(self, slot: int, alone: bool = False) -> np.ndarray:
+        """The planner's actions from here: lengths and turns in turn."""
+        most, turn, turning = self.rules.step_length, self.rules.max_turn, self._turning(slot)
+        now = turn * np.reshape(self.sets(slot) if turning else [], (-1, 2))
+        moves = self._search(
+            slot, np.array([length_of(each, self.least, most) for each in _PLANNED]), self.lengths[slot], now
+        )
+        actions = np.column_stack([1 - 2 * (most - moves[:, 0]) / (most - self.least), moves[:, 1] / turn])
+        return actions.ravel()[turning:]
+
+    def greedy(self) -> Policy:
+        def steer(observation: Observation) -> np.ndarray:
+            state = observation["observation"]
+            wanted = np.where(state[:, TURNING], state[:, _BEARING] / self.rules.max_turn, 1.0)
+            return batched.project(observation["intervals"], observation["interval_mask"], wanted[:, None])
+
+        return steer
+
+    def scripted(self) -> Policy:
+        return self.greedy()
+
+    def planner(self) -> Policy:
+        follow = super().planner()
+        # A turn at an interval's end is rounded anew when it becomes an action.
+        return lambda observation: batched.project(self.out.intervals, self.out.mask, follow(observation))
+
+    def action_labels(self, world: int) -> list[str]:
+        turn, most = self.rules.max_turn, self.rules.step_length
+        if self._turning(world):
+            return [f"{-turn:g}°", f"turn, for a length of {self.lengths[world]:.2f}", f"{turn:g}°"]
+        return [f"{self.least:g}", "length", f"{most:g}"]
+
+    def choices(self, slot: int, at: tuple[float, ...], scale: float, heading: float) -> list[Shape]:
+        """The turns at the chosen length, or else rings as far as the disc's front may and may not go."""
+        rules, allowed = self.rules, np.array(self.sets(slot))
+        if self._turning(slot):
+            reach = (self.lengths[slot] + rules.radius) * scale
+            return fan(at, reach, heading, rules.max_turn, (allowed * rules.max_turn).tolist())
+        shapes = []
+        for kind, (low, high) in [
+            ("forbidden", (-1.0, 1.0)),
+            *(("allowed", ends) for ends in allowed.tolist()),
+        ]:
+            inner, outer = (
+                (length_of(end, self.least, rules.step_length) + rules.radius) * scale for end in (low, high)
+            )
+            for part, start in (("area", inner), ("rim", outer - 2)):
+                sizes = (start, outer, heading - rules.max_turn, heading + rules.max_turn)
+                shapes.append(Shape("arc", f"{kind} {part}", at, sizes))
+        return shapes
+
+    def _turning(self, world: int) -> int:
+        return self.out.steps.item(world) % 2
+
+    def _run(self, out: Buffers, actions: np.ndarray, marked: np.ndarray) -> None:
+        state = self.rules, self.recipe, self.worlds, self.library, self.streams, out
+        call_without_dispatch(drive_worlds, *state, actions, marked, self.least, self.lengths)
+
+
+class DriveEnv(ObstacleEnv):
+    core_type = DriveCore
+
+
+class DriveVectorEnv(IntervalVectorEnv):
+    core_type = DriveCore
