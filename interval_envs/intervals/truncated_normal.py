@@ -2,17 +2,27 @@
 
 from __future__ import annotations
 
+import functools
 import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
 
 from ..support.extras import require
 
-require("baselines")
+# Another library may have brought torch, and the rest of the extra is not needed here.
+if find_spec("torch") is None:
+    require("baselines")
 
-import torch  # noqa: E402
-from torch import Tensor  # noqa: E402
-from torch.special import log_ndtr, ndtri  # noqa: E402
+import torch
+from torch import Tensor
+from torch.distributions import Distribution, constraints
+from torch.special import log_ndtr, ndtri
 
-from . import batched  # noqa: E402
+from . import batched
 
 _LOG_SQRT_TAU = 0.5 * math.log(math.tau)
 # In deviations: a single point counts as this wide, and an empty set as reaching this far.
@@ -22,21 +32,70 @@ _EVERYWHERE = 12.0
 _LEAST_LOG = -600.0
 
 
-class TruncatedNormal:
+class _Within(constraints.Constraint):
+    """Membership of a batch of sets. An empty one excludes nothing."""
+
+    def __init__(self, intervals: Tensor, mask: Tensor) -> None:
+        self.intervals, self.mask = intervals, mask
+
+    def check(self, value: Tensor) -> Tensor:
+        column, (low, high) = value[..., None], self.intervals.unbind(-1)
+        return ((low <= column) & (column <= high) & self.mask).any(-1) | ~self.mask[..., 0]
+
+
+def _shape_may_come_first(method: Callable[..., Any]) -> Callable[..., Any]:
+    """torch passes a sample shape where these methods take a generator."""
+
+    @functools.wraps(method)
+    def either(self: Any, *arguments: Any, **named: Any) -> Any:
+        if arguments and not isinstance(arguments[0], torch.Generator | None):
+            return method(self, *arguments[1:], sample_shape=arguments[0], **named)
+        return method(self, *arguments, **named)
+
+    return either
+
+
+class TruncatedNormal(Distribution):
     """Normal(loc, scale) conditioned on a batch of sets; a row with an empty set is not truncated.
 
-    `loc` and `scale` broadcast to the batch shape (...), `intervals` is (..., K, 2) and `mask` (..., K).
+    `intervals` is (..., K, 2) and `mask` (..., K); `loc` and `scale` broadcast with the sets' shape (...).
     It works with logarithms in float64, so it holds when the mean is thousands of deviations away.
+    The attributes `loc` and `scale` are kept in that form, with a last axis to meet the intervals'.
+
+    The parameters are validated as torch's are. Values outside the set have the log-density minus infinity,
+    and are refused only with `validate_args=True`.
     """
 
-    def __init__(self, loc: Tensor, scale: Tensor, intervals: Tensor, mask: Tensor) -> None:
-        used = max(int(batched.count(intervals, mask).max()), 1) if mask.numel() else 1
-        self.dtype = loc.dtype
-        self.loc = loc.double().expand(mask.shape[:-1])[..., None]
-        self.scale = scale.double().expand(mask.shape[:-1])[..., None]
-        self.intervals, self.mask = intervals[..., :used, :], mask[..., :used] != 0
-        self._empty = ~self.mask[..., :1]
-        self._real = torch.cat([torch.ones_like(self._empty), self.mask[..., 1:]], -1)
+    arg_constraints = {"loc": constraints.real, "scale": constraints.positive}  # noqa: RUF012
+
+    def __init__(
+        self,
+        loc: Tensor | float,
+        scale: Tensor | float,
+        intervals: Tensor,
+        mask: Tensor,
+        validate_args: bool | None = None,
+    ) -> None:
+        if not mask.ndim or intervals.shape != (*mask.shape, 2):
+            raise ValueError(
+                f"intervals must be (..., K, 2) and mask (..., K), got {tuple(intervals.shape)} and"
+                f" {tuple(mask.shape)}"
+            )
+        loc = loc if isinstance(loc, Tensor) else intervals.new_tensor(loc)
+        scale = scale if isinstance(scale, Tensor) else intervals.new_tensor(scale)
+        shape = _broadcast("scale", scale.shape, _broadcast("loc", loc.shape, mask.shape[:-1]))
+        if shape != mask.shape[:-1]:
+            intervals, mask = intervals.expand(*shape, -1, 2), mask.expand(*shape, -1)
+        self.dtype, self._strict = loc.dtype, validate_args
+        self.loc = loc.double().expand(shape)[..., None]
+        self.scale = scale.double().expand(shape)[..., None]
+        super().__init__(shape, validate_args=validate_args)
+
+        mask = mask.bool()
+        used = max(int(mask.sum(-1).max()), 1) if mask.numel() else 1
+        self.intervals, self.mask = intervals[..., :used, :], mask[..., :used]
+        self._padding = ~self.mask
+        self._padding[..., 0] = False
 
         low = torch.where(self.mask, (self.intervals[..., 0] - self.loc) / self.scale, -_EVERYWHERE)
         high = torch.where(self.mask, (self.intervals[..., 1] - self.loc) / self.scale, _EVERYWHERE)
@@ -47,57 +106,123 @@ class TruncatedNormal:
         self._high = torch.where(self._mirrored, -low, high)
         self._log_below_low, self._log_below_high = log_ndtr(self._low), log_ndtr(self._high)
         log_share = torch.log(-torch.expm1(self._log_below_low - self._log_below_high))
-        self._log_masses = (self._log_below_high + log_share).masked_fill(~self._real, -math.inf)
+        self._log_masses = (self._log_below_high + log_share).masked_fill(self._padding, -math.inf)
         self._log_total = self._log_masses.logsumexp(-1, keepdim=True)
+
+    def expand(self, batch_shape: Sequence[int], _instance: Any = None) -> TruncatedNormal:
+        new, rank = self._get_checked_instance(TruncatedNormal, _instance), len(self.batch_shape)
+        for name, value in vars(self).items():
+            expanded = value.expand(*batch_shape, *value.shape[rank:]) if isinstance(value, Tensor) else value
+            setattr(new, name, expanded)
+        new._batch_shape = new.mask.shape[:-1]
+        return new
+
+    @constraints.dependent_property(is_discrete=False, event_dim=0)
+    def support(self) -> constraints.Constraint:
+        return _Within(self.intervals, self.mask)
 
     @property
     def mode(self) -> Tensor:
         return batched.project(self.intervals, self.mask, self.loc[..., 0].to(self.dtype))
 
+    @property
+    def mean(self) -> Tensor:
+        """It may lie in a gap: act on `mode`."""
+        return self._moments()[0]
+
+    @property
+    def variance(self) -> Tensor:
+        return self._moments()[1]
+
+    @property
+    def interval_log_probs(self) -> Tensor:
+        """The log-probability of each of `intervals`: (..., used)."""
+        return (self._log_masses - self._log_total).to(self.dtype)
+
     def log_prob(self, value: Tensor) -> Tensor:
-        """The log-density of values of shape (...); minus infinity outside the set."""
-        inside = batched.contains(self.intervals, self.mask, value) | self._empty[..., 0]
+        """The log-density; minus infinity outside the set."""
+        if self._strict:
+            self._validate_sample(value)
+        if self._validate_args:
+            _broadcast("value", value.shape, self.batch_shape)
         standard = (value[..., None] - self.loc) / self.scale
         density = -0.5 * standard**2 - _LOG_SQRT_TAU - self.scale.log() - self._log_total
-        return density[..., 0].to(self.dtype).masked_fill(~inside, -math.inf)
+        return density[..., 0].to(self.dtype).masked_fill(~self.support.check(value), -math.inf)
 
     def entropy(self) -> Tensor:
         def boundary_term(end: Tensor) -> Tensor:
             log_density = -0.5 * end**2 - _LOG_SQRT_TAU - self._log_total
-            return end * log_density.masked_fill(~self._real, -math.inf).exp()
+            return end * log_density.masked_fill(self._padding, -math.inf).exp()
 
         spread = (boundary_term(self._low) - boundary_term(self._high)).sum(-1, keepdim=True)
         entropy = _LOG_SQRT_TAU + 0.5 + self.scale.log() + self._log_total + 0.5 * spread
         return entropy[..., 0].to(self.dtype)
 
+    @_shape_may_come_first
     @torch.no_grad()
-    def sample(self, generator: torch.Generator | None = None) -> Tensor:
-        values, weights = self.rsample_intervals(generator)
+    def sample(self, generator: torch.Generator | None = None, sample_shape: Sequence[int] = ()) -> Tensor:
+        values, weights = self.rsample_intervals(generator, sample_shape)
         chosen = torch.multinomial(weights.reshape(-1, weights.shape[-1]), 1, generator=generator)
-        return values.gather(-1, chosen.reshape(self.loc.shape))[..., 0]
+        return values.gather(-1, chosen.reshape(*values.shape[:-1], 1))[..., 0]
 
-    def rsample_intervals(self, generator: torch.Generator | None = None) -> tuple[Tensor, Tensor]:
+    def rsample(self, sample_shape: Sequence[int] = ()) -> Tensor:
+        raise NotImplementedError(
+            "one reparameterised draw has a biased gradient, since it misses the mass that crosses a gap:"
+            " use rsample_intervals(), or sample() with log_prob()"
+        )
+
+    @_shape_may_come_first
+    def rsample_intervals(
+        self, generator: torch.Generator | None = None, sample_shape: Sequence[int] = ()
+    ) -> tuple[Tensor, Tensor]:
         """A differentiable draw inside each interval, and the intervals' probabilities: both (..., used).
 
         `(weights * f(values)).sum(-1)` estimates E[f] and its gradient without bias. A single
         reparameterised draw could not, because it misses the mass that moves across a gap.
         """
+        shape = (*sample_shape, *self.mask.shape)
         with torch.no_grad():
-            share = torch.rand(
-                self._low.shape, generator=generator, dtype=torch.float64, device=self.loc.device
-            )
+            share = torch.rand(shape, generator=generator, dtype=torch.float64, device=self.loc.device)
             share = share.clamp(1e-12, 1 - 1e-12)
             log_share, log_rest = share.log(), torch.log1p(-share)
             log_below = torch.logaddexp(log_rest + self._log_below_low, log_share + self._log_below_high)
             standard = _normal_quantile(log_below).clamp(self._low, self._high)
-            pull_low = (log_rest + 0.5 * (standard**2 - self._low**2)).exp()
-            pull_high = (log_share + 0.5 * (standard**2 - self._high**2)).exp()
-        # Implicit differentiation: these terms are zero, but carry the quantile's gradient.
-        standard = standard + pull_low * (self._low - self._low.detach())
-        standard = standard + pull_high * (self._high - self._high.detach())
+        if self._low.requires_grad and torch.is_grad_enabled():
+            low, high = self._low.detach(), self._high.detach()
+            pull_low = (log_rest + 0.5 * (standard**2 - low**2)).exp()
+            pull_high = (log_share + 0.5 * (standard**2 - high**2)).exp()
+            # Implicit differentiation: these terms are zero, but carry the quantile's gradient.
+            standard = standard + pull_low * (self._low - low) + pull_high * (self._high - high)
         values = (self.loc + self.scale * torch.where(self._mirrored, -standard, standard)).to(self.dtype)
         values = torch.where(self.mask, values.clamp(self.intervals[..., 0], self.intervals[..., 1]), values)
-        return values, (self._log_masses - self._log_total).exp().to(self.dtype)
+        weights = (self._log_masses - self._log_total).exp().to(self.dtype)
+        return values, weights.expand(shape) if sample_shape else weights
+
+    def _moments(self) -> tuple[Tensor, Tensor]:
+        """By quadrature where each interval's mass is: the closed forms cancel to noise far from the mean."""
+        nodes, weights = map(self.loc.new_tensor, np.polynomial.legendre.leggauss(64))
+        reach = (self._high.clamp(max=0) ** 2 + _EVERYWHERE**2).sqrt()
+        low, high = self._low.maximum(-reach)[..., None], self._high.minimum(reach)[..., None]
+        standard = low + (high - low) * (nodes + 1) / 2
+        shares = (weights.log() - 0.5 * standard**2).softmax(-1) * self._log_masses.softmax(-1)[..., None]
+        offsets = torch.where(self._mirrored[..., None], -standard, standard) * self.scale[..., None]
+        shift = (shares * offsets).sum((-2, -1))
+        variance = (shares * (offsets - shift[..., None, None]) ** 2).sum((-2, -1))
+        return (self.loc[..., 0] + shift).to(self.dtype), variance.to(self.dtype)
+
+
+def _broadcast(name: str, shape: torch.Size, batch: torch.Size) -> torch.Size:
+    """torch's broadcasting, less its trap: a column for a row would pair every value with every set."""
+    if shape == batch or not shape:
+        return batch
+    with suppress(ValueError):
+        both = torch.Size(np.broadcast_shapes(shape, batch))
+        if both.numel() == batch.numel() or (shape != (*batch, 1) and batch != (*shape, 1)):
+            return both
+    raise ValueError(
+        f"{name} has the shape {tuple(shape)}, but the sets have {tuple(batch)}: give one for each set,"
+        " or expand it to pair every value with every set"
+    )
 
 
 def _normal_quantile(log_probability: Tensor) -> Tensor:
