@@ -6,6 +6,7 @@ _MODULES = {
     "render": ("pygame", "PIL"),
     "baselines": ("torch", "tyro", "tensorboard", "tqdm"),
     "bench": ("jinja2", "matplotlib", "optuna", "pandas", "pydantic", "rich", "scipy"),
+    "sb3": ("stable_baselines3", "torch"),
     "cluster": ("ray",),
 }
 

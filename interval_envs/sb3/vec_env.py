@@ -1,0 +1,187 @@
+"""Stable-Baselines3's `VecEnv` over a Gymnasium vector environment."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from copy import deepcopy
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode
+from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
+
+from ..envs.infos import autoreset_mode, core_of
+from ..support import checks
+
+Info = dict[str, Any]
+_SPACES = ("observation_space", "action_space")
+
+
+def as_vec_env(envs: gym.vector.VectorEnv[Any, Any, Any]) -> VecEnv:
+    """A vector environment, wrapped or not and in any autoreset mode, as Stable-Baselines3 takes it.
+
+    That library cannot skip a slot. So an agent that finishes before its world does waits, with no reward and
+    `info["idle"]`, and its `done` comes with its last step's info when the world restarts.
+    """
+    if not isinstance(envs, gym.vector.VectorEnv):
+        raise ValueError(
+            f"as_vec_env takes a vector environment, as gym.make_vec gives, got {checks.shown(envs)};"
+            " Stable-Baselines3 takes a single one as it is"
+        )
+    return IntervalVecEnv(envs)
+
+
+class IntervalVecEnv(VecEnv):
+    def __init__(self, envs: Any) -> None:
+        self.vector_env = envs
+        super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
+        self.metadata = {**envs.metadata, **self.metadata}
+        self._same_step = autoreset_mode(envs) is AutoresetMode.SAME_STEP
+        self._agents = getattr(core_of(envs), "agents", 1)
+        self._next_options: Info | list[Info] = {}
+        # By slot, the last info of each agent that waits for its world.
+        self._endings: dict[int, Info] = {}
+
+    def set_options(self, options: list[Info] | Info | None = None) -> None:
+        if isinstance(options, list) and len(options) != self.num_envs:
+            raise ValueError(f"expected options for each of {self.num_envs} slots, got {len(options)}")
+        self._next_options = deepcopy(options) or {}
+
+    def reset(self) -> Any:
+        seed, options = self._seeds[0], self._next_options
+        self._reset_seeds()
+        self._next_options, self._endings = {}, {}
+        shared = options if isinstance(options, dict) else None
+        observation, info = self.vector_env.reset(seed=seed, options=shared or None)
+        self.reset_infos = _by_slot(info, self.num_envs)
+        if isinstance(options, list):
+            worlds = np.arange(self.num_envs) // self._agents
+            for world, own in enumerate(options[:: self._agents]):
+                observation = self._restart(worlds == world, seed, own)
+        return observation
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> tuple[Any, np.ndarray, np.ndarray, list[Info]]:
+        observation, rewards, terminated, truncated, info = self.vector_env.step(self._actions)
+        info = dict(info)
+        last, last_info = info.pop("final_obs", None), info.pop("final_info", {})
+        infos, last_infos = _by_slot(info, self.num_envs), _by_slot(last_info, self.num_envs)
+        for each in infos:
+            each["TimeLimit.truncated"] = False
+        for slot in np.flatnonzero(terminated | truncated).tolist():
+            infos[slot] |= last_infos[slot]
+            self._endings[slot] = infos[slot] | {
+                "TimeLimit.truncated": bool(truncated[slot] and not terminated[slot]),
+                "terminal_observation": last[slot] if self._same_step else _row(observation, slot),
+            }
+            # The learners count an episode wherever they see this key.
+            infos[slot].pop("episode", None)
+
+        finished = np.zeros(self.num_envs, np.bool_)
+        finished[list(self._endings)] = True
+        dones = finished.reshape(-1, self._agents).all(1).repeat(self._agents)
+        for slot in np.flatnonzero(dones).tolist():
+            waited = {} if terminated[slot] or truncated[slot] else {"idle": True}
+            infos[slot] = self._endings.pop(slot) | waited
+        if dones.any() and not self._same_step:
+            observation = self._restart(dones, None, {})
+        return observation, rewards.astype(np.float32), dones, infos
+
+    def close(self) -> None:
+        self.vector_env.close()
+
+    def get_images(self) -> Sequence[np.ndarray | None]:
+        return list(self.vector_env.render() or [None] * self.num_envs)
+
+    def has_attr(self, attr_name: str) -> bool:
+        if self._holder(attr_name) is not None:
+            return True
+        base = self.vector_env.unwrapped
+        return hasattr(base, "call") and all(base.call("has_wrapper_attr", attr_name))
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        """The slots share their vector environment's attributes."""
+        if (holder := self._holder(attr_name)) is None:
+            return self._call_copies(attr_name, indices, "get_wrapper_attr", attr_name)
+        value = getattr(holder, f"single_{attr_name}" if attr_name in _SPACES else attr_name)
+        return [value for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        self._refuse_some(f"set {attr_name}", indices)
+        if (holder := self._holder(attr_name)) is None and self.has_attr(attr_name):
+            self.vector_env.unwrapped.set_attr(attr_name, [value] * self.num_envs)
+        else:
+            setattr(holder or self.vector_env, attr_name, value)
+
+    def env_method(
+        self, method_name: str, *method_args: Any, indices: VecEnvIndices = None, **method_kwargs: Any
+    ) -> list[Any]:
+        """One call for all slots. A result with a row for each, such as the action masks, is shared out."""
+        if method_name not in ("action_masks", "render"):
+            self._refuse_some(f"call {method_name}", indices)
+        if (holder := self._holder(method_name)) is None:
+            return self._call_copies(method_name, indices, method_name, *method_args, **method_kwargs)
+        result = getattr(holder, method_name)(*method_args, **method_kwargs)
+        rows = np.shape(result)[:1] if isinstance(result, np.ndarray) else None
+        shared_out = rows == (self.num_envs,) or (method_name == "render" and result is not None)
+        agents = self._agents if method_name == "render" else 1
+        return [result[slot // agents] if shared_out else result for slot in self._get_indices(indices)]
+
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        wrapped = any(isinstance(layer, wrapper_class) for layer in self._layers())
+        return [wrapped for _ in self._get_indices(indices)]
+
+    def _restart(self, slots: np.ndarray, seed: int | None, options: Info) -> Any:
+        observation, info = self.vector_env.reset(seed=seed, options={**options, "reset_mask": slots.copy()})
+        infos = _by_slot(info, self.num_envs)
+        for slot in np.flatnonzero(slots).tolist():
+            self.reset_infos[slot] = infos[slot]
+        return observation
+
+    def _layers(self) -> list[Any]:
+        layers = [self.vector_env]
+        while isinstance(layers[-1], gym.vector.VectorWrapper):
+            layers.append(layers[-1].env)
+        return layers
+
+    def _holder(self, name: str) -> Any:
+        return next((layer for layer in self._layers() if hasattr(layer, name)), None)
+
+    def _call_copies(self, name: str, indices: VecEnvIndices, /, *call: Any, **named: Any) -> list[Any]:
+        """Gymnasium's own containers hold single environments. Asking for what they lack ends a worker."""
+        if not self.has_attr(name):
+            raise AttributeError(f"{self.vector_env} has no attribute {name!r}")
+        results = self.vector_env.unwrapped.call(*call, **named)
+        return [results[slot] for slot in self._get_indices(indices)]
+
+    def _refuse_some(self, what: str, indices: VecEnvIndices) -> None:
+        if set(self._get_indices(indices)) != set(range(self.num_envs)):
+            raise ValueError(f"cannot {what} for some slots only: they share one vector environment")
+
+
+def _by_slot(info: Info, slots: int) -> list[Info]:
+    """Gymnasium's batched info, in which `_key` marks the slots that have `key`, as a dict for each slot."""
+    infos: list[Info] = [{} for _ in range(slots)]
+    for key, values in info.items():
+        if key.startswith("_"):
+            continue
+        if isinstance(values, dict):
+            values = _by_slot(values, slots)
+        elif isinstance(values, np.ndarray) and values.ndim == 1:
+            values = values.tolist()
+        marks = info.get(f"_{key}")
+        for slot in range(slots) if marks is None else np.flatnonzero(marks).tolist():
+            infos[slot][key] = values[slot]
+    return infos
+
+
+def _row(batch: Any, slot: int) -> Any:
+    return (
+        {key: each[slot].copy() for key, each in batch.items()}
+        if isinstance(batch, dict)
+        else batch[slot].copy()
+    )
