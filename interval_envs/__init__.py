@@ -2,7 +2,7 @@
 
 import sys
 
-from . import policies, wrappers
+from . import constraints, policies, wrappers
 from .conformance import IntervalAPIError, check_interval_env
 from .envs.discs.scenarios import ScenarioError, load_scenarios
 from .envs.registration import register
@@ -24,6 +24,7 @@ __all__ = [
     "__version__",
     "allowed",
     "check_interval_env",
+    "constraints",
     "evaluate",
     "get_track",
     "load_scenarios",

@@ -9,16 +9,17 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from .envs.layers import foreign_layers, units_fault
 from .intervals import IntervalSet, allowed
-from .spaces import KEYS, space_fault
+from .spaces import KEYS, components, space_fault
 
 _ACTION_FORMS: dict[str, Any] = {
-    "a float32 array": lambda value: np.array([value], np.float32),
-    "a float64 array": lambda value: np.array([value], np.float64),
-    "a list": lambda value: [value],
-    "a scalar": float,
+    "a float32 array": lambda values: np.array(values, np.float32),
+    "a float64 array": lambda values: np.array(values, np.float64),
+    "a list": list,
+    # With several components there is no such form.
+    "a scalar": lambda values: values[0] if len(values) == 1 else np.array(values, np.float32),
 }
-_BAD_ACTIONS = {"NaN": [np.nan], "infinity": [np.inf], "a wrong shape": [0.0, 0.0]}
 
 
 class IntervalAPIError(AssertionError):
@@ -33,7 +34,7 @@ def check_interval_env(env: gym.Env[Any, Any], steps: int = 200, seed: int = 0, 
     _require(
         isinstance(env, gym.Env), "check_interval_env takes one Gymnasium environment, not a vector of them"
     )
-    fault = space_fault(env.observation_space, env.action_space)
+    fault = units_fault(foreign_layers(env)) or space_fault(env.observation_space, env.action_space)
     _require(fault is None, str(fault))
     plain = list(_play(env, steps, seed, noisy, "a float32 array"))
     variants = [("a float32 array", False, "one seed must give one history")]
@@ -51,12 +52,13 @@ def _require(holds: Any, rule: str) -> None:
 
 def _play(env: Any, steps: int, seed: int, noisy: bool, form: str, interrupt: bool = False) -> Iterator[Any]:
     rng = np.random.default_rng(seed)
-    whole = IntervalSet([(float(env.action_space.low[0]), float(env.action_space.high[0]))])
+    ranges = [IntervalSet([ends]) for ends in zip(env.action_space.low, env.action_space.high, strict=True)]
     observation, _ = env.reset(seed=seed)
     for step in range(steps):
-        _check_observation(env, observation, whole)
+        _check_observation(env, observation, ranges)
         kept, shown = copy.deepcopy(observation), allowed(observation)
-        action = _next_action(shown, whole, rng)
+        shown = shown if isinstance(shown, tuple) else (shown,)
+        action = [_next_value(*sets, rng, 0.1 / len(ranges)) for sets in zip(shown, ranges, strict=True)]
         if interrupt and step % 10 == 0:
             _check_refusals(env)
         try:
@@ -68,22 +70,22 @@ def _play(env: Any, steps: int, seed: int, noisy: bool, form: str, interrupt: bo
             unchanged, "successive observations must not share arrays, but a step changed the one before"
         )
         _check_info(info, shown, action, noisy)
-        _check_observation(env, after, whole)
+        _check_observation(env, after, ranges)
         yield [after[key].tolist() for key in KEYS], float(reward), bool(terminated), bool(truncated)
         observation = env.reset()[0] if terminated or truncated else after
 
 
-def _next_action(shown: IntervalSet, whole: IntervalSet, rng: np.random.Generator) -> float:
+def _next_value(shown: IntervalSet, whole: IntervalSet, rng: np.random.Generator, defiance: float) -> float:
     """Mostly ends, where casts go wrong; sometimes an inner point or a forbidden one."""
     draw, forbidden = rng.random(), whole - shown
-    if not shown or (draw < 0.1 and forbidden):
+    if not shown or (draw < defiance and forbidden):
         return float(np.float32(forbidden.sample(rng)))
     if draw < 0.4:
         return float(np.float32(shown.sample(rng)))
     return shown[int(rng.integers(len(shown)))][int(rng.integers(2))]
 
 
-def _check_observation(env: Any, observation: Any, whole: IntervalSet) -> None:
+def _check_observation(env: Any, observation: Any, ranges: list[IntervalSet]) -> None:
     _require(
         isinstance(observation, dict) and set(KEYS) <= set(observation),
         f"an observation needs the keys {KEYS}",
@@ -94,19 +96,29 @@ def _check_observation(env: Any, observation: Any, whole: IntervalSet) -> None:
         _require(fits, f"{key!r} must be an array of shape {space.shape} and dtype {space.dtype}")
         _require(np.isfinite(value).all(), f"{key!r} must be finite, got {value.tolist()}")
     intervals, mask = observation["intervals"], observation["interval_mask"]
+    if len(ranges) == 1:
+        _check_set(intervals, mask, ranges[0], "")
+    else:
+        for component, whole in enumerate(ranges):
+            _check_set(intervals[component], mask[component], whole, f" for component {component}")
+    for key in KEYS:
+        _require(observation[key] in env.observation_space[key], f"{key!r} must lie in its space")
+
+
+def _check_set(intervals: np.ndarray, mask: np.ndarray, whole: IntervalSet, where: str) -> None:
     count = int(np.count_nonzero(mask))
     real = intervals[:count]
-    seen = f"got {intervals.tolist()} with mask {mask.tolist()}"
+    seen = f"got {intervals.tolist()} with mask {mask.tolist()}{where}"
     _require((mask[:count] == 1).all(), f"the mask must be ones and then zeros, {seen}")
     _require(not intervals[count:].any(), f"padding rows must be zero, {seen}")
     _require((real[:, 0] <= real[:, 1]).all(), f"each interval needs low <= high, {seen}")
     _require((real[1:, 0] > real[:-1, 1]).all(), f"intervals must be sorted and disjoint, {seen}")
     _require(all(end in whole for end in real.flat), f"intervals must lie in the action range, {seen}")
-    for key in KEYS:
-        _require(observation[key] in env.observation_space[key], f"{key!r} must lie in its space")
 
 
-def _check_info(info: dict[str, Any], shown: IntervalSet, action: float, noisy: bool) -> None:
+def _check_info(
+    info: dict[str, Any], shown: tuple[IntervalSet, ...], action: list[float], noisy: bool
+) -> None:
     for key in ("violation", "trapped"):
         _require(
             type(info.get(key)) is bool,
@@ -114,21 +126,23 @@ def _check_info(info: dict[str, Any], shown: IntervalSet, action: float, noisy: 
         )
     if noisy:
         return
-    case = f"for the action {action} in {shown}"
-    _require(
-        info["trapped"] == (not shown), f"'trapped' must be true exactly when nothing was allowed, {case}"
-    )
-    if action in shown:
+    several, trapped = len(shown) > 1, not all(shown)
+    case = f"for the action {action} in {shown}" if several else f"for the action {action[0]} in {shown[0]}"
+    when = "some component's set was empty" if several else "nothing was allowed"
+    _require(info["trapped"] == trapped, f"'trapped' must be true exactly when {when}, {case}")
+    if all(value in allowed for value, allowed in zip(action, shown, strict=True)):
         _require(not info["violation"], f"an allowed action, ends included, is no violation, {case}")
-    else:
+    elif not (several and trapped):
         _require(
-            info["violation"] == bool(shown),
+            info["violation"] != trapped,
             f"'violation' must mark a forbidden action where one was allowed, {case}",
         )
 
 
 def _check_refusals(env: Any) -> None:
-    for name, action in _BAD_ACTIONS.items():
+    rest = [0.0] * (components(env.action_space) - 1)
+    bad = {"NaN": [*rest, np.nan], "infinity": [np.inf, *rest], "a wrong shape": [0.0, 0.0, *rest]}
+    for name, action in bad.items():
         try:
             env.step(np.array(action, np.float32))
         except ValueError:

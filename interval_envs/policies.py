@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from .envs.discs.steering import greedy as greedy
+from .envs.infos import core_of
 from .intervals import batched
+from .spaces import bounds
 from .support import checks
 
 REFERENCE_POLICIES = ("random", "greedy", "scripted", "planner")
@@ -19,7 +21,7 @@ _PURPOSE = 4
 class RandomPolicy:
     """A uniform draw from the allowed set; where nothing is allowed, from `(low, high)`."""
 
-    def __init__(self, low: float = 0.0, high: float = 0.0, seed: int | None = 0) -> None:
+    def __init__(self, low: Any = 0.0, high: Any = 0.0, seed: int | None = 0) -> None:
         self.low, self.high = low, high
         self.rng = np.random.default_rng(seed)
 
@@ -28,11 +30,11 @@ class RandomPolicy:
 
     def __call__(self, observation: Mapping[str, np.ndarray]) -> np.ndarray:
         mask = observation["interval_mask"]
-        fractions = self.rng.random((*mask.shape[:-1], 1))
+        fractions = self.rng.random(mask.shape[:-1])
         inside = batched.scale(observation["intervals"], mask, fractions)
-        return np.where(mask[..., :1] != 0, inside, self.low + fractions * (self.high - self.low)).astype(
-            np.float32
-        )
+        actions = np.where(mask[..., 0] != 0, inside, self.low + fractions * (self.high - self.low))
+        several = mask.ndim > np.ndim(observation.get("observation", mask))
+        return (actions if several else actions[..., None]).astype(np.float32)
 
 
 def reference_policy(name: str, env: Any) -> Callable[[Any], Any]:
@@ -41,8 +43,8 @@ def reference_policy(name: str, env: Any) -> Callable[[Any], Any]:
     vector = hasattr(env, "single_action_space")
     if name == "random":
         space = env.single_action_space if vector else env.action_space
-        return RandomPolicy(float(space.low[0]), float(space.high[0]))
-    core = getattr(env.unwrapped, "core", None)
+        return RandomPolicy(*bounds(space))
+    core = core_of(env)
     if core is None:
         raise ValueError(f"{name} exists only for this package's environments, single or native vector")
     policy = getattr(core, name)()

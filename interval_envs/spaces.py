@@ -1,4 +1,7 @@
-"""The spaces of the interval API."""
+"""The spaces of the interval API.
+
+With D >= 2 components, sets and actions have an axis of length D. With one they have none.
+"""
 
 from __future__ import annotations
 
@@ -7,6 +10,9 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from .support import checks
+from .support.limits import MAX_COMPONENTS
+
 KEYS = ("observation", "intervals", "interval_mask")
 
 
@@ -14,35 +20,98 @@ def box(low: Any, high: Any) -> spaces.Box:
     return spaces.Box(np.asarray(low, np.float32), np.asarray(high, np.float32), dtype=np.float32)
 
 
-def action_space(low: float, high: float) -> spaces.Box:
-    return box([low], [high])
+def action_space(low: Any, high: Any) -> spaces.Box:
+    """From the ends of the range: two numbers, or two lists with an entry for each component."""
+    return box(*np.broadcast_arrays(np.atleast_1d(low), np.atleast_1d(high)))
 
 
 def observation_space(state: spaces.Box, actions: spaces.Box, max_intervals: int) -> spaces.Dict:
     """The observation space for a task's state, its actions, and a bound on the number of intervals."""
+    low, high = (np.asarray(end)[..., None, None] for end in bounds(actions))
     # Padding is zero, which may lie outside the action range.
-    low, high = min(float(actions.low[0]), 0.0), max(float(actions.high[0]), 0.0)
-    intervals = box(np.full((max_intervals, 2), low), np.full((max_intervals, 2), high))
-    return spaces.Dict(
-        {"observation": state, "intervals": intervals, "interval_mask": spaces.MultiBinary(max_intervals)}
-    )
+    padding = np.zeros((max_intervals, 2))
+    intervals = box(np.minimum(low, padding), np.maximum(high, padding))
+    mask = spaces.MultiBinary(max_intervals if components(actions) == 1 else intervals.shape[:-1])
+    return spaces.Dict({"observation": state, "intervals": intervals, "interval_mask": mask})
+
+
+def components(actions: spaces.Box) -> int:
+    return actions.shape[0]
+
+
+def bounds(actions: spaces.Box) -> tuple[Any, Any]:
+    """The ends of the range: floats, or with several components float64 arrays."""
+    if components(actions) == 1:
+        return float(actions.low[0]), float(actions.high[0])
+    return actions.low.astype(np.float64), actions.high.astype(np.float64)
+
+
+def read_actions(value: Any, count: int | None, components: int) -> np.ndarray:
+    """Finite float64 actions, one for each set of `count` observations, or of a single one if it is None."""
+    if components == 1:
+        return checks.actions(value, count)
+    shape = (components,) if count is None else (count, components)
+    try:
+        array = np.asarray(value)
+    except (ValueError, TypeError, RuntimeError):
+        array = np.asarray(None)
+    if array.dtype.kind not in "fiu":
+        raise ValueError(f"an action must be {components} numbers, got {checks.shown(value)}")
+    if array.shape != shape:
+        raise ValueError(f"the action must have shape {shape}, got {array.shape}")
+    rows = array.astype(np.float64).reshape(-1, components)
+    if not np.isfinite(rows).all():
+        slot, component = np.argwhere(~np.isfinite(rows))[0]
+        where = "" if count is None else f" of slot {slot}"
+        raise ValueError(
+            f"an action must be finite, got {rows[slot, component]} in component {component}{where}"
+        )
+    return rows
 
 
 def is_bounded_scalar(actions: Any) -> bool:
     return isinstance(actions, spaces.Box) and actions.shape == (1,) and actions.is_bounded()
 
 
+def has_sets(observations: Any) -> bool:
+    return isinstance(observations, spaces.Dict) and set(KEYS) <= set(observations.keys())
+
+
+def action_fault(actions: Any) -> str | None:
+    """Why these actions cannot be restricted to intervals, if so."""
+    need = "a bounded Box of floats with shape (D,)"
+    if not isinstance(actions, spaces.Box) or len(actions.shape) != 1 or actions.dtype.kind != "f":
+        return f"the action space must be {need}, got {checks.shown(actions)}"
+    if not 1 <= components(actions) <= MAX_COMPONENTS:
+        return f"an action may have 1 to {MAX_COMPONENTS} components, got {components(actions):,}"
+    bounded = actions.bounded_below & actions.bounded_above
+    for wrong, what in ((~bounded, "is unbounded"), (actions.low == actions.high, "has low equal to high")):
+        if wrong.any():
+            return f"the action space must be {need}, but component {wrong.argmax()} {what}"
+    return None
+
+
 def space_fault(observations: Any, actions: Any) -> str | None:
     """The first rule of the API that these spaces break, if any."""
-    if not isinstance(observations, spaces.Dict) or not set(KEYS) <= set(observations.keys()):
+    if not has_sets(observations):
         return f"the observation space must be a Dict with the keys {', '.join(KEYS)}"
-    if not is_bounded_scalar(actions) or actions.dtype != np.float32:
-        return f"the action space must be a bounded Box of shape (1,) and dtype float32, got {actions}"
+    if fault := action_fault(actions):
+        return fault
+    if actions.dtype != np.float32:
+        return f"the action space must have the dtype float32, got {actions}"
     state, intervals, mask = (observations[key] for key in KEYS)
     if not isinstance(state, spaces.Box) or len(state.shape) != 1 or state.dtype != np.float32:
         return f"'observation' must be a Box of shape (n,) and dtype float32, got {state}"
-    if not isinstance(intervals, spaces.Box) or intervals.shape[1:] != (2,) or intervals.dtype != np.float32:
-        return f"'intervals' must be a Box of shape (K, 2) and dtype float32, got {intervals}"
-    if not isinstance(mask, spaces.MultiBinary) or mask.shape != intervals.shape[:1]:
-        return f"'interval_mask' must be MultiBinary({intervals.shape[0]}), got {mask}"
+    sets = () if components(actions) == 1 else actions.shape
+    if (
+        not isinstance(intervals, spaces.Box)
+        or intervals.shape != (*sets, *intervals.shape[-2:-1], 2)
+        or len(intervals.shape) < len(sets) + 2
+        or intervals.dtype != np.float32
+    ):
+        shape = f"({sets[0]}, K, 2), one set for each component," if sets else "(K, 2)"
+        return f"'intervals' must be a Box of shape {shape} and dtype float32, got {checks.shown(intervals)}"
+    if not isinstance(mask, spaces.MultiBinary) or mask.shape != intervals.shape[:-1]:
+        rows = intervals.shape[:-1] if sets else intervals.shape[0]
+        return f"'interval_mask' must be MultiBinary({rows}), got {mask}"
     return None

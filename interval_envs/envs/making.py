@@ -12,6 +12,7 @@ import gymnasium as gym
 
 from ..spaces import space_fault
 from ..support import checks
+from .layers import foreign_layers, units_fault
 
 
 @contextmanager
@@ -39,6 +40,9 @@ def make_vector(env_id: str, num_envs: int, **arguments: Any) -> gym.vector.Vect
             f"{env_id} does not have the interval API: {fault}."
             " interval_envs.wrappers.RestrictActions can add it"
         )
+    if fault := units_fault(foreign_layers(env)):
+        env.close()
+        raise ValueError(f"{env_id} cannot be played: {fault}")
     mode = env.metadata.get("autoreset_mode", gym.vector.AutoresetMode.NEXT_STEP)
     if mode is not gym.vector.AutoresetMode.NEXT_STEP:
         env.close()

@@ -17,10 +17,11 @@ class Episode:
 
     seed: int
     agent: int
-    actions: np.ndarray  # as executed, in float32
+    actions: np.ndarray  # as executed, in float32: (steps,), or (steps, D) with several components
     rewards: np.ndarray
     violations: np.ndarray
-    restrictions: np.ndarray  # (steps, 6): `intervals.statistics.NAMES` of the set that governed each action
+    # (steps, 6): `intervals.statistics.NAMES` of the set that governed each action, as a mean over components
+    restrictions: np.ndarray
     trapped: bool  # nothing was allowed at some step
     solved: bool | None  # None in a task without a goal
     shortest: int | None  # the planner's steps

@@ -4,16 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import closing
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 
-from ..envs.making import make_vector
+from .. import wrappers
+from ..envs.infos import InfoReader, core_of
+from ..envs.making import make_vector, working_directory_importable
 from ..intervals import statistics
 from ..policies import reference_policy
+from ..spaces import bounds, components, has_sets, read_actions
 from ..support import checks
 from ..support.limits import MAX_BATCH_ITEMS, MAX_STEPS
-from ..wrappers.policy import WrappedPolicy
+from ..wrappers.likeness import Likeness
 from .episodes import Episode, Episodes
 from .tracks import Track, get_track
 
@@ -32,13 +38,15 @@ def evaluate(policy: Policy | str, track: Track | str, *, like: Any = None) -> E
     if like is not None:
         if isinstance(policy, str):
             raise ValueError("a reference policy needs no wrappers: leave out like")
-        policy = WrappedPolicy(policy, like)
+        policy = wrappers.WrappedPolicy(policy, like)
     if isinstance(policy, str):
         return play(lambda env: reference_policy(policy, env), get_track(track))
     if not callable(policy):
         raise ValueError(
             f"a policy must be callable or a reference policy's name, got {checks.shown(policy)}"
         )
+    if isinstance(policy, wrappers.WrappedPolicy):
+        return play(policy.playing, _restricted(get_track(track), policy.likeness))
     return play(lambda env: policy, get_track(track))
 
 
@@ -63,50 +71,69 @@ def play(make_policy: Callable[[Any], Policy], track: Track) -> Episodes:
 
 def true_sets(env: Any, observation: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """The intervals and mask that govern the next step, which a noisy variant does not show."""
-    core = getattr(env.unwrapped, "core", None)
+    core = core_of(env)
     if core is None:
         return observation["intervals"], observation["interval_mask"]
     return core.out.intervals, core.out.mask
 
 
+def _restricted(track: Track, likeness: Likeness) -> Track:
+    """A plain environment, such as Reacher-v5, takes the restriction that the policy was trained under."""
+    if (source := likeness.source) is None:
+        return track
+    try:
+        with working_directory_importable(), closing(gym.make_vec(track.env_id, 1, **track.arguments)) as env:
+            observations, actions = env.single_observation_space, env.single_action_space
+    except (gym.error.Error, ModuleNotFoundError):
+        # Playing it gives the cause.
+        return track
+    if has_sets(observations) or actions != source.inner.actions:
+        return track
+    if likeness.source_fault:
+        raise ValueError(f"{likeness.source_fault}, or register the whole environment and evaluate on its id")
+    wrap = partial(getattr(wrappers, source.name), **source.arguments)
+    return replace(track, arguments={**track.arguments, "vectorization_mode": "sync", "wrappers": [wrap]})
+
+
 def _shortest(env: Any, track: Track, played: int) -> list[int]:
     if track.shortest is not None:
         return list(track.shortest[played : played + env.num_envs])
-    core: Any = getattr(env.unwrapped, "core", None)
+    core: Any = core_of(env)
     return [len(core.plan(slot, alone=True)) if hasattr(core, "plan") else 0 for slot in range(env.num_envs)]
 
 
 def _record(
     env: Any, observation: Any, policy: Policy, seeds: list[int], shortest: list[int]
 ) -> Iterator[Episode]:
-    slots, width = env.num_envs, float(env.single_action_space.high[0] - env.single_action_space.low[0])
-    running, never = np.ones(slots, np.bool_), np.zeros(slots, np.bool_)
-    lengths, solved, trapped = np.zeros(slots, np.int64), never.copy(), never.copy()
+    slots, count, (low, high) = (
+        env.num_envs,
+        components(env.single_action_space),
+        bounds(env.single_action_space),
+    )
+    running, reader = np.ones(slots, np.bool_), InfoReader(env)
+    lengths, solved, trapped = np.zeros(slots, np.int64), ~running, ~running
     history: list[tuple[np.ndarray, ...]] = []
-    has_goal = False
     while running.any():
         if len(history) >= min(MAX_STEPS, MAX_BATCH_ITEMS // slots):
             raise ValueError(
                 f"an episode is still running after {len(history):,} steps: give it a time limit"
             )
-        restrictions = statistics.describe(*true_sets(env, observation), width)
+        restrictions = statistics.describe_step(*true_sets(env, observation), high - low)
         chosen = policy(observation)
         try:
-            flat = checks.actions(chosen, slots)
+            exact = read_actions(chosen, slots, count)
         except ValueError as error:
             raise ValueError(
                 f"the policy must return one action for each of {slots} observations: {error}"
             ) from None
-        actions = np.clip(flat, -1e30, 1e30).astype(np.float32)
-        observation, rewards, terminated, truncated, info = env.step(actions[:, None].copy())
-        history.append(
-            (actions, rewards.copy(), np.array(info.get("violation", never), np.bool_), restrictions)
-        )
-        has_goal |= "is_success" in info
-        solved |= running & np.asarray(info.get("is_success", never), np.bool_)
-        trapped |= running & np.asarray(info.get("trapped", never), np.bool_)
+        actions = np.clip(exact, -1e30, 1e30).astype(np.float32)
+        observation, rewards, *ending = env.step(actions.reshape(slots, count).copy())
+        outcome = reader.read(*ending)
+        history.append((actions, rewards.copy(), outcome.violation, restrictions))
+        solved |= running & outcome.solved
+        trapped |= running & outcome.trapped
         lengths += running
-        running &= ~(terminated | truncated)
+        running &= ~outcome.ended
 
     columns = [np.stack(column, 1) for column in zip(*history, strict=True)]
     agents = slots // len(seeds)
@@ -120,6 +147,6 @@ def _record(
             violations=violations,
             restrictions=restrictions,
             trapped=bool(trapped[slot]),
-            solved=bool(solved[slot]) if has_goal else None,
+            solved=bool(solved[slot]) if reader.has_goal else None,
             shortest=shortest[slot] or None,
         )

@@ -2,6 +2,7 @@
 
 A batch of sets is `intervals` of shape (..., K, 2) with `mask` of shape (..., K), as in an observation.
 Actions have shape (...) or (..., 1), and results take the shape of the actions.
+Several components are just the last axis of (...).
 """
 
 from __future__ import annotations
@@ -46,7 +47,7 @@ def project(intervals: Array, mask: Array, actions: Any) -> Array:
     return xp.where(real.any(-1)[..., None], _take(near, nearest), column).reshape(actions.shape)
 
 
-def snap(intervals: Array, mask: Array, actions: Any, tolerance: float) -> Array:
+def snap(intervals: Array, mask: Array, actions: Any, tolerance: Any) -> Array:
     """Project only those actions that miss their set by `tolerance` or less, as rounding makes them do."""
     actions, _ = _column(actions, mask, intervals)
     nearest = project(intervals, mask, actions)

@@ -109,17 +109,20 @@ class IntervalSet:
             raise ValueError(f"cannot {verb} an empty set: no action is allowed")
 
 
-def allowed(observation: Mapping[str, Any]) -> IntervalSet:
-    """The actions that one observation allows."""
+def allowed(observation: Mapping[str, Any]) -> Any:
+    """The `IntervalSet` that one observation allows; with several components, a tuple with one for each."""
     if not isinstance(observation, Mapping) or not {"intervals", "interval_mask"} <= observation.keys():
         raise ValueError("allowed() needs an observation with the keys 'intervals' and 'interval_mask'")
-    intervals = np.asarray(observation["intervals"])
-    if intervals.ndim != 2:
+    intervals, real = np.asarray(observation["intervals"]), np.asarray(observation["interval_mask"]) != 0
+    if intervals.ndim == 2:
+        return IntervalSet(intervals[real].tolist())
+    # A batch has as many axes as several components have; only the state tells them apart.
+    if intervals.ndim != 3 or np.ndim(observation.get("observation", 0)) != 1:
         raise ValueError(
             f"allowed() takes one observation, but the intervals have shape {intervals.shape};"
             " use interval_envs.intervals.batched for a batch"
         )
-    return IntervalSet(intervals[np.asarray(observation["interval_mask"]) != 0].tolist())
+    return tuple(IntervalSet(rows[used].tolist()) for rows, used in zip(intervals, real, strict=True))
 
 
 def _ends(interval: Any) -> tuple[float, float]:

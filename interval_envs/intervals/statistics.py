@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from . import batched
@@ -16,7 +18,7 @@ NAMES = (
 )
 
 
-def describe(intervals: np.ndarray, mask: np.ndarray, width: float) -> np.ndarray:
+def describe(intervals: np.ndarray, mask: np.ndarray, width: Any) -> np.ndarray:
     """Each set's values of `NAMES`, on a last axis, for an action range of `width`. Zeros if empty."""
     real = mask != 0
     lengths, count = batched.lengths(intervals.astype(np.float64), mask), real.sum(-1)
@@ -25,6 +27,17 @@ def describe(intervals: np.ndarray, mask: np.ndarray, width: float) -> np.ndarra
     shortest = np.where(real, lengths, longest[..., None]).min(-1)
     variance = ((lengths - mean[..., None]) ** 2 * real).sum(-1) / divisor
     return np.stack([total / width, count, mean, shortest, longest, variance], -1)
+
+
+def describe_step(intervals: np.ndarray, mask: np.ndarray, width: Any) -> np.ndarray:
+    """`describe` for a batch of observations, as a mean over components: shape (slots, 6)."""
+    rows = describe(intervals, mask, width)
+    if rows.ndim == 2:
+        return rows
+    totals = rows.sum(1)
+    totals[:, :2] /= rows.shape[1]
+    totals[:, 2:] /= np.maximum((rows[..., 1] > 0).sum(1, keepdims=True), 1)
+    return totals
 
 
 def average(totals: np.ndarray, steps: int, steps_with_intervals: int) -> dict[str, float]:

@@ -13,5 +13,6 @@ MAX_SLOTS = 65_536
 MAX_THREADS = 256
 MAX_STEPS = 100_000
 MAX_INTERVALS = 1_024
+MAX_COMPONENTS = 256
 # Obstacles, waypoints or intervals, summed over all slots of one vector environment.
 MAX_BATCH_ITEMS = 5_000_000

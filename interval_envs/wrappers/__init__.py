@@ -1,7 +1,7 @@
 """Wrappers of one environment. `wrappers.vector` has the same names for vector environments."""
 
 from . import vector
-from .policy import WrappedPolicy
+from .policy import InTurn, WrappedPolicy
 from .single import (
     DiscretizeAction,
     FlattenIntervals,
@@ -12,12 +12,14 @@ from .single import (
     ReplaceAction,
     RestrictActions,
     ScaleAction,
+    SequentialActions,
     WidenPoints,
 )
 
 __all__ = [
     "DiscretizeAction",
     "FlattenIntervals",
+    "InTurn",
     "NoisyIntervals",
     "NormalizeAction",
     "ProjectAction",
@@ -25,6 +27,7 @@ __all__ = [
     "ReplaceAction",
     "RestrictActions",
     "ScaleAction",
+    "SequentialActions",
     "WidenPoints",
     "WrappedPolicy",
     "vector",

@@ -9,46 +9,50 @@ import numpy as np
 from gymnasium import spaces
 
 from ..intervals import batched, points
-from ..spaces import action_space, box
+from ..spaces import action_space, box, read_actions
 from ..support import checks, rng
 from ..support.scaling import ROUNDING
 from .transform import Batch, Transform
 
 _NEEDS_CONTINUOUS = {"DiscretizeAction": "its actions are indices, not values"}
-_NEEDS_INTERVALS = {**_NEEDS_CONTINUOUS, "ScaleAction": "it already makes every action an allowed one"}
+NEEDS_INTERVALS = {**_NEEDS_CONTINUOUS, "ScaleAction": "it already makes every action an allowed one"}
 _REPLACEMENT_PURPOSE = 2
 MAX_DISCRETE_ACTIONS = 10_000
 
 
 class Project(Transform):
-    name, changes_action, not_outside = "ProjectAction", True, _NEEDS_INTERVALS
+    name, changes_action, not_outside = "ProjectAction", True, NEEDS_INTERVALS
 
     def act(self, actions: np.ndarray, live: np.ndarray) -> np.ndarray:
         return batched.project(self.intervals, self.mask, actions)
 
 
 class Replace(Transform):
-    name, changes_action, not_outside = "ReplaceAction", True, _NEEDS_INTERVALS
+    name, changes_action, not_outside = "ReplaceAction", True, NEEDS_INTERVALS
 
     def configure(self) -> None:
-        self.streams = rng.streams([None] * self.slots)
+        self.streams = rng.unseeded(self.slots)
 
     def seed(self, seeds: Sequence[int | None]) -> None:
         rng.reseed(self.streams, seeds, _REPLACEMENT_PURPOSE)
 
     def act(self, actions: np.ndarray, live: np.ndarray) -> np.ndarray:
-        forbidden = live & (self.mask[:, 0] != 0) & ~batched.contains(self.intervals, self.mask, actions)
-        fractions = np.zeros(self.slots)
-        rng.fill_uniform(self.streams, np.flatnonzero(forbidden), fractions)
+        forbidden = (self.mask[..., 0] != 0) & ~batched.contains(self.intervals, self.mask, actions)
+        forbidden[~live] = False
+        columns = forbidden.reshape(self.slots, -1).T
+        draws = np.zeros(columns.shape)
+        for component in np.flatnonzero(columns.any(1)):
+            rng.fill_uniform(self.streams, np.flatnonzero(columns[component]), draws[component])
+        fractions = draws.T.reshape(actions.shape)
         return np.where(forbidden, batched.scale(self.intervals, self.mask, fractions), actions)
 
 
 class Scale(Transform):
-    name, changes_action, not_outside = "ScaleAction", True, _NEEDS_INTERVALS
+    name, changes_action, not_outside = "ScaleAction", True, NEEDS_INTERVALS
 
     def act(self, actions: np.ndarray, live: np.ndarray) -> np.ndarray:
         fractions = (actions.astype(np.float64) - self.low) / (self.high - self.low)
-        return np.where(self.mask[:, 0] != 0, batched.scale(self.intervals, self.mask, fractions), actions)
+        return np.where(self.mask[..., 0] != 0, batched.scale(self.intervals, self.mask, fractions), actions)
 
 
 class Discretize(Transform):
@@ -56,13 +60,19 @@ class Discretize(Transform):
 
     def configure(self, k: int) -> None:
         count = checks.whole("k", k, 2, MAX_DISCRETE_ACTIONS)
-        self.values = np.linspace(self.low, self.high, count).astype(np.float32)
-        self.action_space = spaces.Discrete(count)
-        self.observation_space = self.with_keys(action_mask=spaces.MultiBinary(count))
+        self.values = np.linspace(self.low, self.high, count, axis=-1).astype(np.float32)
+        several = self.components > 1
+        self.action_space = (
+            spaces.MultiDiscrete([count] * self.components) if several else spaces.Discrete(count)
+        )
+        self.observation_space = self.with_keys(action_mask=spaces.MultiBinary(self.values.size))
 
     def allowed(self, intervals: np.ndarray, mask: np.ndarray) -> np.ndarray:
-        inside = (intervals[..., :1] <= self.values) & (self.values <= intervals[..., 1:])
-        return ((inside | self.inner.has(Scale.name)) & (mask[..., None] != 0)).any(-2)
+        """The components' masks one after another, as sb3-contrib takes them."""
+        values = self.values[..., None, :]
+        inside = (intervals[..., :1] <= values) & (values <= intervals[..., 1:])
+        found = ((inside | self.inner.has(Scale.name)) & (mask[..., None] != 0)).any(-2)
+        return found if self.components == 1 else found.reshape(len(mask), -1)
 
     def observe(self, batch: Batch, slots: np.ndarray, first: np.ndarray) -> Batch:
         return {
@@ -71,15 +81,14 @@ class Discretize(Transform):
         }
 
     def read(self, actions: Any, count: int | None) -> np.ndarray:
-        indices = checks.actions(actions, count)
-        wrong = (indices != indices.round()) | (indices < 0) | (indices >= len(self.values))
+        indices, last = read_actions(actions, count, self.components), self.values.shape[-1] - 1
+        wrong = (indices != indices.round()) | (indices < 0) | (indices > last)
         if wrong.any():
-            last = len(self.values) - 1
             raise ValueError(f"an action must be a whole number from 0 to {last}, got {indices[wrong][0]:g}")
         return indices.astype(np.int64)
 
     def act(self, actions: np.ndarray, live: np.ndarray) -> np.ndarray:
-        return self.values[actions]
+        return self.values[actions] if self.components == 1 else self.values[range(self.components), actions]
 
 
 class Normalize(Transform):
@@ -87,18 +96,17 @@ class Normalize(Transform):
 
     def configure(self) -> None:
         ones = np.ones(self.inner.observations["intervals"].shape)
-        self.action_space = action_space(-1.0, 1.0)
+        self.action_space = action_space(-np.ones(self.components), 1.0)
         self.observation_space = self.with_keys(intervals=box(-ones, ones))
 
     def normalized(self, intervals: np.ndarray, mask: np.ndarray) -> np.ndarray:
-        scaled = 2 * (intervals.astype(np.float64) - self.low) / (self.high - self.low) - 1
-        return np.where(mask[..., None] != 0, scaled, 0.0).astype(np.float32)
+        return np.where(mask[..., None] != 0, self.to_unit_range(intervals), 0.0).astype(np.float32)
 
     def observe(self, batch: Batch, slots: np.ndarray, first: np.ndarray) -> Batch:
         intervals, mask = self.normalized(batch["intervals"], batch["interval_mask"]), batch["interval_mask"]
-        if ((intervals[:, 1:, 0] <= intervals[:, :-1, 1]) & (mask[:, 1:] != 0)).any():
+        if ((intervals[..., 1:, 0] <= intervals[..., :-1, 1]) & (mask[..., 1:] != 0)).any():
             # Rounding has closed a gap narrower than float32 can show.
-            intervals, real = batched.union(intervals, mask, intervals[:, :0], mask[:, :0])
+            intervals, real = batched.union(intervals, mask, intervals[..., :0, :], mask[..., :0])
             mask = real.astype(mask.dtype)
         return {**batch, "intervals": intervals, "interval_mask": mask}
 
@@ -111,10 +119,10 @@ class Normalize(Transform):
 
 
 class Widen(Transform):
-    name, changes_action, not_outside = "WidenPoints", True, _NEEDS_INTERVALS
+    name, changes_action, not_outside = "WidenPoints", True, NEEDS_INTERVALS
 
-    def configure(self, width: float | None) -> None:
-        self.width = None if width is None else checks.positive("width", width, 1e30)
+    def configure(self, width: Any) -> None:
+        self.width = None if width is None else self.for_each_component("width", width, checks.positive)
 
     def widened(self, intervals: np.ndarray, mask: np.ndarray) -> np.ndarray:
         return points.widen(intervals, mask, self.low, self.high, self.width)

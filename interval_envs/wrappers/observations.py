@@ -11,6 +11,7 @@ from gymnasium import spaces
 from ..envs.noise import IntervalNoise
 from ..intervals import statistics
 from ..spaces import KEYS, box
+from ..support import checks
 from ..support.scaling import StateScaler
 from .transform import Batch, Reports, Transform
 
@@ -24,7 +25,7 @@ class Flatten(Transform):
         self.further_keys = sorted(set(inner.spaces) - set(KEYS), key=lambda key: (key == "action_mask", key))
         bounds = [(inner["observation"].low, inner["observation"].high)]
         bounds[0] = tuple((end - self.scaler.centres) / self.scaler.spreads for end in bounds[0])
-        unit = np.ones(2 * len(self.scaler.angles) + 3 * inner["interval_mask"].shape[0])
+        unit = np.ones(2 * len(self.scaler.angles) + 3 * int(np.prod(inner["interval_mask"].shape)))
         bounds.append((-unit, unit))
         for key in self.further_keys:
             if not isinstance(inner[key], spaces.Box | spaces.MultiBinary):
@@ -37,8 +38,11 @@ class Flatten(Transform):
 
     def observe(self, batch: Batch, slots: np.ndarray, first: np.ndarray) -> np.ndarray:
         mask = batch["interval_mask"]
-        scaled = 2 * (batch["intervals"].astype(np.float64) - self.low) / (self.high - self.low) - 1
-        parts = [self.scaler(batch["observation"]), scaled * mask[..., None], mask]
+        parts = [
+            self.scaler(batch["observation"]),
+            self.to_unit_range(batch["intervals"]) * mask[..., None],
+            mask,
+        ]
         parts += [batch[key] for key in self.further_keys]
         return np.concatenate([part.reshape(len(mask), -1) for part in parts], 1, dtype=np.float32)
 
@@ -47,16 +51,45 @@ class Noisy(Transform):
     name, belongs_to_policy = "NoisyIntervals", False
     not_outside = {"DiscretizeAction": "its action mask would give the true intervals away"}  # noqa: RUF012
 
-    def configure(self, noise: float | None, correlation: float) -> None:
-        rows = self.inner.observations["intervals"].shape[0]
-        deviation = (self.high - self.low) * 5 / 220 if noise is None else noise
-        self.noise = IntervalNoise(self.slots, rows, self.low, self.high, deviation, correlation)
+    def configure(self, noise: Any, correlation: float) -> None:
+        rows = self.inner.observations["intervals"].shape[-2]
+        if noise is None:
+            noise = (self.high - self.low) * 5 / 220
+        deviation = self.for_each_component("noise", noise, checks.number)
+        self.noises = [
+            IntervalNoise(self.slots, rows, low, high, spread, correlation)
+            for low, high, spread in np.column_stack(
+                np.broadcast_arrays(self.low, self.high, deviation)
+            ).tolist()
+        ]
 
     def seed(self, seeds: Sequence[int | None]) -> None:
-        self.noise.seed(seeds)
+        for component, noise in enumerate(self.noises):
+            noise.seed([None if seed is None else seed * self.components + component for seed in seeds])
+
+    def present(self, batch: Batch, first: np.ndarray) -> Batch:
+        shown = super().present(batch, first)
+        self.shown = {key: shown[key].copy() for key in ("intervals", "interval_mask")}
+        return shown
+
+    def present_again(self, batch: Batch, restarted: np.ndarray) -> Batch:
+        self.intervals, self.mask = batch["intervals"].copy(), batch["interval_mask"].copy()
+        slots = np.flatnonzero(restarted)
+        fresh = self.observe({key: batch[key][slots] for key in self.shown}, slots, restarted[slots])
+        for key, values in self.shown.items():
+            values[slots] = fresh[key]
+        return {**batch, **{key: values.copy() for key, values in self.shown.items()}}
 
     def observe(self, batch: Batch, slots: np.ndarray, first: np.ndarray) -> Batch:
-        intervals, mask = self.noise.perturb(batch["intervals"], batch["interval_mask"], slots, first)
+        intervals, mask = batch["intervals"], batch["interval_mask"]
+        if self.components == 1:
+            intervals, mask = self.noises[0].perturb(intervals, mask, slots, first)
+        else:
+            parts = [
+                noise.perturb(intervals[:, component], mask[:, component], slots, first)
+                for component, noise in enumerate(self.noises)
+            ]
+            intervals, mask = (np.stack(each, 1) for each in zip(*parts, strict=True))
         return {**batch, "intervals": intervals, "interval_mask": mask}
 
 
@@ -74,8 +107,9 @@ class RecordStatistics(Transform):
     def conclude(
         self, rewards: np.ndarray, live: np.ndarray, ended: np.ndarray
     ) -> tuple[np.ndarray, Reports]:
-        self.totals += statistics.describe(self.intervals, self.mask, self.high - self.low) * live[:, None]
-        self.counts += np.column_stack([live, live & (self.mask[:, 0] != 0)])
+        rows = statistics.describe_step(self.intervals, self.mask, self.high - self.low)
+        self.totals += rows * live[:, None]
+        self.counts += np.column_stack([live, live & (rows[:, 1] > 0)])
         if not ended.any():
             return rewards, {}
         means = {name: np.zeros(self.slots) for name in statistics.NAMES}

@@ -3,65 +3,78 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
+from gymnasium import spaces
 
-from ..support import checks
-from .restrict import Restrict
-from .transform import Batch, Transform, layers
-
-_TRANSFORMING = (
-    gym.ObservationWrapper,
-    gym.ActionWrapper,
-    gym.vector.VectorObservationWrapper,
-    gym.vector.VectorActionWrapper,
-)
+from ..spaces import box, observation_space
+from .likeness import Likeness
+from .sequential import Sequential
+from .transform import Batch, Inner, Transform
 
 
-class WrappedPolicy:
-    """A policy that was trained on the wrapped environment `like`, as one for the bare environment."""
+class _Redone:
+    """A policy inside transforms of its own, made for the size of the batches that it is given."""
 
-    def __init__(self, policy: Callable[[Any], Any], like: Any) -> None:
+    def __init__(self, policy: Callable[[Any], Any]) -> None:
         self.policy, self._seeds = policy, [0]
-        self._models = _policy_transforms(like)
-        self._transforms: list[Transform] = []
+        self._slots, self._wrapped = 0, policy
 
     def begin_episodes(self, seeds: Sequence[int]) -> None:
-        self._seeds, self._transforms = list(seeds), []
+        self._seeds, self._slots = list(seeds), 0
         if hasattr(self.policy, "begin_episodes"):
             self.policy.begin_episodes(seeds)
 
     def __call__(self, observation: Batch) -> Any:
+        if np.ndim(observation["observation"]) == 1:
+            actions = self({key: np.asarray(value)[None] for key, value in observation.items()})
+            return np.reshape(actions, -1)
         slots = len(observation["interval_mask"])
-        if not self._transforms or self._transforms[0].slots != slots:
-            self._transforms = [type(model)(model.inner, slots, **model.arguments) for model in self._models]
-            for transform in self._transforms:
+        if slots != self._slots:
+            self._wrapped = self.policy
+            for model in self._models(observation):
+                transform = type(model)(model.inner, slots, **model.arguments)
                 transform.seed([self._seeds[0] + slot for slot in range(slots)])
-        everyone, shown = np.ones(slots, np.bool_), observation
-        for transform in reversed(self._transforms):
-            shown = transform.present(shown, everyone)
-        actions = self.policy(shown)
-        for transform in self._transforms:
-            if transform.changes_action:
-                actions = transform.act(transform.read(actions, slots), everyone)
-        return actions
+                self._wrapped = partial(transform.around, self._wrapped)
+            self._slots = slots
+        return self._wrapped(observation)
+
+    def _models(self, observation: Batch) -> list[Transform]:
+        """Outermost first."""
+        raise NotImplementedError
 
 
-def _policy_transforms(env: Any) -> list[Transform]:
-    """Outermost first. What lies inside `RestrictActions` is the task itself."""
-    if not isinstance(env, gym.Env | gym.vector.VectorEnv):
-        raise ValueError(f"like must be the wrapped Gymnasium environment, got {checks.shown(env)}")
-    found: list[Transform] = []
-    for layer in layers(env):
-        transform = vars(layer).get("transform")
-        if isinstance(transform, Restrict):
-            return found
-        if isinstance(transform, Transform):
-            found += [transform] if transform.belongs_to_policy else []
-        elif isinstance(layer, _TRANSFORMING) or layer.observation_space != layer.env.observation_space:
-            raise ValueError(f"like cannot redo {type(layer).__name__}: apply it inside the policy")
-    # Gymnasium's own vector environments hold wrapped copies.
-    copies = getattr(env.unwrapped, "envs", None)
-    return found + (_policy_transforms(copies[0]) if copies else [])
+class WrappedPolicy(_Redone):
+    """A policy that was trained on the wrapped environment `like`, as one for the bare environment."""
+
+    def __init__(self, policy: Callable[[Any], Any], like: Any) -> None:
+        super().__init__(policy)
+        self.likeness = Likeness(like)
+        self._track: Inner | None = None
+
+    def playing(self, env: Any) -> WrappedPolicy:
+        """Say which environment is played next, so that no wrapper of its own is applied twice."""
+        self._track, self._slots = Inner.of(env, env.single_observation_space, env.single_action_space), 0
+        return self
+
+    def _models(self, observation: Batch) -> list[Transform]:
+        return self.likeness.to_redo(observation, self._track)
+
+
+class InTurn(_Redone):
+    """A policy trained through `SequentialActions(env)`, as one for `env`, whose `action_space` is given."""
+
+    def __init__(self, policy: Callable[[Any], Any], action_space: spaces.Box) -> None:
+        super().__init__(policy)
+        self.action_space = action_space
+
+    def _models(self, observation: Batch) -> list[Transform]:
+        mask, count = observation["interval_mask"], self.action_space.shape[0]
+        if (given := mask.shape[1] if mask.ndim == 3 else 1) != count:
+            raise ValueError(f"the policy was trained on actions of {count} components, but is given {given}")
+        unbounded = np.full(observation["observation"].shape[1], np.inf)
+        observations = observation_space(box(-unbounded, unbounded), self.action_space, mask.shape[-1])
+        inner = Inner(observations, self.action_space, {}, ())
+        return [Sequential(inner, 1, allowed=None, max_intervals=1, penalty=0)]

@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
+from copy import copy
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from . import actions, observations, restrict
+from ..envs.layers import IntervalWrapper
+from . import actions, observations, restrict, sequential
 from .transform import Inner, Transform
 
 Env = gym.Env[Any, Any]
+_LIVE = np.ones(1, np.bool_)
 
 
-class _Wrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+class _Wrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs, IntervalWrapper):
     def __init__(self, env: Env, kind: type[Transform], **arguments: Any) -> None:
         if isinstance(env, gym.vector.VectorEnv):
             raise ValueError(f"for a vector environment use interval_envs.wrappers.vector.{kind.name}")
         gym.utils.RecordConstructorArgs.__init__(self, _disable_deepcopy=True, **arguments)
         super().__init__(env)
-        self.transform: Any = kind(Inner.of(env, env.observation_space, env.action_space), 1, **arguments)
+        self.transform = kind(Inner.of(env, env.observation_space, env.action_space), 1, **arguments)
         self.observation_space, self.action_space = (
             self.transform.observation_space,
             self.transform.action_space,
@@ -29,39 +32,58 @@ class _Wrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs)
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
-        self.transform.seed([seed])
+        transform = self.transform
+        if seed is None and not len(transform.mask):
+            # So that the seed which the environment reports repeats our draws too.
+            seed = _reported_seed(self.env)
+        transform.seed([None if seed is None else int(seed)])
+        # Recorders want the same keys at a reset as at a step.
+        info = {**info, **dict.fromkeys(transform.flags, False)}
+        if transform.changes_action and not transform.inner.reports_action:
+            info["executed_action"] = np.zeros(transform.components, transform.inner.actions.dtype)
         return self._present(observation, first=True), info
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        transform, live, extra = self.transform, np.ones(1, np.bool_), {}
+        transform, action = self.transform, self._act(action)
+        observation, reward, terminated, truncated, info = self.env.step(copy(action))
+        if transform.suspect and info.get("violation"):
+            transform.audit(action, _LIVE)
+        reward, info = self._conclude(reward, terminated or truncated, self._with_action(info, action))
+        return self._present(observation, first=False), reward, bool(terminated), bool(truncated), info
+
+    def _act(self, action: Any) -> Any:
+        transform = self.transform
         if not len(transform.mask):
             raise gym.error.ResetNeeded("call reset() before step()")
-        if transform.changes_action:
-            action = transform.act(transform.read(action, None), live).astype(transform.inner.actions.dtype)
-            extra["executed_action"] = action.copy()
-        observation, reward, terminated, truncated, info = self.env.step(action)
-        rewards, reports = transform.conclude(
-            np.array([reward], float), live, np.array([terminated or truncated])
-        )
-        # An inner wrapper's executed action wins: it is nearer to what the environment received.
-        info = {**extra, **info}
+        if not transform.changes_action:
+            return action
+        inner = transform.act(transform.read(action, None), _LIVE)
+        return inner.reshape(-1).astype(transform.inner.actions.dtype)
+
+    def _with_action(self, info: dict[str, Any], action: Any) -> dict[str, Any]:
+        ours = self.transform.changes_action and not self.transform.inner.reports_action
+        return {**info, "executed_action": action} if ours else info
+
+    def _conclude(self, reward: Any, ended: Any, info: dict[str, Any]) -> tuple[float, dict[str, Any]]:
+        rewards, reports = self.transform.conclude(np.array([reward], float), _LIVE, np.array([ended]))
+        info = dict(info)
         for key, (values, _) in reports.items():
             info[key] = (
                 {name: each.item() for name, each in values.items()}
                 if isinstance(values, dict)
                 else values.item()
             )
-        return (
-            self._present(observation, first=False),
-            rewards.item(),
-            bool(terminated),
-            bool(truncated),
-            info,
-        )
+        return rewards.item(), info
 
     def _present(self, observation: Any, first: bool) -> Any:
         batch = self.transform.present(self.transform.stack([observation]), np.array([first]))
         return {key: each[0] for key, each in batch.items()} if isinstance(batch, dict) else batch[0]
+
+
+def _reported_seed(env: Env) -> int | None:
+    """Gymnasium reports -1 for a generator that was given to it."""
+    seed = env.np_random_seed
+    return seed if seed >= 0 else None
 
 
 class ProjectAction(_Wrapper):
@@ -109,7 +131,7 @@ class WidenPoints(_Wrapper):
     `width` is in action units (default: a fifth of the range), and at most half the gap to a neighbour.
     """
 
-    def __init__(self, env: Env, width: float | None = None) -> None:
+    def __init__(self, env: Env, width: Any = None) -> None:
         super().__init__(env, actions.Widen, width=width)
 
 
@@ -127,14 +149,15 @@ class NoisyIntervals(_Wrapper):
     `correlation` is that between one step's error and the next.
     """
 
-    def __init__(self, env: Env, noise: float | None = None, correlation: float = 0.0) -> None:
+    def __init__(self, env: Env, noise: Any = None, correlation: float = 0.0) -> None:
         super().__init__(env, observations.Noisy, noise=noise, correlation=correlation)
 
 
 class RestrictActions(_Wrapper):
-    """Give an environment with one continuous action the interval API.
+    """Give an environment with continuous actions the interval API.
 
-    `allowed(observation)` or `allowed(observation, step)` returns the allowed (low, high) pairs.
+    `allowed(observation)` or `allowed(observation, step)` returns the allowed (low, high) pairs; with
+    several components, a list of them for each.
     A forbidden action costs `penalty`, and the nearest allowed one is executed in its place.
     """
 
@@ -144,6 +167,52 @@ class RestrictActions(_Wrapper):
         super().__init__(
             env, restrict.Restrict, allowed=allowed, max_intervals=max_intervals, penalty=penalty
         )
+
+
+class SequentialActions(_Wrapper):
+    """Offer the components of an action one at a time, each on [-1, 1]. `env` steps after the last.
+
+    `allowed(observation, chosen)` returns the (low, high) pairs of component `len(chosen)`, in the units of
+    `env`; without it, the sets of `env` are used. A forbidden choice costs `penalty`, and the nearest allowed
+    one is taken in its place.
+    """
+
+    def __init__(
+        self,
+        env: Env,
+        allowed: restrict.Restriction | None = None,
+        max_intervals: int = 8,
+        penalty: float = 1.0,
+    ) -> None:
+        super().__init__(
+            env, sequential.Sequential, allowed=allowed, max_intervals=max_intervals, penalty=penalty
+        )
+        self.metadata = self.transform.metadata
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        observation, self._info = super().reset(seed=seed, options=options)
+        return observation, self._latest_info()
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        transform, action = self.transform, self._act(action)
+        if not transform.complete:
+            paid, info = self._conclude(0.0, False, self._latest_info())
+            return {key: each[0] for key, each in transform.offer().items()}, paid, False, False, info
+        observation, reward, terminated, truncated, info = self.env.step(action.copy())
+        self._info = self._with_action(info, action)
+        paid, ours = self._conclude(reward, terminated or truncated, self._latest_info())
+        # Where the sets shown are noisy, only the environment knows.
+        ours["violation"] |= transform.own_sets and bool(info.get("violation"))
+        return self._present(observation, first=False), paid, bool(terminated), bool(truncated), ours
+
+    def _latest_info(self) -> dict[str, Any]:
+        """It is repeated until `env` steps again, so that every step has the same keys."""
+        shared = (np.ndarray, dict, list)
+        return {
+            key: value.copy() if isinstance(value, shared) else value for key, value in self._info.items()
+        }
 
 
 class RecordIntervalStatistics(_Wrapper):

@@ -5,14 +5,17 @@ The single wrapper, the vector wrapper and `evaluate(like=...)` all drive the sa
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium import spaces
 
-from ..spaces import KEYS, is_bounded_scalar, space_fault
+from ..envs.layers import ACTION_WRAPPERS, OBSERVATION_WRAPPERS, IntervalWrapper, foreign_layers, units_fault
+from ..intervals import batched
+from ..spaces import bounds, components, has_sets, read_actions, space_fault
 from ..support import checks
 
 Batch = dict[str, np.ndarray]
@@ -36,22 +39,43 @@ class Inner:
     metadata: Mapping[str, Any]
     transforms: tuple[Transform, ...]
 
+    # Why another library's wrapper rules ours out, and the name of one that only might.
+    fault: str | None = None
+    suspect: str | None = None
+
     @classmethod
     def of(cls, env: Any, observations: Any, actions: Any) -> Inner:
-        found = (vars(layer).get("transform") for layer in layers(env))
-        return cls(
-            observations, actions, env.metadata, tuple(each for each in found if isinstance(each, Transform))
-        )
+        found = foreign_layers(env)
+        transforms: tuple[Transform, ...] = ()
+        if isinstance(found[-1], IntervalWrapper):
+            nearest = found[-1].transform
+            # What lies under the one that adds the interval API is part of a plain environment.
+            transforms = (
+                nearest,
+                *(nearest.inner.transforms if has_sets(nearest.inner.observations) else ()),
+            )
+        suspects = (each for each in found if isinstance(each, ACTION_WRAPPERS + OBSERVATION_WRAPPERS))
+        suspect = next((type(each).__name__ for each in suspects), None) if has_sets(observations) else None
+        return cls(observations, actions, env.metadata, transforms, units_fault(found), suspect)
+
+    @property
+    def reports_action(self) -> bool:
+        """Whether an `executed_action` from inside is ours. It then wins, being nearer to the environment."""
+        return any(transform.changes_action for transform in self.transforms)
 
     def has(self, name: str) -> bool:
         return any(transform.name == name for transform in self.transforms)
 
 
 class Transform:
+    """Actions have the shape of the sets: (slots,), or (slots, D) with several components."""
+
     name: ClassVar[str]
     changes_action: ClassVar[bool] = False
     # Whether it is part of how a policy meets the task, rather than of the task or its records.
     belongs_to_policy: ClassVar[bool] = True
+    # The truth values that it adds to each `info`.
+    flags: ClassVar[tuple[str, ...]] = ()
     # Wrappers that it cannot stand outside of, each with the reason.
     not_outside: ClassVar[Mapping[str, str]] = {}
 
@@ -59,10 +83,13 @@ class Transform:
         self.inner, self.slots, self.arguments = inner, slots, arguments
         self.observation_space, self.action_space = inner.observations, inner.actions
         self.check_inner()
-        if is_bounded_scalar(inner.actions):
-            self.low, self.high = float(inner.actions.low[0]), float(inner.actions.high[0])
-        else:
-            self.low, self.high = inner.transforms[0].low, inner.transforms[0].high
+        continuous = next(
+            each
+            for each in (inner.actions, *(transform.inner.actions for transform in inner.transforms))
+            if isinstance(each, spaces.Box)
+        )
+        self.components, (self.low, self.high) = components(continuous), bounds(continuous)
+        self.suspect = inner.suspect if self.changes_action else None
         # The inner sets that govern the next action.
         self.intervals: np.ndarray = np.zeros(0)
         self.mask: np.ndarray = np.zeros(0)
@@ -74,7 +101,10 @@ class Transform:
             if inner.has(other):
                 advice = "use it once" if other == self.name else f"put {self.name} inside it, or drop one"
                 raise ValueError(f"{self.name} cannot wrap {other}: {reason}; {advice}")
-        if inner.has("DiscretizeAction") and KEYS[1] in getattr(inner.observations, "spaces", ()):
+        if inner.fault is not None:
+            raise ValueError(f"{self.name} cannot wrap this environment: {inner.fault}")
+        discrete = isinstance(inner.actions, spaces.Discrete | spaces.MultiDiscrete)
+        if discrete and inner.has("DiscretizeAction") and has_sets(inner.observations):
             return
         fault = space_fault(inner.observations, inner.actions)
         if fault is not None:
@@ -95,13 +125,17 @@ class Transform:
         self.intervals, self.mask = batch["intervals"].copy(), batch["interval_mask"].copy()
         return self.observe(batch, np.arange(self.slots), first)
 
+    def present_again(self, batch: Any, restarted: np.ndarray) -> Any:
+        """`present` after a reset of some slots. The others must be shown what they were shown before."""
+        return self.present(batch, restarted)
+
     def observe(self, batch: Any, slots: np.ndarray, first: np.ndarray) -> Any:
         """What `slots` are shown. `first` marks the observations that begin an episode."""
         return batch
 
     def read(self, actions: Any, count: int | None) -> np.ndarray:
-        """Outer actions, checked and flat, and rounded as the environment would round them."""
-        return np.clip(checks.actions(actions, count), -1e30, 1e30).astype(np.float32)
+        """Outer actions, checked, and rounded as the environment would round them."""
+        return np.clip(read_actions(actions, count, self.components), -1e30, 1e30).astype(np.float32)
 
     def act(self, actions: np.ndarray, live: np.ndarray) -> np.ndarray:
         """The inner actions. Slots that are not `live` will ignore theirs."""
@@ -112,6 +146,37 @@ class Transform:
     ) -> tuple[np.ndarray, Reports]:
         """After the inner step, and before its observation is presented."""
         return rewards, {}
+
+    def around(self, policy: Callable[[Any], Any], batch: Batch) -> Any:
+        """The inner actions of a policy that was trained outside this transform."""
+        everyone = np.ones(self.slots, np.bool_)
+        actions = policy(self.present(batch, everyone))
+        return self.act(self.read(actions, self.slots), everyone) if self.changes_action else actions
+
+    def audit(self, actions: np.ndarray, violated: np.ndarray) -> None:
+        """Warn, once, if the environment took for a violation an action that its intervals allowed."""
+        actions = actions.reshape(self.mask.shape[:-1])
+        inside = batched.contains(self.intervals, self.mask, actions).reshape(self.slots, -1).all(1)
+        if (violated & inside).any():
+            warnings.warn(
+                f"{self.name} played an allowed action, yet it was a violation. Unless the intervals are"
+                f" noisy, {self.suspect} inside it changes the actions or the intervals but not both,"
+                " as NormalizeAction does",
+                stacklevel=3,
+            )
+            self.suspect = None
+
+    def for_each_component(self, name: str, value: Any, check: Callable[[str, Any], float]) -> Any:
+        """An argument that is one number, or with several components may be a list of them."""
+        if self.components == 1 or not np.iterable(value) or isinstance(value, str):
+            return check(name, value)
+        if len(value := list(value)) != self.components:
+            raise ValueError(f"{name} must be one number or {self.components}, got {checks.shown(value)}")
+        return np.array([check(name, each) for each in value])
+
+    def to_unit_range(self, intervals: np.ndarray) -> np.ndarray:
+        low, high = (np.asarray(end)[..., None, None] for end in (self.low, self.high))
+        return 2 * (intervals.astype(np.float64) - low) / (high - low) - 1
 
     def with_keys(self, **replaced: spaces.Space[Any]) -> spaces.Dict:
         return spaces.Dict({**self.inner.observations.spaces, **replaced})

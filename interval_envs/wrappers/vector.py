@@ -1,8 +1,9 @@
-"""The wrappers of a vector environment, in next-step or same-step autoreset."""
+"""The wrappers of a vector environment, in any autoreset mode."""
 
 from __future__ import annotations
 
-from numbers import Integral
+import time
+from collections.abc import Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -10,70 +11,98 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
-from ..envs.vector import spread_seeds
-from . import actions, observations, restrict
+from ..envs.infos import IDLE_SLOTS, InfoReader, autoreset_mode, core_of, flag
+from ..envs.layers import IntervalWrapper
+from ..envs.vector import reset_mask, spread_seeds
+from . import actions, observations, restrict, sequential
 from .transform import Inner, Reports, Transform
 
 Env = gym.vector.VectorEnv[Any, Any, Any]
 
 
-class _Wrapper(gym.vector.VectorWrapper):
+Step = tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]
+
+
+class _Wrapper(gym.vector.VectorWrapper, IntervalWrapper):
     def __init__(self, env: Env, kind: type[Transform], **arguments: Any) -> None:
         if not isinstance(env, gym.vector.VectorEnv):
             raise ValueError(f"for a single environment use interval_envs.wrappers.{kind.name}")
         super().__init__(env)
-        mode = env.metadata.get("autoreset_mode", AutoresetMode.NEXT_STEP)
-        if mode is AutoresetMode.DISABLED:
-            raise ValueError(
-                f"{kind.name} needs next-step or same-step autoreset; wrap each environment instead"
-            )
-        self._same_step = mode is AutoresetMode.SAME_STEP
+        self.autoreset_mode, self._reader = autoreset_mode(env), InfoReader(env)
         inner = Inner.of(env, env.single_observation_space, env.single_action_space)
-        self.transform: Any = kind(inner, env.num_envs, **arguments)
+        self.transform = kind(inner, env.num_envs, **arguments)
         self.single_observation_space = self.transform.observation_space
         self.single_action_space = self.transform.action_space
         self.observation_space = batch_space(self.single_observation_space, env.num_envs)
         self.action_space = batch_space(self.single_action_space, env.num_envs)
-        self._restarting = np.zeros(env.num_envs, np.bool_)
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
-        if options and "reset_mask" in options:
-            raise ValueError(
-                f"{self.transform.name} cannot reset some slots only; wrap each environment instead"
-            )
-        observation, info = self.env.reset(seed=seed, options=options)
-        if seed is not None and not isinstance(seed, Integral):
-            # With several agents a world, a list has one seed a world.
-            agents = self.num_envs // len(seed)
-            seed = [
-                each if each is None else int(each) * agents + agent
-                for each in seed
-                for agent in range(agents)
-            ]
-        self.transform.seed(spread_seeds(seed, self.num_envs))
-        self._restarting[:] = False
-        return self.transform.present(observation, ~self._restarting), info
+        transform, started = self.transform, len(self.transform.mask) > 0
+        if not started and not reset_mask(options, self.num_envs).all():
+            raise gym.error.ResetNeeded("the first reset() must be for every slot: leave out reset_mask")
+        observation, info, restarted = _reset(self.env, seed, options)
+        if seed is None and not started:
+            # So that the seed which the environment reports repeats our draws too.
+            seed = self.env.np_random_seed
+            seed = seed if np.min(np.array(seed, object)) >= 0 else None
+        seeds = self._slot_seeds(seed)
+        transform.seed([each if anew else None for each, anew in zip(seeds, restarted.tolist(), strict=True)])
+        self._reader.restart(restarted)
+        # Recorders want the same keys at a reset as at a step.
+        reports: Reports = {key: (np.zeros_like(restarted), restarted) for key in transform.flags}
+        _report(info, reports | self._executed(np.zeros((self.num_envs, transform.components)), restarted))
+        present = transform.present if restarted.all() else transform.present_again
+        return present(observation, restarted), info
 
-    def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+    def step(self, actions: Any) -> Step:
+        return self._step_inside(self._act(actions))
+
+    def _slot_seeds(self, seed: Any) -> list[int | None]:
+        if not isinstance(seed, Sequence | np.ndarray) or len(seed) == self.num_envs:
+            return spread_seeds(seed, self.num_envs)
+        # With several agents a world, a list may have one seed a world.
+        agents = self.num_envs // len(seed)
+        return [
+            each if each is None else int(each) * agents + agent for each in seed for agent in range(agents)
+        ]
+
+    def _act(self, actions: Any) -> Any:
         transform = self.transform
         if not len(transform.mask):
             raise gym.error.ResetNeeded("call reset() before step()")
-        if transform.changes_action:
-            inner = transform.act(transform.read(actions, self.num_envs), ~self._restarting)
-            actions = inner.astype(transform.inner.actions.dtype)[:, None]
+        if not transform.changes_action:
+            return actions
+        inner = transform.act(transform.read(actions, self.num_envs), ~self._reader.restarting)
+        return inner.astype(transform.inner.actions.dtype).reshape(self.num_envs, -1)
+
+    def _executed(self, actions: np.ndarray, live: np.ndarray) -> Reports:
+        transform = self.transform
+        if not transform.changes_action or transform.inner.reports_action:
+            return {}
+        values = np.where(live[:, None], actions, 0).astype(transform.inner.actions.dtype)
+        return {"executed_action": (values, live)}
+
+    def _conclude(
+        self, rewards: np.ndarray, live: np.ndarray, ended: np.ndarray, info: dict[str, Any]
+    ) -> tuple[np.ndarray, Reports]:
+        return self.transform.conclude(rewards, live, ended)
+
+    def _step_inside(self, actions: Any) -> Step:
+        transform = self.transform
         observation, rewards, terminated, truncated, info = self.env.step(actions)
-        idle, ended = info.get("idle", self._restarting), terminated | truncated
-        rewards, reports = transform.conclude(rewards, ~idle, ended)
-        if transform.changes_action and "executed_action" not in info:
-            reports["executed_action"] = (actions.copy(), ~idle)
-        _report(info, reports, np.ones_like(ended))
-        if not self._same_step:
-            self._restarting = ended
-            return transform.present(observation, idle), rewards, terminated, truncated, info
-        if ended.any():
+        ended = terminated | truncated
+        live = self._reader.live(ended, info)
+        if transform.suspect and (violated := flag(info, "violation", live)).any():
+            transform.audit(actions, violated)
+        rewards, reports = self._conclude(rewards, live, ended, info)
+        reports |= self._executed(actions, live)
+        _report(info, reports)
+        first = ~live
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and ended.any():
             _report(info.setdefault("final_info", {}), reports, ended)
             info["final_obs"] = self._final_observations(info["final_obs"], np.flatnonzero(ended))
-        return transform.present(observation, idle | ended), rewards, terminated, truncated, info
+            first |= ended
+        return transform.present(observation, first), rewards, terminated, truncated, info
 
     def _final_observations(self, inner: np.ndarray, slots: np.ndarray) -> np.ndarray:
         batch = self.transform.observe(
@@ -87,7 +116,16 @@ class _Wrapper(gym.vector.VectorWrapper):
         return final
 
 
-def _report(info: dict[str, Any], reports: Reports, among: np.ndarray) -> None:
+def _reset(env: Env, seed: Any, options: dict[str, Any] | None) -> tuple[Any, dict[str, Any], np.ndarray]:
+    """The observation, the info, and which slots began a new episode."""
+    asked = reset_mask(options, env.num_envs)
+    # Gymnasium's containers remove `reset_mask` from the options that they are given.
+    observation, info = env.reset(seed=seed, options=options and dict(options))
+    # One of our worlds restarts only with all its agents, and says so in its info.
+    return observation, info, asked if core_of(env) is None else info.get("_violation", asked).copy()
+
+
+def _report(info: dict[str, Any], reports: Reports, among: Any = True) -> None:
     """Add values in Gymnasium's form, where `_key` marks the slots that have `key`."""
     for key, (values, present) in reports.items():
         if isinstance(values, dict):
@@ -137,7 +175,7 @@ class NormalizeAction(_Wrapper):
 class WidenPoints(_Wrapper):
     """`wrappers.WidenPoints` for a vector environment."""
 
-    def __init__(self, env: Env, width: float | None = None) -> None:
+    def __init__(self, env: Env, width: Any = None) -> None:
         super().__init__(env, actions.Widen, width=width)
 
 
@@ -151,7 +189,7 @@ class FlattenIntervals(_Wrapper):
 class NoisyIntervals(_Wrapper):
     """`wrappers.NoisyIntervals` for a vector environment."""
 
-    def __init__(self, env: Env, noise: float | None = None, correlation: float = 0.0) -> None:
+    def __init__(self, env: Env, noise: Any = None, correlation: float = 0.0) -> None:
         super().__init__(env, observations.Noisy, noise=noise, correlation=correlation)
 
 
@@ -166,8 +204,106 @@ class RestrictActions(_Wrapper):
         )
 
 
+class SequentialActions(_Wrapper):
+    """`wrappers.SequentialActions` for a vector environment. All slots choose the same component at once.
+
+    So in next-step autoreset a restart takes a step for each component, during which `info["idle"]` is true.
+    """
+
+    def __init__(
+        self,
+        env: Env,
+        allowed: restrict.Restriction | None = None,
+        max_intervals: int = 8,
+        penalty: float = 1.0,
+    ) -> None:
+        super().__init__(
+            env, sequential.Sequential, allowed=allowed, max_intervals=max_intervals, penalty=penalty
+        )
+        self._waits = self.autoreset_mode is AutoresetMode.NEXT_STEP and self.transform.components > 1
+        self.metadata = {**self.transform.metadata, **({IDLE_SLOTS: True} if self._waits else {})}
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        if len(self.transform.mask) and self.transform.turn and not reset_mask(options, self.num_envs).all():
+            raise ValueError(
+                "SequentialActions can reset some slots only before a move's first component,"
+                " since all slots choose the same one; wrap each environment instead"
+            )
+        observation, info = super().reset(seed=seed, options=options)
+        _report(info, self._idle(~self._reader.restarting))
+        return observation, info
+
+    def step(self, actions: Any) -> Step:
+        actions, transform = self._act(actions), self.transform
+        if transform.complete:
+            return self._step_inside(actions)
+        live, never = ~self._reader.restarting, np.zeros(self.num_envs, np.bool_)
+        rewards, reports = transform.conclude(np.zeros(self.num_envs), live, never)
+        # An outer wrapper leaves the key to us, and no slot has a value for it yet.
+        reports["executed_action"] = (np.zeros_like(actions), never)
+        info: dict[str, Any] = {}
+        _report(info, reports | self._idle(live))
+        return transform.offer(), rewards, never, never.copy(), info
+
+    def _conclude(
+        self, rewards: np.ndarray, live: np.ndarray, ended: np.ndarray, info: dict[str, Any]
+    ) -> tuple[np.ndarray, Reports]:
+        rewards, reports = self.transform.conclude(rewards, live, ended)
+        if self.transform.own_sets:
+            # Where the sets shown are noisy, only the environment knows.
+            reports["violation"] = (reports["violation"][0] | flag(info, "violation", live), live)
+        return rewards, reports | self._idle(live)
+
+    def _idle(self, live: np.ndarray) -> Reports:
+        return {"idle": (~live, np.ones_like(live))} if self._waits else {}
+
+
 class RecordIntervalStatistics(_Wrapper):
     """`wrappers.RecordIntervalStatistics` for a vector environment."""
 
     def __init__(self, env: Env) -> None:
         super().__init__(env, observations.RecordStatistics)
+
+
+class RecordEpisodeStatistics(gym.wrappers.vector.RecordEpisodeStatistics):
+    """Gymnasium's wrapper of this name, but an idle slot's steps count toward no episode."""
+
+    def __init__(self, env: Env, buffer_length: int = 100, stats_key: str = "episode") -> None:
+        if not isinstance(env, gym.vector.VectorEnv):
+            raise ValueError("for a single environment use gymnasium.wrappers.RecordEpisodeStatistics")
+        super().__init__(env, buffer_length, stats_key)
+        self.autoreset_mode, self._reader, self._key = autoreset_mode(env), InfoReader(env), stats_key
+
+    def reset(self, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        observation, info, restarted = _reset(self.env, seed, options)
+        self._reader.restart(restarted)
+        self._begin(restarted)
+        return observation, info
+
+    def step(self, actions: Any) -> Step:
+        observation, rewards, terminated, truncated, info = self.env.step(actions)
+        if not isinstance(info, dict):
+            raise ValueError(
+                "RecordEpisodeStatistics needs the info as a dict: put DictInfoToList outside it"
+            )
+        ended = terminated | truncated
+        live = self._reader.live(ended, info)
+        self._begin(~live)
+        self.episode_returns += np.where(live, rewards, 0.0)
+        self.episode_lengths += live
+        if ended.any():
+            if self._key in info:
+                raise ValueError(f"the info already has the key {self._key!r}: choose another stats_key")
+            seconds = (time.perf_counter() - self.episode_start_times).round(6)
+            totals = {"r": self.episode_returns, "l": self.episode_lengths, "t": seconds}
+            info[self._key] = {name: np.where(ended, values, 0) for name, values in totals.items()}
+            info[f"_{self._key}"] = ended
+            self.episode_count += int(ended.sum())
+            for queue, name in ((self.return_queue, "r"), (self.length_queue, "l"), (self.time_queue, "t")):
+                queue.extend(totals[name][ended])
+            self._begin(ended)
+        return observation, rewards, terminated, truncated, info
+
+    def _begin(self, slots: np.ndarray) -> None:
+        self.episode_returns[slots] = self.episode_lengths[slots] = 0
+        self.episode_start_times[slots] = time.perf_counter()

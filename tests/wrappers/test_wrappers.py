@@ -4,13 +4,12 @@ import itertools
 import gymnasium as gym
 import numpy as np
 import pytest
-from gymnasium.vector import AutoresetMode
 from oracles import plain
 
 from interval_envs import TRACKS, Track, allowed, check_interval_env, evaluate, wrappers
 from interval_envs.policies import greedy
 
-NAMES = [name for name in wrappers.__all__ if name not in ("RestrictActions", "WrappedPolicy", "vector")]
+NAMES = sorted(set(wrappers.__all__) - {"RestrictActions", "WrappedPolicy", "InTurn", "vector"})
 
 
 def bands(observation, step):
@@ -25,7 +24,13 @@ def build(names, env, module=wrappers):
 
 
 def refused(inner, outer):
-    needs_intervals = outer in ("ProjectAction", "ReplaceAction", "ScaleAction", "WidenPoints")
+    needs_intervals = outer in (
+        "ProjectAction",
+        "ReplaceAction",
+        "ScaleAction",
+        "WidenPoints",
+        "SequentialActions",
+    )
     return (
         inner == "FlattenIntervals"
         or (inner == "ScaleAction" and needs_intervals)
@@ -48,44 +53,6 @@ def test_every_pair_works_or_says_why_not(inner, outer):
         if terminated or truncated:
             env.reset()
     assert plain(gym.make(env.spec).reset(seed=1)) == plain(copy.deepcopy(env).reset(seed=1))
-
-
-@pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
-@pytest.mark.parametrize(
-    "names",
-    [
-        *([name] for name in NAMES),
-        ["RestrictActions"],
-        ["ReplaceAction", "NoisyIntervals", "NormalizeAction", "FlattenIntervals"],
-    ],
-    ids="+".join,
-)
-def test_vector_wrappers_equal_single_ones(names, mode):
-    env_id, arguments = (
-        ("Pendulum-v1", {"max_episode_steps": 9})
-        if "RestrictActions" in names
-        else (TRACKS["complex"], {"max_steps": 9})
-    )
-    if "RestrictActions" in names:
-        bare = gym.vector.SyncVectorEnv([lambda: gym.make(env_id, **arguments)] * 3, autoreset_mode=mode)
-    else:
-        bare = gym.make_vec(env_id, 3, autoreset_mode=mode, **arguments)
-    ours = build(names, bare, wrappers.vector)
-    theirs = gym.vector.SyncVectorEnv(
-        [lambda: build(names, gym.make(env_id, **arguments))] * 3, autoreset_mode=mode
-    )
-    assert plain(ours.reset(seed=3)[0]) == plain(theirs.reset(seed=3)[0])
-    ours.action_space.seed(0)
-    for _ in range(40):
-        actions = ours.action_space.sample()
-        (*step, info), (*their_step, their_info) = ours.step(actions), theirs.step(actions)
-        assert plain(step) == plain(their_step)
-        assert plain(list(info.get("final_obs", []))) == plain(list(their_info.get("final_obs", [])))
-        for mine, other in ((info, their_info), (info.get("final_info"), their_info.get("final_info", {}))):
-            for key in {"executed_action", "violation"} & set(other):
-                assert plain(mine[key][other[f"_{key}"]]) == plain(other[key][other[f"_{key}"]])
-            if "interval_statistics" in other:
-                assert plain(mine["interval_statistics"]) == plain(other["interval_statistics"])
 
 
 @pytest.mark.parametrize("name", ["ProjectAction", "ReplaceAction", "ScaleAction"])

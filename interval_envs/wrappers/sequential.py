@@ -1,0 +1,237 @@
+"""The transform that offers an action's components one after another."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.vector.utils import batch_space, iterate
+
+from ..intervals import IntervalSet
+from ..intervals.rounding import inward, within
+from ..spaces import KEYS, action_space, box, has_sets, observation_space, read_actions
+from ..support import checks
+from ..support.jit import kernel
+from .actions import NEEDS_INTERVALS
+from .restrict import Restriction, check_plain, checked_rows, fill
+from .transform import Batch, Reports, Transform
+
+
+class _Move(NamedTuple):
+    """What stays the same while the components of one inner action are chosen."""
+
+    # Each slot's inner observation, for the function.
+    observations: list[Any]
+    # The flat state, any further keys, and any sets of the environment's own.
+    arrays: Batch
+
+
+class Sequential(Transform):
+    """All slots are at the same `turn`. Once each component has had one, `chosen` is to be played."""
+
+    name, changes_action, not_outside = "SequentialActions", True, NEEDS_INTERVALS
+    flags = ("violation", "trapped")
+
+    def check_inner(self) -> None:
+        self.own_sets = has_sets(self.inner.observations)
+        needs_sets = self.arguments["allowed"] is None
+        if self.own_sets or (needs_sets and self.inner.transforms):
+            super().check_inner()
+        elif needs_sets:
+            raise ValueError(
+                "SequentialActions needs a function `allowed(observation, chosen)`, such as"
+                " constraints.SumWithin, unless the environment has the interval API"
+            )
+        else:
+            check_plain(self.name, self.inner)
+
+    def configure(self, allowed: Restriction | None, max_intervals: int, penalty: float) -> None:
+        inner, count = self.inner.observations, self.components
+        self.allowed, self.rows = allowed, checked_rows(max_intervals, self.slots)
+        self.penalty, self.suspect = checks.number("penalty", penalty), None
+        if allowed is None:
+            self.rows = inner["intervals"].shape[-2]
+        else:
+            _check_function(allowed, self.inner.actions)
+        state: Any = inner["observation"] if self.own_sets else spaces.flatten_space(inner)
+        progress = np.array([(0.0, 1.0)] * count + [(-1.0, 1.0)] * count)
+        whole = box(np.append(state.low, progress[:, 0]), np.append(state.high, progress[:, 1]))
+        self.action_space = action_space(-1.0, 1.0)
+        outer = observation_space(whole, self.action_space, self.rows)
+        self.observation_space = self.with_keys(**outer) if self.own_sets else outer
+        self.metadata = dict(self.inner.metadata)
+        hinted = np.array(self.metadata.pop("observation_ranges", ()), np.float64)
+        if hinted.shape == (*state.shape, 2):
+            self.metadata["observation_ranges"] = [*hinted.tolist(), *progress.tolist()]
+        self._ranges = np.column_stack([self.low, self.high]).tolist()
+        self._batch_space = batch_space(inner, self.slots)
+
+    def stack(self, observations: Sequence[Any]) -> list[Any]:
+        return list(observations)
+
+    def present(self, batch: Any, first: np.ndarray) -> Batch:
+        self.move, self.turn = self._move(batch), 0
+        # In the inner environment's units, and as the observation shows them.
+        self.chosen = np.zeros((self.slots, self.components))
+        self.progress = np.zeros((self.slots, 2 * self.components), np.float32)
+        return self.offer()
+
+    def present_again(self, batch: Any, restarted: np.ndarray) -> Batch:
+        self.move, slots = self._move(batch), np.flatnonzero(restarted)
+        self.exact[slots], self.exact_mask[slots] = self._sets(self.move, slots, self.chosen[:, :0])
+        return self._remember(self._shown(self.move, self.progress, 0, self.exact, self.exact_mask))
+
+    def observe(self, batch: Any, slots: np.ndarray, first: np.ndarray) -> Batch:
+        move, progress = self._move(batch), np.zeros((len(slots), 2 * self.components), np.float32)
+        return self._shown(move, progress, 0, *self._sets(move, np.arange(len(slots)), progress[:, :0]))
+
+    def offer(self) -> Batch:
+        """The observation for the component whose turn it is."""
+        self.exact, self.exact_mask = self._sets(
+            self.move, np.arange(self.slots), self.chosen[:, : self.turn]
+        )
+        return self._remember(self._shown(self.move, self.progress, self.turn, self.exact, self.exact_mask))
+
+    def read(self, actions: Any, count: int | None) -> np.ndarray:
+        return read_actions(actions, count, 1)
+
+    def act(self, actions: np.ndarray, live: np.ndarray) -> np.ndarray:
+        """Set one component, and return all so far."""
+        turn, values = self.turn, np.zeros(self.slots)
+        low, high = self._ranges[turn]
+        self.trapped, self.violation = live & (self.mask[:, 0] == 0), live.copy()
+        _choose(
+            actions, self.intervals, self.mask, self.exact, self.exact_mask, low, high, values, self.violation
+        )
+        self.chosen[:, turn] = values = values.astype(self.inner.actions.dtype).astype(np.float64)
+        self.progress[:, self.components + turn] = 2 * (values - low) / (high - low) - 1
+        self.progress[:, turn] = 0
+        self.turn += 1
+        return self.chosen
+
+    @property
+    def complete(self) -> bool:
+        return self.turn == self.components
+
+    def conclude(
+        self, rewards: np.ndarray, live: np.ndarray, ended: np.ndarray
+    ) -> tuple[np.ndarray, Reports]:
+        violation = self.violation & live
+        reports = {"violation": (violation, live), "trapped": (self.trapped & live, live)}
+        return rewards - self.penalty * violation, reports
+
+    def around(self, policy: Callable[[Any], Any], batch: Batch) -> np.ndarray:
+        """A choice outside the environment's own set is left for it to judge, so that none is hidden."""
+        everyone = np.ones(self.slots, np.bool_)
+        shown, played = self.present(batch, everyone), np.zeros((self.slots, self.components))
+        for turn, (low, high) in enumerate(self._ranges):
+            actions = self.read(policy(shown if turn == 0 else self.offer()), self.slots)
+            played[:, turn] = self.act(actions, everyone)[:, turn]
+            if self.allowed is None:
+                raw = low + (np.clip(actions, -1e6, 1e6) + 1) / 2 * (high - low)
+                played[self.violation, turn] = raw[self.violation]
+        return played
+
+    def _move(self, batch: Any) -> _Move:
+        listed, space = isinstance(batch, list), self.inner.observations
+        each = batch if listed else [] if self.allowed is None else list(iterate(self._batch_space, batch))
+        if not self.own_sets:
+            return _Move(
+                each, {"observation": np.array([spaces.flatten(space, one) for one in each], np.float32)}
+            )
+        return _Move(each, Transform.stack(self, batch) if listed else batch)
+
+    def _sets(self, move: _Move, slots: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The next component's sets, in the inner environment's units."""
+        turn = chosen.shape[1]
+        if self.own_sets:
+            where = (slots, turn) if self.components > 1 else slots
+            own, own_mask = move.arrays["intervals"][where], move.arrays["interval_mask"][where]
+            if self.allowed is None:
+                return own.astype(np.float64), own_mask.astype(np.int8)
+        assert self.allowed is not None
+        exact, mask = np.zeros((len(slots), self.rows, 2)), np.zeros((len(slots), self.rows), np.int8)
+        for row, slot in enumerate(slots.tolist()):
+            answer = self.allowed(move.observations[slot], chosen[slot].astype(np.float64))
+            pairs = [inward(*pair, self.inner.actions.dtype) for pair in within(answer, *self._ranges[turn])]
+            if self.own_sets:
+                pairs = list(IntervalSet(pairs) & IntervalSet(own[row, own_mask[row] != 0].tolist()))
+            fill(exact[row], mask[row], pairs)
+        return exact, mask
+
+    def _shown(
+        self, move: _Move, progress: np.ndarray, turn: int, exact: np.ndarray, exact_mask: np.ndarray
+    ) -> Batch:
+        progress[:, turn] = 1
+        intervals, mask = np.zeros(exact.shape, np.float32), np.zeros(exact_mask.shape, np.int8)
+        low, high = self._ranges[turn]
+        _show(exact, exact_mask, low, high, intervals, mask)
+        state = np.concatenate([move.arrays["observation"], progress], 1, dtype=np.float32)
+        further = {key: values.copy() for key, values in move.arrays.items() if key not in KEYS}
+        return {"observation": state, "intervals": intervals, "interval_mask": mask, **further}
+
+    def _remember(self, shown: Batch) -> Batch:
+        self.intervals, self.mask = shown["intervals"].copy(), shown["interval_mask"].copy()
+        return shown
+
+
+def _check_function(allowed: Any, actions: spaces.Box) -> None:
+    try:
+        inspect.signature(allowed).bind(None, None)
+    except TypeError:
+        raise ValueError(
+            f"allowed must be a function of (observation, chosen), got {checks.shown(allowed)}"
+        ) from None
+    made_for = getattr(allowed, "action_space", None)
+    if isinstance(made_for, spaces.Box) and made_for.shape != actions.shape:
+        raise ValueError(f"allowed was made for actions of shape {made_for.shape}, not {actions.shape}")
+
+
+@kernel
+def _show(
+    exact: np.ndarray,
+    exact_mask: np.ndarray,
+    low: float,
+    high: float,
+    intervals: np.ndarray,
+    mask: np.ndarray,
+) -> None:
+    """Put the sets on [-1, 1], closing any gap that is narrower than float32 can show."""
+    for slot in range(len(exact)):
+        count = 0
+        for row in range(exact.shape[1]):
+            if exact_mask[slot, row]:
+                start = np.float32(2.0 * (exact[slot, row, 0] - low) / (high - low) - 1.0)
+                if count == 0 or start > intervals[slot, count - 1, 1]:
+                    intervals[slot, count, 0], mask[slot, count] = start, 1
+                    count += 1
+                intervals[slot, count - 1, 1] = 2.0 * (exact[slot, row, 1] - low) / (high - low) - 1.0
+
+
+@kernel
+def _choose(
+    actions: np.ndarray,
+    intervals: np.ndarray,
+    mask: np.ndarray,
+    exact: np.ndarray,
+    exact_mask: np.ndarray,
+    low: float,
+    high: float,
+    values: np.ndarray,
+    violation: np.ndarray,
+) -> None:
+    """Judge each choice by what was shown, and give it the nearest value that is truly allowed."""
+    for slot in range(len(actions)):
+        action = np.float64(np.float32(min(max(actions[slot], -2.0), 2.0)))
+        raw = values[slot] = min(max(low + (action + 1.0) / 2.0 * (high - low), low), high)
+        inside, miss = mask[slot, 0] == 0, np.inf
+        for row in range(exact.shape[1]):
+            inside |= mask[slot, row] != 0 and intervals[slot, row, 0] <= action <= intervals[slot, row, 1]
+            if exact_mask[slot, row]:
+                nearest = min(max(raw, exact[slot, row, 0]), exact[slot, row, 1])
+                if abs(nearest - raw) < miss:
+                    values[slot], miss = nearest, abs(nearest - raw)
+        violation[slot] &= not inside
