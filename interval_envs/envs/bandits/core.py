@@ -16,7 +16,7 @@ from ..buffers import Buffers
 from ..core import Core, Policy, configure
 from ..single import IntervalEnv
 from ..vector import IntervalVectorEnv
-from . import drawing
+from . import drawing, scripted
 from .curve import best_allowed, draw_curve
 from .rules import MAX_LIFETIME, PLACEMENT, PUMP_HIGH, PUMP_LOW, Fields, Rules, restart_fields, step_fields
 
@@ -107,6 +107,9 @@ class BanditCore(FieldCore):
             num_worlds, rules, (curve - curve.min()) / np.ptp(curve), box([0], [rules.max_steps]), ring
         )
 
+    def scripted(self) -> Policy:
+        return scripted.Rotation(self.rules, self.fields.curve, self.fields.placements.shape[1])
+
 
 class OilFieldCore(FieldCore):
     def __init__(self, num_worlds: int, **arguments: Any) -> None:
@@ -114,6 +117,9 @@ class OilFieldCore(FieldCore):
         length = checks.number("field_length", config.field_length, PUMP_HIGH[0], MAX_MAP_SIDE)
         rules = _rules(config, 0.0, float(np.float32(length)))
         super().__init__(num_worlds, rules, _curve(config, rules), box(PUMP_LOW, PUMP_HIGH), MAX_LIFETIME)
+
+    def scripted(self) -> Policy:
+        return scripted.Foresight(self.rules, self.fields.curve)
 
 
 class BanditEnv(IntervalEnv):

@@ -30,13 +30,16 @@ def payoff(curve: np.ndarray, low: float, high: float, action: float) -> float:
     return curve[index] + (position - index) * (curve[index + 1] - curve[index])
 
 
+def peaks(curve: np.ndarray, low: float, high: float) -> np.ndarray:
+    return np.linspace(low, high, len(curve))[1:-1][(curve[1:-1] >= curve[:-2]) & (curve[1:-1] >= curve[2:])]
+
+
 def best_allowed(
     curve: np.ndarray, low: float, high: float, intervals: np.ndarray, mask: np.ndarray
 ) -> np.ndarray:
     """Each set's best action, of shape (sets, 1): an end of an interval, or a peak inside one."""
     grid = np.linspace(low, high, len(curve))
-    peaks = grid[1:-1][(curve[1:-1] >= curve[:-2]) & (curve[1:-1] >= curve[2:])]
-    targets = np.concatenate([[low, high], peaks]).astype(np.float32)
+    targets = np.concatenate([[low, high], peaks(curve, low, high)]).astype(np.float32)
     candidates = np.clip(targets, intervals[..., :1], intervals[..., 1:])
     values = np.where(mask[..., None] != 0, np.interp(candidates, grid, curve), -np.inf)
     best = values.reshape(len(mask), -1).argmax(1)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...support.jit import kernel
+from ...support.jit import inlined, kernel
 from ...support.rng import capped_poisson, clipped_normal, normal
 from ..buffers import (
     TRUNCATED,
@@ -47,14 +47,19 @@ class Fields(NamedTuple):
     placements: np.ndarray  # (slots, ring) PLACEMENT
 
 
+@inlined
+def draw_pump(streams: np.ndarray, slot: int, pump: np.ndarray) -> None:
+    pump[LENGTH] = clipped_normal(streams, slot, 2.0, 1.0, PUMP_LOW[0], PUMP_HIGH[0])
+    pump[LIFETIME] = max(capped_poisson(streams, slot, 3.0, MAX_LIFETIME), 1)
+    pump[EFFECTIVENESS] = clipped_normal(streams, slot, 1.0, 0.3, PUMP_LOW[2], PUMP_HIGH[2])
+
+
 @kernel
 def _observe(rules: Rules, fields: Fields, streams: np.ndarray, out: Buffers, slot: int) -> None:
     half_length = 0.0
     if rules.pumps:
         pump = out.observation[slot]
-        pump[LENGTH] = clipped_normal(streams, slot, 2.0, 1.0, PUMP_LOW[0], PUMP_HIGH[0])
-        pump[LIFETIME] = max(capped_poisson(streams, slot, 3.0, MAX_LIFETIME), 1)
-        pump[EFFECTIVENESS] = clipped_normal(streams, slot, 1.0, 0.3, PUMP_LOW[2], PUMP_HIGH[2])
+        draw_pump(streams, slot, pump)
         half_length = 0.5 * pump[LENGTH]
     else:
         out.observation[slot, 0] = out.steps[slot]

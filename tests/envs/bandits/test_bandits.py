@@ -1,10 +1,14 @@
+import dataclasses
+import itertools
+
 import gymnasium as gym
 import numpy as np
 import pytest
 from oracles import obedient_action
 
-from interval_envs import TRACKS, allowed, evaluate
+from interval_envs import TRACKS, allowed, evaluate, get_track
 from interval_envs.envs.bandits.curve import draw_curve
+from interval_envs.envs.bandits.scripted import best_sites
 from interval_envs.policies import reference_policy
 
 
@@ -102,3 +106,40 @@ def test_the_planner_takes_the_best_allowed_point_and_greedy_falls_short(track):
 def test_five_or_more_intervals_are_usual(policy):
     counts = np.concatenate([episode.restrictions[:, 1] for episode in evaluate(policy, "bandit")])
     assert (counts >= 5).mean() > 0.5
+
+
+@pytest.mark.parametrize(("count", "apart"), [(1, 3), (3, 4), (4, 2), (5, 6)])
+def test_the_best_sites_are_those_of_brute_force(count, apart):
+    curve = np.random.default_rng(count).random(16)
+    choices = (each for size in range(1, count + 1) for each in itertools.combinations(range(16), size))
+    best = max(
+        (each for each in choices if (np.diff(each) >= apart).all()), key=lambda each: curve[list(each)].sum()
+    )
+    assert sorted(best_sites(curve, count, apart)) == list(best)
+
+
+@pytest.mark.parametrize(("name", "gain"), [("bandit", 1.015), ("oil-field", 1.003)])
+def test_scripted_beats_the_planner_from_observations_alone(name, gain):
+    track = get_track(name, "validation")
+    track = dataclasses.replace(track, seeds=track.seeds[:25])
+    elsewhere = reference_policy("scripted", gym.make_vec(TRACKS[name], 1))
+    ours, planner = (evaluate(policy, track).summary() for policy in (elsewhere, "planner"))
+    assert ours["violations"] == 0
+    assert ours["return"] > gain * planner["return"]
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments"),
+    [("bandit", {"block_steps": 30}), ("oil-field", {}), ("oil-field", {"field_length": 4})],
+)
+def test_scripted_obeys_and_forgets_the_episode_before(name, arguments):
+    env, returns = gym.make(TRACKS[name], max_steps=40, **arguments), []
+    policy = reference_policy("scripted", env)
+    for _ in range(2):
+        observation, _ = env.reset(seed=0)
+        returns.append([])
+        for _ in range(40):
+            observation, reward, _, _, info = env.step(policy(observation))
+            assert not info["violation"]
+            returns[-1].append(reward)
+    assert returns[0] == returns[1]
