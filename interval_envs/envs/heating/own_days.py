@@ -62,11 +62,8 @@ def _series(name: str, given: Any, worlds: int, hours: int, low: float, high: fl
 
     if values.dtype.kind not in "fiu" or np.ma.is_masked(values):
         for index, value in enumerate(values.ravel().tolist()):
-            if (
-                isinstance(value, bool)
-                or not isinstance(value, Real | Decimal)
-                or not abs(float(value)) <= high
-            ):
+            number: Any = float(value) if isinstance(value, Decimal) else value
+            if isinstance(number, bool) or not isinstance(number, Real) or abs(number) > high:
                 raise refuse(index, value)
     numbers = np.array(values, np.float64).ravel()
     for index in np.flatnonzero(~((low <= numbers) & (numbers <= high)))[:1].tolist():

@@ -15,6 +15,8 @@ from .rules import Plant
 
 # With the default sizes these space the levels by 0.1 and 0.4 kWh, which divide every least and full output.
 _PLANNER_RESOLUTION, _SCRIPTED_RESOLUTION = 400, 100
+# Where that is not so the planner takes finer levels, as far as a table of 256 MB allows.
+_FINE_RESOLUTION, _MOST_VALUES = 1_600, 2**25
 
 
 class _Seen(NamedTuple):
@@ -65,12 +67,20 @@ def scripted(plant: Plant, hours: int, batch: Observation) -> np.ndarray:
     return batched.project(batch["intervals"], batch["interval_mask"], loads)
 
 
+def _resolution(plant: Plant, steps: int) -> int:
+    ends = np.outer(plant.sizes, (plant.min_load, 1)) * _PLANNER_RESOLUTION / (plant.tank + plant.sizes.sum())
+    if np.allclose(ends, ends.round()):
+        return _PLANNER_RESOLUTION
+    return min(_FINE_RESOLUTION, _MOST_VALUES // (steps << len(plant.sizes)))
+
+
 class Planner:
     """Follows the best plan for the whole day, and plans again wherever the day or the state is another."""
 
     def __init__(self, core: Any) -> None:
         self.core, self.days = core, core.days.copy()
         self.last = min(core.hours * len(core.plant.sizes), core.plant.max_steps)
+        self.resolution = _resolution(core.plant, self.last)
         self.schedules = np.full((core.num_worlds, self.last + 1, 3), -1.0)
 
     def __call__(self, batch: Observation) -> np.ndarray:
@@ -79,17 +89,9 @@ class Planner:
         _, level, running = self.schedules[now].T
         strayed = (abs(level - states["level"]) > core.plant.slack) | (running != states["running"])
         for world in np.flatnonzero((strayed | (self.days != core.days).any((1, 2))) & ~core.out.over):
-            step, state = core.out.steps[world], states[world]
+            step, state = core.out.steps[world], (states["level"][world], states["running"][world])
             self.days[world], self.schedules[world] = core.days[world], -1.0
-            self.schedules[world, step:-1] = plan(
-                core.plant,
-                core.days[world],
-                step,
-                self.last,
-                state["level"],
-                state["running"],
-                _PLANNER_RESOLUTION,
-            )
-        return batched.project(
-            core.out.intervals, core.out.mask, self.schedules[now][:, :1].astype(np.float32)
-        )
+            best = plan(core.plant, core.days[world], step, self.last, *state, self.resolution)
+            self.schedules[world, step:-1] = best
+        loads = self.schedules[now][:, :1].astype(np.float32)
+        return batched.project(core.out.intervals, core.out.mask, loads)
