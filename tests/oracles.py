@@ -1,5 +1,8 @@
 """Independent answers, and helpers that several test files share."""
 
+import io
+import subprocess
+import tarfile
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -9,7 +12,7 @@ import shapely
 
 from interval_envs import allowed
 
-ROOT = Path(__file__).parent.parent
+ROOT, RELEASE = Path(__file__).parent.parent, "554aef3"
 RADIUS, SAFETY_ANGLE = 0.4, np.degrees(2 * np.arcsin(0.05 / 0.8))
 
 
@@ -83,3 +86,12 @@ def history(env, seed, steps=60):
         if outcome[1] or outcome[2]:
             observation, _ = env.reset()
     return records
+
+
+def unpack_release(folder):
+    archive = subprocess.run(["git", "archive", RELEASE, ":!leaderboard"], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        pytest.skip(f"this copy lacks the commit {RELEASE}")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(folder, filter="data")
+    return folder

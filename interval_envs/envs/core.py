@@ -29,8 +29,6 @@ class Core(ABC):
     has_goal: ClassVar[bool] = False
     multi_agent: ClassVar[bool] = False
     reset_options: ClassVar[tuple[str, ...]] = ()
-    # Hints for learners, published in the environment's metadata.
-    hints: dict[str, Any]
     unit: ClassVar[str] = ""
     # The argument of that name, in a family that truncates its episodes.
     max_steps: int | None = None
@@ -46,6 +44,8 @@ class Core(ABC):
     ) -> None:
         self.num_worlds = checks.whole("num_envs", num_worlds, 1, MAX_SLOTS // agents)
         self.agents, self.action_range = agents, action_range
+        # For learners, published in the environment's metadata.
+        self.hints: dict[str, Any] = {}
         self.num_slots = self.num_worlds * agents
         self.check_batch_size("intervals", agents * max_intervals)
         self.action_space = action_space(*action_range)

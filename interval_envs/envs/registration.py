@@ -28,6 +28,11 @@ def register() -> None:
     for family, variant in _DECLARED:
         if variant.env_id not in gym.registry:
             prefix, arguments = f"{__package__}.{family}.core:{variant.name}", dict(variant.arguments)
+            # Gymnasium's passive checker breaks for good if the first reset is refused.
             gym.register(
-                variant.env_id, f"{prefix}Env", vector_entry_point=f"{prefix}VectorEnv", kwargs=arguments
+                variant.env_id,
+                f"{prefix}Env",
+                vector_entry_point=f"{prefix}VectorEnv",
+                kwargs=arguments,
+                disable_env_checker=True,
             )

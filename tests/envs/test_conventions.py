@@ -205,3 +205,11 @@ env.reset(); env.step([0.0]); print("stepped", flush=True); env.render()
     outcome = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert outcome.stdout == "stepped\n"
     assert "interval-envs[render]" in outcome.stderr
+
+
+@EVERY_ID
+def test_a_refused_first_reset_leaves_the_environment_usable(env_id):
+    env = gym.make(env_id)
+    with pytest.raises(ValueError, match="reset option"):
+        env.reset(seed=5, options={"nonsense": 1})
+    assert history(env, 1, steps=5) == history(gym.make(env_id), 1, steps=5)

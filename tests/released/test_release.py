@@ -2,18 +2,16 @@
 
 import functools
 import importlib
-import io
 import json
 import shutil
 import subprocess
 import sys
-import tarfile
 
 import numpy as np
 import pytest
 from harness import finish, start, succeeds
 from manual import run_examples
-from oracles import ROOT
+from oracles import ROOT, unpack_release
 from released import pins
 
 from interval_envs import evaluate
@@ -21,7 +19,7 @@ from interval_envs.formats.scripts import import_script
 from interval_envs.support.moved import MOVED
 from interval_envs.training import load_policy
 
-COMMIT, STORED = "554aef3", ROOT / "tests" / "stored" / "release-0.1.0"
+STORED = ROOT / "tests" / "stored" / "release-0.1.0"
 NAMES = json.loads((STORED / "names.json").read_text())
 EPISODES = dict(np.load(STORED / "episodes.npz"))
 BASELINES = sorted({name.split(":")[0].split(".")[-1] for name in NAMES if ".baselines." in name})
@@ -34,14 +32,7 @@ def find(path):
 
 @pytest.fixture(scope="module")
 def release(tmp_path_factory):
-    archive = subprocess.run(
-        ["git", "archive", COMMIT, "baselines", "docs", "README.md"], cwd=ROOT, capture_output=True
-    )
-    if archive.returncode:
-        pytest.skip(f"this copy lacks the commit {COMMIT}")
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(folder := tmp_path_factory.mktemp("release"), filter="data")
-    return folder
+    return unpack_release(tmp_path_factory.mktemp("release"))
 
 
 def test_every_name_takes_the_arguments_that_it_took():

@@ -1,8 +1,44 @@
 """Reports each benchmark as a ratio to Pendulum-v1 in the same run. Nothing here asserts a time."""
 
+import statistics
+import timeit
+
 import pytest
+from oracles import unpack_release
 
 RESULTS = []
+
+
+@pytest.fixture(scope="session")
+def release(tmp_path_factory):
+    """A folder from which Python imports the first release as `interval_envs`."""
+    folder = unpack_release(tmp_path_factory.mktemp("release"))
+    for name in ("baselines", "benchmark"):
+        (folder / name).rename(folder / "interval_envs" / name)
+    return folder
+
+
+@pytest.fixture
+def say(capsys):
+    def write(line):
+        with capsys.disabled():
+            print(f"\n{line}")
+
+    return write
+
+
+@pytest.fixture
+def compare(say):
+    """Time two players in turn, so that the machine's drift falls on both, and give the median ratio."""
+
+    def run(name, play, other_name, other, aim, rounds=7):
+        steps = play() / other()
+        ratios = [
+            steps * timeit.timeit(other, number=1) / timeit.timeit(play, number=1) for _ in range(rounds)
+        ]
+        say(f"{name}: {statistics.median(ratios):.2f}× the rate of {other_name} (aim: {aim}×)")
+
+    return run
 
 
 @pytest.fixture

@@ -1,48 +1,13 @@
-"""Only real steps count, while the time includes resets and map generation. Actions are recorded first."""
+"""The environments beside Pendulum-v1."""
 
 import gymnasium as gym
-import numpy as np
 import pytest
+from speed.players import single_player, vector_player
 
 from interval_envs import TRACKS
 from interval_envs.policies import reference_policy
 
 PENDULUM = "Pendulum-v1"
-
-
-def single_player(env, policy):
-    def play(actions):
-        observation, _ = env.reset(seed=0)
-        for step in range(3000):
-            if step == len(actions):
-                actions.append(policy(observation))
-            observation, _, terminated, truncated, _ = env.step(actions[step])
-            if terminated or truncated:
-                observation, _ = env.reset()
-        return len(actions)
-
-    recorded = []
-    return lambda: play(recorded)
-
-
-def vector_player(env, policy_name):
-    policy, actions, steps = reference_policy(policy_name, env), [], 0
-    observation, _ = env.reset(seed=0)
-    streams = env.unwrapped.core.streams.copy()
-    observation, _ = env.reset()
-    for _ in range(202):
-        actions.append(policy(observation))
-        observation, _, _, _, info = env.step(actions[-1])
-        steps += int(np.sum(info["_violation"]))
-
-    def play():
-        env.unwrapped.core.streams[:] = streams
-        env.reset()
-        for action in actions:
-            env.step(action)
-        return steps
-
-    return play
 
 
 def test_pendulum(measure):
@@ -65,6 +30,7 @@ def test_single(measure):
         ("bandit", 1024, "random", 40),
         ("oil-field", 1024, "random", 40),
         ("navigation", 128, "greedy", 10),
+        ("drive", 1024, "greedy", 5),
     ],
 )
 def test_vector(measure, track, count, policy, aim):
@@ -84,3 +50,24 @@ def test_ten_times_the_obstacles(measure, count):
         ("7 small obstacles", 0.1) if count == 70 else None,
         5,
     )
+
+
+def test_a_render_mode_that_draws_nothing(compare):
+    def players(**mode):
+        env, envs = gym.make(TRACKS["complex"], **mode), gym.make_vec(TRACKS["complex"], 32, **mode)
+        return single_player(env, reference_policy("greedy", env)), vector_player(envs, "greedy")
+
+    for form, drawable, plain in zip(("1", "32"), players(render_mode="rgb_array"), players(), strict=True):
+        compare(f"{form} complex with rgb_array", drawable, "without", plain, 0.9, rounds=40)
+
+
+def test_two_threads(compare):
+    two, one = (gym.make_vec(TRACKS["complex"], 4096, num_threads=count) for count in (2, 1))
+    compare(
+        "4,096 complex on two threads", vector_player(two, "greedy"), "one", vector_player(one, "greedy"), 1.6
+    )
+
+
+def test_ten_times_the_slots(compare):
+    many, few = (vector_player(gym.make_vec(TRACKS["complex"], count), "greedy") for count in (10_240, 1024))
+    compare("10,240 complex", many, "1,024", few, 1, rounds=3)

@@ -28,3 +28,46 @@ def test_the_cache_notices_a_constant_two_files_away_and_nothing_else(tmp_path):
         [b"6", b"1"],
         [b"8", b"0"],
     ]
+
+
+SLOW = """
+import time
+from numba.extending import overload
+from interval_envs.support import kernel_cache
+from interval_envs.support.jit import inlined, kernel
+
+kernel_cache._PATIENCE = 0.05
+
+def slow(value): ...
+
+@overload(slow)
+def _(value):
+    time.sleep(0.3)
+    return lambda value: value
+
+@inlined
+def doubled(value):
+    return 2 * value
+
+@kernel
+def first(value):
+    return slow(value) + doubled(1) + doubled(2)
+"""
+
+
+def test_processes_that_start_together_compile_once_and_say_so_once(tmp_path):
+    (tmp_path / "mine.py").write_text(SLOW)
+    # A folder that cannot be made stands for a read-only one, which root could write to.
+    code = """
+import interval_envs.support.kernel_cache as cache
+cache._PACKAGE = cache.Path("mine.py").absolute()
+from mine import doubled, first
+print(first(1), len(first.dispatcher.stats.cache_misses), len(doubled._linkable))
+"""
+    command, options = [sys.executable, "-Bc", code], {"cwd": tmp_path, "text": True}
+    options |= {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "env": {"HOME": str(tmp_path)}}
+    processes = [subprocess.Popen(command, **options) for _ in range(3)]
+    outputs, errors = zip(*(process.communicate() for process in processes), strict=True)
+    assert sorted(outputs) == ["7 0 0\n", "7 0 0\n", "7 1 1\n"]
+    assert "".join(errors) == "interval-envs: compiling its kernels; later runs will skip this\n"
+    assert list((tmp_path / ".cache" / "interval-envs").rglob("*.nbc"))

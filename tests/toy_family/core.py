@@ -13,7 +13,6 @@ class CeilingCore(Core):
 
     def __init__(self, num_worlds):
         super().__init__(num_worlds, 1, box([0], [5]), (0.0, 1.0), 1)
-        self.hints = {}
 
     def begin(self, out, worlds):
         out.steps[worlds], out.over[worlds] = 0, False

@@ -47,6 +47,8 @@ def cluster():
         "HOME": str(home),
         "RAY_TMPDIR": str(home),
         "RAY_USAGE_STATS_ENABLED": "0",
+        # Ray would still report that reporting is off. This is no URL, so nothing is looked up or sent.
+        "RAY_USAGE_STATS_REPORT_URL": "off",
         "RAY_AUTH_MODE": "token",
         "RAY_AUTH_TOKEN": secrets.token_hex(32),
         # With this off, Ray keeps to the loopback address instead of looking for the machine's own.
