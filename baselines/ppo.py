@@ -12,8 +12,8 @@ from typing import Any, ClassVar, Literal
 
 import torch
 from torch import Tensor, nn
+from torch.nn import functional
 
-from interval_envs.intervals import batched
 from interval_envs.training import Adam, Encoder, Rollout, Run, Settings, View, collect, launch, mlp
 
 
@@ -89,12 +89,11 @@ def restrict(restriction: str, view: View, choice: Tensor) -> Tensor:
     """The action that is executed for the agent's own choice on [-1, 1]."""
     if restriction == "penalty":
         return choice
-    intervals, mask = view.sets
     if restriction == "projection":
-        return batched.project(intervals, mask, choice)
+        return view.project(choice)
     if restriction == "masking":
-        return batched.scale(intervals, mask, 0.5 * choice + 0.5)
-    return torch.where(batched.contains(intervals, mask, choice), choice, view.sample())
+        return view.scale(0.5 * choice + 0.5)
+    return torch.where(view.contains(choice), choice, view.sample())
 
 
 class Agent(nn.Module):
@@ -143,8 +142,9 @@ class Agent(nn.Module):
 def loss_of(args: Args, agent: Agent, batch: Rollout) -> Tensor:
     log_prob, entropy = agent.judge(batch.view, batch.choice)
     ratio = (log_prob - batch.log_prob).exp()
-    gain = torch.minimum(ratio * batch.advantage, ratio.clamp(1 - args.clip, 1 + args.clip) * batch.advantage)
-    value_error = (agent.value(batch.view) - batch.value_target).square()
+    # The clipped objective: a sample gains at most `clip` times the size of its advantage.
+    gain = (ratio * batch.advantage).clamp(max=batch.advantage.add(batch.advantage.abs(), alpha=args.clip))
+    value_error = functional.mse_loss(agent.value(batch.view), batch.value_target, reduction="none")
     if args.value_clip is not None:
         value_error = value_error.clamp(max=args.value_clip)
     return (args.value_coef * value_error - gain - args.entropy_coef * entropy).mean()

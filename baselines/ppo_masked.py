@@ -11,6 +11,7 @@ from typing import ClassVar
 
 import torch
 from torch import Tensor, nn
+from torch.nn import functional
 
 from interval_envs.training import Adam, Encoder, Rollout, Run, Settings, View, collect, launch, mlp
 
@@ -103,8 +104,9 @@ class Agent(nn.Module):
 def loss_of(args: Args, agent: Agent, batch: Rollout) -> Tensor:
     log_prob, entropy = agent.judge(batch.view, batch.choice)
     ratio = (log_prob - batch.log_prob).exp()
-    gain = torch.minimum(ratio * batch.advantage, ratio.clamp(1 - args.clip, 1 + args.clip) * batch.advantage)
-    value_error = (agent.value(batch.view) - batch.value_target).square()
+    # The clipped objective: a sample gains at most `clip` times the size of its advantage.
+    gain = (ratio * batch.advantage).clamp(max=batch.advantage.add(batch.advantage.abs(), alpha=args.clip))
+    value_error = functional.mse_loss(agent.value(batch.view), batch.value_target, reduction="none")
     if args.value_clip is not None:
         value_error = value_error.clamp(max=args.value_clip)
     return (args.value_coef * value_error - gain - args.entropy_coef * entropy).mean()

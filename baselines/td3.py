@@ -13,7 +13,6 @@ from typing import Any, ClassVar, Literal
 import torch
 from torch import Tensor, nn
 
-from interval_envs.intervals import batched
 from interval_envs.training import (
     Adam,
     Encoder,
@@ -127,12 +126,11 @@ def restrict(restriction: str, view: View, choice: Tensor) -> Tensor:
     """The action that is executed for the agent's own choice on [-1, 1]."""
     if restriction == "penalty":
         return choice
-    intervals, mask = view.sets
     if restriction == "projection":
-        return batched.project(intervals, mask, choice)
+        return view.project(choice)
     if restriction == "masking":
-        return batched.scale(intervals, mask, 0.5 * choice + 0.5)
-    return torch.where(batched.contains(intervals, mask, choice), choice, view.sample())
+        return view.scale(0.5 * choice + 0.5)
+    return torch.where(view.contains(choice), choice, view.sample())
 
 
 class Critic(nn.Module):

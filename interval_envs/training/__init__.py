@@ -5,7 +5,7 @@ from ..support.extras import require
 require("baselines")
 
 from .adam import Adam  # noqa: E402
-from .encoding import Encoder, View  # noqa: E402
+from .encoding import Encoder  # noqa: E402
 from .layers import TwinMLP, mlp, waves  # noqa: E402
 from .loading import load_policy  # noqa: E402
 from .replay import Replay  # noqa: E402
@@ -13,6 +13,7 @@ from .rollout import Rollout, collect  # noqa: E402
 from .run import Run  # noqa: E402
 from .settings import Settings, launch  # noqa: E402
 from .task import Task, Transitions  # noqa: E402
+from .view import View  # noqa: E402
 
 __all__ = [
     "Adam",

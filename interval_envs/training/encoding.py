@@ -8,46 +8,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from ..support.jit import kernel
 from ..support.scaling import ROUNDING, StateScaler
-
-
-class View:
-    """A batch of encoded observations. `flat` holds the state, the padded intervals and their mask.
-
-    Where nothing is allowed some action must still be taken, so an empty set reads as the whole range.
-    """
-
-    def __init__(self, flat: Tensor, max_intervals: int) -> None:
-        self.flat, self.max_intervals = flat, max_intervals
-
-    def __len__(self) -> int:
-        return self.flat.shape[0]
-
-    def __getitem__(self, rows: Any) -> View:
-        return View(self.flat[rows], self.max_intervals)
-
-    @cached_property
-    def state(self) -> Tensor:
-        """The task's own observation. Its last entry is 1 where nothing is allowed."""
-        return self.flat[:, : -3 * self.max_intervals]
-
-    @cached_property
-    def sets(self) -> tuple[Tensor, Tensor]:
-        """Intervals and mask, less the rows that are padding throughout."""
-        rows = self.max_intervals
-        used = int(self.flat[:, -rows:].sum(0).count_nonzero())
-        intervals = self.flat[:, -3 * rows : 2 * used - 3 * rows].reshape(-1, used, 2)
-        return intervals, self.flat.narrow(1, -rows, used).bool()
-
-    def sample(self) -> Tensor:
-        """A uniform draw from each set: `batched.sample` in one compiled pass."""
-        draws = torch.rand(len(self))
-        _scale(self.flat.cpu().contiguous().numpy(), self.max_intervals, draws.numpy())
-        return draws.to(self.flat.device)
+from .view import View, as_tensor
 
 
 @dataclass(frozen=True)
@@ -80,19 +45,30 @@ class Encoder:
     def encode(self, observation: Mapping[str, np.ndarray], device: Any = "cpu") -> View:
         state, intervals, mask = self._arrays(observation)
         flat = np.zeros((len(state), self.flat_size), np.float32)
-        flat[:, : self.scaler.size] = self.scaler(state)
+        centres, spreads, angles = self._scales
+        _write_state(state, centres, spreads, flat)
+        if len(angles):
+            radians, size = np.radians(state.take(angles, 1)), self.scaler.size
+            flat[:, len(centres) : size - len(angles)] = np.sin(radians)
+            flat[:, size - len(angles) : size] = np.cos(radians)
         _write_sets(intervals, mask, self.low, self.high, flat[:, self.scaler.size :])
-        return View(torch.from_numpy(flat).to(device), self.max_intervals)
+        return View(as_tensor(flat, device), self.max_intervals)
 
     def decode(self, actions: Tensor, observation: Mapping[str, np.ndarray]) -> np.ndarray:
         """Actions in the environment's units. One on an interval's end stays on it despite rounding."""
         state, intervals, mask = self._arrays(observation)
-        decoded = actions.detach().cpu().numpy().astype(np.float64).reshape(len(state))
+        decoded = actions.numpy(force=True).astype(np.float64).reshape(len(state))
         _unscale(decoded, intervals, mask, self.low, self.high)
         return decoded.astype(np.float32)[:, None]
 
+    @cached_property
+    def _scales(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        scaler = self.scaler
+        return np.array(scaler.centres, float), np.array(scaler.spreads, float), np.array(scaler.angles, int)
+
     def _arrays(self, observation: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         state = observation["observation"]
+        state = np.ascontiguousarray(state, np.float32 if state.dtype == np.float32 else np.float64)
         intervals = np.ascontiguousarray(observation["intervals"], np.float32)
         mask = np.ascontiguousarray(observation["interval_mask"], np.int8)
         rows = (len(state), self.max_intervals)
@@ -106,6 +82,13 @@ class Encoder:
                 f" {self.max_intervals} interval rows, but is given {state.shape[-1]} and {mask.shape[-1]}"
             )
         return state, intervals, mask
+
+
+@kernel
+def _write_state(state: np.ndarray, centres: np.ndarray, spreads: np.ndarray, out: np.ndarray) -> None:
+    for slot in range(len(state)):
+        for column in range(len(centres)):
+            out[slot, column] = (state[slot, column] - centres[column]) / spreads[column]
 
 
 @kernel
@@ -132,18 +115,3 @@ def _unscale(actions: np.ndarray, intervals: np.ndarray, mask: np.ndarray, low: 
             nearest = min(max(action, intervals[slot, row, 0]), intervals[slot, row, 1])
             if mask[slot, row] and action == action and abs(nearest - action) <= miss:
                 actions[slot], miss = nearest, abs(nearest - action)
-
-
-@kernel
-def _scale(flat: np.ndarray, rows: int, fractions: np.ndarray) -> None:
-    first = flat.shape[1] - 3 * rows
-    for slot in range(len(flat)):
-        total = 0.0
-        for row in range(rows):
-            total += flat[slot, first + 2 * row + 1] - flat[slot, first + 2 * row]
-        remaining = fractions[slot] * total
-        for row in range(rows):
-            low, high = flat[slot, first + 2 * row], flat[slot, first + 2 * row + 1]
-            if flat[slot, first + 2 * rows + row] and remaining >= 0.0:
-                fractions[slot] = min(low + remaining, high)
-                remaining -= high - low

@@ -1,14 +1,19 @@
-"""Small networks, where the cost of a call matters more than its arithmetic."""
+"""Small networks, where the cost of a call matters as much as its arithmetic.
+
+In training mode they run compiled where they can. After `eval()` they are torch's own operations.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
+
+from .fused import Fused
 
 
 class _MLP(nn.Module):
@@ -17,8 +22,12 @@ class _MLP(nn.Module):
         self.layers = nn.ModuleList(layers)
         # Looking parameters up through their modules would cost as much as a layer does.
         self._pairs = [(layer.weight, layer.bias) for layer in layers]
+        self._fused = Fused(list(chain(*self._pairs)))
 
     def forward(self, values: Tensor) -> Tensor:
+        return self._fused(values, self._plain) if self.training else self._plain(values)
+
+    def _plain(self, values: Tensor) -> Tensor:
         for weight, bias in self._pairs[:-1]:
             values = functional.linear(values, weight, bias).relu_()
         return functional.linear(values, *self._pairs[-1])
@@ -46,17 +55,24 @@ class TwinMLP(nn.Module):
         self.weights = nn.ParameterList(weight.transpose(1, 2).contiguous() for weight in stacked[::2])
         self.biases = nn.ParameterList(bias[:, None] for bias in stacked[1::2])
         self._pairs = list(zip(self.weights, self.biases, strict=True))
+        self._fused, self._fused_first = (Fused(list(chain(*self._pairs)), first) for first in (False, True))
 
     def forward(self, values: Tensor) -> Tensor:
         """Both outputs, of shape (2, batch)."""
+        return self._fused(values, self._plain) if self.training else self._plain(values)
+
+    def first(self, values: Tensor) -> Tensor:
+        """The first twin's output, of shape (batch,). Gradients reach `values` but not the weights."""
+        return self._fused_first(values, self._plain_first) if self.training else self._plain_first(values)
+
+    def _plain(self, values: Tensor) -> Tensor:
         values = values.expand(2, -1, -1)
         for weight, bias in self._pairs[:-1]:
             values = torch.baddbmm(bias, values, weight).relu_()
         weight, bias = self._pairs[-1]
         return torch.baddbmm(bias, values, weight).squeeze(2)
 
-    def first(self, values: Tensor) -> Tensor:
-        """The first twin's output, of shape (batch,). Gradients reach `values` but not the weights."""
+    def _plain_first(self, values: Tensor) -> Tensor:
         for weight, bias in self._pairs[:-1]:
             values = torch.addmm(bias.detach()[0], values, weight.detach()[0]).relu_()
         weight, bias = self._pairs[-1]

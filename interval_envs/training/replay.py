@@ -7,8 +7,8 @@ import torch
 from torch import Tensor
 
 from ..support.jit import kernel
-from .encoding import View
 from .task import Task, Transitions
+from .view import View, as_tensor
 
 _LEAST_ERROR = 1e-6
 _MAX_BYTES = 2**35
@@ -36,26 +36,32 @@ class Replay:
 
     def add(self, step: Transitions) -> None:
         parts = (step.view.flat, step.next_view.flat, step.action, step.reward, step.continues, step.live)
-        view, next_view, *scalars, live = (part.cpu().numpy() for part in parts)
-        rows = np.column_stack([view, next_view, *scalars]).compress(live, 0)
-        places = np.arange(self._added, self._added + len(rows)) % self.capacity
-        self._rows[places] = rows
-        self._added += len(rows)
+        arrays = [np.ascontiguousarray(part.numpy(force=True)) for part in parts]
+        count, first = len(step.live), self._added
+        shapes = [array.shape for array in arrays]
+        if shapes[:2] != [(count, self._width)] * 2 or any(array.size != count for array in arrays[2:]):
+            raise ValueError(
+                f"a step needs one row a slot, and views {self._width} wide; got shapes {shapes}"
+            )
+        self._added = _store(self._rows, first, *arrays[:2], *map(np.ravel, arrays[2:]))
         if self.alpha:
-            _set_priorities(self._tree, places, np.full(len(rows), self._highest))
+            places = np.arange(first, self._added) % self.capacity
+            _set_priorities(self._tree, places, np.full(len(places), self._highest))
 
     def sample(self, count: int) -> Transitions:
+        if not self._added:
+            raise ValueError("the replay buffer is empty")
         if self.alpha:
             self._drawn = np.zeros(count, np.int64)
             _find(self._tree, self._rng.random(count), self._drawn)
             weights = self._tree[self._leaves + self._drawn] ** -self.beta
             self._weights = torch.from_numpy(weights / weights.max()).float().to(self.device)
         else:
-            self._drawn = self._rng.integers(len(self), size=count)
-        rows = torch.from_numpy(self._rows.take(self._drawn, 0)).to(self.device)
-        view, next_view, scalars = rows.split_with_sizes([self._width, self._width, 3], 1)
-        action, reward, continues = scalars.unbind(1)
-        live = torch.ones(count, dtype=torch.bool, device=self.device)
+            self._drawn = (self._rng.random(count) * len(self)).astype(np.int64)
+        views, scalars = np.empty((2, count, self._width), np.float32), np.empty((3, count), np.float32)
+        _gather(self._rows, self._drawn, views, scalars)
+        parts = (views[0], views[1], scalars[0], scalars[1], scalars[2], np.ones(count, np.bool_))
+        view, next_view, action, reward, continues, live = [as_tensor(part, self.device) for part in parts]
         sets = self._rows_in_a_set
         return Transitions(View(view, sets), action, reward, continues, View(next_view, sets), live)
 
@@ -65,7 +71,7 @@ class Replay:
         Under prioritized replay it is importance-weighted, and the errors become the new priorities.
         """
         if not self.alpha:
-            return errors.square().mean()
+            return (errors * errors).mean()
         sizes = errors.detach().abs().reshape(-1, len(self._drawn)).mean(0).cpu().numpy().astype(np.float64)
         if not np.isfinite(sizes).all():
             raise ValueError("training diverged: an error is not finite; lower the learning rate")
@@ -73,6 +79,43 @@ class Replay:
         self._highest = max(self._highest, priorities.max())
         _set_priorities(self._tree, self._drawn, priorities)
         return (self._weights * errors.square()).mean()
+
+
+@kernel
+def _store(
+    rows: np.ndarray,
+    added: int,
+    view: np.ndarray,
+    next_view: np.ndarray,
+    action: np.ndarray,
+    reward: np.ndarray,
+    continues: np.ndarray,
+    live: np.ndarray,
+) -> int:
+    width = view.shape[1]
+    for slot in range(len(live)):
+        if live[slot]:
+            row = rows[added % len(rows)]
+            for column in range(width):
+                row[column] = view[slot, column]
+            later = row[width:]
+            for column in range(width):
+                later[column] = next_view[slot, column]
+            row[-3], row[-2], row[-1] = action[slot], reward[slot], continues[slot]
+            added += 1
+    return added
+
+
+@kernel
+def _gather(rows: np.ndarray, places: np.ndarray, views: np.ndarray, scalars: np.ndarray) -> None:
+    width = views.shape[2]
+    for index in range(len(places)):
+        row = rows[places[index]]
+        for part in range(2):
+            source = row[part * width :]
+            for column in range(width):
+                views[part, index, column] = source[column]
+        scalars[0, index], scalars[1, index], scalars[2, index] = row[-3], row[-2], row[-1]
 
 
 @kernel

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from .encoding import View
 from .task import Task
+from .view import View
 
 
 class Rollout(NamedTuple):
@@ -22,8 +22,10 @@ class Rollout(NamedTuple):
     def minibatches(self, size: int) -> Iterator[Rollout]:
         """One shuffled pass, in nearly equal parts of about `size`."""
         order = torch.randperm(len(self.view), device=self.choice.device)
-        for rows in order.tensor_split(max(round(len(order) / size), 1)):
-            yield Rollout(self.view[rows], *(column[rows] for column in self[1:]))
+        parts, sets = max(round(len(order) / size), 1), self.view.max_intervals
+        columns = [each.index_select(0, order).tensor_split(parts) for each in (self.view.flat, *self[1:])]
+        for flat, *others in zip(*columns, strict=True):
+            yield Rollout(View(flat, sets), *others)
 
 
 @torch.no_grad()
@@ -52,5 +54,9 @@ def collect(
     carried = gamma * gae_lambda * live
     for time in reversed(range(len(steps) - 1)):
         advantages[time].addcmul_(carried[time], advantages[time + 1])
-    view = View(views[:-1][live], task.view.max_intervals)
-    return Rollout(view, choices[live], log_probs[live], advantages[live], (advantages + values[:-1])[live])
+    rows = live.flatten().nonzero().squeeze(1)
+    flat, *others = (
+        each.flatten(0, 1).index_select(0, rows)
+        for each in (views, choices, log_probs, advantages, advantages + values[:-1])
+    )
+    return Rollout(View(flat, task.view.max_intervals), *others)

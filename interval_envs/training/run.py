@@ -21,6 +21,7 @@ from .settings import Settings
 from .task import Task
 
 CURVE_POINTS = 50
+_LARGE_BLOCK = 30 * 2**20
 
 
 class Run:
@@ -52,6 +53,8 @@ class Run:
     def __enter__(self) -> Run:
         # Adam's averages for silent inputs decay into denormal numbers, which are very slow.
         torch.set_flush_denormal(True)
+        # Once glibc has seen a large block freed, it stops handing memory back between updates.
+        np.empty(_LARGE_BLOCK, np.uint8)
         return self
 
     def __exit__(self, *exception: object) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import gc
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -138,6 +139,8 @@ def parse(settings_type: type[S], argv: Sequence[str] | None = None) -> S:
 
 def launch(settings_type: type[S], train: Callable[[S], Any]) -> None:
     """Train with the command line's settings. Bad input ends with one line that names the cause."""
+    # Otherwise every full collection, the last at exit, walks through all that torch imported.
+    gc.freeze()
     try:
         train(parse(settings_type))
     except (ValueError, OSError) as error:

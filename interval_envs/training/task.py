@@ -9,8 +9,9 @@ import torch
 from torch import Tensor
 
 from ..envs.making import make_vector
-from .encoding import Encoder, View
+from .encoding import Encoder
 from .settings import Settings
+from .view import View, as_tensor
 
 # Slots take consecutive seeds, so runs are spread apart to share none.
 _SEED_STRIDE = 2**16
@@ -68,9 +69,7 @@ class Task:
         self._ended = terminated | truncated
         self._count(live, reward, info)
         scaled, continues = (reward * self.reward_scale).astype(np.float32), (~terminated).astype(np.float32)
-        rewards, goes_on, real = (
-            torch.from_numpy(each).to(self.device) for each in (scaled, continues, live)
-        )
+        rewards, goes_on, real = [as_tensor(each, self.device) for each in (scaled, continues, live)]
         return Transitions(view, action, rewards, goes_on, self.view, real)
 
     def _count(self, live: np.ndarray, reward: np.ndarray, info: dict[str, Any]) -> None:
@@ -80,7 +79,10 @@ class Task:
         self._lengths += live
         success = info.get("is_success")
         self.has_goal |= success is not None
-        for slot in self._ended.nonzero()[0].tolist():
-            solved = success is not None and bool(success[slot])
-            self.finished.append((self._returns.item(slot), self._lengths.item(slot), solved))
-            self._returns[slot] = self._lengths[slot] = 0
+        ended = self._ended.nonzero()[0]
+        if len(ended):
+            solved = [False] * len(ended) if success is None else success[ended].astype(np.bool_).tolist()
+            self.finished += zip(
+                self._returns[ended].tolist(), self._lengths[ended].tolist(), solved, strict=True
+            )
+            self._returns[ended] = self._lengths[ended] = 0

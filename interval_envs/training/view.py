@@ -1,0 +1,121 @@
+"""What a learner sees of a batch of observations, and the operations on its allowed sets."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..support.jit import kernel
+
+_CPU = torch.device("cpu")
+
+
+class View:
+    """A batch of encoded observations. `flat` holds the state, the padded intervals and their mask.
+
+    Where nothing is allowed some action must still be taken, so an empty set reads as the whole range.
+    `project`, `scale` and `sample` are those of `batched`, each in one compiled pass and without gradients.
+    """
+
+    def __init__(self, flat: Tensor, max_intervals: int) -> None:
+        self.flat, self.max_intervals = flat, max_intervals
+
+    def __len__(self) -> int:
+        return self.flat.shape[0]
+
+    def __getitem__(self, rows: Any) -> View:
+        return View(self.flat[rows], self.max_intervals)
+
+    @cached_property
+    def state(self) -> Tensor:
+        """The task's own observation. Its last entry is 1 where nothing is allowed."""
+        return self.flat[:, : -3 * self.max_intervals]
+
+    @cached_property
+    def sets(self) -> tuple[Tensor, Tensor]:
+        """Intervals and mask, less the rows that are padding throughout."""
+        flat, rows = self._array(), self.max_intervals
+        used = _rows_in_use(flat, rows)
+        intervals = flat[:, -3 * rows : 2 * used - 3 * rows].reshape(len(flat), used, 2)
+        mask = flat[:, -rows:][:, :used] != 0
+        return as_tensor(intervals.copy(), self.flat.device), as_tensor(mask, self.flat.device)
+
+    def project(self, actions: Tensor) -> Tensor:
+        """The nearest allowed actions."""
+        return self._mapped(_project, actions)
+
+    def contains(self, actions: Tensor) -> Tensor:
+        return self.project(actions) == actions
+
+    def scale(self, fractions: Tensor) -> Tensor:
+        """The actions at `fractions`, from 0 to 1, of each set laid end to end."""
+        return self._mapped(_scale, fractions)
+
+    def sample(self) -> Tensor:
+        """A uniform draw from each set."""
+        return self.scale(torch.rand(len(self)))
+
+    def _array(self) -> np.ndarray:
+        return np.ascontiguousarray(self.flat.numpy(force=True))
+
+    def _mapped(self, function: Callable[..., None], values: Tensor) -> Tensor:
+        if values.shape != (len(self),):
+            raise ValueError(f"expected one value a set, of shape {(len(self),)}, got {tuple(values.shape)}")
+        mapped = values.numpy(force=True).astype(np.float32)
+        function(self._array(), self.max_intervals, mapped)
+        return as_tensor(mapped, self.flat.device)
+
+
+def as_tensor(array: np.ndarray, device: Any) -> Tensor:
+    tensor = torch.from_numpy(array)
+    return tensor if device == _CPU else tensor.to(device)
+
+
+@kernel
+def _rows_in_use(flat: np.ndarray, rows: int) -> int:
+    used = 1
+    for slot in range(len(flat)):
+        while used < rows and flat[slot, used - rows]:
+            used += 1
+    return used
+
+
+@kernel
+def _project(flat: np.ndarray, rows: int, actions: np.ndarray) -> None:
+    first = flat.shape[1] - 3 * rows
+    for slot in range(len(flat)):
+        action = actions[slot]
+        for row in range(rows):
+            low, high = flat[slot, first + 2 * row], flat[slot, first + 2 * row + 1]
+            if not flat[slot, first + 2 * rows + row]:
+                break
+            if action > high:
+                actions[slot] = high
+            elif action >= low:
+                actions[slot] = action
+            elif action < low and (row == 0 or low - action < action - actions[slot]):
+                actions[slot] = low
+
+
+@kernel
+def _scale(flat: np.ndarray, rows: int, fractions: np.ndarray) -> None:
+    first = flat.shape[1] - 3 * rows
+    for slot in range(len(flat)):
+        total, count = 0.0, 0
+        while count < rows and flat[slot, first + 2 * rows + count]:
+            total += flat[slot, first + 2 * count + 1] - flat[slot, first + 2 * count]
+            count += 1
+        # Where there are only points, each has the same share.
+        extra = 0.0 if total else 1.0
+        remaining = min(max(fractions[slot], 0.0), 1.0) * (total or count)
+        for row in range(count if fractions[slot] == fractions[slot] else 0):
+            low, high = flat[slot, first + 2 * row], flat[slot, first + 2 * row + 1]
+            fractions[slot] = min(low + remaining, high)
+            remaining -= high - low + extra
+            if remaining <= 0.0:
+                break
