@@ -66,6 +66,11 @@ class Args(Settings):
         "dueling": [True, False],
     }
 
+    @property
+    def point_width(self) -> float:
+        """A single allowed point is widened to this share of the range, so that it holds an action."""
+        return max(0.2, 1.01 / (self.num_actions - 1))
+
 
 class Agent(nn.Module):
     actions: Tensor

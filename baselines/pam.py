@@ -100,6 +100,11 @@ class Args(Settings):
         "critic_hidden": "layers",
     }
 
+    @property
+    def point_width(self) -> float:
+        """A single allowed point is widened to this share of the range, so that it holds a whole bin."""
+        return max(0.2, 2.01 / self.num_bins)
+
 
 class Critic(nn.Module):
     """Twin values of a state and an executed action. It never sees the intervals."""

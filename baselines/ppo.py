@@ -73,6 +73,11 @@ class Args(Settings):
         "epochs": (3, 60),
     }
 
+    @property
+    def point_width(self) -> float:
+        """Only projection lands on a single allowed point. For the others it is widened."""
+        return 0.0 if self.restriction == "projection" else 0.2
+
     def method_defaults(self) -> dict[str, Any]:
         """Under a penalty the policy must learn the restrictions too, from inputs that it must not miss."""
         attentive = {

@@ -62,6 +62,11 @@ class Args(Settings):
         "epochs": (3, 60),
     }
 
+    @property
+    def point_width(self) -> float:
+        """A single allowed point is widened to this share of the range, so that it holds an action."""
+        return max(0.2, 1.01 / (self.num_actions - 1))
+
 
 # Finite, so that a masked action adds 0 to the entropy rather than NaN.
 MASKED_LOGIT = -1e30

@@ -63,6 +63,11 @@ class Args(Settings):
         "epochs": (3, 60),
     }
 
+    @property
+    def point_width(self) -> float:
+        """A density never lands on a single allowed point, so each is widened to this share of the range."""
+        return 0.2
+
 
 class Agent(nn.Module):
     def __init__(self, args: Args, encoder: Encoder) -> None:

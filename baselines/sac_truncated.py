@@ -91,6 +91,11 @@ class Args(Settings):
         "weight_decay": (1e-8, 1e-3, "log"),
     }
 
+    @property
+    def point_width(self) -> float:
+        """A density never lands on a single allowed point, so each is widened to this share of the range."""
+        return 0.2
+
     def check(self) -> None:
         super().check()
         if self.temperature == 0 or not math.isfinite(self.target_entropy):

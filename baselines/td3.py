@@ -111,6 +111,11 @@ class Args(Settings):
         "noise_steps": (1_000, 50_000),
     }
 
+    @property
+    def point_width(self) -> float:
+        """Only projection lands on a single allowed point. For the others it is widened."""
+        return 0.0 if self.restriction == "projection" else 0.2
+
     def method_defaults(self) -> dict[str, Any]:
         """Under a penalty every violation ends an episode, so it explores less and replays errors more."""
         careful = {"noise_start": 0.3, "noise_end": 0.05, "actor_lr": 2e-4, "priority_alpha": 0.6}

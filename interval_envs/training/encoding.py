@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
+from ..intervals import points
 from ..support.jit import kernel
 from ..support.scaling import ROUNDING, StateScaler
 from .view import View, as_tensor
@@ -23,12 +24,15 @@ class Encoder:
     low: float
     high: float
     max_intervals: int
+    # Above 0, single allowed points are shown and played as `WidenPoints` does, with this share of the range.
+    point_width: float = 0.0
 
     @classmethod
-    def of(cls, env: Any) -> Encoder:
+    def of(cls, env: Any, point_width: float = 0.0) -> Encoder:
         observations, actions = env.single_observation_space, env.single_action_space
         scaler = StateScaler.of(observations["observation"], env.metadata)
-        return cls(scaler, float(actions.low[0]), float(actions.high[0]), observations["intervals"].shape[0])
+        rows = observations["intervals"].shape[0]
+        return cls(scaler, float(actions.low[0]), float(actions.high[0]), rows, point_width)
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Encoder:
@@ -51,15 +55,22 @@ class Encoder:
             radians, size = np.radians(state.take(angles, 1)), self.scaler.size
             flat[:, len(centres) : size - len(angles)] = np.sin(radians)
             flat[:, size - len(angles) : size] = np.cos(radians)
-        _write_sets(intervals, mask, self.low, self.high, flat[:, self.scaler.size :])
+        _write_sets(self._widened(intervals, mask), mask, self.low, self.high, flat[:, self.scaler.size :])
         return View(as_tensor(flat, device), self.max_intervals)
 
     def decode(self, actions: Tensor, observation: Mapping[str, np.ndarray]) -> np.ndarray:
         """Actions in the environment's units. One on an interval's end stays on it despite rounding."""
         state, intervals, mask = self._arrays(observation)
         decoded = actions.numpy(force=True).astype(np.float64).reshape(len(state))
-        _unscale(decoded, intervals, mask, self.low, self.high)
-        return decoded.astype(np.float32)[:, None]
+        shown = self._widened(intervals, mask)
+        _unscale(decoded, shown, mask, self.low, self.high)
+        played = decoded.astype(np.float32)
+        return (played if shown is intervals else points.narrow(intervals, mask, shown, played))[:, None]
+
+    def _widened(self, intervals: np.ndarray, mask: np.ndarray) -> np.ndarray:
+        if not (self.point_width and _has_points(intervals, mask)):
+            return intervals
+        return points.widen(intervals, mask, self.low, self.high, self.point_width * (self.high - self.low))
 
     @cached_property
     def _scales(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -82,6 +93,17 @@ class Encoder:
                 f" {self.max_intervals} interval rows, but is given {state.shape[-1]} and {mask.shape[-1]}"
             )
         return state, intervals, mask
+
+
+@kernel
+def _has_points(intervals: np.ndarray, mask: np.ndarray) -> bool:
+    for slot in range(len(mask)):
+        for row in range(mask.shape[1]):
+            if not mask[slot, row]:
+                break
+            if intervals[slot, row, 0] == intervals[slot, row, 1]:
+                return True
+    return False
 
 
 @kernel

@@ -112,7 +112,7 @@ class _Node(torch.autograd.Function):
 
 
 # `_Node.apply` less its provisions for torch's transforms, which `_is_eager` has ruled out.
-_apply_node = super(torch.autograd.Function, _Node).apply  # type: ignore[attr-defined]
+_apply_node = super(torch.autograd.Function, _Node).apply
 
 
 def _is_cpu_float(tensor: Tensor) -> bool:

@@ -22,7 +22,7 @@ _BLOCK = 48
 
 @kernel_with_memory
 def forward(layers: np.ndarray, inputs: np.ndarray, outputs: np.ndarray, remember: bool) -> np.ndarray:
-    """Fill `outputs`, of shape (networks, batch, size). With `remember` the result is what `backward` needs."""
+    """Fill `outputs`, of shape (networks, batch, size). With `remember`, return what `backward` needs."""
     columns, depth, room = _columns_in_use(inputs), len(layers), _room(layers)
     seen = np.empty((len(outputs), depth, len(inputs) if remember else _BLOCK, room), np.float32)
     matrices, last = np.empty((depth, room, room), np.float32), np.empty((_BLOCK, room), np.float32)
@@ -142,7 +142,7 @@ def _pack(matrix: np.ndarray, layer: np.ndarray, net: int, columns: np.ndarray, 
     for row in range(size):
         start = net * layer[2] * width + (np.intp(columns[row]) if leading else row) * layer[4]
         _read(matrix[row], layer[0], start, width, layer[5])
-    _read(matrix[size], layer[1], net * width, width, np.int64(1))
+    _read(matrix[size], layer[1], net * width, width, 1)
 
 
 @kernel

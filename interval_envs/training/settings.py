@@ -72,6 +72,11 @@ class Settings:
         """Which table of a preset holds this method's settings."""
         return self.method
 
+    @property
+    def point_width(self) -> float:
+        """The share of the range to which single allowed points are widened, or 0 to leave them."""
+        return 0.0
+
     def method_defaults(self) -> dict[str, Any]:
         """Defaults on the command line for the chosen variant, where they differ from the file's."""
         return {}

@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ..envs.infos import InfoReader, Outcome
 from ..envs.making import make_vector
 from .encoding import Encoder
 from .settings import Settings
@@ -39,14 +40,13 @@ class Task:
         self.budget, self.device = settings.total_timesteps, torch.device(settings.device)
         if self.budget < self.slots:
             raise ValueError(f"total_timesteps must be at least {self.slots}, one step of every environment")
-        self.encoder = Encoder.of(self.env)
+        self.encoder = Encoder.of(self.env, settings.point_width)
         self.reward_scale = settings.reward_scale or self.env.metadata.get("reward_scale", 1.0)
         self.steps = self.violations = 0
-        self.has_goal = False
+        self._reader = InfoReader(self.env)
         # The return, length and success of each episode since a reader last emptied this list.
         self.finished: list[tuple[float, int, bool]] = []
         self._returns, self._lengths = np.zeros(self.slots), np.zeros(self.slots, np.int64)
-        self._ended = np.zeros(self.slots, np.bool_)
         self._observation, _ = self.env.reset(seed=settings.seed * _SEED_STRIDE)
         self.view = self.encoder.encode(self._observation, self.device)
 
@@ -54,6 +54,10 @@ class Task:
     def running(self) -> bool:
         """Whether the budget allows another step."""
         return self.steps + self.slots <= self.budget
+
+    @property
+    def has_goal(self) -> bool:
+        return self._reader.has_goal
 
     def anneal(self, start: float, end: float, steps: int | None) -> float:
         """A value that moves from `start` to `end` over `steps`, by default 30% of the budget."""
@@ -65,24 +69,19 @@ class Task:
         decoded = self.encoder.decode(action, self._observation)
         self._observation, reward, terminated, truncated, info = self.env.step(decoded)
         self.view = self.encoder.encode(self._observation, self.device)
-        live = ~info.get("idle", self._ended)
-        self._ended = terminated | truncated
-        self._count(live, reward, info)
+        outcome = self._reader.read(terminated, truncated, info)
+        self._count(outcome, reward)
         scaled, continues = (reward * self.reward_scale).astype(np.float32), (~terminated).astype(np.float32)
-        rewards, goes_on, real = [as_tensor(each, self.device) for each in (scaled, continues, live)]
+        rewards, goes_on, real = [as_tensor(each, self.device) for each in (scaled, continues, outcome.live)]
         return Transitions(view, action, rewards, goes_on, self.view, real)
 
-    def _count(self, live: np.ndarray, reward: np.ndarray, info: dict[str, Any]) -> None:
-        self.steps += int(np.count_nonzero(live))
-        self.violations += int(np.count_nonzero(info.get("violation", False)))
+    def _count(self, outcome: Outcome, reward: np.ndarray) -> None:
+        self.steps += int(np.count_nonzero(outcome.live))
+        self.violations += int(np.count_nonzero(outcome.violation))
         self._returns += reward
-        self._lengths += live
-        success = info.get("is_success")
-        self.has_goal |= success is not None
-        ended = self._ended.nonzero()[0]
+        self._lengths += outcome.live
+        ended = outcome.ended.nonzero()[0]
         if len(ended):
-            solved = [False] * len(ended) if success is None else success[ended].astype(np.bool_).tolist()
-            self.finished += zip(
-                self._returns[ended].tolist(), self._lengths[ended].tolist(), solved, strict=True
-            )
+            columns = (self._returns, self._lengths, outcome.solved)
+            self.finished += zip(*(column[ended].tolist() for column in columns), strict=True)
             self._returns[ended] = self._lengths[ended] = 0

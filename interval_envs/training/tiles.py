@@ -1,4 +1,4 @@
-"""The product of small float32 matrices, for kernels. At these sizes a BLAS call costs as much as its sums."""
+"""The product of small float32 matrices, for kernels. At these sizes BLAS loses much to its overheads."""
 
 from __future__ import annotations
 

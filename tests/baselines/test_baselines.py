@@ -87,8 +87,9 @@ def test_empty_sets_and_slivers_give_no_nan_and_no_silent_violation(name, tmp_pa
     assert all(
         each.isfinite().all() for each in torch.load(tmp_path / "weights.pt", weights_only=True).values()
     )
+    # A grid misses the sliver, but not the point, which is widened.
     assert record["violations"] / record["steps"] == pytest.approx(
-        2 / 3 if name in MAY_VIOLATE else 0, abs=0.02
+        1 / 3 if name in MAY_VIOLATE else 0, abs=0.02
     )
 
 
