@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,12 +23,12 @@ class Buffers(NamedTuple):
     over: np.ndarray  # (worlds,) bool: the episode has ended, so the next step restarts it
     # A call steps the worlds from `first` up to `last`. Each thread has its own of the next two.
     pieces: np.ndarray  # (K + 1, 2) float64: the set being built
-    scratch: np.ndarray  # (n,) float64
+    scratch: np.ndarray  # float64, of any shape that the family asks for
     first: int
     last: int
 
     @classmethod
-    def allocate(cls, worlds: int, slots: int, size: int, max_intervals: int, scratch: int) -> Buffers:
+    def allocate(cls, worlds: int, slots: int, size: int, max_intervals: int, scratch: Any) -> Buffers:
         return cls(
             np.zeros((slots, size), np.float32),
             np.zeros((slots, max_intervals, 2), np.float32),

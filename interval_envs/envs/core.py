@@ -40,7 +40,7 @@ class Core(ABC):
         state_space: spaces.Box,
         action_range: tuple[float, float],
         max_intervals: int,
-        scratch: int = 0,
+        scratch: int | tuple[int, ...] = 0,
     ) -> None:
         self.num_worlds = checks.whole("num_envs", num_worlds, 1, MAX_SLOTS // agents)
         self.agents, self.action_range = agents, action_range

@@ -104,7 +104,7 @@ def call_without_dispatch(function: Any, *arguments: Any) -> None:
 @intrinsic(prefer_literal=True)
 def on_stack(typing_context: Any, count: Any, dtype: Any) -> Any:
     """In a kernel, an unfilled array of a constant size. It lasts for the call, so threads share none."""
-    array_type = numba.types.Array(dtype.instance_type, 1, "C")
+    array_type = numba.types.Array(dtype.dtype, 1, "C")
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         item, array = (
@@ -112,7 +112,9 @@ def on_stack(typing_context: Any, count: Any, dtype: Any) -> Any:
             context.make_array(array_type)(context, builder),
         )
         length, size = map(cgutils.intp_t, (count.literal_value, context.get_abi_sizeof(item)))
-        populate_array(array, cgutils.alloca_once(builder, item, length), [length], [size], size, None)
+        data = cgutils.alloca_once(builder, item, length)
+        data.align = 32
+        populate_array(array, data, [length], [size], size, None)
         return array._getvalue()
 
     return array_type(count, dtype), generate

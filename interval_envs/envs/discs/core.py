@@ -22,7 +22,7 @@ from .geometry import obstacle_position
 from .planner import shortest_moves
 from .rules import step_worlds
 from .scenarios import Scenario, load_scenarios, parse_scenario
-from .state import DISC, MAP, OBSTACLE, SCENARIO, SHAPE_VERTICES, Library, Worlds
+from .state import BATCH, DISC, MAP, OBSTACLE, SCENARIO, SHAPE_VERTICES, Library, Worlds
 
 
 class DiscCore(Core):
@@ -36,8 +36,9 @@ class DiscCore(Core):
         self.state_space = box(*zip(*self._ranges(MAX_MAP_SIDE, MAX_MAP_SIDE), strict=True))
         # Intervals lie at least two safety angles apart.
         self.max_intervals = math.floor(rules.max_turn / rules.safety_angle) + 1
+        sets = (BATCH, self.max_intervals + 1, 2)
         super().__init__(
-            num_worlds, rules.agents, self.state_space, config.action_range(), self.max_intervals
+            num_worlds, rules.agents, self.state_space, config.action_range(), self.max_intervals, sets
         )
         self.max_steps = rules.max_steps
         self._hint_at(recipe.width, recipe.height)

@@ -1,4 +1,4 @@
-"""The allowed turns, in closed form.
+"""The turns that an obstacle or a wall blocks, in closed form.
 
 A step is blocked when it enters an obstacle grown by the disc's radius. That shape is bounded by a circle
 about each vertex and a shifted copy of each edge, and each of those blocks one arc of headings. This holds
@@ -12,16 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from ...support.jit import inlined, kernel, on_stack
-from ...support.limits import MAX_OBSTACLES, MAX_POLYGON_VERTICES
-from ..buffers import cut, start_set
+from ...support.jit import inlined, kernel
+from ..buffers import cut
 from .angles import arccos, direction, unit_vector, wrap
-from .maps import BARS_IN_A_TRAP
-from .state import Rules, Worlds
-
-# Keeps a disc that rests exactly on the grown outline outside it, whatever the rounding.
-_SKIN = 1e-9
-_MOST_NEAR, _MOST_CORNERS = BARS_IN_A_TRAP * MAX_OBSTACLES, MAX_POLYGON_VERTICES + 1
+from .state import Rules
 
 
 @inlined
@@ -51,7 +45,7 @@ def corner(obstacle: Any, vertices: np.ndarray, index: int, x: float, y: float) 
 
 
 @inlined
-def _clearance(obstacle: Any, vertices: np.ndarray, x: float, y: float) -> float:
+def distance_to(obstacle: Any, vertices: np.ndarray, x: float, y: float) -> float:
     """The distance from the origin to an obstacle placed at (x, y); 0 inside it."""
     nearest, inside = math.inf, False
     ax, ay = corner(obstacle, vertices, obstacle["vertices"] - 1, x, y)
@@ -66,7 +60,7 @@ def _clearance(obstacle: Any, vertices: np.ndarray, x: float, y: float) -> float
 
 
 @inlined
-def _block(pieces: np.ndarray, count: int, rules: Rules, centre: float, half_width: float) -> int:
+def block(pieces: np.ndarray, count: int, rules: Rules, centre: float, half_width: float) -> int:
     """Remove an arc about the turn `centre`. Only an arc that reaches the range adds the safety angle."""
     centre = wrap(centre)
     widened = half_width + rules.safety_angle
@@ -84,11 +78,11 @@ def block_wall(pieces: np.ndarray, count: int, rules: Rules, toward: float, dist
     room = max(distance - rules.radius, 0.0)
     if room >= rules.step_length:
         return count
-    return _block(pieces, count, rules, toward, arccos(room / rules.step_length))
+    return block(pieces, count, rules, toward, arccos(room / rules.step_length))
 
 
 @inlined
-def _vertex_arc(x: float, y: float, radius: float, step: float) -> tuple[float, float]:
+def vertex_arc(x: float, y: float, radius: float, step: float) -> tuple[float, float]:
     """The middle and half-width of the directions in which a step enters the circle about (x, y)."""
     squared = x * x + y * y
     # The step grazes the circle at the tangent or, if it is too short for that, with its end.
@@ -98,7 +92,7 @@ def _vertex_arc(x: float, y: float, radius: float, step: float) -> tuple[float, 
 
 
 @inlined
-def _edge_arc(ax: float, ay: float, bx: float, by: float, radius: float, step: float) -> tuple[float, float]:
+def edge_arc(ax: float, ay: float, bx: float, by: float, radius: float, step: float) -> tuple[float, float]:
     """The same for an edge shifted outward by `radius`. The half-width is 0 if no step crosses it."""
     length = math.sqrt((bx - ax) ** 2 + (by - ay) ** 2)
     ex, ey = (bx - ax) / length, (by - ay) / length
@@ -109,48 +103,6 @@ def _edge_arc(ax: float, ay: float, bx: float, by: float, radius: float, step: f
         return 0.0, 0.0
     half_width = 0.5 * direction(room * room + first * last, room * (last - first))
     return direction(last * ex - room * ey, last * ey + room * ex) + half_width, half_width
-
-
-@inlined
-def _block_sweep(
-    pieces: np.ndarray,
-    count: int,
-    rules: Rules,
-    heading: float,
-    obstacle: Any,
-    worlds: Worlds,
-    x: float,
-    y: float,
-    radius: float,
-) -> int:
-    """Remove the turns whose step comes nearer than `radius` to the obstacle."""
-    # Each near edge, and each near vertex, is noted by the index of the vertex that it starts at.
-    points, point_count = on_stack(MAX_POLYGON_VERTICES, np.int64), 0
-    edges, edge_count = on_stack(MAX_POLYGON_VERTICES, np.int64), 0
-    xs, ys = on_stack(_MOST_CORNERS, np.float64), on_stack(_MOST_CORNERS, np.float64)
-    reach_squared = (rules.step_length + radius) ** 2
-    ax, ay = corner(obstacle, worlds.vertices, obstacle["vertices"] - 1, x, y)
-    before_x, before_y = corner(obstacle, worlds.vertices, obstacle["vertices"] - 2, x, y)
-    faced = before_y * ax > before_x * ay
-    # Each part is written down, and kept by counting it: a branch here would often be mispredicted.
-    for index in range(obstacle["vertices"]):
-        bx, by = corner(obstacle, worlds.vertices, index, x, y)
-        cross = ay * bx - ax * by
-        xs[index], ys[index], points[point_count], edges[edge_count] = ax, ay, index, index
-        # A vertex between two edges that face away is hidden behind the rest.
-        point_count += (faced | (cross > 0.0)) & (ax * ax + ay * ay < reach_squared)
-        edge_count += (cross > 0.0) & (cross * cross < reach_squared * ((bx - ax) ** 2 + (by - ay) ** 2))
-        ax, ay, faced = bx, by, cross > 0.0
-    xs[obstacle["vertices"]], ys[obstacle["vertices"]] = ax, ay
-    for index in range(point_count):
-        middle, half_width = _vertex_arc(xs[points[index]], ys[points[index]], radius, rules.step_length)
-        count = _block(pieces, count, rules, middle - heading, half_width)
-    for index in range(edge_count):
-        ax, ay, bx, by = xs[edges[index]], ys[edges[index]], xs[edges[index] + 1], ys[edges[index] + 1]
-        middle, half_width = _edge_arc(ax, ay, bx, by, radius, rules.step_length)
-        if half_width > 0.0:
-            count = _block(pieces, count, rules, middle - heading, half_width)
-    return count
 
 
 @kernel
@@ -180,7 +132,7 @@ def _next_crossing(
 
 
 @kernel
-def _block_ends(
+def block_ends(
     pieces: np.ndarray,
     count: int,
     rules: Rules,
@@ -197,51 +149,9 @@ def _block_ends(
         middle = 0.5 * (start + end)
         ux, uy = unit_vector(middle)
         if (
-            _clearance(obstacle, vertices, x - rules.step_length * ux, y - rules.step_length * uy)
+            distance_to(obstacle, vertices, x - rules.step_length * ux, y - rules.step_length * uy)
             < rules.radius
         ):
-            count = _block(pieces, count, rules, middle - heading, 0.5 * (end - start))
+            count = block(pieces, count, rules, middle - heading, 0.5 * (end - start))
         start = end
-    return count
-
-
-@inlined
-def allowed_turns(
-    pieces: np.ndarray,
-    rules: Rules,
-    worlds: Worlds,
-    world: int,
-    x: float,
-    y: float,
-    heading: float,
-    steps: int,
-) -> int:
-    """Write the turns that walls and obstacles leave to a pose into `pieces`, and return their count."""
-    layout = worlds.maps[world]
-    reach = rules.radius + rules.step_length
-    count = start_set(pieces, -rules.max_turn, rules.max_turn)
-    if min(x, y, layout["width"] - x, layout["height"] - y) < reach:
-        count = block_wall(pieces, count, rules, 180.0 - heading, x)
-        count = block_wall(pieces, count, rules, 270.0 - heading, y)
-        count = block_wall(pieces, count, rules, -heading, layout["width"] - x)
-        count = block_wall(pieces, count, rules, 90.0 - heading, layout["height"] - y)
-    near, near_count = on_stack(_MOST_NEAR, np.int64), 0
-    for index in range(layout["obstacles"]):
-        obstacle = worlds.obstacles[world, index]
-        at_x, at_y = obstacle_position(obstacle, worlds.paths, steps)
-        near[near_count] = index
-        near_count += (at_x - x) ** 2 + (at_y - y) ** 2 < (reach + obstacle["reach"]) ** 2
-    for index in range(near_count):
-        obstacle = worlds.obstacles[world, near[index]]
-        at_x, at_y = obstacle_position(obstacle, worlds.paths, steps)
-        dx, dy = at_x - x, at_y - y
-        clearance = 0.5 * (rules.radius + reach)  # Outside the obstacle's circle, any clear value will do.
-        if dx * dx + dy * dy < (rules.radius + obstacle["reach"]) ** 2:
-            clearance = _clearance(obstacle, worlds.vertices, dx, dy)
-        if _SKIN < clearance < reach:
-            # A disc that is already touched may come no closer than it is.
-            radius = min(rules.radius, clearance - _SKIN)
-            count = _block_sweep(pieces, count, rules, heading, obstacle, worlds, dx, dy, radius)
-        if clearance < rules.radius:
-            count = _block_ends(pieces, count, rules, heading, obstacle, worlds.vertices, dx, dy)
     return count

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...support.jit import inlined, kernel, on_stack
+from ...support.limits import MAX_OBSTACLES
 from ...support.rng import clipped_normal, index_below, normal, uniform
 from .angles import unit_vector
 from .state import GRID, RANDOM, ROOMS, SHAPE_COUNT, SHAPE_STARTS, SQUARE, Recipe, Rules, Worlds
@@ -20,6 +21,7 @@ BARS_IN_A_TRAP = 3
 # With no more obstacles than this, marking the grid costs more than it saves.
 _FEW = 6
 _REACH_PER_SIZE = math.sqrt(0.5)
+_ALL, _ALL_BUT_ONE = np.uint64(2**64 - 1), np.uint64(2**64 - 2)
 
 
 @inlined
@@ -87,12 +89,11 @@ def _placed(rules: Rules, recipe: Recipe, world: int) -> slice:
 def _take_cells(recipe: Recipe, taken: np.ndarray, x: float, y: float, radius: float) -> None:
     """Mark the cells that lie wholly inside a circle."""
     columns, rows = GRID / recipe.width, GRID / recipe.height
-    for row in range(int(max((y - radius) * rows, 0.0)), int(min((y + radius) * rows, GRID))):
-        rise = abs((row + 0.5) / rows - y) + 0.5 / rows
+    for row in range(np.uint32(max((y - radius) * rows, 0.0)), np.uint32(min((y + radius) * rows, GRID))):
+        rise = abs((np.int32(row) + 0.5) / rows - y) + 0.5 / rows
         half = math.sqrt(max(radius * radius - rise * rise, 0.0))
-        first, end = int(max((x - half) * columns, 0.0)) + 1, int(min((x + half) * columns, GRID - 1))
-        if first < end:
-            taken[row] |= (np.uint64(1) << np.uint64(end)) - (np.uint64(1) << np.uint64(first))
+        first, end = np.int32(max((x - half) * columns, 0.0)), np.int32(min((x + half) * columns, GRID - 1))
+        taken[row] |= (_ALL_BUT_ONE << np.uint64(first)) & ~(_ALL << np.uint64(end))
 
 
 @inlined
@@ -101,11 +102,16 @@ def scatter(rules: Rules, recipe: Recipe, worlds: Worlds, streams: np.ndarray, w
     discs, taken = worlds.discs[_placed(rules, recipe, world)], on_stack(GRID, np.uint64)
     first, least_margin = worlds.maps[world]["obstacles"], recipe.least_size * _REACH_PER_SIZE + recipe.gap
     columns, rows = GRID / recipe.width, GRID / recipe.height
+    # Side by side, they are compared four at once.
+    xs, ys, reaches = (
+        on_stack(MAX_OBSTACLES, np.float64),
+        on_stack(MAX_OBSTACLES, np.float64),
+        on_stack(MAX_OBSTACLES, np.float64),
+    )
     crowded = recipe.num_obstacles > _FEW
     for row in range(GRID):
         taken[row] = 0
     for number in range(recipe.num_obstacles):
-        others = worlds.obstacles[world, first : first + number]
         for _ in range(TRIES):
             x = 0.5 * recipe.width + recipe.position_deviation * normal(streams, world)
             y = 0.5 * recipe.height + recipe.position_deviation * normal(streams, world)
@@ -118,12 +124,21 @@ def scatter(rules: Rules, recipe: Recipe, worlds: Worlds, streams: np.ndarray, w
             )
             reach = size * _REACH_PER_SIZE
             margin = reach + recipe.gap
-            clear = (_room_from_walls(recipe, x, y) >= margin) & _clear_of_discs(
-                rules, recipe, discs, x, y, margin
-            )
-            if clear & (overlaps(others, x, y, margin) == 0):
+            touched = 0
+            for other in range(number):
+                touched += (x - xs[other]) ** 2 + (y - ys[other]) ** 2 < (margin + reaches[other]) ** 2
+            if (
+                not touched
+                and _room_from_walls(recipe, x, y) >= margin
+                and _clear_of_discs(rules, recipe, discs, x, y, margin)
+            ):
                 add_obstacle(
                     worlds, world, index_below(streams, world, SHAPE_COUNT), x, y, size, size, 1.0, 0.0
+                )
+                xs[number], ys[number], reaches[number] = (
+                    x,
+                    y,
+                    worlds.obstacles[world, first + number]["reach"],
                 )
                 if crowded:
                     _take_cells(recipe, taken, x, y, reach + least_margin)

@@ -10,9 +10,9 @@ import numpy as np
 from ...support.jit import kernel_with_memory
 from ..buffers import single_precision
 from .angles import direction, wrap
-from .geometry import allowed_turns
 from .rules import goal_distance, moved, with_step
 from .state import Rules, Worlds
+from .turns import turns_at
 
 # States in one cell count as one: a fifth of a step by 20 degrees, and one time if anything moves.
 _CELLS_PER_STEP = 5.0
@@ -55,7 +55,7 @@ def shortest_moves(
     timed = False
     for index in range(layout["obstacles"]):
         timed |= worlds.obstacles[world, index]["points"] > 1
-    pieces = np.zeros((max_intervals + 1, 2))
+    sets = np.zeros((1, max_intervals + 1, 2))
     cell_size = rules.step_length / _CELLS_PER_STEP
 
     # A state is x, y, heading, steps taken, the length and turn that led to it, and its parent.
@@ -75,8 +75,8 @@ def shortest_moves(
                 moves.append((first_length, turn))
         else:
             for length in lengths:
-                count = allowed_turns(pieces, with_step(rules, length), worlds, world, x, y, heading, steps)
-                for turn in _turns_to_try(pieces, count, bearing):
+                count = turns_at(sets, with_step(rules, length), worlds, world, x, y, heading, steps)
+                for turn in _turns_to_try(sets[0], count, bearing):
                     moves.append((length, turn))
         for length, turn in moves:
             next_x, next_y, next_heading = moved(with_step(rules, length), x, y, heading, turn)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...support.jit import inlined, kernel
+from ...support.jit import inlined, kernel, on_stack
 from ..buffers import (
     IDLE,
     SUCCESS,
@@ -21,9 +21,10 @@ from ..buffers import (
     single_precision,
 )
 from .angles import direction, unit_vector, wrap
-from .geometry import allowed_turns, block_wall
+from .geometry import block_wall
 from .layouts import lay_out
-from .state import Library, Recipe, Rules, Worlds
+from .state import BATCH, POSE, Library, Recipe, Rules, Worlds
+from .turns import allowed_turns, set_pose
 
 
 @inlined
@@ -76,10 +77,12 @@ def observe_pose(rules: Rules, disc: Any, out: Buffers, slot: int, steps: int) -
 
 
 @inlined
-def _observe_turns(rules: Rules, worlds: Worlds, out: Buffers, world: int, slot: int) -> None:
-    disc, steps = worlds.discs[slot], out.steps[world]
-    x, y, heading = disc["x"], disc["y"], disc["heading"]
-    count = allowed_turns(out.pieces, rules, worlds, world, x, y, heading, steps)
+def _publish_turns(
+    rules: Rules, worlds: Worlds, out: Buffers, slot: int, pose: Any, turns: np.ndarray
+) -> None:
+    world, x, y, heading, count = pose["world"], pose["x"], pose["y"], pose["heading"], pose["count"]
+    for row in range(count):
+        out.pieces[row, 0], out.pieces[row, 1] = turns[row, 0], turns[row, 1]
     sight = 2.0 * (rules.radius + rules.step_length)
     for neighbour in range(world * rules.agents, (world + 1) * rules.agents):
         other = worlds.discs[neighbour]
@@ -92,34 +95,26 @@ def _observe_turns(rules: Rules, worlds: Worlds, out: Buffers, world: int, slot:
 
 
 @inlined
-def _restart_and_observe(
-    rules: Rules,
-    recipe: Recipe,
-    worlds: Worlds,
-    library: Library,
-    streams: np.ndarray,
-    out: Buffers,
-    marked: np.ndarray,
-    everywhere: bool,
-) -> None:
-    """Poses and turns are separate passes: in a short loop the processor overlaps several worlds."""
-    for world in range(out.first, out.last):
-        if marked[world]:
-            out.over[world] = True
-            lay_out(rules, recipe, worlds, library, streams, world)
-            out.steps[world], out.over[world] = 0, False
-    for world in range(out.first, out.last):
-        if everywhere or marked[world]:
-            for slot in range(world * rules.agents, (world + 1) * rules.agents):
-                if worlds.discs[slot]["present"] | out.flags[TERMINATED, slot]:
-                    observe_pose(rules, worlds.discs[slot], out, slot, out.steps[world])
-    for world in range(out.first, out.last):
-        if everywhere or marked[world]:
-            for slot in range(world * rules.agents, (world + 1) * rules.agents):
-                if worlds.discs[slot]["present"] | out.flags[TERMINATED, slot]:
-                    _observe_turns(rules, worlds, out, world, slot)
-                else:
-                    publish(out, slot, 0)
+def _observe(rules: Rules, worlds: Worlds, out: Buffers, marked: np.ndarray, everywhere: bool) -> None:
+    """A batch of discs at a time, in short loops, in which the processor overlaps several of them."""
+    poses, slots = on_stack(BATCH, POSE), on_stack(BATCH, np.int64)
+    world, agent = out.first, 0
+    while world < out.last:
+        count = 0
+        while count < BATCH and world < out.last:
+            slot, wanted = world * rules.agents + agent, everywhere or marked[world]
+            disc, steps = worlds.discs[slot], out.steps[world]
+            if wanted & (disc["present"] | out.flags[TERMINATED, slot]):
+                observe_pose(rules, disc, out, slot, steps)
+                set_pose(poses[count], world, disc["x"], disc["y"], disc["heading"], steps)
+                slots[count] = slot
+                count += 1
+            elif wanted:
+                publish(out, slot, 0)
+            world, agent = (world + 1, 0) if agent + 1 == rules.agents else (world, agent + 1)
+        allowed_turns(out.scratch, rules, worlds, poses[:count])
+        for index in range(count):
+            _publish_turns(rules, worlds, out, slots[index], poses[index], out.scratch[index])
 
 
 @kernel
@@ -145,7 +140,12 @@ def step_worlds(
                 act(rules, disc, out, slot, judge(out, slot, turn), turn, out.steps[world])
                 disc["present"] = not out.flags[TERMINATED, slot]
         out.steps[world] += 1
-    _restart_and_observe(rules, recipe, worlds, library, streams, out, marked, stepping)
+    for world in range(out.first, out.last):
+        if marked[world]:
+            out.over[world] = True
+            lay_out(rules, recipe, worlds, library, streams, world)
+            out.steps[world], out.over[world] = 0, False
+    _observe(rules, worlds, out, marked, stepping)
 
     # After the observations, so that a truncated disc still sees its neighbours' restrictions.
     for world in stepped:

@@ -12,6 +12,11 @@ DISC = np.dtype(
     [("x", "f8"), ("y", "f8"), ("heading", "f8"), ("goal_x", "f8"), ("goal_y", "f8"), ("present", "?")],
     align=True,
 )
+# A place whose allowed turns are asked for, with the number of their intervals.
+POSE = np.dtype(
+    [("x", "f8"), ("y", "f8"), ("heading", "f8"), ("world", "i8"), ("steps", "i8"), ("count", "i8")],
+    align=True,
+)
 # An obstacle is a shared outline under its own linear map (xx, xy, yx, yy), placed at (x, y).
 # `reach` bounds its distance from that point. A moving one follows a run of `Worlds.paths`,
 # whose first leg's length and direction are repeated here because most episodes end on it.
@@ -45,6 +50,8 @@ SHAPE_VERTICES = np.concatenate(_SHAPES)
 SHAPE_STARTS = np.cumsum([0, *map(len, _SHAPES)])
 
 GRID = 64
+# How many poses are worked on together.
+BATCH = 32
 SCATTER, CENTRE, TRAPS = range(3)
 FIXED, RANDOM, CIRCLE, ROOMS = range(4)
 

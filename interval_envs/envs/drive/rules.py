@@ -15,10 +15,10 @@ from ..buffers import (
     single_precision,
     start_set,
 )
-from ..discs.geometry import allowed_turns
 from ..discs.layouts import lay_out
 from ..discs.rules import act, observe_pose, with_step
 from ..discs.state import Library, Recipe, Rules, Worlds
+from ..discs.turns import turns_at
 
 # Places in the observation.
 TURNING, LENGTH = 6, 7
@@ -35,7 +35,7 @@ def length_of(action: float, least: float, most: float) -> float:
 def _turns(rules: Rules, worlds: Worlds, out: Buffers, world: int, length: float) -> int:
     disc, moves = worlds.discs[world], out.steps[world] // 2
     pose = disc["x"], disc["y"], disc["heading"]
-    return allowed_turns(out.pieces, with_step(rules, length), worlds, world, *pose, moves)
+    return turns_at(out.scratch, with_step(rules, length), worlds, world, *pose, moves)
 
 
 @inlined
@@ -63,8 +63,8 @@ def _observe(rules: Rules, least: float, length: float, worlds: Worlds, out: Buf
     if turning:
         count = _turns(rules, worlds, out, world, length)
         for row in range(count):
-            out.pieces[row, 0] /= rules.max_turn
-            out.pieces[row, 1] /= rules.max_turn
+            for end in range(2):
+                out.pieces[row, end] = out.scratch[0, row, end] / rules.max_turn
     else:
         count = start_set(out.pieces, -1.0, _longest_action(rules, least, worlds, out, world))
     publish(out, world, count)

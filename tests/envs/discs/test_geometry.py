@@ -136,3 +136,23 @@ def test_greedy_on_the_reference_maps(name, mean_return, steps):
     assert (summary["episodes"], summary["success_rate"]) == (40, 1.0)
     assert summary["return"] == pytest.approx(mean_return, abs=0.05)
     assert summary["steps"] == pytest.approx(steps, abs=0.006)
+
+
+def test_more_near_parts_than_a_batch_can_note_give_the_same_sets():
+    angles = np.linspace(0, 2 * np.pi, 900, endpoint=False)
+    rounds = [
+        np.column_stack([x + 0.1 * np.cos(angles), y + 0.1 * np.sin(angles)]) for x, y in [(6, 5), (5, 6.1)]
+    ]
+    scenarios = [
+        {
+            "start": {"x": 5, "y": 5, "heading": 40 * slot},
+            "obstacles": [{"polygon": each.tolist()} for each in rounds],
+        }
+        for slot in range(9)
+    ]
+    together = gym.make_vec(TRACKS["empty"], 9).reset(options={"scenarios": scenarios})[0]["intervals"]
+    alone = [
+        gym.make(TRACKS["empty"]).reset(options={"scenario": each})[0]["intervals"] for each in scenarios
+    ]
+    assert np.array_equal(together, alone)
+    assert len(np.unique(together, axis=0)) == 9
