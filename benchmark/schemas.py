@@ -47,7 +47,11 @@ def validate(model: type[M], content: Any, path: files.PathLike, newest_format: 
         raise ValueError(f"{path}: must hold one object, got {checks.shown(content)}")
     files.check_format(path, content.get("format", newest_format), newest_format)
     try:
-        return model.model_validate(content)
+        try:
+            return model.model_validate(content)
+        except ValidationError:
+            # Only now, since a sweep's thousands of results never need it.
+            return model.model_validate(_with_whole_numbers(content))
     except ValidationError as failure:
         # A misspelt key also makes the right one missing, and is the better thing to name.
         error = min(failure.errors(), key=lambda each: each["type"] != "extra_forbidden")
@@ -58,6 +62,13 @@ def validate(model: type[M], content: Any, path: files.PathLike, newest_format: 
             cause += f", got {checks.shown(error['input'])}"
         where = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in place).lstrip(".")
         raise ValueError(f"{path}: {where}{': ' if where else ''}{cause}") from None
+
+
+def _with_whole_numbers(value: Any) -> Any:
+    """1.0 as 1 throughout. A field for a float takes either."""
+    if isinstance(value, dict):
+        return {key: _with_whole_numbers(item) for key, item in value.items()}
+    return [*map(_with_whole_numbers, value)] if isinstance(value, list) else checks.as_whole(value)
 
 
 def _keys_at(kind: Any, place: Sequence[str | int]) -> list[str]:
