@@ -1,7 +1,10 @@
+# GitHub runs this file as the pull request has it. So its verdict holds only for a pull request that leaves
+# .github/ alone, and a reviewer must see to that.
 name: Leaderboard
 
 on:
   pull_request:
+    types: [opened, synchronize, reopened, labeled]
     paths: ["leaderboard/**"]
 
 permissions:
@@ -12,7 +15,7 @@ jobs:
     runs-on: ubuntu-latest
     timeout-minutes: 10
     steps:
-      # The verifier comes from the target branch, so that a pull request cannot change its own judge.
+      # The verifier comes from the target branch, so a pull request's changes to the package play no part.
       - uses: actions/checkout@v4
         with:
           ref: ${{ github.event.pull_request.base.sha }}
@@ -25,7 +28,11 @@ jobs:
         with:
           python-version: "3.11"
       - run: pip install --constraint trusted/constraints.txt "./trusted[bench]"
-      - run: interval-bench verify submitted/leaderboard
+      # A maintainer who knows that a change comes from the method's authors adds the label. It holds for
+      # that one run, so a later push is checked again.
+      - run: interval-bench verify submitted/leaderboard $AGAINST
+        env:
+          AGAINST: ${{ github.event.label.name != 'same-authors' && '--against trusted/leaderboard' || '' }}
       - name: Only maintainers change re-run marks and reference policies
         if: ${{ !contains(fromJSON('["OWNER", "MEMBER", "COLLABORATOR"]'), github.event.pull_request.author_association) }}
         run: |
