@@ -26,9 +26,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> None:
     from ..leaderboard.entrants import gather
+    from ..leaderboard.entries import SUBMISSIONS
     from ..leaderboard.reruns import rerun
-    from ..leaderboard.standings import SUBMISSIONS, main_metric
     from ..leaderboard.submissions import read_submission
+    from ..leaderboard.verification import main_metric
     from ..report.metrics import METRICS
     from ..report.tables import Report, Table, number
 

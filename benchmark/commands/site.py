@@ -22,8 +22,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> None:
+    from ..leaderboard.entries import verified_entries
     from ..leaderboard.site import page
-    from ..leaderboard.standings import verified_entries
 
     episodes = checks.whole("--episodes", args.episodes, 1, EPISODES)
     content = page(verified_entries(args.folder), episodes)

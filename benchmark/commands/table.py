@@ -15,6 +15,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--metrics", nargs="+", action=options.Words, help="columns, or all; CSV and JSON have all"
     )
+    parser.add_argument("--iqm", action="store_true", help="add a table of interquartile means")
 
 
 def execute(args: argparse.Namespace) -> None:
@@ -25,6 +26,5 @@ def execute(args: argparse.Namespace) -> None:
     shown = [*METRICS] if args.metrics == ["all"] else args.metrics or MAIN_METRICS
     for name in shown:
         checks.choice("metric", name, METRICS)
-    options.emit(
-        summarise(frame(read_results(args.folders, args.methods)), shown).render(args.format), args.out
-    )
+    report = summarise(frame(read_results(args.folders, args.methods)), shown, args.iqm)
+    options.emit(report.render(args.format), args.out)

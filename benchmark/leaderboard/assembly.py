@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from interval_envs import TRACKS, get_track
-from interval_envs.formats import run_folder
 from interval_envs.support import checks
 
 from ..schemas import validate
 from .entrants import Entrant, play
+from .libraries import versions
 from .submissions import FORMAT, Played, Submission, scores_of, write_submission
 from .verification import MIN_SEEDS, check_rules
 
@@ -28,7 +28,7 @@ def submit(
     content = {
         "format": FORMAT,
         "seeds": [entrant.seed for entrant in entrants],
-        "versions": entrants[0].record.get("versions") or run_folder.versions(),
+        "versions": {},
         "curves": {
             str(each.seed): _shortened(each.record["curve"]) for each in entrants if each.record.get("curve")
         },
@@ -41,6 +41,7 @@ def submit(
     # Before the evaluation, which may be long.
     check_rules(validate(Submission, content, "the submission", FORMAT), min_seeds)
     played = play(entrants, chosen)
+    content["versions"] = about.get("versions") or versions(entrants[0])
     for name, runs in played.items():
         content["tracks"][name]["scores"] = {
             str(seed): scores_of(episodes) for seed, episodes in runs.items()

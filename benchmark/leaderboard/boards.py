@@ -1,4 +1,4 @@
-"""The leaderboard's tables, which its README and its page share."""
+"""The leaderboard's tables, which its README, its page and its picture share."""
 
 from __future__ import annotations
 
@@ -9,24 +9,54 @@ from urllib.parse import quote
 from interval_envs import TRACKS
 
 from ..report.metrics import METRICS
-from ..report.tables import MISSING, markdown_rows, markdown_text, number, with_interval
-from .standings import Entry, Standing, main_metric, overall_standings, track_standings
+from ..report.ranking import CORE, UNSEEN, TrackList
+from ..report.statistics import Interval
+from ..report.tables import MISSING, markdown_rows, markdown_text, number, signed, with_interval
+from ..report.uncertainty import BOUNDED, Estimate
+from .entries import Entry
+from .standings import Standing, list_standings, names, track_standings
+from .verification import main_metric
 
 INTRODUCTION = """\
-Every score here is recomputed from the submitted actions. Brackets hold 95% intervals over runs. \
-Entries are ranked by the share of episodes solved and then by path efficiency, or on the bandits by \
-normalised score. Violations are a run's total on the track. A re-run score comes from the policy itself, \
-played on fresh seeds. The reference policies have no rank, and the planner is privileged: it reads the \
-hidden map or curve."""
-OVERALL = """\
-Methods with results on all eleven tracks, by the interquartile mean of their run scores, with stratified \
-bootstrap intervals. Where a method has several entries on a track, the one with the largest budget counts."""
+Every score here is recomputed from the submitted actions. A track's score is the path efficiency where \
+there is a goal, and otherwise the normalised return. Brackets hold 95% intervals that count both the runs \
+and the maps. "Against the best" is a difference paired by map, and "beaten by" counts the ranked entries \
+that are told to be better. A rank is shared until all above are told apart from all below. Identical runs \
+count once. Violations are a run's total on the track. A re-run score comes from the policy itself, played \
+on fresh seeds. The reference policies learn nothing and have no rank, and the planner is privileged: it \
+reads what a policy cannot see."""
+OVERALL = f"""\
+The mean score over the tracks of {CORE.name}. A method that is missing one has no rank. IQM is the \
+interquartile mean of the runs' success rates and normalised scores; it drops a method's worst tracks, and \
+decides nothing."""
+_COMPARISONS = ("Against the best", "Beaten by")
+
+
+class Ranking(NamedTuple):
+    title: str
+    about: str
+    listed: TrackList
+
+
+# By their names in the README and on the page.
+RANKINGS = {
+    "overall": Ranking("Overall ranking", OVERALL, CORE),
+    "unseen": Ranking(
+        "Unseen restrictions",
+        f"Trained on {UNSEEN.trained_on}, which has no obstacles, and played among them:"
+        f" the mean score over the tracks of {UNSEEN.name}.",
+        UNSEEN,
+    ),
+}
 
 
 class Cell(NamedTuple):
     text: str
     # What the column sorts by, where that is not the text.
     value: float | None = None
+    interval: Interval | None = None
+    # The entry that it leads to.
+    entry: Entry | None = None
 
 
 class Board(NamedTuple):
@@ -36,61 +66,84 @@ class Board(NamedTuple):
     rows: list[tuple[Entry, list[Cell]]]
 
 
-def _cell(standing: Standing, metric: str, style: str, interval: bool = True) -> Cell:
-    if metric not in standing.estimates:
-        return Cell(MISSING)
-    mean, ends = standing.estimates[metric]
-    return Cell(with_interval(mean, ends if interval else None, style), mean)
+def _cell(found: Estimate | None, style: str) -> Cell:
+    return Cell(with_interval(*found, style), *found) if found else Cell(MISSING)
 
 
-def _rank_and_name(standing: Standing) -> list[Cell]:
-    return [Cell(str(standing.rank or ""), standing.rank), Cell(standing.entry.name)]
+def _comparisons(standing: Standing) -> list[Cell]:
+    gap = standing.against_best
+    return [
+        Cell(signed(*gap, ".3f"), *gap) if gap else Cell("", 0.0 if standing.rank else None),
+        Cell(number(standing.beaten_by, "d"), standing.beaten_by),
+    ]
+
+
+def list_board(entries: Sequence[Entry], listed: TrackList) -> Board:
+    """After the names stand the tracks, then the mean, the comparisons and the IQM."""
+    named, rows = names(entries), []
+    for each in list_standings(entries, listed):
+        cells = [Cell(str(each.rank or ""), each.rank), Cell(named[each.entry.owner])]
+        for track in listed.tracks:
+            entry, found = each.tracks.get(track, (None, None))
+            cells.append(Cell(number(found.mean, ".2f"), *found, entry) if found else Cell(MISSING))
+        missing = [track for track in listed.tracks if track not in each.tracks]
+        lacking = Cell(f"missing {', '.join(missing) if each.tracks else 'all'}")
+        cells.append(lacking if missing else _cell(each.estimates["mean"], ".3f"))
+        rows.append((each.entry, [*cells, *_comparisons(each), _cell(each.estimates.get("iqm"), ".3f")]))
+    return Board(["Rank", "Method", *listed.tracks, "Mean", *_COMPARISONS, "IQM"], 2, rows)
 
 
 def overall_board(entries: Sequence[Entry]) -> Board:
-    rows = [
-        (each.entry, [*_rank_and_name(each), _cell(each, "iqm", ".3f"), _cell(each, "mean", ".3f")])
-        for each in overall_standings(entries)
-    ]
-    return Board(["Rank", "Method", "Interquartile mean", "Mean"], 2, rows)
+    return list_board(entries, CORE)
 
 
 def track_board(entries: Sequence[Entry], track: str) -> Board:
-    main = main_metric(track)
-    ranked = [main, "path_efficiency"] if main == "success_rate" else [main]
-    metrics, rows = [*ranked, "return", "violations"], []
+    main, named, rows = main_metric(track), names(entries), []
+    others = [name for name in BOUNDED if main in BOUNDED and name != main] + ["return", "violations"]
     for each in track_standings(entries, track):
-        runs = len(each.entry.submission.seeds)
-        cells = [*_rank_and_name(each), Cell(each.entry.training), Cell(str(runs), runs)]
-        cells += [_cell(each, metric, METRICS[metric].style, metric in ranked) for metric in metrics]
-        rows.append((each.entry, [*cells, Cell(number(each.rerun, METRICS[main].style), each.rerun)]))
-    return Board(
-        ["Rank", "Method", "Training", "Runs", *(METRICS[each].title for each in metrics), "Re-run"], 3, rows
-    )
+        entry = each.entry
+        runs, distinct = len(entry.submission.seeds), len(entry.replayed.distinct)
+        cells = [
+            Cell(str(each.rank or ""), each.rank),
+            Cell(named[entry.owner], entry=entry),
+            Cell(entry.training),
+            Cell(str(runs) if distinct == runs else f"{runs} ({distinct} distinct)", distinct),
+            _cell(each.estimates[main], METRICS[main].style),
+            *_comparisons(each),
+            *(_cell(each.estimates.get(metric), METRICS[metric].style) for metric in others),
+            Cell(number(each.rerun, METRICS[main].style), each.rerun),
+        ]
+        rows.append((entry, cells))
+    titles = [METRICS[main].title, *_COMPARISONS, *(METRICS[each].title for each in others)]
+    return Board(["Rank", "Method", "Training", "Runs", *titles, "Re-run"], 3, rows)
 
 
 def readme(entries: Sequence[Entry]) -> str:
     parts = [
         "# Leaderboard",
         "<!-- Written by `interval-bench verify leaderboard --write`. Do not edit. -->",
-        f"{INTRODUCTION} [Submit a result](../docs/leaderboard.md).",
-        " · ".join(f"[{name}](#{name})" for name in ("overall", *TRACKS)),
-        "## overall",
-        OVERALL,
-        _markdown(overall_board(entries), linked=False),
+        f"{INTRODUCTION} [How it ranks](../docs/ranking.md) · [Submit a result](../docs/leaderboard.md)",
+        " · ".join(f"[{name}](#{name})" for name in (*RANKINGS, *TRACKS)),
     ]
+    for name, ranking in RANKINGS.items():
+        parts += [f"## {name}", ranking.about, _markdown(list_board(entries, ranking.listed))]
     for track, env_id in TRACKS.items():
-        parts += [f"## {track}", f"`{env_id}`", _markdown(track_board(entries, track), linked=True)]
+        parts += [f"## {track}", f"`{env_id}`", _markdown(track_board(entries, track))]
     return "\n\n".join(parts) + "\n"
 
 
-def _markdown(board: Board, linked: bool) -> str:
+def _markdown(board: Board) -> str:
     rows = []
     for entry, cells in board.rows:
         row = [markdown_text(cell.text) for cell in cells]
         if entry.reference:
             row[1] = f"*{row[1]}*"
-        elif linked:
-            row[1] = f"[{row[1]}]({entry.folder.parent.name}/{quote(entry.folder.name)})"
+        else:
+            row = [
+                f"[{text}]({cell.entry.folder.parent.name}/{quote(cell.entry.folder.name)})"
+                if cell.entry
+                else text
+                for text, cell in zip(row, cells, strict=True)
+            ]
         rows.append(row)
     return markdown_rows(board.header, rows, board.names).rstrip()

@@ -12,7 +12,7 @@ from interval_envs.support import files
 
 from ..schemas import Model, Name, validate
 from .entrants import Entrant, play
-from .submissions import Scores, digest, scores_of
+from .submissions import Scores, digest, digests, scores_of
 from .verification import verify
 
 FORMAT = 1
@@ -56,4 +56,4 @@ def read_rerun(folder: Path) -> Rerun | None:
     if not path.is_file():
         return None
     record = validate(Rerun, files.read_json(path), path, FORMAT)
-    return record if record.submission == digest(folder) else None
+    return record if record.submission in digests(folder) else None

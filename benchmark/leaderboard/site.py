@@ -23,8 +23,10 @@ from interval_envs.evaluation.recording import Recording
 from interval_envs.picture import ORDER, ROLES, SERIES, WIDTH, Picture, Shape
 
 from ..report.curves import learning_band
-from .boards import INTRODUCTION, OVERALL, Board, overall_board, track_board
-from .standings import Entry
+from .boards import INTRODUCTION, RANKINGS, Board, Cell, list_board, track_board
+from .entries import Entry
+from .heatmap import colours
+from .standings import names
 from .submissions import Played, read_actions
 from .verification import agents_of
 
@@ -37,14 +39,25 @@ def page(entries: Sequence[Entry], episodes: int) -> str:
     tracks = {
         name: dataclasses.replace(get_track(name), seeds=get_track(name).seeds[:episodes]) for name in TRACKS
     }
+    named = names(entries)
     data = {
         "width": WIDTH,
         "roles": [
             [role, style.width, [Shape("", role, (), (), number).colour for number in range(len(SERIES))]]
             for role, style in ROLES.items()
         ],
-        "entries": [_entry(entry, tracks) for entry in entries],
-        "overall": _board(overall_board(entries), entries),
+        "entries": [_entry(entry, named[entry.owner], tracks) for entry in entries],
+        "scale": [colours(step / 10)[0] for step in range(11)],
+        "rankings": [
+            {
+                "name": name,
+                "title": each.title,
+                "about": each.about,
+                "tracks": each.listed.tracks,
+                "board": _board(list_board(entries, each.listed), entries),
+            }
+            for name, each in RANKINGS.items()
+        ],
         "tracks": [
             {
                 "name": name,
@@ -59,7 +72,7 @@ def page(entries: Sequence[Entry], episodes: int) -> str:
     }
     templates = Environment(loader=FileSystemLoader(PAGE), autoescape=True)
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    return templates.get_template("index.html").render(data=data, introduction=INTRODUCTION, overall=OVERALL)
+    return templates.get_template("index.html").render(data=data, introduction=INTRODUCTION)
 
 
 def _short(values: Any, digits: int = 2) -> Any:
@@ -68,23 +81,32 @@ def _short(values: Any, digits: int = 2) -> Any:
 
 def _board(board: Board, entries: Sequence[Entry]) -> dict[str, Any]:
     places = {entry.folder: index for index, entry in enumerate(entries)}
-    rows = [{"entry": places[entry.folder], "cells": cells} for entry, cells in board.rows]
+
+    def plain(cell: Cell) -> dict[str, Any]:
+        leads = {"entry": places[cell.entry.folder]} if cell.entry else {}
+        shade = {"colours": colours(cell.value)} if cell.entry and cell.value is not None else {}
+        return {"text": cell.text, "value": cell.value, "interval": cell.interval, **leads, **shade}
+
+    rows = [{"entry": places[entry.folder], "cells": [*map(plain, cells)]} for entry, cells in board.rows]
     return {"header": board.header, "names": board.names, "rows": rows}
 
 
-def _entry(entry: Entry, tracks: dict[str, Track]) -> dict[str, Any]:
+def _entry(entry: Entry, name: str, tracks: dict[str, Track]) -> dict[str, Any]:
     submission = entry.submission
-    band = learning_band(list(submission.curves.values()))
+    band = learning_band(
+        [each for seed, each in submission.curves.items() if int(seed) in entry.replayed.distinct]
+    )
     played = read_actions(entry.folder, list(submission.tracks))
     return {
-        "name": entry.name,
+        "id": f"{entry.folder.parent.name}/{entry.folder.name}",
+        "name": name,
         "training": entry.training,
         "reference": entry.reference,
         "rerun": entry.rerun is not None,
         "seed": submission.seeds[0],
         **submission.model_dump(include={"authors", "links", "command"}),
         "curve": band and {key: _short(values) for key, values in band._asdict().items()},
-        "episodes": {name: _episodes(tracks[name], each) for name, each in played.items()},
+        "episodes": {track: _episodes(tracks[track], each) for track, each in played.items()},
     }
 
 

@@ -7,7 +7,7 @@ import io
 import math
 import zipfile
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
@@ -80,21 +80,34 @@ class Played(NamedTuple):
         return [self.actions[part] for part in parts], [self.violations[part] for part in parts]
 
 
+def fingerprint(arrays: Iterable[np.ndarray]) -> bytes:
+    """Of the arrays' shapes and values."""
+    found = hashlib.sha256()
+    for array in arrays:
+        found.update(ascii(array.shape).encode() + array.tobytes())
+    return found.digest()
+
+
 def scores_of(episodes: Episodes) -> Scores:
     summary = episodes.summary()
     return {key: round(summary[key], 6) for key in SCORES if summary[key] is not None}
 
 
-def write_submission(folder: Path, submission: Submission, played: Mapping[str, Played]) -> None:
+def _packed(played: Mapping[str, Played]) -> bytes:
     arrays: dict[str, Any] = {
         f"{name}/{key}": array for name, each in played.items() for key, array in each._asdict().items()
     }
     content = io.BytesIO()
     np.savez_compressed(content, **arrays)
+    return content.getvalue()
+
+
+def write_submission(folder: Path, submission: Submission, played: Mapping[str, Played]) -> None:
+    content = _packed(played)
     folder.mkdir(parents=True, exist_ok=True)
     # Without its description a folder is no submission, so that goes first and comes back last.
     (folder / DESCRIPTION).unlink(missing_ok=True)
-    files.write_atomically(folder / ACTIONS, content.getvalue())
+    files.write_atomically(folder / ACTIONS, content)
     files.write_json(folder / DESCRIPTION, submission.model_dump(by_alias=True))
 
 
@@ -105,9 +118,21 @@ def read_submission(folder: Path) -> Submission:
 
 def digest(folder: Path) -> str:
     """Changes with the method, the training or any action, but not with how a file was saved."""
+    return next(digests(folder))
+
+
+def digests(folder: Path) -> Iterator[str]:
+    """The digest; then those that a mark of 0.1.0 may hold, which were of the compressed file."""
     submission = read_submission(folder)
+    played = read_actions(folder, list(submission.tracks))
     claim = ascii((submission.method, submission.training.model_dump(), submission.seeds)).encode()
-    return hashlib.sha256(claim + files.read_bytes(folder / ACTIONS, MAX_ACTION_BYTES)).hexdigest()[:16]
+
+    def of(content: bytes) -> str:
+        return hashlib.sha256(claim + content).hexdigest()[:16]
+
+    yield of(b"".join(name.encode() + fingerprint(played[name]) for name in sorted(played)))
+    yield of(files.read_bytes(folder / ACTIONS, MAX_ACTION_BYTES))
+    yield of(_packed(played))
 
 
 def read_actions(folder: Path, tracks: Sequence[str]) -> dict[str, Played]:

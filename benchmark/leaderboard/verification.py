@@ -6,14 +6,28 @@ import dataclasses
 import math
 from collections import Counter
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from interval_envs import TRACKS, Episodes, Track, get_track
+from interval_envs.envs.registration import VARIANTS
 from interval_envs.evaluation.recording import replay
 from interval_envs.support import checks
 
-from .submissions import Played, Scores, Submission, TrackClaim, read_actions, read_submission, scores_of
+from ..report.uncertainty import BOUNDED, Sample
+from ..sweep.results import Curve
+from ..sweep.scores import scores_by_map
+from .submissions import (
+    Played,
+    Scores,
+    Submission,
+    TrackClaim,
+    fingerprint,
+    read_actions,
+    read_submission,
+    scores_of,
+)
 
 MIN_SEEDS, MAX_SEEDS = 5, 50
 # The same on every track.
@@ -21,6 +35,19 @@ BUDGET = 800_000
 # Far above what rounding does to a score, and far below one episode in a hundred.
 _TOLERANCE = {"rel_tol": 1e-5, "abs_tol": 1e-5}
 _LONGEST_EPISODE = 1_000
+# No environment pays this, and the statistics of a much larger return overflow.
+_LARGEST_RETURN = 1e12
+
+
+class Replayed(NamedTuple):
+    # The first seed of each set of runs whose actions are identical on every track.
+    distinct: list[int]
+    # Those runs' scores, by track.
+    samples: dict[str, Sample]
+
+
+def main_metric(track: str) -> str:
+    return VARIANTS[track].metric
 
 
 def check_rules(submission: Submission, min_seeds: int = MIN_SEEDS) -> None:
@@ -31,10 +58,8 @@ def check_rules(submission: Submission, min_seeds: int = MIN_SEEDS) -> None:
         raise ValueError(f"too many seeds: {len(seeds)}, past the limit of {MAX_SEEDS}")
     checks.known_keys("seed in curves", submission.curves, seeds)
     for seed, curve in submission.curves.items():
-        if max(curve.step, default=0) > budget:
-            raise ValueError(
-                f"the learning curve of seed {seed} runs past the stated budget of {budget:,} steps"
-            )
+        if fault := _impossible(curve, budget):
+            raise ValueError(f"the learning curve of seed {seed} {fault}")
     for name, claim in submission.tracks.items():
         env_id = TRACKS[checks.choice("track", name, TRACKS)]
         if budget > BUDGET:
@@ -53,26 +78,64 @@ def check_rules(submission: Submission, min_seeds: int = MIN_SEEDS) -> None:
             )
 
 
+def _impossible(curve: Curve, budget: int) -> str | None:
+    """Reading it has already refused steps that run backwards, and values that are not finite."""
+    faults: dict[str, list[Any]] = {
+        f"runs past the stated budget of {budget:,} steps": [each for each in curve.step if each > budget],
+        "has a step below 0": [each for each in curve.step if each < 0],
+        "has a success rate outside [0, 1]": [
+            each for each in curve.success_rate or () if not 0 <= (each or 0) <= 1
+        ],
+        "has an episode length below 1": [each for each in curve.length or () if each < 1],
+        f"has a return beyond ±{_LARGEST_RETURN:g}": [
+            each for each in curve.mean_return if abs(each) > _LARGEST_RETURN
+        ],
+    }
+    return next((f"{fault}: {checks.shown(found[0])}" for fault, found in faults.items() if found), None)
+
+
 def verify(folder: Path, min_seeds: int = MIN_SEEDS) -> Submission:
     """The submission, if every score follows from its actions; otherwise a ValueError with the cause."""
     submission = read_submission(folder)
+    replay_submission(folder, submission, min_seeds)
+    return submission
+
+
+def replay_submission(folder: Path, submission: Submission, min_seeds: int = MIN_SEEDS) -> Replayed:
     try:
         check_rules(submission, min_seeds)
     except ValueError as error:
         raise ValueError(f"{folder}: {error}") from None
+    runs: dict[str, dict[int, Episodes]] = {}
+    actions: dict[int, list[np.ndarray]] = {seed: [] for seed in submission.seeds}
     for name, played in read_actions(folder, list(submission.tracks)).items():
         try:
-            _verify_track(get_track(name), submission.seeds, submission.tracks[name], played)
+            runs[name] = _verify_track(get_track(name), submission.seeds, submission.tracks[name], played)
         except ValueError as error:
             raise ValueError(f"{folder}: {name}: {error}") from None
-    return submission
+        owners = played.episodes[:, 0].repeat(played.episodes[:, 3])
+        for seed, parts in actions.items():
+            parts.append(played.actions[owners == seed])
+    first: dict[bytes, int] = {}
+    for seed, parts in actions.items():
+        first.setdefault(fingerprint(parts), seed)
+    distinct = list(first.values())
+    return Replayed(distinct, {name: _sample(name, each, distinct) for name, each in runs.items()})
+
+
+def _sample(track: str, runs: dict[int, Episodes], seeds: list[int]) -> Sample:
+    metric = main_metric(track)
+    by_map = [scores_by_map(runs[seed], metric) for seed in seeds]
+    scores = np.array([list(each.values()) for each in by_map])
+    # A submission has several seeds or is a reference policy, so a single distinct run stands for all.
+    return Sample(seeds, list(by_map[0]), scores, metric in BOUNDED, steady=True)
 
 
 def agents_of(track: Track) -> int:
     return len(track.shortest) // len(track.seeds) if track.shortest else 1
 
 
-def _verify_track(track: Track, seeds: list[int], claim: TrackClaim, played: Played) -> None:
+def _verify_track(track: Track, seeds: list[int], claim: TrackClaim, played: Played) -> dict[int, Episodes]:
     expected = [
         (seed, world, agent) for seed in seeds for world in track.seeds for agent in range(agents_of(track))
     ]
@@ -89,9 +152,12 @@ def _verify_track(track: Track, seeds: list[int], claim: TrackClaim, played: Pla
     if not np.array_equal(np.concatenate([each.violations for each in episodes]), played.violations):
         raise ValueError("the recorded violations are not those that the actions give")
     count = len(expected) // len(seeds)
-    for index, seed in enumerate(seeds):
-        actual = scores_of(Episodes(episodes[index * count :][:count], track.anchors))
-        _compare(seed, claim.scores[str(seed)], actual)
+    runs = {
+        seed: Episodes(episodes[index * count :][:count], track.anchors) for index, seed in enumerate(seeds)
+    }
+    for seed, run in runs.items():
+        _compare(seed, claim.scores[str(seed)], scores_of(run))
+    return runs
 
 
 def _check_records(played: Played, expected: list[tuple[int, int, int]]) -> None:

@@ -37,10 +37,12 @@ METRICS = {
 }
 MAIN_METRICS = tuple(METRICS)[:7]
 TASK = ["trained_on", "track"]
+# What a ranking needs besides the metrics. Runs of equal `behaviour` played every track alike.
+DETAILS = ["total_timesteps", "by_map", "behaviour"]
 
 
 def score(summary: Mapping[str, Any]) -> float | None:
-    """A run's one number on a track, on a scale that tracks share. A user's own track may have none."""
+    """What the interquartile mean and the probability of improvement take. A user's track may lack it."""
     return next(
         (summary[key] for key in ("success_rate", "normalised_score") if summary.get(key) is not None), None
     )
@@ -48,10 +50,16 @@ def score(summary: Mapping[str, Any]) -> float | None:
 
 def frame(results: Sequence[Result]) -> pd.DataFrame:
     """A row for each run on each track, with NaN where a metric does not apply."""
-    rows = []
+    rows, behaviours = [], dict[Any, int]()
     for result in results:
         curve = result.curve
+        played = tuple(
+            (name, *track.summary.items(), *map(tuple, track.first_actions))
+            for name, track in result.tracks.items()
+        )
         shared = {
+            "behaviour": behaviours.setdefault(played, len(behaviours)),
+            "total_timesteps": result.total_timesteps,
             "method": result.method,
             "trained_on": result.env_id,
             "seed": result.seed,
@@ -62,9 +70,10 @@ def frame(results: Sequence[Result]) -> pd.DataFrame:
             "wall_time": result.wall_time,
         }
         for name, track in result.tracks.items():
-            rows.append({**shared, "track": name, **track.summary, "score": score(track.summary)})
+            scores = {"score": score(track.summary), "by_map": track.scores}
+            rows.append({**shared, "track": name, **track.summary, **scores})
     numbers = [*METRICS, "score"]
-    return pd.DataFrame(rows, columns=["method", "seed", *TASK, *numbers]).astype(
+    return pd.DataFrame(rows, columns=["method", "seed", *TASK, *numbers, *DETAILS]).astype(
         dict.fromkeys(numbers, float)
     )
 

@@ -18,10 +18,13 @@ from interval_envs.evaluation.recording import Recording, scenes
 from ..methods import label
 from ..sweep.jobs import slug
 from ..sweep.results import Result
+from .contests import by_task
 from .curves import Band, learning_band
 from .metrics import METRICS, frame
+from .ranking import measured
 from .sketch import sketch
 from .statistics import mean_interval
+from .uncertainty import BOUNDED, estimate
 
 BLUE, GREY, SLATE = "#0072B2", "#C9CDD3", "#8B95A5"
 STYLE: Any = {
@@ -140,34 +143,27 @@ def _well_attended(profile: dict[str, list[float]], metric: str) -> list[float]:
 
 def scores(results: Sequence[Result]) -> Figures:
     runs = frame(results)
-    order = list(
-        runs.groupby("method")[["score", "path_efficiency", "return"]]
-        .mean()
-        .sort_values(["score", "path_efficiency", "return"])
-        .index
-    )
-    tracks, rows = list(dict.fromkeys(runs["track"])), math.ceil(runs["track"].nunique() / _COLUMNS)
+    tracks = {track: contest for (_, track), contest in by_task(runs).items()}
+    keys = ["path_efficiency", "score", "return"]
+    order = list(runs.groupby("method")[keys].mean().sort_values(keys).index)
+    rows = math.ceil(len(tracks) / _COLUMNS)
     columns = min(len(tracks), _COLUMNS)
     figure = Figure(
         (max(2.6 * columns + 2, 6.5), (0.26 * len(order) + 0.8) * rows + 0.7), layout="constrained"
     )
-    figure.suptitle(f"Trained on {results[0].env_id}\nMean and 95% interval; each tick is a run")
+    figure.suptitle(
+        f"Trained on {results[0].env_id}\nScore and 95% interval over runs and maps; each tick is a run"
+    )
     axes = list(figure.subplots(rows, columns, sharey=True, squeeze=False).flat)
-    for axis, track in zip(axes, tracks, strict=False):
-        task = runs[runs["track"] == track]
-        metric = next(
-            name for name in ("success_rate", "normalised_score", "return") if task[name].notna().any()
-        )
-        for name, method_runs in task.groupby("method"):
-            values, height = method_runs[metric].to_numpy(), order.index(name)
+    for axis, (track, contest) in zip(axes, tracks.items(), strict=False):
+        for name, performances in contest.contenders.items():
+            values, height = performances[0].sample.scores.mean(1), order.index(name)
+            mean, interval = estimate(measured(performances))
             axis.plot(values, [height] * len(values), "|", color=SLATE, markersize=9)
-            axis.plot(mean_interval(values) or [values[0]] * 2, [height] * 2, color=BLUE, linewidth=2)
-            axis.plot(values.mean(), height, "o", color=BLUE, markersize=5)
-        axis.set(
-            title=track,
-            xlabel=METRICS[metric].title,
-            xlim=(-0.04, 1.04) if metric == "success_rate" else None,
-        )
+            axis.plot(interval or [mean] * 2, [height] * 2, color=BLUE, linewidth=2)
+            axis.plot(mean, height, "o", color=BLUE, markersize=5)
+        limits = (-0.04, 1.04) if contest.metric in BOUNDED else None
+        axis.set(title=track, xlabel=METRICS[str(contest.metric)].title, xlim=limits)
         axis.set_yticks(range(len(order)), [_title(name) for name in order])
         axis.grid(color="#ECEEF1")
     for unused in axes[len(tracks) :]:

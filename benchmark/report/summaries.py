@@ -13,36 +13,56 @@ from interval_envs.policies import PRIVILEGED_POLICIES
 
 from ..methods import label
 from . import statistics
+from .contest_tables import add_differences, add_ranking, caveats, placed, style_of, title_of, where
+from .contests import Contest, across, by_task
 from .metrics import METRICS, TASK, score_arrays
+from .ranking import places
 from .tables import MISSING, Report, Table, number, with_interval
 
-_RANKING = ("success_rate", "path_efficiency", "normalised_score", "return")
-_KEY = "Mean ± standard deviation over runs. Steps count solved episodes. (n=k): only k runs have one."
+_KEY = (
+    "Methods that the data cannot tell apart share a rank. The score counts identical runs once.\n"
+    "Mean ± standard deviation over runs. Steps count solved episodes. (n=k): only k runs have one."
+)
 
 
-def summarise(runs: pd.DataFrame, shown: Sequence[str]) -> Report:
-    """Means and sample deviations over runs for each task, best first; then the overall ranking."""
-    report = Report(records={"results": [], "overall": overall(runs)})
-    for (trained_on, track), task in runs.groupby(TASK):
-        records = [_describe(method, rows) for method, rows in task.groupby("method")]
-        records.sort(key=lambda record: [-round(record[metric] or 0, 9) for metric in _RANKING])
-        report.records["results"] += [{"trained_on": trained_on, "track": track, **each} for each in records]
-        metrics = [metric for metric in shown if task[metric].notna().any()]
-        rows = [
-            [label(each["method"]), str(each["runs"]), *(_cell(each, name) for name in metrics)]
-            for each in records
-        ]
-        header = ["Method", "Runs", *(METRICS[metric].title for metric in metrics)]
-        report.tables.append(Table(f"Track {track}, trained on {trained_on}", header, rows))
-    report.tables[-1].note = _KEY
-    if len(report.tables) > 1 and report.records["overall"]:
+def summarise(runs: pd.DataFrame, shown: Sequence[str], iqm: bool = False) -> Report:
+    """Each task's ranking with means and sample deviations over runs; then the rankings across tracks."""
+    report, tasks = Report(records={"results": [], "overall": overall(runs), "ranking": []}), by_task(runs)
+    for key, task in runs.groupby(TASK):
+        _add_task(report, tasks[key], task, shown)
+    report.tables[-1].note = f"{report.tables[-1].note}\n{_KEY}".strip()
+    for contest in across(list(tasks.values())):
+        add_ranking(report, contest)
+    if iqm:
         rows = [[label(each["method"]), _estimate(each, "iqm")] for each in report.records["overall"]]
-        note = "The interquartile mean of run scores, with a stratified bootstrap interval." + _left_out(runs)
-        report.tables.append(Table("Overall", ["Method", "Score (95% interval)"], rows, note=note))
+        note = (
+            "Of the runs' success rates and normalised scores. Its bootstrap resamples the runs alone,"
+            f" so the interval is too narrow to rank by.{_left_out(runs)}"
+        )
+        report.tables.append(Table("Interquartile mean", ["Method", "IQM (interval)"], rows, note=note))
     return report
 
 
+def _add_task(report: Report, contest: Contest, task: pd.DataFrame, shown: Sequence[str]) -> None:
+    described = {method: _describe(method, rows) for method, rows in task.groupby("method")}
+    methods = sorted(described, key=lambda method: -round(described[method]["return"] or 0, 9))
+    metrics, rows = [metric for metric in shown if task[metric].notna().any()], []
+    for place in places([contest.contenders[method] for method in methods]):
+        record = described[methods[place.number]]
+        distinct = len(contest.contenders[record["method"]][0].sample.seeds)
+        report.records["results"].append(
+            {**where(contest), **record, "distinct_runs": distinct, **placed(place)}
+        )
+        count = f"{record['runs']}" + (f" ({distinct} distinct)" if distinct < record["runs"] else "")
+        score = with_interval(*place.score, style_of(contest))
+        cells = [_cell(record, name) for name in metrics]
+        rows.append([str(place.rank or ""), label(record["method"]), count, score, *cells])
+    header = ["Rank", "Method", "Runs", "Score (95% interval)", *(METRICS[each].title for each in metrics)]
+    report.tables.append(Table(title_of(contest), header, rows, 2, caveats(contest)))
+
+
 def overall(runs: pd.DataFrame) -> list[dict[str, Any]]:
+    """The interquartile means."""
     records = [
         {"method": method, **_bootstrapped("iqm", statistics.interquartile_mean, scores)}
         for method, scores in score_arrays(runs).items()
@@ -51,10 +71,13 @@ def overall(runs: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def compare(runs: pd.DataFrame, metric: str) -> Report:
-    """Welch's tests between all methods on each task, and the probability of improvement across tasks."""
+    """Paired differences in score, Welch's tests of `metric`, and the probability of improvement."""
     if runs["method"].nunique() < 2:
         raise ValueError("a comparison needs the runs of two methods or more")
-    report, style = Report(records={"tests": [], "improvement": []}), METRICS[metric].style
+    report, style = Report(records={"tests": [], "improvement": [], "differences": []}), METRICS[metric].style
+    tasks = list(by_task(runs).values())
+    for contest in (*tasks, *across(tasks)):
+        add_differences(report, contest)
     for (trained_on, track), task in runs.groupby(TASK):
         records = _tests(task, metric)
         if not records:
@@ -85,8 +108,9 @@ def compare(runs: pd.DataFrame, metric: str) -> Report:
         [label(e["first"]), label(e["second"]), _estimate(e, "probability")]
         for e in report.records["improvement"]
     ]
-    note = "The chance that a run of the first scores above one of the second on a random task." + _left_out(
-        runs
+    note = (
+        "The chance that a run of the first has a higher success rate or normalised score than one of the"
+        f" second, on a random task. The interval counts the runs alone.{_left_out(runs)}"
     )
     report.tables.append(
         Table("Probability of improvement", ["First", "Second", "P (95% interval)"], rows, 2, note)

@@ -58,12 +58,18 @@ class Report:
 
 
 def number(value: float | None, style: str) -> str:
-    return MISSING if value is None else format(value, style if style == "d" else f"z{style}")
+    # "z" keeps a minus from a value that rounds to zero. It stands after the sign.
+    return MISSING if value is None else format(value, re.sub(r"^(\+?)(?=[,.])", r"\1z", style))
 
 
 def with_interval(value: float | None, interval: tuple[float, float] | None, style: str) -> str:
     ends = "" if interval is None else f" ({number(interval[0], style)} to {number(interval[1], style)})"
     return number(value, style) + ends
+
+
+def signed(value: float | None, interval: tuple[float, float] | None, style: str) -> str:
+    """A difference, with its interval."""
+    return with_interval(value, interval, f"+{style}")
 
 
 def markdown_text(text: str) -> str:

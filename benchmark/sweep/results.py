@@ -39,6 +39,8 @@ class TrackResult(Model):
     summary: dict[str, int | float | None]
     profile: dict[str, list[float]]
     first_actions: list[list[float]]
+    # The track's score by the map's seed. Results of 0.1.0 have none.
+    scores: dict[str, float] | None = None
 
 
 class Result(Model):

@@ -22,6 +22,7 @@ from interval_envs.support import files
 
 from ..policy_sources import policy_of_run
 from .jobs import LOG, RESULT, Job
+from .scores import metric_of, scores_by_map
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 TRAJECTORIES = 4
@@ -101,8 +102,10 @@ def _train_and_evaluate(job: Job, folder: Path) -> None:
         episodes = evaluate(policy, get_track(name, job.split))
         first_seeds = list(dict.fromkeys(episode.seed for episode in episodes))[:TRAJECTORIES]
         actions = [episode.actions.tolist() for episode in episodes if episode.seed in first_seeds]
+        summary = episodes.summary()
         tracks[name] = {
-            "summary": episodes.summary(),
+            "summary": summary,
+            "scores": scores_by_map(episodes, metric_of(name, summary)),
             "profile": episodes.profile(),
             "first_actions": actions,
         }

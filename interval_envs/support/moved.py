@@ -38,7 +38,9 @@ MOVED: dict[str, str | list[str]] = {
     "benchmark.entrants": "benchmark.leaderboard.entrants",
     "benchmark.executors": "benchmark.sweep.executors",
     "benchmark.jobs": "benchmark.sweep.jobs",
-    "benchmark.leaderboard": ["benchmark.leaderboard.standings"],
+    "benchmark.leaderboard": [
+        f"benchmark.leaderboard.{name}" for name in ("standings", "entries", "references")
+    ],
     "benchmark.metrics": "benchmark.report.metrics",
     "benchmark.plots": "benchmark.report.plots",
     "benchmark.replay": "evaluation.recording",

@@ -1,5 +1,5 @@
-// `track` is undefined on the overall ranking.
-const view = { track: undefined, column: null, descending: false };
+// One of `track` and `ranking` is set.
+const view = { track: undefined, ranking: undefined, column: null, descending: false };
 const entryOf = (row) => DATA.entries[row.entry];
 
 function passesFilters(row) {
@@ -16,7 +16,7 @@ function inOrder(rows, names) {
   if (column === null) return rows;
   const sign = descending ? -1 : 1;
   return rows.sort((first, second) => {
-    const [[text, value], [otherText, other]] = [first.cells[column], second.cells[column]];
+    const [{ text, value }, { text: otherText, value: other }] = [first.cells[column], second.cells[column]];
     if (column > 0 && column < names) return sign * text.localeCompare(otherText, "en");
     // Cells without a value go last in either direction.
     return value === null || other === null ? (value === null) - (other === null) : sign * (value - other);
@@ -24,8 +24,8 @@ function inOrder(rows, names) {
 }
 
 function drawBoard() {
-  const { header, names, rows } = view.track ? view.track.board : DATA.overall;
-  const kind = (column) => (column < names ? "name" : "");
+  const { header, names, rows } = (view.track ?? view.ranking).board;
+  const kind = (column) => (view.ranking ? rankingKind(view.ranking, column) : column < names ? "name" : "");
   const sortBy = (column) => {
     view.descending = view.column === column ? !view.descending : column >= names;
     view.column = column;
@@ -37,15 +37,19 @@ function drawBoard() {
     return html("th", { class: kind(column), scope: "col", "aria-sort": order }, html("button", { click: () => sortBy(column) }, title));
   };
   const line = (row) => {
+    const entry = entryOf(row);
     const choose = () => {
       byId("entry").value = row.entry;
       showEntry();
       byId("details").scrollIntoView();
     };
-    const cell = ([text], column) =>
-      html("td", { class: kind(column) }, column === 1 && view.track ? html("button", { click: choose }, text) : text);
+    const cell = (each, column) => {
+      if (column === 0 && entry.reference) return html("td", { class: kind(0) }, html("abbr", { title: "A reference policy" }, "ref."));
+      if (view.ranking) return rankingCell(view.ranking, each, column);
+      return html("td", { class: kind(column) }, column === 1 ? html("button", { click: choose }, each.text) : each.text);
+    };
     const chosen = view.track && String(row.entry) === byId("entry").value;
-    return html("tr", { class: `${entryOf(row).reference ? "reference" : ""} ${chosen ? "chosen" : ""}` }, ...row.cells.map(cell));
+    return html("tr", { class: `${entry.reference ? "reference" : ""} ${chosen ? "chosen" : ""}` }, ...row.cells.map(cell));
   };
   const shown = inOrder(rows.filter(passesFilters), names);
   byId("board").tHead.replaceChildren(html("tr", {}, ...header.map(heading)));
@@ -59,22 +63,39 @@ function showEntry() {
   const facts = { Authors: [entry.authors.join(", ")], Links: links, Command: [html("code", {}, entry.command)] };
   const listed = Object.entries(facts).filter(([, content]) => content.length);
   byId("about").replaceChildren(...listed.flatMap(([name, content]) => [html("dt", {}, name), html("dd", {}, ...content)]));
-  showEpisode(view.track, entry);
   drawCurve(entry, view.track.board.rows.map(entryOf));
   drawBoard();
+  return showEpisode(view.track, entry);
 }
 
-function showTrack() {
-  const track = DATA.tracks.find((each) => `#${each.name}` === location.hash);
-  Object.assign(view, { track, column: null });
+function showView() {
+  const [name, id] = location.hash.slice(1).split("/");
+  const track = DATA.tracks.find((each) => each.name === name);
+  const ranking = track ? undefined : (DATA.rankings.find((each) => each.name === name) ?? DATA.rankings[0]);
   pause();
+  if (!track || track !== view.track) {
+    Object.assign(view, { track, ranking, column: null });
+    layOut(track, ranking);
+  }
+  if (!track) return drawBoard();
+  const asked = track.board.rows.find((row) => encodeURIComponent(entryOf(row).id) === id);
+  if (asked) byId("entry").value = asked.entry;
+  showEntry().then(() => asked && byId("details").scrollIntoView());
+}
+
+function layOut(track, ranking) {
   for (const button of byId("tracks").children) {
-    button.setAttribute("aria-pressed", button.textContent === (track ? track.name : "overall"));
+    button.setAttribute("aria-pressed", button.textContent === (track ?? ranking).name);
   }
   for (const part of document.querySelectorAll(".per-track")) part.hidden = !track;
-  byId("about-overall").hidden = Boolean(track);
-  byId("title").textContent = track ? `${track.name}: ${track.env}` : "Overall ranking";
-  if (!track) return drawBoard();
+  for (const part of document.querySelectorAll(".per-ranking")) part.hidden = !ranking;
+  byId("frame").className = track ? "scroll" : "ranking";
+  byId("title").textContent = track ? `${track.name}: ${track.env}` : ranking.title;
+  if (!track) {
+    byId("about-ranking").textContent = ranking.about;
+    byId("frame").style.setProperty("--tracks", ranking.tracks.length);
+    return;
+  }
   const rows = track.board.rows;
   const entered = rows.filter((row) => !entryOf(row).reference);
   const trainings = [...new Set(entered.map((row) => entryOf(row).training))].sort();
@@ -82,13 +103,12 @@ function showTrack() {
   byId("training").replaceChildren(option("", "any"), ...trainings.map((each) => option(each, each)));
   byId("entry").replaceChildren(...rows.map((row) => option(row.entry, describe(entryOf(row)))));
   byId("entry").value = (entered[0] ?? rows[0]).entry;
-  showEntry();
 }
 
-for (const name of ["overall", ...DATA.tracks.map((track) => track.name)]) {
+for (const { name } of [...DATA.rankings, ...DATA.tracks]) {
   byId("tracks").append(html("button", { click: () => (location.hash = name) }, name));
 }
 for (const id of ["search", "training", "references", "reruns"]) byId(id).addEventListener("input", drawBoard);
 for (const id of ["entry", "episode"]) byId(id).addEventListener("change", showEntry);
-window.addEventListener("hashchange", showTrack);
-showTrack();
+window.addEventListener("hashchange", showView);
+showView();

@@ -7,7 +7,7 @@ from ..variant import Variant
 
 def _variant(track: str, name: str = "Obstacle", **arguments: Any) -> Variant:
     still = {"obstacle_speed": 0.0, **arguments}
-    return Variant(track, f"IntervalObstacle{track.title()}-v0", name, "success_rate", still)
+    return Variant(track, f"IntervalObstacle{track.title()}-v0", name, "path_efficiency", still)
 
 
 _COMPLEX: Any = {"num_obstacles": 14, "position_variance": 4.0, "size_range": (0.5, 1.5)}
@@ -17,7 +17,7 @@ VARIANTS = [
     _variant("empty", num_obstacles=0),
     _variant("simple", num_obstacles=1, generator="centre", size_range=(0.2, 6.8)),
     _variant("complex", **_COMPLEX),
-    Variant("moving", "IntervalObstacle-v0", "Obstacle", "success_rate"),
+    Variant("moving", "IntervalObstacle-v0", "Obstacle", "path_efficiency"),
     _variant("dense", **DENSE),
     _variant("clutter", num_obstacles=30, position_variance=10.0, size_range=(0.5, 1.5), gap=0.3),
     _variant(

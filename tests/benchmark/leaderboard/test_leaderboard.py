@@ -1,12 +1,16 @@
 import json
 import os
 import shutil
+from importlib import metadata
 
 import numpy as np
 import pytest
 from harness import refusal, succeeds
+from interval_envs.benchmark.leaderboard.reruns import read_rerun
+from interval_envs.benchmark.leaderboard.submissions import digest, read_submission
 from oracles import ROOT
 
+MINE = "[mine](submissions/mine)"
 GREEDY = [
     "interval_envs.policies:greedy",
     "--author",
@@ -54,6 +58,62 @@ def edit_array(folder, name, change):
     np.savez(folder / "actions.npz", **{**arrays, name: change(arrays[name])})
 
 
+def curve(**parts):
+    def change(content):
+        content["training"]["total_timesteps"] = 100
+        content["curves"] = {"1": {"step": [10, 20], "return": [0.0, 1.0], **parts}}
+
+    return change
+
+
+def released(name, root):
+    (root / "reruns").mkdir()
+    shutil.copy(ROOT / "leaderboard" / "reruns" / f"{name}.json", root / "reruns")
+    return shutil.copytree(ROOT / "leaderboard" / "submissions" / name, root / "submissions" / name)
+
+
+def test_identical_runs_are_counted_and_not_refused(folder):
+    assert "5 runs on clutter, noisy, 1 distinct" in succeeds("verify", folder)
+
+
+def test_every_mark_in_the_leaderboard_holds():
+    marks = list((ROOT / "leaderboard" / "reruns").glob("*.json"))
+    assert len(marks) >= 82
+    assert all(read_rerun(ROOT / "leaderboard" / "submissions" / path.stem) for path in marks)
+
+
+def test_a_mark_outlasts_another_compression_but_no_other_action(tmp_path):
+    folder = released("pam_empty", tmp_path)
+    before = digest(folder)
+    edit_array(folder, "simple/actions", lambda actions: actions)
+    assert (digest(folder), bool(read_rerun(folder))) == (before, True)
+    edit_array(folder, "simple/actions", lambda actions: np.nextafter(actions, np.float32(0)))
+    assert (digest(folder) == before, read_rerun(folder)) == (False, None)
+
+
+def test_whole_numbers_may_be_written_as_floats(tmp_path):
+    folder = released("pam_trap", tmp_path)
+    before = read_submission(folder), read_rerun(folder)
+    for path in (folder / "submission.json", tmp_path / "reruns" / "pam_trap.json"):
+        path.write_text(json.dumps(json.loads(path.read_text(), parse_int=float)))
+    assert (read_submission(folder), read_rerun(folder)) == before
+    assert "6 runs" in succeeds("verify", folder)
+    edit_description(folder, lambda content: content["training"].update(total_timesteps=0.5))
+    assert "training.total_timesteps: Input should be a valid integer" in refusal("verify", folder)
+
+
+def test_versions_name_the_library_behind_a_policy(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "entrant.py").write_text("from entrant_parts import act")
+    (tmp_path / "entrant_parts.py").write_text(
+        "from interval_envs.policies import greedy as act\ndef train():\n from stable_baselines3 import PPO"
+    )
+    words = ["entrant:act", *GREEDY[1:], "--method", "m", "--seeds", "1-5", "--track", "empty"]
+    versions = read_submission(tmp_path / succeeds("submit", *words).strip()).versions
+    assert versions["stable-baselines3"] == metadata.version("stable-baselines3")
+    assert "pytest" not in versions
+
+
 @pytest.mark.parametrize("direction", [-np.inf, np.inf])
 def test_another_machines_rounding_passes(folder, direction):
     for track in ("clutter", "noisy"):
@@ -84,6 +144,15 @@ def test_a_description_saved_on_windows_passes(folder, encoding):
         (lambda c: c.update(seeds=[1, 2, 3, 4, 4]), "4 is repeated"),
         (lambda c: c["training"].update(total_timesteps=800_001), "budget of 800,001 steps is above"),
         (lambda c: c.update(curves={"1": {"step": [9], "return": [0.0]}}), "past the stated budget"),
+        (curve(step=[10, 10**9]), "past the stated budget of 100 steps"),
+        (curve(step=[20, 10]), "step must rise"),
+        (curve(step=[-5, 10]), "a step below 0: -5"),
+        (curve(success_rate=[0.5, 1.01]), "seed 1 has a success rate outside [0, 1]: 1.01"),
+        (curve(success_rate=[None, -0.1]), "success rate outside [0, 1]"),
+        (curve(success_rate=[0.5, float("nan")]), "finite"),
+        (curve(length=[-3.0, 5.0]), "length below 1"),
+        (curve(**{"return": [0.0, float("inf")]}), "finite"),
+        (curve(**{"return": [0.0, 1e308]}), "a return beyond"),
         (
             lambda c: c["tracks"]["noisy"].update(env_id="IntervalObstacleNoisy-v1"),
             "another environment version",
@@ -142,19 +211,20 @@ def test_tables_rank_go_stale_and_carry_the_rerun_mark(folder):
     def clutter_rows():
         succeeds("verify", root, "--write")
         table = (root / "README.md").read_text(encoding="utf-8").split("## clutter")[1].split("## trap")[0]
-        return [line.strip("|").split(" | ") for line in table.splitlines() if line.startswith("|")][2:]
+        rows = [line.strip("|").split(" | ") for line in table.splitlines() if line.startswith("|")][2:]
+        return {row[1]: row for row in rows}
 
     rows = clutter_rows()
-    assert [row[1] for row in rows] == [
-        "*planner (privileged)*",
-        "*greedy*",
-        "[mine](submissions/mine)",
-        "*random*",
-    ]
-    assert [row[0].strip() for row in rows] == ["", "", "1", ""]
+    assert {name: row[0].strip() for name, row in rows.items()} == {
+        **dict.fromkeys(["*planner (privileged)*", "*scripted*", "*greedy*", "*random*"], ""),
+        MINE: "1",
+    }
+    # Five copies of greedy are no surer than one.
+    assert (rows[MINE][3], rows[MINE][4]) == ("5 (1 distinct)", rows["*greedy*"][4])
+    assert "| missing dense, trap, airspace," in (root / "README.md").read_text(encoding="utf-8")
     assert "up to date" in succeeds("verify", root)
     assert "Re-run" in succeeds("rerun", folder, GREEDY[0], "--first-seed", 2**50)
     assert "stale" in refusal("verify", root)
-    assert clutter_rows()[2][-1].strip().endswith("%")
+    assert 0 < float(clutter_rows()[MINE][-1]) < 1
     edit_array(folder, "noisy/actions", lambda actions: np.nextafter(actions, np.float32(0)))
-    assert clutter_rows()[2][-1].strip() == "-"
+    assert clutter_rows()[MINE][-1].strip() == "-"

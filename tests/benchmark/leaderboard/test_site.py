@@ -2,21 +2,53 @@ import json
 import re
 import shutil
 
+import numpy as np
 import pytest
 from harness import succeeds
+from interval_envs.benchmark.leaderboard.submissions import (
+    Played,
+    Submission,
+    read_actions,
+    read_submission,
+    write_submission,
+)
+from interval_envs.benchmark.report.ranking import CORE
 from oracles import ROOT
 from pages import open_page
 from playwright.sync_api import expect
 
+from interval_envs import TRACKS
+
 MARKUP = '</script><img src=x onerror="window.injected=1"> & <b>bold</b>'
+
+
+def enter_copies(source, folder):
+    """A method with every core track: five runs of a reference policy."""
+    content, seeds = read_submission(source).model_dump(), range(5)
+    played = read_actions(source, list(content["tracks"]))
+    content |= {
+        "method": folder.name,
+        "seeds": list(seeds),
+        "tracks": {key: content["tracks"][key] for key in CORE.tracks},
+    }
+    for name, claim in content["tracks"].items():
+        claim["scores"] = {str(seed): claim["scores"]["0"] for seed in seeds}
+        runs = [
+            played[name]._replace(episodes=played[name].episodes + np.array([seed, 0, 0, 0]))
+            for seed in seeds
+        ]
+        played[name] = Played(*map(np.concatenate, zip(*runs, strict=True)))
+    write_submission(folder, Submission.model_validate(content), {name: played[name] for name in CORE.tracks})
 
 
 @pytest.fixture(scope="module")
 def address(browser, tmp_path_factory):
     root = tmp_path_factory.mktemp("board")
     shutil.copytree(ROOT / "leaderboard" / "references", root / "references")
-    for source in (ROOT / "leaderboard" / "submissions").glob("*_trap"):
-        shutil.copytree(source, root / "submissions" / source.name)
+    for method in ("pam", "cs-td3", "mps-td3", "sac-truncated", "ppo-truncated"):
+        name = f"{method}_trap"
+        shutil.copytree(ROOT / "leaderboard" / "submissions" / name, root / "submissions" / name)
+    enter_copies(root / "references" / "greedy", root / "submissions" / "copycat")
     path = root / "submissions" / "pam_trap" / "submission.json"
     path.write_text(
         json.dumps({**json.loads(path.read_text()), "method": MARKUP, "authors": [MARKUP], "command": MARKUP})
@@ -42,10 +74,36 @@ def column(page, number):
     return page.locator(f"tbody td:nth-child({number})").all_inner_texts()
 
 
+def test_it_opens_on_the_overall_ranking_whose_cells_lead_to_episodes(browser, address):
+    with open_page(browser, address) as page:
+        assert page.locator("th.score").all_inner_texts() == list(CORE.tracks)
+        ranks = dict(zip(column(page, 2), column(page, 1), strict=True))
+        assert [ranks[name] for name in ("copycat", "scripted", "greedy", "cs-td3")] == [
+            "1",
+            "ref.",
+            "ref.",
+            "",
+        ]
+        row = page.locator("tr", has_text="copycat")
+        scores = [float(text) for text in row.locator(".score").all_inner_texts()]
+        mean, low, high = map(float, re.findall(r"[\d.]+", row.locator(".mean").inner_text()))
+        assert low < mean == pytest.approx(sum(scores) / 8, abs=0.006)
+        assert mean < high
+        assert len({cell.get_attribute("style") for cell in row.locator("a").all()}) > 4
+        expect(page.locator("tr", has_text="cs-td3").locator(".mean")).to_contain_text("missing dense, noisy")
+
+        page.get_by_role("link", name="cs-td3 on trap").click()
+        expect(page.locator("#title")).to_contain_text("trap")
+        expect(page.locator("#entry option:checked")).to_contain_text("cs-td3")
+        expect(page.locator("[data-role=agent]")).to_be_in_viewport()
+        page.go_back()
+        expect(page.locator("#title")).to_have_text("Overall ranking")
+
+
 def test_sorting(page):
     for descending in (True, False):
         page.get_by_role("button", name="Return").click()
-        returns = [float(text) for text in column(page, 7)]
+        returns = [float(text) for text in column(page, 9)]
         assert len(returns) > 5
         assert returns == sorted(returns, reverse=descending)
 
@@ -63,21 +121,36 @@ def test_filtering(page):
 def test_playback_moves_the_disc_and_shows_its_arcs(page):
     page.select_option("#episode", "1")
     expect(page.locator("#viewer")).to_have_attribute("aria-busy", "false")
-    start = page.locator("[data-role=agent]").get_attribute("cx")
+    start = page.locator("[data-role=agent]").get_attribute("cy")
+    assert page.locator("[data-role='allowed rim']").count() >= 1
     page.click("#play")
     expect(page.locator("#status")).to_contain_text(re.compile(r"Step ([3-9]|\d\d) of"))
-    page.click("#play")
-    assert page.locator("[data-role=agent]").get_attribute("cx") != start
-    assert page.locator("[data-role='allowed rim']").count() >= 1
-    assert page.locator("#curve polyline").count() >= 6
+    assert page.locator("[data-role=agent]").get_attribute("cy") != start
+    assert page.locator("#curve polyline").count() >= 5
 
 
-def test_every_track_fits_a_narrow_screen(page):
+def test_every_track_plays_and_fits_a_narrow_screen(page):
     page.set_viewport_size({"width": 360, "height": 700})
-    for track in page.locator("nav button").all_inner_texts():
+    for track in TRACKS:
         show(page, track)
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
-        assert track == "overall" or page.locator("[data-role=allowed]").count() >= 1
+        assert page.locator("[data-role=allowed]").count() >= 1
+        start = page.locator("#viewer").inner_html()
+        page.fill("#step", "2")
+        assert page.locator("#viewer").inner_html() != start
+
+
+@pytest.mark.parametrize("width", [360, 1080, 1440])
+def test_a_ranking_needs_no_sideways_scrolling(page, width):
+    page.set_viewport_size({"width": width, "height": 700})
+    for name in ("unseen", "overall"):
+        show(page, name)
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        assert page.locator("#frame").evaluate("frame => frame.scrollWidth <= frame.clientWidth")
+        assert (
+            len({cell.bounding_box()["y"] for cell in page.locator("tbody tr").first.locator(".score").all()})
+            == 1
+        )
 
 
 def test_markup_stays_text(page):

@@ -1,0 +1,102 @@
+"""A leaderboard folder's entries: its submissions and its reference policies."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from interval_envs import TRACKS
+from interval_envs.policies import REFERENCE_POLICIES
+from interval_envs.support import checks
+
+from ..methods import label
+from ..report.ranking import Performance
+from .references import REFERENCES, missing_tracks
+from .reruns import Rerun, read_rerun
+from .submissions import DESCRIPTION, Submission, read_submission
+from .verification import MIN_SEEDS, Replayed, replay_submission
+
+SUBMISSIONS = "submissions"
+
+
+@dataclass(frozen=True)
+class Entry:
+    folder: Path
+    submission: Submission
+    reference: bool
+    rerun: Rerun | None
+
+    @property
+    def name(self) -> str:
+        return label(self.submission.method)
+
+    @property
+    def training(self) -> str:
+        env_id, budget = self.submission.training.env_id, self.submission.training.total_timesteps
+        short = next((name for name, each in TRACKS.items() if each == env_id), env_id)
+        return f"{short}, {budget:,} steps" if env_id else f"{budget:,} steps" if budget else "none"
+
+    @property
+    def owner(self) -> tuple[str, tuple[str, ...]]:
+        """Submissions are one method's only if both the name and the authors agree."""
+        return self.submission.method, tuple(sorted(set(self.submission.authors)))
+
+    @functools.cached_property
+    def replayed(self) -> Replayed:
+        return replay_submission(self.folder, self.submission, 1 if self.reference else MIN_SEEDS)
+
+    @property
+    def performances(self) -> dict[str, Performance]:
+        training = self.submission.training
+        return {
+            track: Performance(track, training.env_id, training.total_timesteps, self.reference, sample, self)
+            for track, sample in self.replayed.samples.items()
+        }
+
+
+def submission_folders(root: Path) -> list[Path]:
+    if not (root / SUBMISSIONS).is_dir():
+        raise ValueError(
+            f"{root} is neither a submission nor a leaderboard: it has no {DESCRIPTION} and no {SUBMISSIONS}/"
+        )
+    return sorted(path for path in (root / SUBMISSIONS).iterdir() if not path.name.startswith("."))
+
+
+def verified_entries(root: Path) -> list[Entry]:
+    """Every entry, replayed. The error names each one that fails."""
+    submitted = submission_folders(root)
+    folders = [root / REFERENCES / name for name in REFERENCE_POLICIES]
+    if any(map(missing_tracks, folders)):
+        raise ValueError(
+            f"{root} lacks a reference policy on some track: run interval-bench verify {root} --write"
+        )
+    entries: list[Entry] = []
+    faults = []
+    for folder in (*folders, *submitted):
+        reference = folder.parent.name == REFERENCES
+        try:
+            entry = Entry(
+                folder, read_submission(folder), reference, None if reference else read_rerun(folder)
+            )
+            entry.replayed  # noqa: B018
+            _check_place(entry, entries)
+            entries.append(entry)
+        except ValueError as error:
+            faults.append(str(error))
+    if faults:
+        raise ValueError("; ".join(faults))
+    return entries
+
+
+def _check_place(entry: Entry, earlier: Sequence[Entry]) -> None:
+    submission = entry.submission
+    if entry.reference and (submission.method != entry.folder.name or set(submission.tracks) != set(TRACKS)):
+        raise ValueError(f"{entry.folder}: must hold that reference policy on every track")
+    if not entry.reference and submission.method in (*REFERENCE_POLICIES, *map(label, REFERENCE_POLICIES)):
+        raise ValueError(f"{entry.folder}: {checks.shown(submission.method)} is a reference policy's name")
+    for other in earlier:
+        same = (other.submission.method, other.training) == (submission.method, entry.training)
+        if same and other.submission.tracks.keys() & submission.tracks.keys():
+            raise ValueError(f"{entry.folder}: repeats the method, training and a track of {other.folder}")

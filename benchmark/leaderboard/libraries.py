@@ -1,0 +1,56 @@
+"""The outside libraries behind a policy, for a submission's `versions`."""
+
+from __future__ import annotations
+
+import ast
+import functools
+import re
+import sys
+from collections.abc import Iterator
+from importlib import metadata
+from pathlib import Path
+
+from interval_envs.formats import run_folder
+from interval_envs.policies import REFERENCE_POLICIES
+
+from .entrants import Entrant
+
+_installed = functools.cache(metadata.packages_distributions)
+
+
+def versions(entrant: Entrant) -> dict[str, str]:
+    """A run's own record, and the installed version of each other package that the policy's code imports.
+
+    Call it once the policy has played, since the user's own modules are followed only if they are loaded.
+    """
+    found = dict(entrant.record.get("versions") or run_folder.versions())
+    if entrant.source in REFERENCE_POLICIES:
+        return found
+    script = Path(entrant.source, run_folder.SCRIPT)
+    names = list(_imports(script, "")) if entrant.record else [entrant.source.partition(":")[0]]
+    installed = dict(_installed())
+    for name in names:
+        top = name.partition(".")[0]
+        if top in sys.stdlib_module_names or top == "interval_envs":
+            continue
+        for package in installed.pop(top, ()):
+            found.setdefault(re.sub(r"[-_.]+", "-", package).lower(), metadata.version(package))
+        module = sys.modules.get(name)
+        source = Path(getattr(module, "__file__", None) or "")
+        # A package that is installed for editing is the user's own code too.
+        if module and not {"site-packages", "dist-packages"} & set(source.parts):
+            names += [each for each in _imports(source, module.__package__ or "") if each not in names]
+    return found
+
+
+def _imports(source: Path, package: str) -> Iterator[str]:
+    """The modules that a file names, at its top or in a function."""
+    if source.suffix != ".py" or not source.is_file():
+        return
+    for node in ast.walk(ast.parse(source.read_bytes())):
+        if isinstance(node, ast.Import):
+            yield from (each.name for each in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            parent = package.rsplit(".", node.level - 1)[0] if node.level else ""
+            module = ".".join(filter(None, (parent, node.module)))
+            yield from (module, *(f"{module}.{each.name}" for each in node.names))

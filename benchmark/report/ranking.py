@@ -1,0 +1,95 @@
+"""Which results count toward a ranking, and the ranks. `table`, `compare` and the leaderboard share this."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+from interval_envs import TRACKS
+
+from .uncertainty import Estimate, Measurement, Sample, difference, estimate, excludes_zero, measure
+
+
+class TrackList(NamedTuple):
+    """Frozen, so that a new track changes no standing. Other tracks need another name."""
+
+    name: str
+    tracks: tuple[str, ...]
+    # Only runs that were trained on this track's environment count.
+    trained_on: str | None = None
+
+
+CORE = TrackList(
+    "core-1", ("dense", "trap", "noisy", "airspace", "navigation", "bandit", "oil-field", "heating")
+)
+UNSEEN = TrackList("unseen-1", ("simple", "complex", "moving"), trained_on="empty")
+
+
+class Performance(NamedTuple):
+    """What one training of one method did on one track."""
+
+    track: str
+    trained_on: str | None  # an environment's id
+    budget: int
+    reference: bool
+    sample: Sample
+    source: Any = None
+
+
+class Place(NamedTuple):
+    number: int  # of the contender, as given
+    score: Estimate
+    # A reference policy has none, nor has a method of which one run is all that is known.
+    rank: int | None
+    # Its score less that of the ranked contender with the highest mean.
+    against_best: Estimate | None
+    # How many ranked contenders are told to be better. One erratic method can join ranks, but not hide this.
+    beaten_by: int | None
+
+
+def counted(listed: TrackList, performances: Iterable[Performance]) -> dict[str, Performance]:
+    """One method's performance on each listed track that it has: that of the largest budget, and among
+    equal ones that which was trained on the track itself."""
+    eligible = [
+        each
+        for each in performances
+        if each.reference or not listed.trained_on or each.trained_on == TRACKS.get(listed.trained_on, "")
+    ]
+    eligible.sort(key=lambda each: (each.budget, each.trained_on == TRACKS.get(each.track)))
+    last = {each.track: each for each in eligible}
+    return {track: last[track] for track in listed.tracks if track in last}
+
+
+def measured(performances: Iterable[Performance]) -> Measurement:
+    return measure([each.sample for each in performances])
+
+
+def places(contenders: Sequence[Sequence[Performance]]) -> list[Place]:
+    """Best first, by the mean over each contender's performances. Equal ones keep their order."""
+    means = [measured(each) for each in contenders]
+    order = sorted(range(len(means)), key=lambda index: -means[index].mean)
+    rivals = [index for index in order if means[index].known and not contenders[index][0].reference]
+    ranks = dict(zip(rivals, shared_ranks([means[index] for index in rivals]), strict=True))
+    found = []
+    for index in order:
+        gaps = [difference(means[index], means[rival]) for rival in rivals]
+        beaten_by = sum(gap.mean < 0 and excludes_zero(gap) for gap in gaps) if means[index].known else None
+        against_best = gaps[0] if rivals and index != rivals[0] else None
+        found.append(Place(index, estimate(means[index]), ranks.get(index), against_best, beaten_by))
+    return found
+
+
+def shared_ranks(falling: Sequence[Measurement]) -> list[int]:
+    """A new rank starts only where everything above is told apart from everything below.
+
+    Counting each method's betters would split two equal methods whenever a third beats just one of them.
+    """
+    ranks: list[int] = []
+    for place in range(len(falling)):
+        apart = all(
+            excludes_zero(difference(above, below))
+            for above in reversed(falling[:place])
+            for below in falling[place:]
+        )
+        ranks.append(place + 1 if apart else ranks[-1])
+    return ranks
