@@ -22,8 +22,6 @@ from .rules import BEARING, FARTHEST, FLIGHT, HEADING, flown, step_worlds
 from .search import Search
 
 _PLANNER_WIDTH = 200
-# Bounds the memory and time of a plan where `max_steps` is huge.
-_PLANNER_DEPTH = 2_000
 
 
 class AirspaceCore(Core):
@@ -79,6 +77,9 @@ class AirspaceCore(Core):
     def greedy(self) -> Policy:
         return steering.greedy
 
+    def scripted(self) -> Policy:
+        return steering.Pilot(self.rules)
+
     def planner(self) -> Policy:
         # Each flight's remaining turns, by the state that it expects. Any other state is planned afresh.
         expected: dict[Any, np.ndarray] = {}
@@ -108,12 +109,8 @@ class AirspaceCore(Core):
         call_without_dispatch(step_worlds, *state, actions, marked)
 
     def _search(self, world: int) -> tuple[np.ndarray, bool]:
-        pose, steps = self.pose(world), self.out.steps.item(world)
-        bands, depth = (
-            np.reshape(self.sets(world), (-1, 2)),
-            min(self.rules.max_steps - steps, _PLANNER_DEPTH),
-        )
-        return Search(self.rules, _PLANNER_WIDTH)(self.traffic(world), pose, steps, bands, depth)
+        search, bands = Search(self.rules, _PLANNER_WIDTH), np.reshape(self.sets(world), (-1, 2))
+        return search(self.traffic(world), self.pose(world), self.out.steps.item(world), bands)
 
     def _prepare(self, options: Mapping[str, Any], worlds: np.ndarray) -> None:
         if len(options) > 1:

@@ -18,6 +18,8 @@ _TURNS = 8
 # The beam keeps one state of each cell, so that it does not fill with near copies of its best.
 _CELLS_PER_STEP = 2.0
 _CELL_DEGREES = 10.0
+# Bounds the memory and time of a search where `max_steps` is huge.
+_DEPTH = 2_000
 
 
 class Search:
@@ -26,12 +28,13 @@ class Search:
         self._pieces, self._scratch = np.zeros((rules.max_intervals + 1, 2)), np.zeros(SCRATCH)
 
     def __call__(
-        self, traffic: np.ndarray, pose: tuple[float, float, float], now: int, bands: np.ndarray, depth: int
+        self, traffic: np.ndarray, pose: tuple[float, float, float], now: int, bands: np.ndarray
     ) -> tuple[np.ndarray, bool]:
-        """The turns of the best flight found of up to `depth` steps, and whether it arrives.
+        """The turns of the best flight found from step `now`, and whether it arrives.
 
         `bands` are the turns allowed at `pose`. If every flight is trapped, the longest is the best.
         """
+        depth = min(max(self.rules.max_steps - now, 0), _DEPTH)
         states, ranking = np.zeros((depth + 1, self.width), _STATE), np.zeros((3, self.width + 1))
         states[0, 0], turns = (*pose, 0.0, 0), np.zeros(depth)
         self._pieces[: len(bands)] = bands
