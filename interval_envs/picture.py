@@ -32,6 +32,7 @@ class Style(NamedTuple):
 ROLES = {
     "floor": Style(_WHITE),
     "grid": Style((236, 238, 241), width=0.5),
+    "route": Style(_SLATE, 0.25, 0.75, "scenery"),
     "forbidden area": Style(_RED, 0.13),
     "forbidden rim": Style(_RED),
     "allowed area": Style(_GREEN, 0.28),

@@ -53,9 +53,6 @@ class AirspaceCore(Core):
         self.flights = np.zeros(self.num_worlds, FLIGHT)
         self._traffic = np.zeros((self.num_worlds, self.recipe.num_traffic, 4))
 
-    def restart(self, worlds: np.ndarray) -> None:
-        self.begin(self.out, worlds)
-
     def begin(self, out: Buffers, worlds: np.ndarray) -> None:
         self._call(out, np.zeros(0), np.array(worlds, np.bool_))
 
@@ -119,7 +116,7 @@ class AirspaceCore(Core):
             given = [parse_traffic("traffic", options["traffic"], self.rules)]
         else:
             sources = options["encounters"]
-            if not is_list(sources) or len(sources) != self.num_worlds:
+            if not is_list(sources) or hasattr(sources, "columns") or len(sources) != self.num_worlds:
                 raise ValueError(
                     f"'encounters' must be a list with the traffic of each of {self.num_worlds} slots, got"
                     f" {checks.shown(sources)}"

@@ -18,7 +18,7 @@ from .rules import DISTANCE, LOOK_AHEAD
 
 _AREA = _LEFT, _TOP, _RIGHT, _BOTTOM = MARGIN, 30, WIDTH - MARGIN, 430
 _HEIGHT = _BOTTOM + 50 + FOOT
-_BLUE, _GOLD, _GREY = 0, 2, 4
+_BLUE, _GOLD = 0, 2
 _LEADER_SECONDS = 60
 _DART = np.array([1.0, -0.8 + 0.7j, -0.4, -0.8 - 0.7j])
 _TRIANGLE = 1j * np.exp(2j * np.pi * np.arange(3) / 3)
@@ -53,9 +53,8 @@ def _route(axes: Axes, start: complex, velocity: complex) -> list[Shape]:
         return []
     along = velocity / abs(velocity) / axes.scale
     tail, tip = start + first * velocity, start + last * velocity
-    side = [tail + 0.5j * along, tip + (0.5j - 9) * along, tip + (3.5j - 9) * along]
-    other = [tip - (3.5j + 9) * along, tip - (0.5j + 9) * along, tail - 0.5j * along]
-    return [Shape("polygon", "area", _pixels(axes, *side, tip, *other), (), _GREY)]
+    barbs = tip - (7 + 3j) * along, tip, tip - (7 - 3j) * along
+    return [Shape("line", "route", _pixels(axes, tail, tip, *barbs))]
 
 
 def stage(core: Any, world: int) -> Picture:

@@ -54,11 +54,9 @@ def is_list(value: Any) -> bool:
 
 
 def _keys(value: Any) -> list[Any] | None:
-    """Of a mapping, a data frame or one of its rows, a named tuple, or an array with named fields."""
+    """Of a mapping, a data frame, or an array with named fields."""
     if isinstance(value, Mapping) or hasattr(value, "columns"):
         return list(getattr(value, "columns", value))
-    if hasattr(value, "keys") and any(isinstance(key, str) for key in list(value.keys())):
-        return list(value.keys())
     names = getattr(getattr(value, "dtype", None), "names", None)
     return names and list(names)
 
@@ -98,7 +96,11 @@ def _check_count(name: str, aircraft: Any) -> None:
 
 
 def _aircraft(name: str, row: Any) -> list[float]:
-    row = row._asdict() if hasattr(row, "_asdict") else row
+    # Named tuples and the rows of a data frame are read by name too.
+    if hasattr(row, "_asdict"):
+        row = row._asdict()
+    elif hasattr(row, "to_dict") and any(isinstance(key, str) for key in row.index):
+        row = row.to_dict()
     values = row if (keys := _keys(row)) is None else _fields(name, row, keys)
     if not is_list(values) or len(values) != len(_RANGES):
         raise ValueError(f"{name} must be an aircraft's {_NAMES}, got {checks.shown(row)}")

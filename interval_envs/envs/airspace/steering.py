@@ -51,8 +51,12 @@ class Pilot:
                 flight = self._flights[slot] = _Flight()
             bands, flight.steps = intervals[slot, mask[slot] != 0], steps
             news = self._take_in(flight, state)
-            if news or not any(low - _SAME < turn < high + _SAME for turn in flight.turns[:1] for low, high in bands):
-                flight.turns, _ = self._search(flight.traffic, (state[X], state[Y], state[HEADING]), steps, bands)
+            if news or not any(
+                low - _SAME < turn < high + _SAME for turn in flight.turns[:1] for low, high in bands
+            ):
+                flight.turns, _ = self._search(
+                    flight.traffic, (state[X], state[Y], state[HEADING]), steps, bands
+                )
             if len(flight.turns):
                 wanted[slot], flight.turns = flight.turns[0], flight.turns[1:]
         return batched.project(intervals, mask, wanted)
