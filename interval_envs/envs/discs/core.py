@@ -16,12 +16,13 @@ from ..core import Core, Observation, Policy, configure
 from ..noise import IntervalNoise
 from ..single import IntervalEnv
 from ..vector import IntervalVectorEnv
-from . import drawing, packing, steering
+from . import drawing, packing, steering, styles
 from .config import DiscConfig, ObstacleConfig
 from .geometry import obstacle_position
 from .planner import shortest_moves
 from .rules import step_worlds
 from .scenarios import Scenario, load_scenarios, parse_scenario
+from .scripted import Script
 from .state import BATCH, DISC, MAP, OBSTACLE, SCENARIO, SHAPE_VERTICES, Library, Worlds
 
 
@@ -76,6 +77,10 @@ class DiscCore(Core):
     def greedy(self) -> Policy:
         return steering.greedy
 
+    def scripted(self) -> Policy:
+        style = self._style()
+        return self.greedy() if style is None else Script(self.rules, style)
+
     def planner(self) -> Policy:
         expected: dict[int, tuple[Any, np.ndarray]] = {}
 
@@ -115,6 +120,9 @@ class DiscCore(Core):
         world = slot // self.agents
         start = self.worlds, world, slot, self.moves(world)
         return shortest_moves(self.rules, *start, lengths, first_length, first_turns, self.max_intervals)
+
+    def _style(self) -> styles.Style | None:
+        return styles.for_map(self.rules, self.recipe)
 
     def _ranges(self, width: float, height: float) -> tuple[tuple[float, float], ...]:
         highs = (width, height, 180.0, math.hypot(width, height), 360.0, float(self.rules.max_steps))
@@ -208,6 +216,9 @@ class NoisyObstacleCore(ObstacleCore):
 
     def reported(self, slot: int) -> list[list[float]]:
         return self._intervals[slot, self._mask[slot] != 0].tolist()
+
+    def _style(self) -> styles.Style | None:
+        return styles.under_noise(super()._style(), self.noise.deviation)
 
     def _seed(self, seeds: Sequence[int | None]) -> None:
         super()._seed(seeds)

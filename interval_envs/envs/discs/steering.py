@@ -1,4 +1,4 @@
-"""The reference policies that steer a disc from its observations."""
+"""The discs' `greedy` policy."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 from ...intervals import batched
 
 _BEARING = 2
-_TRAPPED_TURN = 90.0
+TRAPPED_TURN = 90.0
 
 
 def greedy(observation: Mapping[str, np.ndarray]) -> np.ndarray:
@@ -19,5 +19,5 @@ def greedy(observation: Mapping[str, np.ndarray]) -> np.ndarray:
         raise ValueError("policies.greedy steers a disc; elsewhere use reference_policy('greedy', env)")
     mask = observation["interval_mask"]
     # A trapped disc that kept facing its goal would stay trapped, so it turns aside.
-    wanted = np.where(mask[..., :1] != 0, state[..., _BEARING, None], _TRAPPED_TURN)
+    wanted = np.where(mask[..., :1] != 0, state[..., _BEARING, None], TRAPPED_TURN)
     return batched.project(observation["intervals"], mask, wanted)

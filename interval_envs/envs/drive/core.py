@@ -17,6 +17,7 @@ from ..discs.config import ObstacleConfig
 from ..discs.core import ObstacleCore, ObstacleEnv
 from ..vector import IntervalVectorEnv
 from .rules import TURNING, drive_worlds, length_of
+from .scripted import Driver
 
 _BEARING = 2
 # The lengths that the planner tries, as actions.
@@ -68,7 +69,7 @@ class DriveCore(ObstacleCore):
         return steer
 
     def scripted(self) -> Policy:
-        return self.greedy()
+        return Driver(self.rules)
 
     def planner(self) -> Policy:
         follow = super().planner()

@@ -8,7 +8,7 @@ from typing import Any
 from ...support import checks
 from ...support.limits import MAX_AGENTS, MAX_MAP_SIDE
 from ..core import configure
-from ..discs import state
+from ..discs import state, styles
 from ..discs.config import DiscConfig
 from ..discs.core import DiscCore
 from ..discs.layouts import ROOM_WALLS
@@ -50,6 +50,9 @@ class NavigationCore(DiscCore):
 
     def __init__(self, num_worlds: int, **arguments: Any) -> None:
         super().__init__(num_worlds, configure(NavigationConfig, arguments))
+
+    def _style(self) -> styles.Style | None:
+        return {state.RANDOM: styles.AMONG_DISCS, state.CIRCLE: styles.ROUNDABOUT}.get(self.recipe.layout)
 
 
 class NavigationEnv(IntervalEnv):
