@@ -9,12 +9,14 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from ..spaces import has_sets
+from ..spaces import has_sets, space_fault
 
 WRAPPERS = (gym.Wrapper, gym.vector.VectorWrapper)
 ENVIRONMENTS = (gym.Env, gym.vector.VectorEnv)
 ACTION_WRAPPERS = (gym.ActionWrapper, gym.vector.VectorActionWrapper)
 OBSERVATION_WRAPPERS = (gym.ObservationWrapper, gym.vector.VectorObservationWrapper)
+# Gymnasium's that play one action several times. By name, since not every version has both.
+REPEATING = {"MaxAndSkipObservation", "RepeatAction"}
 _FUNCTION_WRAPPERS = (
     gym.wrappers.TransformAction,
     gym.wrappers.vector.TransformAction,
@@ -71,6 +73,29 @@ def units_fault(layers: Sequence[Any]) -> str | None:
                 " what is allowed. Put it outside our wrappers, or use NormalizeAction, which changes both"
             )
     return None
+
+
+def hiding_fault(layers: Sequence[Any]) -> str | None:
+    """Names the one of these `foreign_layers` that takes the interval API away."""
+    for layer, inner in pairwise(layers):
+        name, (observations, actions) = type(layer).__name__, single_spaces(inner)
+        if not space_fault(observations, actions) and (
+            fault := space_fault(single_spaces(layer)[0], actions)
+        ):
+            return f"{name} hides the interval API ({fault}); put it outside our wrappers"
+    return None
+
+
+def may_mislead(layer: Any) -> bool:
+    """Whether a wrapper might make the intervals untrue, though its spaces do not show it."""
+    kind = type(layer)
+    if isinstance(layer, IntervalWrapper) or not isinstance(layer, WRAPPERS):
+        return False
+    return (
+        isinstance(layer, ACTION_WRAPPERS + OBSERVATION_WRAPPERS)
+        or kind.__name__ in REPEATING
+        or not kind.__module__.startswith(("gymnasium.", "interval_envs."))
+    )
 
 
 def _inside(layer: Any) -> Any:

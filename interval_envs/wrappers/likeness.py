@@ -12,6 +12,7 @@ from ..envs.layers import (
     ACTION_WRAPPERS,
     ENVIRONMENTS,
     OBSERVATION_WRAPPERS,
+    REPEATING,
     WRAPPERS,
     IntervalWrapper,
     descend,
@@ -25,14 +26,7 @@ from .transform import Batch, Inner, Transform
 
 # By name, since their libraries need not be installed.
 # Gymnasium's wrappers that change what a policy sees or does, though neither their kind nor a space shows it.
-_UNSEEN = {
-    "MaxAndSkipObservation",
-    "RepeatAction",
-    "ArrayConversion",
-    "NumpyToTorch",
-    "JaxToNumpy",
-    "JaxToTorch",
-}
+_UNSEEN = {*REPEATING, "ArrayConversion", "NumpyToTorch", "JaxToNumpy", "JaxToTorch"}
 # The layers of Stable-Baselines3 that change neither.
 _TRANSPARENT = {"DummyVecEnv", "VecMonitor", "VecCheckNan", "VecVideoRecorder"}
 _INSTEAD = "pass one environment as like, wrapped as each in it is"

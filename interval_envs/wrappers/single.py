@@ -10,7 +10,7 @@ import numpy as np
 
 from ..envs.layers import IntervalWrapper
 from . import actions, observations, restrict, sequential
-from .transform import Inner, Transform
+from .transform import Inner, Transform, layers
 
 Env = gym.Env[Any, Any]
 _LIVE = np.ones(1, np.bool_)
@@ -27,12 +27,15 @@ class _Wrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs,
             self.transform.observation_space,
             self.transform.action_space,
         )
+        self._autoresets = any(isinstance(layer, gym.wrappers.Autoreset) for layer in layers(env))
+        # False where the next step will only restart the episode, as it does with `Autoreset` inside.
+        self._live = _LIVE
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
-        transform = self.transform
+        transform, self._live = self.transform, _LIVE
         if seed is None and not len(transform.mask):
             # So that the seed which the environment reports repeats our draws too.
             seed = _reported_seed(self.env)
@@ -47,9 +50,15 @@ class _Wrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs,
         transform, action = self.transform, self._act(action)
         observation, reward, terminated, truncated, info = self.env.step(copy(action))
         if transform.suspect and info.get("violation"):
-            transform.audit(action, _LIVE)
+            transform.audit(action, self._live)
         reward, info = self._conclude(reward, terminated or truncated, self._with_action(info, action))
-        return self._present(observation, first=False), reward, bool(terminated), bool(truncated), info
+        return (
+            self._after(observation, terminated or truncated),
+            reward,
+            bool(terminated),
+            bool(truncated),
+            info,
+        )
 
     def _act(self, action: Any) -> Any:
         transform = self.transform
@@ -57,7 +66,7 @@ class _Wrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs,
             raise gym.error.ResetNeeded("call reset() before step()")
         if not transform.changes_action:
             return action
-        inner = transform.act(transform.read(action, None), _LIVE)
+        inner = transform.act(transform.read(action, None), self._live)
         return inner.reshape(-1).astype(transform.inner.actions.dtype)
 
     def _with_action(self, info: dict[str, Any], action: Any) -> dict[str, Any]:
@@ -65,7 +74,7 @@ class _Wrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs,
         return {**info, "executed_action": action} if ours else info
 
     def _conclude(self, reward: Any, ended: Any, info: dict[str, Any]) -> tuple[float, dict[str, Any]]:
-        rewards, reports = self.transform.conclude(np.array([reward], float), _LIVE, np.array([ended]))
+        rewards, reports = self.transform.conclude(np.array([reward], float), self._live, np.array([ended]))
         info = dict(info)
         for key, (values, _) in reports.items():
             info[key] = (
@@ -74,6 +83,10 @@ class _Wrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs,
                 else values.item()
             )
         return rewards.item(), info
+
+    def _after(self, observation: Any, ended: Any) -> Any:
+        first, self._live = not self._live[0], ~_LIVE if ended and self._autoresets else _LIVE
+        return self._present(observation, first)
 
     def _present(self, observation: Any, first: bool) -> Any:
         batch = self.transform.present(self.transform.stack([observation]), np.array([first]))
@@ -205,7 +218,13 @@ class SequentialActions(_Wrapper):
         paid, ours = self._conclude(reward, terminated or truncated, self._latest_info())
         # Where the sets shown are noisy, only the environment knows.
         ours["violation"] |= transform.own_sets and bool(info.get("violation"))
-        return self._present(observation, first=False), paid, bool(terminated), bool(truncated), ours
+        return (
+            self._after(observation, terminated or truncated),
+            paid,
+            bool(terminated),
+            bool(truncated),
+            ours,
+        )
 
     def _latest_info(self) -> dict[str, Any]:
         """It is repeated until `env` steps again, so that every step has the same keys."""

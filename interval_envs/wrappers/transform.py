@@ -13,7 +13,8 @@ from typing import Any, ClassVar
 import numpy as np
 from gymnasium import spaces
 
-from ..envs.layers import ACTION_WRAPPERS, OBSERVATION_WRAPPERS, IntervalWrapper, foreign_layers, units_fault
+from ..envs.infos import core_of
+from ..envs.layers import IntervalWrapper, foreign_layers, hiding_fault, may_mislead, units_fault
 from ..intervals import batched
 from ..spaces import bounds, components, has_sets, read_actions, space_fault
 from ..support import checks
@@ -42,21 +43,26 @@ class Inner:
     # Why another library's wrapper rules ours out, and the name of one that only might.
     fault: str | None = None
     suspect: str | None = None
+    # Whether the intervals shown are known not to be those that govern.
+    noisy: bool = False
 
     @classmethod
     def of(cls, env: Any, observations: Any, actions: Any) -> Inner:
         found = foreign_layers(env)
+        suspect = next((type(layer).__name__ for layer in found if may_mislead(layer)), None)
         transforms: tuple[Transform, ...] = ()
-        if isinstance(found[-1], IntervalWrapper):
-            nearest = found[-1].transform
+        if not isinstance(found[-1], IntervalWrapper):
+            core = core_of(found[-1]) if hasattr(found[-1], "unwrapped") else None
+            noisy = core is not None and core.reported(0) is not None
+        elif has_sets((nearest := found[-1].transform).inner.observations):
+            transforms = (nearest, *nearest.inner.transforms)
+            noisy = nearest.inner.noisy or nearest.name == "NoisyIntervals"
+            suspect = suspect or (None if nearest.changes_action else nearest.inner.suspect)
+        else:
             # What lies under the one that adds the interval API is part of a plain environment.
-            transforms = (
-                nearest,
-                *(nearest.inner.transforms if has_sets(nearest.inner.observations) else ()),
-            )
-        suspects = (each for each in found if isinstance(each, ACTION_WRAPPERS + OBSERVATION_WRAPPERS))
-        suspect = next((type(each).__name__ for each in suspects), None) if has_sets(observations) else None
-        return cls(observations, actions, env.metadata, transforms, units_fault(found), suspect)
+            transforms, noisy = (nearest,), False
+        fault = units_fault(found) or hiding_fault(found)
+        return cls(observations, actions, env.metadata, transforms, fault, suspect, noisy)
 
     @property
     def reports_action(self) -> bool:
@@ -89,7 +95,8 @@ class Transform:
             if isinstance(each, spaces.Box)
         )
         self.components, (self.low, self.high) = components(continuous), bounds(continuous)
-        self.suspect = inner.suspect if self.changes_action else None
+        watches = self.changes_action and has_sets(inner.observations) and not inner.noisy
+        self.suspect = inner.suspect if watches else None
         # The inner sets that govern the next action.
         self.intervals: np.ndarray = np.zeros(0)
         self.mask: np.ndarray = np.zeros(0)
@@ -154,14 +161,14 @@ class Transform:
         return self.act(self.read(actions, self.slots), everyone) if self.changes_action else actions
 
     def audit(self, actions: np.ndarray, violated: np.ndarray) -> None:
-        """Warn, once, if the environment took for a violation an action that its intervals allowed."""
+        """Warn, once, if the environment took for a violation an action that its intervals did not forbid."""
         actions = actions.reshape(self.mask.shape[:-1])
-        inside = batched.contains(self.intervals, self.mask, actions).reshape(self.slots, -1).all(1)
-        if (violated & inside).any():
+        inside = batched.contains(self.intervals, self.mask, actions) | (self.mask[..., 0] == 0)
+        if (violated & inside.reshape(self.slots, -1).all(1)).any():
             warnings.warn(
                 f"{self.name} played an allowed action, yet it was a violation. Unless the intervals are"
-                f" noisy, {self.suspect} inside it changes the actions or the intervals but not both,"
-                " as NormalizeAction does",
+                f" noisy, {self.suspect} changes the actions or the intervals but not both. Put it outside"
+                " our wrappers; for other units, use NormalizeAction",
                 stacklevel=3,
             )
             self.suspect = None

@@ -15,12 +15,13 @@ from ..envs.infos import IDLE_SLOTS, InfoReader, autoreset_mode, core_of, flag
 from ..envs.layers import IntervalWrapper
 from ..envs.vector import reset_mask, spread_seeds
 from . import actions, observations, restrict, sequential
-from .transform import Inner, Reports, Transform
+from .transform import Inner, Reports, Transform, layers
 
 Env = gym.vector.VectorEnv[Any, Any, Any]
 
 
 Step = tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]
+_CONVERTERS = {"DictInfoToList", "NumpyToTorch", "JaxToTorch"}
 
 
 class _Wrapper(gym.vector.VectorWrapper, IntervalWrapper):
@@ -30,6 +31,8 @@ class _Wrapper(gym.vector.VectorWrapper, IntervalWrapper):
         super().__init__(env)
         self.autoreset_mode, self._reader = autoreset_mode(env), InfoReader(env)
         inner = Inner.of(env, env.single_observation_space, env.single_action_space)
+        for name in _CONVERTERS.intersection(type(layer).__name__ for layer in layers(env)):
+            raise ValueError(f"{kind.name} needs NumPy arrays and the info as a dict: put {name} outside it")
         self.transform = kind(inner, env.num_envs, **arguments)
         self.single_observation_space = self.transform.observation_space
         self.single_action_space = self.transform.action_space
