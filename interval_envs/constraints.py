@@ -15,6 +15,8 @@ from .spaces import action_fault
 from .support import checks
 
 __all__ = ["SumWithin"]
+_REMEMBERED = 1_024
+_ROUNDING = 2 * FLOAT32_STEP
 
 
 class _Term(NamedTuple):
@@ -68,6 +70,7 @@ class SumWithin:
         self.weights = weights
         self._ranges = np.stack([action_space.low, action_space.high], 1).astype(np.float64)
         self._reach = self._reach_of(self._checked(1 if callable(weights) else weights))
+        self._recent: dict[bytes, _Reach] = {}
 
     def __call__(self, observation: Any, chosen: Any) -> IntervalSet:
         """The values of component `len(chosen)` from which the later components can complete the sum."""
@@ -77,9 +80,7 @@ class SumWithin:
                 f"chosen must list fewer than {len(self._ranges)} components, got the shape {chosen.shape}"
             )
         if callable(self.weights):
-            weights = self._checked(self.weights(observation))
-            if weights.tobytes() != reach.weights.tobytes():
-                reach = self._reach = self._reach_of(weights)
+            reach = self._recall(self._checked(self.weights(observation)))
         turn = len(chosen)
         terms = term.of(reach.weights[:turn] * chosen)
         spent, size = float(terms.sum()), float(abs(terms).sum())
@@ -88,21 +89,21 @@ class SumWithin:
         (least, most), (later_least, later_most) = reach.own[turn].tolist(), reach.later[turn].tolist()
         needed, spare = self.low - spent - later_most, self.high - spent - later_least
         # A sum that only the rounding of earlier choices puts out of reach is met as nearly as it can be.
-        below, above = (2 * FLOAT32_STEP * (size + each) for each in reach.size[turn].tolist())
-        if spare < least - below or needed > most + above:
+        below, above = reach.size[turn].tolist()
+        if least - spare > _ROUNDING * (size + below) or needed - most > _ROUNDING * (size + above):
             return IntervalSet()
         low, high = self._ranges[turn].tolist()
         if least == most or (needed <= least and spare >= most):
             return IntervalSet([(low, high)])
         needed, spare = min(max(needed, least), most), max(min(spare, most), least)
         weight, pairs = reach.weights.item(turn), []
-        for ends in term.preimage(needed, spare):
-            start, end = sorted(each / weight for each in ends)
-            # The way through the term and back must not cost the range its own ends.
-            start = low if abs(start - low) <= 1e-15 * abs(low) else start
-            end = high if abs(end - high) <= 1e-15 * abs(high) else end
-            if start <= high + 1e-15 * abs(high) and end >= low - 1e-15 * abs(low):
-                start, end = min(max(start, low), high), max(min(end, high), low)
+        # The way through the term and back must not cost the range its own ends.
+        near_low, near_high = 1e-15 * abs(low), 1e-15 * abs(high)
+        for first, last in term.preimage(needed, spare):
+            start, end = (first / weight, last / weight) if weight > 0 else (last / weight, first / weight)
+            if start <= high + near_high and end >= low - near_low:
+                start = low if start <= low + near_low else min(start, high)
+                end = high if end >= high - near_high else max(end, low)
                 pairs.append(inward(start, end, self.action_space.dtype))
         return IntervalSet(pairs)
 
@@ -119,6 +120,14 @@ class SumWithin:
         if not abs(weights).max() <= 1e100:
             raise ValueError(f"weights must be finite, and at most 1e100, got {checks.shown(given)}")
         return weights if weights.ndim else np.full(count, weights)
+
+    def _recall(self, weights: np.ndarray) -> _Reach:
+        """A slot's weights come again for each component, between those of the other slots."""
+        if (key := weights.tobytes()) not in self._recent:
+            if len(self._recent) >= _REMEMBERED:
+                self._recent.clear()
+            self._recent[key] = self._reach_of(weights)
+        return self._recent[key]
 
     def _reach_of(self, weights: np.ndarray) -> _Reach:
         ends = weights[:, None] * self._ranges

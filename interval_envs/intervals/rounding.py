@@ -21,7 +21,7 @@ def within(answer: Any, low: float, high: float) -> Pairs:
     least, most = low - abs(low) * FLOAT32_STEP, high + abs(high) * FLOAT32_STEP
     return [
         (min(max(start, low), high), max(min(end, high), low))
-        for start, end in IntervalSet(answer)
+        for start, end in (answer if isinstance(answer, IntervalSet) else IntervalSet(answer))
         if start <= most and end >= least
     ]
 
