@@ -1,13 +1,19 @@
+import runpy
+import shutil
+import sys
+
 import gymnasium as gym
 import numpy as np
 import pytest
 import torch
+from harness import succeeds
+from oracles import ROOT
 from scipy import stats
 from stable_baselines3 import A2C, PPO
 from stable_baselines3.common.vec_env import VecNormalize
 
 from interval_envs import evaluate, wrappers
-from interval_envs.intervals import batched
+from interval_envs.intervals import batched, points
 from interval_envs.sb3 import TruncatedPolicy, as_vec_env
 
 ID = "IntervalObstacle-v0"
@@ -59,6 +65,27 @@ def test_a_point_has_the_probability_of_its_widened_interval():
     expected = np.where(on_point, masses[1], normal.pdf(actions[:, 0].detach())) / masses.sum()
     np.testing.assert_allclose(log_probs.detach().exp(), expected, rtol=1e-5)
     assert policy.evaluate_actions(batch, actions)[1].equal(log_probs)
+
+
+def test_each_of_several_components_keeps_to_its_own_set():
+    envs = as_vec_env(gym.make_vec("toy_envs:Plant-v0", 4))
+    model = PPO(TruncatedPolicy, envs, n_steps=64, batch_size=128, n_epochs=2, seed=0).learn(256)
+    stored = model.rollout_buffer
+    intervals, mask = stored.observations["intervals"], stored.observations["interval_mask"]
+    assert stored.actions.shape == (256, 3)
+    assert batched.contains(intervals, mask, stored.actions).all()
+    assert (points.are_points(intervals, mask) & (intervals[..., 0] == stored.actions[..., None])).any()
+    assert np.isfinite(model.policy.parameters_to_vector()).all()
+
+
+def test_the_example_trains_within_its_budget_and_the_harness_plays_it(tmp_path, monkeypatch):
+    script = shutil.copy(ROOT / "examples" / "sb3_truncated.py", tmp_path)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", [script, "oil-field", "0", "--total-timesteps", "5000"])
+    runpy.run_path(script, run_name="__main__")
+    models = tmp_path / "runs" / "sb3-ppo-truncated" / "oil-field"
+    assert PPO.load(models / "seed-0.zip").num_timesteps == 4096
+    assert "oil-field" in succeeds("evaluate", "sb3_truncated:oil_field", "--track", "oil-field")
 
 
 def test_what_it_cannot_work_with_is_named():

@@ -3,6 +3,7 @@
 import gymnasium as gym
 import numpy as np
 import pytest
+from gymnasium.vector import AutoresetMode
 from sb3_contrib.common.maskable.utils import get_action_masks, is_masking_supported
 from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor, VecNormalize
 
@@ -10,11 +11,11 @@ from interval_envs import wrappers
 from interval_envs.policies import greedy
 from interval_envs.sb3 import as_vec_env
 
-ID, SLOTS = "IntervalObstacle-v0", 4
+ID, PLANT, SLOTS = "IntervalObstacle-v0", "toy_envs:Plant-v0", 4
 MODES = ["same-step", "next-step", "disabled"]
 
 
-def assert_same_history(ours, theirs, act, steps=60):
+def assert_same_history(ours, theirs, act, steps=60, apart_from=()):
     """Returns the infos of the episodes' last steps."""
     assert (ours.observation_space, ours.action_space) == (theirs.observation_space, theirs.action_space)
     assert ours.seed(7) == theirs.seed(7)
@@ -27,6 +28,8 @@ def assert_same_history(ours, theirs, act, steps=60):
         assert outcome[1].dtype == np.float32
         for each in infos + expected:
             each.get("episode", {}).pop("t", None)
+            for key in apart_from:
+                each.pop(key, None)
         np.testing.assert_equal(infos, expected)
         endings += [info for info, done in zip(infos, dones, strict=True) if done]
     return endings
@@ -62,10 +65,11 @@ def single():
     "make",
     [
         lambda: masked(wrappers.vector, gym.make_vec(ID, SLOTS, autoreset_mode="same-step")),
+        lambda: masked(wrappers.vector, gym.make_vec(ID, SLOTS)),
         lambda: gym.vector.SyncVectorEnv([single] * SLOTS),
         lambda: gym.vector.AsyncVectorEnv([single] * SLOTS, context="fork"),
     ],
-    ids=["same-step", "sync", "async"],
+    ids=["same-step", "next-step", "sync", "async"],
 )
 def test_wrappers_and_action_masks(make):
     ours, theirs, rng = as_vec_env(make()), DummyVecEnv([single] * SLOTS), np.random.default_rng(0)
@@ -113,6 +117,25 @@ def test_an_agent_that_waits_for_its_world_has_one_episode(mode):
         assert (info["episode"]["r"], info["episode"]["l"]) == pytest.approx((returns[slot], longest))
         assert info["idle"] == (lengths[slot] < longest)
         np.testing.assert_equal((info["terminal_observation"]["observation"], info["is_success"]), last[slot])
+
+
+@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize("name", ["SequentialActions", "DiscretizeAction"])
+def test_several_components(name, mode):
+    plants = gym.make_vec(
+        PLANT, SLOTS, vector_kwargs={"autoreset_mode": AutoresetMode[mode.upper().replace("-", "_")]}
+    )
+    ours = as_vec_env(getattr(wrappers.vector, name)(plants))
+    theirs = DummyVecEnv([lambda: getattr(wrappers, name)(gym.make(PLANT))] * SLOTS)
+    theirs.action_space.seed(0)
+
+    def act(_):
+        if name == "DiscretizeAction":
+            np.testing.assert_equal(get_action_masks(ours), get_action_masks(theirs))
+        return np.array([theirs.action_space.sample() for _ in range(SLOTS)])
+
+    # The single and vector forms of SequentialActions differ in when they give these keys.
+    assert assert_same_history(ours, theirs, act, steps=30, apart_from=("executed_action", "idle"))
 
 
 def test_options_go_to_the_next_reset_only():
