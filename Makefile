@@ -1,17 +1,21 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+LIBRARIES := $(VENV)/libraries
+SITE := -c "import sysconfig; print(sysconfig.get_path('purelib'))"
 
-.PHONY: demo test lint bounds speed soak
+.PHONY: demo test libraries lint bounds speed soak
 
 demo: $(VENV)/.has-all
 	$(BIN)/interval-bench run quick --out runs/quick
 
 # The first line fills the compiled cache once, so that the test processes do not each compile.
 test: $(VENV)/.has-dev
-	$(BIN)/python -c "import interval_envs as ie; ie.evaluate('planner', 'empty')"
+	$(BIN)/python tests/compile_kernels.py
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+libraries: $(LIBRARIES)/.installed
+	$(LIBRARIES)/bin/python -m pytest tests/libraries
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check
@@ -32,5 +36,12 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.has-%: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) --editable ".[$*]"
+	.ci/install $(VENV) $*
+	touch $@
+
+# These libraries hold some packages at older versions, so they go in a layer over the tests' environment.
+$(LIBRARIES)/.installed: constraints-libraries.txt $(VENV)/.has-dev
+	$(BIN)/python -m venv --without-pip $(LIBRARIES)
+	echo "import site; site.addsitedir('$$($(BIN)/python $(SITE))')" > "$$($(LIBRARIES)/bin/python $(SITE))/below.pth"
+	$(LIBRARIES)/bin/python -m pip install --quiet --no-compile --constraint $< --editable ".[libraries,mujoco]"
 	touch $@

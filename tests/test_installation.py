@@ -4,11 +4,15 @@ import os
 import shutil
 import subprocess
 import sys
+import tomllib
 import zipfile
+from importlib import metadata
 
 import gymnasium as gym
 import pytest
 from oracles import ROOT, history
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 from interval_envs import TRACKS
 
@@ -95,3 +99,34 @@ def test_importing_loads_no_heavy_module():
 def test_a_baseline_names_its_missing_extra():
     result = python(f"{WITHOUT_EXTRAS}import interval_envs.baselines.pam")
     assert 'pip install "interval-envs[baselines]"' in result.stderr
+
+
+def needed(extras):
+    """The names of all that pip would install with those extras, by the installed packages' metadata."""
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    seen, waiting = set(), [("interval-envs", extra) for extra in ("", *extras)]
+    while waiting:
+        seen.add(each := waiting.pop())
+        name, extra = each
+        if name == "interval-envs":
+            lines = project["optional-dependencies"][extra] if extra else project["dependencies"]
+        else:
+            lines = metadata.requires(name) or []
+        for found in map(Requirement, lines):
+            if found.marker is None or found.marker.evaluate({"extra": extra}):
+                waiting += {(canonicalize_name(found.name), each) for each in ("", *found.extras)} - seen
+    return {name for name, _ in seen} - {"interval-envs"}
+
+
+def test_the_core_brings_neither_torch_nor_pygame():
+    assert not needed([]) & {"torch", "pygame", "pygame-ce"}
+    assert {"torch", "pygame-ce"} <= needed(["all"])
+
+
+def test_all_that_make_installs_is_pinned():
+    lines = (ROOT / "constraints.txt").read_text().splitlines()
+    pinned = {canonicalize_name(line.split("==")[0]) for line in lines} | {"setuptools"}
+    # What a CUDA build of torch adds is not ours to pin.
+    assert {
+        name for name in needed(["dev"]) - pinned if not name.startswith(("nvidia", "cuda", "triton"))
+    } == set()

@@ -1,11 +1,14 @@
 """Other people's tools on our environments. The learners that the docs show are run by tests/docs."""
 
+import sys
+
 import gymnasium as gym
 import numpy as np
 import pytest
 import supersuit
 from oracles import plain
 from stable_baselines3.common.env_checker import check_env
+from stable_baselines3.common.env_util import make_vec_env
 
 from interval_envs import navigation_v0, wrappers
 from interval_envs.policies import greedy
@@ -60,3 +63,13 @@ def test_stable_baselines3_accepts_the_wrapped_environment():
     env = wrappers.FlattenIntervals(wrappers.NormalizeAction(wrappers.ProjectAction(gym.make(ID))))
     check_env(env)
     assert env.action_space == gym.spaces.Box(-1, 1, (1,), np.float32)
+
+
+def test_stable_baselines3_needs_pygame_only_to_draw(monkeypatch):
+    # A module that is None in sys.modules counts as not installed.
+    monkeypatch.setitem(sys.modules, "pygame", None)
+    envs = make_vec_env(ID, 2, seed=0)
+    assert envs.render_mode == "rgb_array"
+    assert envs.step(greedy(envs.reset()))[1].shape == (2,)
+    with pytest.raises(ImportError, match=r"interval-envs\[render\]"):
+        envs.render()

@@ -20,5 +20,5 @@ jobs:
         with:
           python-version: "3.11"
           cache: pip
-          cache-dependency-path: constraints.txt
+          cache-dependency-path: constraints*.txt
       - run: .ci/run

@@ -5,7 +5,9 @@ from manual import run_examples
 from oracles import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
-RUNNABLE = [page for page in PAGES if re.search("```(python|sh)\n", page.read_text(encoding="utf-8"))]
+# tests/libraries runs that page, in an environment of its own.
+OWN = [page for page in PAGES if page.name != "libraries.md"]
+RUNNABLE = [page for page in OWN if re.search("```(python|sh)\n", page.read_text(encoding="utf-8"))]
 
 
 @pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)

@@ -1,0 +1,24 @@
+"""Fills the compiled cache on two cores, so that the test processes do not wait for each other."""
+
+from concurrent.futures import ProcessPoolExecutor
+
+import gymnasium as gym
+
+from interval_envs import TRACKS, policies
+
+
+def play_each(env_ids):
+    for env_id in env_ids:
+        envs = gym.make_vec(env_id, 1)
+        observation, _ = envs.reset(seed=0)
+        for name in policies.REFERENCE_POLICIES:
+            observation, *_ = envs.step(policies.reference_policy(name, envs)(observation))
+
+
+if __name__ == "__main__":
+    # A family's ids share their kernels, so each family goes to one process.
+    families = {}
+    for env_id in TRACKS.values():
+        families.setdefault(gym.spec(env_id).entry_point, []).append(env_id)
+    with ProcessPoolExecutor(2) as pool:
+        list(pool.map(play_each, families.values()))
