@@ -112,9 +112,10 @@ def compare(runs: pd.DataFrame, metric: str) -> Report:
         "The chance that a run of the first has a higher success rate or normalised score than one of the"
         f" second, on a random task. The interval counts the runs alone.{_left_out(runs)}"
     )
-    report.tables.append(
-        Table("Probability of improvement", ["First", "Second", "P (95% interval)"], rows, 2, note)
-    )
+    if rows:
+        report.tables.append(
+            Table("Probability of improvement", ["First", "Second", "P (interval)"], rows, 2, note)
+        )
     return report
 
 

@@ -83,6 +83,14 @@ def test_a_name_stays_text_in_every_format(runs):
     assert not any("nan" in text.lower() for text in tables.values())
 
 
+def test_a_sweep_and_the_leaderboard_give_one_policy_the_same_interval(runs):
+    rows = json.loads(succeeds("table", runs, "--format", "json", "--methods", "greedy"))["results"]
+    (row,) = (each for each in rows if each["track"] == "complex")
+    table = (ROOT / "leaderboard" / "README.md").read_text(encoding="utf-8").split("## complex")[1]
+    interval = "{score:.3f} ({score_low:.3f} to {score_high:.3f})".format(**row)
+    assert interval in next(line for line in table.splitlines() if "*greedy*" in line)
+
+
 def test_compare_speaks_plainly_of_too_few_runs(runs):
     text = succeeds("compare", runs)
     assert "no test: fewer than two runs" in text

@@ -7,6 +7,7 @@ from harness import succeeds
 from interval_envs.benchmark.report.ranking import CORE, UNSEEN, shared_ranks
 from interval_envs.benchmark.report.uncertainty import Sample, difference, estimate, excludes_zero, measure
 from interval_envs.benchmark.sweep.scores import metric_of, scores_by_map
+from oracles import ROOT
 from scipy import stats
 
 from interval_envs import evaluate
@@ -125,3 +126,12 @@ def test_table_and_compare_rank_the_core_and_name_what_is_missing(tmp_path):
 def test_a_smaller_sweep_is_not_passed_off_as_the_overall_score(tmp_path):
     write_runs(tmp_path, "mine", CORE.tracks[:-1], [0.6, 0.7])
     assert "not the leaderboard's overall score, which needs heating" in succeeds("table", tmp_path)
+
+
+@pytest.mark.parametrize(("release", "counts_maps"), [("0.1.0", False), ("0.2.0", True)])
+def test_stored_results_are_ranked_with_what_they_hold(release, counts_maps):
+    folder = ROOT / "tests" / "stored" / f"release-{release}" / "sweep"
+    rows = json.loads(succeeds("table", folder, "--format", "json"))["results"]
+    reference = next(each for each in rows if each["method"] != "dqn-masked")
+    assert (reference["score_low"] is not None) == counts_maps
+    assert ("leaves out the maps" in succeeds("table", folder)) != counts_maps
