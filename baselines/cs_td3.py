@@ -107,6 +107,11 @@ class Args(Settings):
         "epsilon_steps": (1_000, 30_000),
     }
 
+    @property
+    def point_width(self) -> float:
+        """Exploration never lands on a single allowed point, so it is widened to this share of the range."""
+        return 0.2
+
 
 class Critic(nn.Module):
     """Twin values of a state and an executed action. It never sees the intervals."""

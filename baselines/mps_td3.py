@@ -109,6 +109,11 @@ class Args(Settings):
     }
 
     @property
+    def point_width(self) -> float:
+        """Exploration never lands on a single allowed point, so it is widened to this share of the range."""
+        return 0.2
+
+    @property
     def method(self) -> str:
         return "mps-td3-published" if self.published_critic else super().method
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import pickle
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +12,25 @@ import torch
 
 from ..formats import run_folder
 from ..formats.scripts import import_script
+from ..spaces import action_space
 from ..support import files
+from ..wrappers import InTurn
 from .encoding import Encoder
 
 
 class TrainedPolicy:
-    """An agent's `act`, on batches of observations in the environment's units."""
+    """An agent's `act`, on batches of observations in the environment's units.
 
-    def __init__(self, agent: Any, encoder: Encoder) -> None:
+    `components` has the range of each component, if the agent chose several in turn.
+    """
+
+    def __init__(
+        self, agent: Any, encoder: Encoder, components: Sequence[Sequence[float]] | None = None
+    ) -> None:
         self.agent, self.encoder = agent, encoder
+        self._play: Callable[[Any], np.ndarray] = self._choose
+        if components is not None:
+            self._play = InTurn(self._choose, action_space(*zip(*components, strict=True)))
         self.begin_episodes([0])
 
     def begin_episodes(self, seeds: Sequence[int]) -> None:
@@ -30,6 +40,12 @@ class TrainedPolicy:
     def __call__(self, observation: Mapping[str, np.ndarray]) -> np.ndarray:
         if observation["observation"].ndim == 1:
             return self({key: value[None] for key, value in observation.items()})[0]
+        return self._play(observation).astype(np.float32, copy=False)
+
+    def _choose(self, observation: Mapping[str, np.ndarray]) -> np.ndarray:
+        if observation["interval_mask"].ndim > 2:
+            given = observation["interval_mask"].shape[1]
+            raise ValueError(f"the policy was trained on actions of 1 component, but is given {given}")
         # Random replacement draws even here; a stream of its own makes evaluation repeatable.
         with torch.random.fork_rng(devices=[]):
             torch.set_rng_state(self._random_state)
@@ -50,6 +66,7 @@ def load_policy(folder: files.PathLike) -> TrainedPolicy:
         encoder = Encoder.from_json(record["encoder"])
         with torch.random.fork_rng(devices=[]):
             agent = script.Agent(script.Args(**settings), encoder)
+        policy = TrainedPolicy(agent.eval(), encoder, record.get("components"))
     except (KeyError, TypeError, AttributeError) as error:
         raise ValueError(
             f"{folder}: {run_folder.RECORD} does not fit {run_folder.SCRIPT}: {error!r}"
@@ -58,4 +75,4 @@ def load_policy(folder: files.PathLike) -> TrainedPolicy:
         agent.load_state_dict(torch.load(weights, map_location="cpu", weights_only=True))
     except (OSError, RuntimeError, EOFError, KeyError, TypeError, pickle.UnpicklingError) as error:
         raise ValueError(f"{weights}: not this run's weights ({type(error).__name__})") from error
-    return TrainedPolicy(agent.eval(), encoder)
+    return policy

@@ -101,6 +101,7 @@ class Run:
             "settings": {**dataclasses.asdict(settings), "out": None},
             "flags": settings.flags(),
             "encoder": dataclasses.asdict(self.task.encoder),
+            "components": self.task.components,
             "curve": self.curve,
         }
         weights = io.BytesIO()

@@ -10,6 +10,7 @@ from torch import Tensor
 
 from ..envs.infos import InfoReader, Outcome
 from ..envs.making import make_vector
+from ..wrappers.vector import SequentialActions
 from .encoding import Encoder
 from .settings import Settings
 from .view import View, as_tensor
@@ -36,6 +37,12 @@ class Task:
         if agents > 1:
             self.env.close()
             self.env = make_vector(settings.env_id, max(settings.slots // agents, 1))
+        # With several components the learner chooses one a step, and these are the ranges of all.
+        self.components: list[list[float]] | None = None
+        actions = self.env.single_action_space
+        if actions.shape != (1,):
+            self.components = np.column_stack([actions.low, actions.high]).tolist()
+            self.env = SequentialActions(self.env)
         self.slots: int = self.env.num_envs
         self.budget, self.device = settings.total_timesteps, torch.device(settings.device)
         if self.budget < self.slots:
