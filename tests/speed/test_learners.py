@@ -1,48 +1,65 @@
-"""Our learners beside Stable-Baselines3's, with equal environments, networks, batches and updates a step."""
+"""Our PPO and TD3 beside the first release's, and beside those of Stable-Baselines3 and SBX.
 
-import gymnasium as gym
+The learners take turns on one core, so the machine's drift falls on all. A first round, in which each
+compiles whatever it compiles, is not counted.
+"""
+
+import os
+import statistics
+import subprocess
+import sys
+from contextlib import ExitStack
+from importlib.util import find_spec
+from pathlib import Path
+
 import pytest
-import torch
-from interval_envs.baselines import ppo, td3
-from stable_baselines3 import PPO, TD3
-from stable_baselines3.common.vec_env import DummyVecEnv
 
-from interval_envs.wrappers import FlattenIntervals, NormalizeAction, ProjectAction
-
-ID, ENVS, STEPS = "IntervalObstacle-v0", 16, 15_360
-NETWORKS = {"net_arch": [64, 64], "activation_fn": torch.nn.ReLU}
-THEIRS = {
-    "PPO": lambda env: PPO("MlpPolicy", env, n_steps=24, batch_size=96, n_epochs=4, policy_kwargs=NETWORKS),
-    "TD3": lambda env: TD3("MlpPolicy", env, batch_size=128, learning_starts=1000, policy_kwargs=NETWORKS),
-}
-OURS = {
-    "PPO": (ppo, {"rollout_steps": 24, "minibatch_size": 96, "epochs": 4}),
-    "TD3": (
-        td3,
-        {"batch_size": 128, "learning_starts": 1000, "updates_per_step": 1.0, "priority_alpha": 0.0},
-    ),
-}
+ROUNDS = Path(__file__).with_name("learner_rounds.py")
+PEERS = {"Stable-Baselines3": "stable_baselines3", "SBX": "sbx"}
+WARM_UP = 3_840
+pytestmark = pytest.mark.parametrize("algorithm", ["PPO", "TD3"])
 
 
-@pytest.mark.parametrize("name", THEIRS)
-def test_stable_baselines3(measure, name):
-    def play():
-        env = DummyVecEnv([lambda: FlattenIntervals(NormalizeAction(ProjectAction(gym.make(ID))))] * ENVS)
-        return THEIRS[name](env).learn(STEPS).num_timesteps
+@pytest.fixture
+def start(algorithm):
+    """Start and warm a learner. The result trains for some steps and returns the seconds taken."""
 
-    torch.set_num_threads(1)
-    measure(f"Stable-Baselines3 {name}", play, rounds=2)
-
-
-@pytest.mark.parametrize("name", OURS)
-def test_ours(measure, name, tmp_path):
-    def play():
-        module, settings = OURS[name]
-        module.train(
-            module.Args(
-                ID, STEPS, out=str(tmp_path), overwrite=True, num_envs=ENVS, progress=False, **settings
+    def learner(library, setup, folder=None):
+        process = processes.enter_context(
+            subprocess.Popen(
+                [sys.executable, ROUNDS, library, algorithm, setup],
+                env={**os.environ, "OMP_NUM_THREADS": "1", **({"PYTHONPATH": folder} if folder else {})},
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                text=True,
             )
         )
-        return STEPS
+        assert process.stdout.readline().startswith(str(folder or ""))
 
-    measure(f"our {name}", play, (f"Stable-Baselines3 {name}", 1.5), rounds=2)
+        def seconds(steps):
+            print(steps, file=process.stdin, flush=True)
+            return float(process.stdout.readline())
+
+        seconds(WARM_UP)
+        return seconds
+
+    with ExitStack() as processes:
+        yield learner
+
+
+def test_a_default_run_beside_the_release(algorithm, start, release, say):
+    now, before = start("interval_envs", "default"), start("interval_envs", "default", release)
+    first, theirs, second = (learner(800_000) for learner in (now, before, now))
+    ours = (first + second) / 2
+    say(f"default {algorithm}, 800,000 steps: {ours:.1f} s, {theirs / ours:.2f}× the release (aim: 1.3×)")
+
+
+def test_beside_the_peers(algorithm, start, say):
+    if not find_spec("sbx"):
+        pytest.skip("the comparison needs SBX: pip install -e '.[peers]'")
+    steps = 7_680
+    learners = {name: start(each, "equal") for name, each in {"ours": "interval_envs", **PEERS}.items()}
+    rounds = [{name: learner(steps) for name, learner in learners.items()} for _ in range(5)]
+    rates = (f"{name} {steps / statistics.median(each[name] for each in rounds):,.0f}" for name in learners)
+    ratio = min(statistics.median(each[name] / each["ours"] for each in rounds) for name in PEERS)
+    say(f"{algorithm} steps a second: {', '.join(rates)}; {ratio:.2f}× the faster peer (aim: 2.6×)")

@@ -1,0 +1,63 @@
+"""One library's learner in a process of its own, on one core: `learner_rounds.py LIBRARY ALGORITHM SETUP`.
+
+Each line of standard input is a number of steps to train for, and is answered with the CPU seconds taken.
+"""
+
+import importlib
+import os
+import sys
+import tempfile
+import time
+
+ID, ENVS, LAYERS = "IntervalObstacle-v0", 16, [64, 64]
+ROLLOUT, MINIBATCH, EPOCHS, BATCH = 24, 96, 4, 128
+
+
+def ours(algorithm, setup):
+    """Each round is a whole run, with its start, its logs and its folder."""
+    module = importlib.import_module(f"interval_envs.baselines.{algorithm.lower()}")
+    equal = {
+        "PPO": {"rollout_steps": ROLLOUT, "minibatch_size": MINIBATCH, "epochs": EPOCHS},
+        "TD3": {"batch_size": BATCH, "learning_starts": BATCH, "updates_per_step": 1.0},
+    }
+    settings = {"num_envs": ENVS, **equal[algorithm]} if setup == "equal" else {}
+
+    def learn(steps):
+        with tempfile.TemporaryDirectory() as folder:
+            module.train(module.Args(ID, steps, out=folder, progress=False, **settings))
+
+    return learn
+
+
+def peer(library, algorithm):
+    """One model goes on learning, so that SBX compiles nothing after the first round."""
+    import gymnasium as gym
+    import torch
+
+    from interval_envs.sb3 import as_vec_env
+    from interval_envs.wrappers import vector
+
+    torch.set_num_threads(1)
+    envs = vector.ProjectAction(gym.make_vec(ID, ENVS, autoreset_mode="same-step"))
+    envs = as_vec_env(vector.FlattenIntervals(vector.NormalizeAction(envs)))
+    relu = importlib.import_module("flax.linen").relu if library == "sbx" else torch.nn.ReLU
+    equal = {
+        "PPO": {"n_steps": ROLLOUT, "batch_size": MINIBATCH, "n_epochs": EPOCHS},
+        "TD3": {"batch_size": BATCH, "learning_starts": BATCH, "buffer_size": 200_000},
+    }
+    networks = {"net_arch": LAYERS, "activation_fn": relu}
+    kind = getattr(importlib.import_module(library), algorithm)
+    model = kind("MlpPolicy", envs, policy_kwargs=networks, seed=0, **equal[algorithm])
+    return lambda steps: model.learn(steps, log_interval=None, reset_num_timesteps=False)
+
+
+if __name__ == "__main__":
+    library, algorithm, setup = sys.argv[1:]
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    learn = ours(algorithm, setup) if library == "interval_envs" else peer(library, algorithm)
+    print(sys.modules["interval_envs"].__file__, flush=True)
+    for line in sys.stdin:
+        started = time.process_time()
+        learn(int(line))
+        print(time.process_time() - started, flush=True)
