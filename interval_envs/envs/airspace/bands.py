@@ -24,9 +24,9 @@ SKIN = 1e-8
 # A needless edge does no harm and a missed one does, so doubtful ones are kept.
 _DOUBT = 1e-6
 _EDGES = 8
-# Room for one aircraft's edges, the threats, and the intervals: an aircraft forbids at most two arcs.
+# Room for one aircraft's edges, the threats, and the intervals: six edges add at most three.
 _SLOPES = _EDGES + 4 * MAX_TRAFFIC
-SCRATCH = _SLOPES + 2 * (2 * MAX_TRAFFIC + 2)
+SCRATCH = _SLOPES + 2 * (3 * MAX_TRAFFIC + 2)
 
 
 @inlined
@@ -148,7 +148,7 @@ def allowed_turns(
 ) -> tuple[int, float]:
     """Write a pose's allowed turns into `pieces`. Returns their count, and the look-ahead in force."""
     edges, threats = scratch[:_EDGES], scratch[_EDGES:_SLOPES].reshape(MAX_TRAFFIC, 4)
-    slopes = scratch[_SLOPES:SCRATCH].reshape(2 * MAX_TRAFFIC + 2, 2)
+    slopes = scratch[_SLOPES:SCRATCH].reshape(3 * MAX_TRAFFIC + 2, 2)
     near, ahead = _find_threats(threats, rules, traffic, x, y, heading, steps), rules.look_ahead
     while True:
         count = start_set(slopes, -rules.max_slope, rules.max_slope)

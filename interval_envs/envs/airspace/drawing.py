@@ -70,7 +70,7 @@ def stage(core: Any, world: int) -> Picture:
             Shape("line", "pointer", (x, _BOTTOM - 5, x, _BOTTOM)),
             text("reading", words, x, _BOTTOM + 12, 0.5),
         ]
-    legend = f"rings: {rules.separation:g} NM, red if they close a heading; lines: 1 min ahead"
+    legend = f"rings: {rules.separation:g} NM, red if they close a heading; vectors: 1 min"
     shapes.append(text("reading", legend, WIDTH / 2, _BOTTOM + 31, 0.5))
     limits = {"xlim": axes.x, "ylim": axes.y, "xlabel": "x (NM)", "ylabel": "y (NM)"}
     return framed(_HEIGHT, _AREA, shapes)._replace(axes=limits)
@@ -105,9 +105,9 @@ def moment(core: Any, world: int, trail: np.ndarray) -> list[Shape]:
         leader = _pixels(axes, place, place + velocity * _LEADER_SECONDS / rules.step_seconds)
         if _in_view(centre := leader[:2], ring):
             threat = _closes_a_heading(core, world, aircraft, steps, ahead)
-            rim, body, width = ("forbidden rim", "violator", 1.6) if threat else ("marker", "marker", 0.8)
-            shapes.append(Shape("arc", rim, centre, (max(ring - width, 0), ring, 0, 360)))
-            shapes.append(_symbol(body, centre, 6 * _DART * cmath.rect(1, cmath.phase(velocity))))
+            role, width = ("violator", 1.6) if threat else ("marker", 0.8)
+            shapes.append(Shape("arc", role, centre, (max(ring - width, 0), ring, 0, 360)))
+            shapes.append(_symbol(role, centre, 6 * _DART * cmath.rect(1, cmath.phase(velocity))))
             shapes.append(Shape("line", "pointer", leader))
 
     outlook = f"look-ahead {seconds:g} s" if out.mask[world, 0] else "no heading is safe"
