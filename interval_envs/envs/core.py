@@ -71,7 +71,8 @@ class Core(ABC):
     ) -> None:
         """Begin an episode in the marked worlds, or in all. One without a seed goes on with its stream."""
         worlds = np.ones(self.num_worlds, np.bool_) if worlds is None else worlds
-        if options:
+        # Minari passes its own option on to the environment.
+        if options := {key: value for key, value in (options or {}).items() if key != "minari_autoseed"}:
             checks.known_keys("reset option", options, self.reset_options)
             self._prepare(options, worlds)
         self._seed(seeds)
