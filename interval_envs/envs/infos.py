@@ -36,7 +36,7 @@ def flag(info: Mapping[str, Any], key: str, among: np.ndarray) -> np.ndarray:
                 f"info[{key!r}] must be one truth value a step, got the shape {values.shape[1:]}"
             )
         found = values.reshape(-1).astype(np.bool_) & among
-    if "final_info" in info:
+    if "final_obs" in info and "final_info" in info:
         ended = info["_final_info"]
         found = np.where(ended, flag(info["final_info"], key, among), found)
     return found

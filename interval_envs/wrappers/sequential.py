@@ -6,6 +6,7 @@ import inspect
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 from gymnasium.vector.utils import batch_space, iterate
@@ -100,6 +101,8 @@ class Sequential(Transform):
 
     def act(self, actions: np.ndarray, live: np.ndarray) -> np.ndarray:
         """Set one component, and return all so far."""
+        if self.complete:
+            raise gym.error.ResetNeeded("the environment failed in its last step: call reset() before step()")
         turn, values = self.turn, np.zeros(self.slots)
         low, high = self._ranges[turn]
         self.trapped, self.violation = live & (self.mask[:, 0] == 0), live.copy()

@@ -224,19 +224,28 @@ class SequentialActions(_Wrapper):
             env, sequential.Sequential, allowed=allowed, max_intervals=max_intervals, penalty=penalty
         )
         self._waits = self.autoreset_mode is AutoresetMode.NEXT_STEP and self.transform.components > 1
+        # Slots that need a reset first. The environment inside would say so only after the last component.
+        self._over = np.zeros(self.num_envs, np.bool_)
         self.metadata = {**self.transform.metadata, **({IDLE_SLOTS: True} if self._waits else {})}
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
-        if len(self.transform.mask) and self.transform.turn and not reset_mask(options, self.num_envs).all():
+        marked = reset_mask(options, self.num_envs)
+        if len(self.transform.mask) and self.transform.turn and not marked.all():
             raise ValueError(
                 "SequentialActions can reset some slots only before a move's first component,"
                 " since all slots choose the same one; wrap each environment instead"
             )
         observation, info = super().reset(seed=seed, options=options)
+        self._over &= ~marked
         _report(info, self._idle(~self._reader.restarting))
         return observation, info
 
     def step(self, actions: Any) -> Step:
+        if self._over.any():
+            raise gym.error.ResetNeeded(
+                f"slot {self._over.argmax()} has ended and autoreset is disabled:"
+                " call reset(options={'reset_mask': ...}) before step()"
+            )
         actions, transform = self._act(actions), self.transform
         if transform.complete:
             return self._step_inside(actions)
@@ -252,6 +261,7 @@ class SequentialActions(_Wrapper):
         self, rewards: np.ndarray, live: np.ndarray, ended: np.ndarray, info: dict[str, Any]
     ) -> tuple[np.ndarray, Reports]:
         rewards, reports = self.transform.conclude(rewards, live, ended)
+        self._over = ended & (self.autoreset_mode is AutoresetMode.DISABLED)
         if self.transform.own_sets:
             # Where the sets shown are noisy, only the environment knows.
             reports["violation"] = (reports["violation"][0] | flag(info, "violation", live), live)

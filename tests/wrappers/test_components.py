@@ -1,6 +1,7 @@
 import gymnasium as gym
 import numpy as np
 import pytest
+from sb3_contrib import MaskablePPO
 from toy_envs import Plant, loads
 
 from interval_envs import (
@@ -96,6 +97,15 @@ def test_discrete_actions_have_the_masks_of_sb3_contrib():
     with pytest.raises(ValueError, match="from 0 to 4"):
         env.step([0, 5, 0])
     assert wrappers.FlattenIntervals(env).reset(seed=0)[0].shape == (4 + 3 * 6 + 15,)
+
+
+def test_maskable_ppo_takes_the_masks():
+    env = wrappers.DiscretizeAction(gym.make(TRACK.env_id), 5)
+    model = MaskablePPO("MultiInputPolicy", env, n_steps=16, batch_size=16, n_epochs=1, seed=0).learn(16)
+    episodes = evaluate(
+        lambda seen: model.predict(seen, action_masks=seen["action_mask"])[0], TRACK, like=env
+    )
+    assert episodes.summary()["violations"] == 0
 
 
 def test_flattening_scales_each_component_by_its_own_range():

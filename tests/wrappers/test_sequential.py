@@ -125,6 +125,17 @@ def test_the_track_sees_a_forbidden_choice():
         evaluate(policy, "empty")
 
 
+def test_a_step_that_needs_a_reset_is_refused_before_anything_is_chosen():
+    envs = wrappers.vector.SequentialActions(SyncVectorEnv([Plant] * 2, autoreset_mode="Disabled"), SUM)
+    envs.reset(seed=0)
+    while not (ended := envs.step(np.zeros(2))[2]).any():
+        pass
+    with pytest.raises(gym.error.ResetNeeded, match="autoreset is disabled"):
+        envs.step(np.zeros(2))
+    envs.reset(options={"reset_mask": ended})
+    assert envs.step(np.zeros(2))[0]["observation"][:, 4:7].tolist() == [[0, 1, 0]] * 2
+
+
 def reset_one_slot_within_a_move():
     envs = wrappers.vector.SequentialActions(gym.make_vec("Plant-v0", 2))
     envs.reset()
