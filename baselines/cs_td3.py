@@ -5,8 +5,6 @@ interval, and the critic picks among the results, when acting and in the target 
 interval, so it needs no padding, and copes with restrictions that training never showed.
 """
 
-from __future__ import annotations
-
 import copy
 from dataclasses import dataclass
 from typing import ClassVar
@@ -201,7 +199,7 @@ class Learner:
 
 
 def train(args: Args) -> None:
-    with Run(args, __file__) as run:
+    with Run(args) as run:
         task = run.task
         agent = Agent(args, task.encoder).to(task.device)
         replay = Replay(task, args.buffer_size, args.priority_alpha, args.priority_beta)

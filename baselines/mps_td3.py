@@ -4,8 +4,6 @@ The actor proposes one action inside each allowed interval, and the critic picks
 Every interval of every observation goes through the networks in one batch, so their number is not bounded.
 """
 
-from __future__ import annotations
-
 import copy
 from dataclasses import dataclass
 from typing import ClassVar
@@ -238,7 +236,7 @@ class Learner:
 
 
 def train(args: Args) -> None:
-    with Run(args, __file__) as run:
+    with Run(args) as run:
         task = run.task
         agent = Agent(args, task.encoder).to(task.device)
         replay = Replay(task, args.buffer_size, args.priority_alpha, args.priority_beta)

@@ -4,8 +4,6 @@ The action range is cut into equal bins. The actor proposes a continuous action 
 each proposal in a pass of its own, and the best bin that the mask leaves open is played.
 """
 
-from __future__ import annotations
-
 import copy
 from dataclasses import dataclass
 from typing import ClassVar
@@ -218,7 +216,7 @@ class Learner:
 
 
 def train(args: Args) -> None:
-    with Run(args, __file__) as run:
+    with Run(args) as run:
         task = run.task
         agent = Agent(args, task.encoder).to(task.device)
         replay = Replay(task, args.buffer_size, args.priority_alpha, args.priority_beta)

@@ -4,8 +4,6 @@ The networks read the padded intervals beside the state. The policy gradient use
 not the executed action, because only the choice has the probability that the ratio needs.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
@@ -166,7 +164,7 @@ def update(args: Args, agent: Agent, optimizer: Adam, rollout: Rollout) -> Tenso
 
 
 def train(args: Args) -> None:
-    with Run(args, __file__) as run:
+    with Run(args) as run:
         task = run.task
         agent = Agent(args, task.encoder).to(task.device)
         optimizer = Adam(agent.parameters(), args.learning_rate, eps=1e-5)

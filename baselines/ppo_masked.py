@@ -4,8 +4,6 @@ Where intervals exist but none holds one of the actions, the agent must play a f
 counts as a violation.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -128,7 +126,7 @@ def update(args: Args, agent: Agent, optimizer: Adam, rollout: Rollout) -> Tenso
 
 
 def train(args: Args) -> None:
-    with Run(args, __file__) as run:
+    with Run(args) as run:
         task = run.task
         agent = Agent(args, task.encoder).to(task.device)
         optimizer = Adam(agent.parameters(), args.learning_rate, eps=1e-5)

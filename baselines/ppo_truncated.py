@@ -4,8 +4,6 @@ The policy samples only allowed actions, and the ratio and the entropy use its e
 gradient is that of the policy which really acts, where projection hides a part of it in the environment.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -119,7 +117,7 @@ def update(args: Args, agent: Agent, optimizer: Adam, rollout: Rollout) -> Tenso
 
 
 def train(args: Args) -> None:
-    with Run(args, __file__) as run:
+    with Run(args) as run:
         task = run.task
         agent = Agent(args, task.encoder).to(task.device)
         optimizer = Adam(agent.parameters(), args.learning_rate, eps=1e-5)

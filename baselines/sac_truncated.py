@@ -4,8 +4,6 @@ Sampling and entropy are exact, so the policy never leaves the set and piles no 
 Expectations take one draw in each interval, weighted by that interval's probability.
 """
 
-from __future__ import annotations
-
 import copy
 import math
 from dataclasses import dataclass
@@ -193,7 +191,7 @@ class Learner:
 
 
 def train(args: Args) -> None:
-    with Run(args, __file__) as run:
+    with Run(args) as run:
         task = run.task
         agent = Agent(args, task.encoder).to(task.device)
         replay = Replay(task, args.buffer_size, args.priority_alpha, args.priority_beta)

@@ -4,8 +4,6 @@ The networks read the padded intervals beside the state. They learn from the age
 the executed action, so to them the handling of restrictions is a part of the environment.
 """
 
-from __future__ import annotations
-
 import copy
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
@@ -227,7 +225,7 @@ class Learner:
 
 
 def train(args: Args) -> None:
-    with Run(args, __file__) as run:
+    with Run(args) as run:
         task = run.task
         agent = Agent(args, task.encoder).to(task.device)
         replay = Replay(task, args.buffer_size, args.priority_alpha, args.priority_beta)

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import dataclasses
-import types
-import typing
 from pathlib import Path
 from typing import Any
 
 from ..envs.registration import FOLDERS
 from ..support import checks, files
+from .values import converted, declared_types
 
 FORMAT = 1
 SHIPPED = {path.stem: path for folder in FOLDERS.values() for path in sorted(folder.glob("*.toml"))}
@@ -31,29 +29,11 @@ def read_preset(name: str, method: str, settings_type: type) -> dict[str, Any]:
     shared, own = tables.get(EVERY_METHOD, {}), tables.get(method, {} if EVERY_METHOD in tables else None)
     if not (isinstance(shared, dict) and isinstance(own, dict)):
         raise ValueError(f"{path}: no table [{method}]; it has {', '.join(tables) or 'none'}")
-    hints, known = (
-        typing.get_type_hints(settings_type),
-        [each.name for each in dataclasses.fields(settings_type)],
-    )
+    hints = declared_types(settings_type)
     try:
-        checks.known_keys("setting", own, known)
+        checks.known_keys("setting", own, hints)
         return {
-            key: _converted(key, value, hints[key])
-            for key, value in {**shared, **own}.items()
-            if key in known
+            key: converted(key, value, hints[key]) for key, value in {**shared, **own}.items() if key in hints
         }
     except ValueError as error:
         raise ValueError(f"{path}: [{method}]: {error}") from None
-
-
-def _converted(key: str, value: Any, hint: Any) -> Any:
-    origin, options = typing.get_origin(hint), typing.get_args(hint)
-    if origin in (types.UnionType, typing.Union):
-        return _converted(key, value, options[0])
-    if origin is typing.Literal:
-        return checks.choice(key, value, options)
-    if origin is tuple and isinstance(value, list):
-        return tuple(_converted(key, item, options[0]) for item in value)
-    if type(value) is hint or (hint is float and type(value) is int):
-        return hint(value)
-    raise ValueError(f"{key} must be of type {getattr(hint, '__name__', hint)}, got {checks.shown(value)}")

@@ -7,7 +7,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from ..support import files
+from ..support import checks, files
 from ..version import __version__
 
 FORMAT = 1
@@ -35,6 +35,11 @@ def read_record(folder: files.PathLike) -> dict[str, Any]:
     if not isinstance(record, dict):
         raise ValueError(f"{path}: must hold one JSON object")
     files.check_format(path, record.get("format"), FORMAT)
+    # Tools that rewrite JSON may turn 1 into 1.0. The settings are read by their declared types.
+    for key in record.keys() & {"format", "seed", "total_timesteps", "steps", "violations"}:
+        record[key] = checks.as_whole(record[key])
+    if isinstance(curve := record.get("curve"), dict) and isinstance(curve.get("step"), list):
+        curve["step"] = [checks.as_whole(step) for step in curve["step"]]
     for key, kind in (("method", str), ("env_id", str), ("seed", int), ("total_timesteps", int)):
         if not isinstance(record.get(key), kind):
             raise ValueError(f"{path}: {key} is missing or is not of type {kind.__name__}")

@@ -11,6 +11,7 @@ import numpy as np
 from torch import Tensor
 
 from ..intervals import points
+from ..support import checks
 from ..support.jit import kernel
 from ..support.scaling import ROUNDING, StateScaler
 from .view import View, as_tensor
@@ -36,7 +37,12 @@ class Encoder:
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Encoder:
-        return cls(**{**stored, "scaler": StateScaler(**stored["scaler"])})
+        scaler = {
+            **stored["scaler"],
+            "angles": [checks.as_whole(each) for each in stored["scaler"]["angles"]],
+        }
+        rows = checks.as_whole(stored["max_intervals"])
+        return cls(**{**stored, "scaler": StateScaler(**scaler), "max_intervals": rows})
 
     @property
     def state_size(self) -> int:

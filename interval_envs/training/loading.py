@@ -16,6 +16,7 @@ from ..spaces import action_space
 from ..support import files
 from ..wrappers import InTurn
 from .encoding import Encoder
+from .settings import from_json
 
 
 class TrainedPolicy:
@@ -60,14 +61,11 @@ def load_policy(folder: files.PathLike) -> TrainedPolicy:
     script = import_script(Path(folder, run_folder.SCRIPT))
     weights = Path(folder, run_folder.WEIGHTS)
     try:
-        settings = {
-            key: tuple(item) if isinstance(item, list) else item for key, item in record["settings"].items()
-        }
         encoder = Encoder.from_json(record["encoder"])
         with torch.random.fork_rng(devices=[]):
-            agent = script.Agent(script.Args(**settings), encoder)
+            agent = script.Agent(from_json(script.Args, record["settings"]), encoder)
         policy = TrainedPolicy(agent.eval(), encoder, record.get("components"))
-    except (KeyError, TypeError, AttributeError) as error:
+    except (KeyError, TypeError, AttributeError, ValueError) as error:
         raise ValueError(
             f"{folder}: {run_folder.RECORD} does not fit {run_folder.SCRIPT}: {error!r}"
         ) from error

@@ -15,7 +15,7 @@ from torch import Tensor, nn
 from torch.utils.tensorboard import SummaryWriter
 from tqdm import tqdm
 
-from ..formats import run_folder
+from ..formats import run_folder, sessions
 from ..support import files
 from .settings import Settings
 from .task import Task
@@ -25,11 +25,15 @@ _LARGE_BLOCK = 30 * 2**20
 
 
 class Run:
-    """Use it as `with Run(args, __file__) as run`; call `log` in the loop and `save` at the end."""
+    """Use it as `with Run(args) as run`; call `log` in the loop and `save` at the end.
 
-    def __init__(self, settings: Settings, script: files.PathLike) -> None:
+    The folder keeps `script`, by default the code that makes this call, from which the policy is rebuilt.
+    """
+
+    def __init__(self, settings: Settings, script: files.PathLike | None = None) -> None:
         settings.check()
-        self.settings, self._script = settings, Path(script).read_bytes()
+        self.settings = settings
+        self._script = Path(script).read_bytes() if script else sessions.script_of(sys._getframe(1))
         stamp = time.strftime("%Y%m%d-%H%M%S")
         self.folder = Path(settings.out or f"runs/{settings.method}-seed{settings.seed}-{stamp}")
         if (self.folder / run_folder.RECORD).exists() and not settings.overwrite:
@@ -98,7 +102,7 @@ class Run:
             "violations": self.task.violations,
             "wall_time": round(time.perf_counter() - self._started, 2),
             "versions": run_folder.versions(),
-            "settings": {**dataclasses.asdict(settings), "out": None},
+            "settings": {**settings.to_json(), "out": None},
             "flags": settings.flags(),
             "encoder": dataclasses.asdict(self.task.encoder),
             "components": self.task.components,

@@ -1,17 +1,19 @@
-"""A baseline's command line: the flags that all share, presets, and checks."""
+"""A baseline's settings, the same as flags and from Python: those that all share, presets and checks."""
 
 from __future__ import annotations
 
 import dataclasses
 import gc
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 
 import torch
 import tyro
 
+from ..formats import sessions, values
 from ..formats.presets import read_preset
 from ..formats.run_folder import INCIDENTAL
 from ..support import checks
@@ -30,8 +32,34 @@ _WHOLE_RANGES = {
 _MAX_LAYER = 2**14
 
 
+class _Given:
+    """Remembers which fields of a dataclass were given or assigned, even if as their defaults."""
+
+    # Slots keep these out of `vars`. `_basis` is what the other fields were last derived from.
+    __slots__ = ("_basis", "_given")
+    _basis: Any
+    _given: frozenset[str]
+
+    def __new__(cls, *placed: Any, **named: Any) -> Self:
+        self = super().__new__(cls)
+        positional = [field.name for field in dataclasses.fields(cls) if field.init and not field.kw_only]  # type: ignore[arg-type]
+        self._basis, self._given = None, frozenset([*positional[: len(placed)], *named])
+        # `dataclasses.replace` passes every field, which would leave a new preset nothing to set.
+        caller = sys._getframe(1)
+        if caller.f_globals is vars(dataclasses):
+            source = caller.f_locals[caller.f_code.co_varnames[0]]
+            changed = {name for name, value in named.items() if value is not getattr(source, name, None)}
+            self._basis, self._given = source._basis, source._given | changed
+        return self
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in vars(self):
+            self._given |= {name}
+        super().__setattr__(name, value)
+
+
 @dataclass
-class Settings:
+class Settings(_Given):
     """The flags that every baseline has."""
 
     # Each method of the file, with the settings that choose it. The harness reads this and `search_space`
@@ -61,6 +89,36 @@ class Settings:
     progress: bool = True
     """show a progress bar on standard error"""
 
+    def __post_init__(self) -> None:
+        self._complete()
+
+    def _complete(self) -> None:
+        """Give each value its declared type, and take those not given from the variant and the preset."""
+        fields, hints, current = dataclasses.fields(self), values.declared_types(type(self)), vars(self)
+        for field in fields:
+            value = current.get(field.name, field.default)
+            if value is not field.default and value is not None:
+                is_truth = hints[field.name] is bool and isinstance(value, int) and value in (0, 1)
+                # A value of the wrong type is for `check` to refuse.
+                with suppress(ValueError):
+                    current[field.name] = (
+                        bool(value) if is_truth else values.converted(field.name, value, hints[field.name])
+                    )
+        unset = [field for field in fields if field.init and field.name not in self._given]
+        basis = self._derivation()
+        if not unset or basis == self._basis:
+            return
+        for field in unset:
+            current[field.name] = (
+                field.default_factory() if callable(field.default_factory) else field.default
+            )
+        defaults = _defaults(self)
+        current.update({field.name: defaults[field.name] for field in unset if field.name in defaults})
+        self._basis = self._derivation()
+
+    def _derivation(self) -> tuple[Any, ...]:
+        return self.preset, self.preset_table, self.method_defaults()
+
     @property
     def method(self) -> str:
         """The method's name in run folders and tables: the last of `methods` whose settings these are."""
@@ -78,7 +136,7 @@ class Settings:
         return 0.0
 
     def method_defaults(self) -> dict[str, Any]:
-        """Defaults on the command line for the chosen variant, where they differ from the file's."""
+        """Defaults for the chosen variant, where they differ from the file's."""
         return {}
 
     @property
@@ -97,12 +155,22 @@ class Settings:
             if isinstance(value, bool):
                 words.append(f"--{name}" if value else f"--no-{name}")
             else:
-                words += [f"--{name}", *map(str, value if isinstance(value, tuple) else [value])]
+                shown = values.stored(name, value)
+                words += [f"--{name}", *map(str, shown if isinstance(shown, list) else [shown])]
         return words
 
+    def to_json(self) -> dict[str, Any]:
+        return {
+            each.name: values.stored(each.name, getattr(self, each.name)) for each in dataclasses.fields(self)
+        }
+
     def check(self) -> None:
+        self._complete()
+        hints = values.declared_types(type(self))
         for field in dataclasses.fields(self):
             name, value = field.name, getattr(self, field.name)
+            if field.init and value is not field.default:
+                values.converted(name, value, hints[name])
             if not hasattr(Settings, name) and not _is_count_or_rate(field.default):
                 continue
             if isinstance(value, tuple):
@@ -115,6 +183,7 @@ class Settings:
             elif type(value) is int:
                 least = 0 if field.default == 0 else 1
                 checks.whole(name, value, *_WHOLE_RANGES.get(name, (least, 10**12)))
+        self.to_json()
         try:
             torch.zeros(1, device=self.device).item()
         except (RuntimeError, AssertionError, ImportError) as error:
@@ -132,22 +201,42 @@ def _is_count_or_rate(default: Any) -> bool:
 S = TypeVar("S", bound=Settings)
 
 
+def _defaults(settings: Settings) -> dict[str, Any]:
+    """The variant's defaults, and over them the preset's values."""
+    if settings.preset is None:
+        return settings.method_defaults()
+    preset = values.converted("preset", settings.preset, str)
+    return {**settings.method_defaults(), **read_preset(preset, settings.preset_table, type(settings))}
+
+
 def parse(settings_type: type[S], argv: Sequence[str] | None = None) -> S:
     settings = tyro.cli(settings_type, args=argv, compact_help=False)
-    defaults = settings.method_defaults()
-    if settings.preset is not None:
-        defaults = {**defaults, **read_preset(settings.preset, settings.preset_table, settings_type)}
-    if defaults:
-        settings = tyro.cli(settings_type, args=argv, default=settings_type(**defaults))
+    if defaults := _defaults(settings):
+        given = {
+            each.name: getattr(settings, each.name) for each in dataclasses.fields(settings) if each.init
+        }
+        settings = tyro.cli(settings_type, args=argv, default=settings_type(**{**given, **defaults}))
     return settings
 
 
-def launch(settings_type: type[S], train: Callable[[S], Any]) -> None:
-    """Train with the command line's settings. Bad input ends with one line that names the cause."""
-    # Otherwise every full collection, the last at exit, walks through all that torch imported.
-    gc.freeze()
+def from_json(settings_type: type[S], stored: Mapping[str, Any]) -> S:
+    """The settings of a run. All are given, so its preset's file is not needed."""
+    given: Any = {key: tuple(item) if isinstance(item, list) else item for key, item in stored.items()}
+    return settings_type(**given)
+
+
+def launch(settings_type: type[S], train: Callable[[S], Any], argv: Sequence[str] | None = None) -> None:
+    """Train with the command line's settings, or with `argv`. Bad input ends with its cause in one line."""
+    in_notebook = sessions.shell() is not None
+    if in_notebook and sessions.file_of(sys._getframe(1)) is None:
+        # This command line is the kernel's own, and an error must not end the session.
+        train(parse(settings_type, argv or []))
+        return
+    if not in_notebook:
+        # Otherwise every full collection, the last at exit, walks through all that torch imported.
+        gc.freeze()
     try:
-        train(parse(settings_type))
+        train(parse(settings_type, argv))
     except (ValueError, OSError) as error:
         sys.exit(f"error: {' '.join(str(error).split())}")
     except KeyboardInterrupt:

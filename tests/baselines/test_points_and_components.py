@@ -9,6 +9,7 @@ import pytest
 import torch
 import toy_envs
 from interval_envs.benchmark.methods import METHODS
+from oracles import ROOT
 
 from interval_envs import TRACKS, Track, allowed, evaluate
 from interval_envs.training import Encoder, Settings, Task, load_policy
@@ -91,3 +92,15 @@ def test_each_component_spends_a_step_of_the_budget():
     while task.running:
         task.step(task.view.sample())
     assert (task.steps, len(task.env.unwrapped.envs[0].unwrapped.received)) == (60, 20)
+
+
+def test_a_stored_run_with_both_plays_as_it_did():
+    folder = ROOT / "tests" / "stored" / "points-and-components"
+    episodes = evaluate(load_policy(folder), Track("", "toy_envs:Plant-v0", range(4)))
+    actions = np.concatenate([episode.actions for episode in episodes])
+    np.testing.assert_allclose(actions, json.loads((folder / "actions.json").read_text()), atol=1e-4)
+    assert (actions[:, 1] == 0).any()
+
+
+def test_a_released_run_is_not_widened():
+    assert load_policy(ROOT / "tests" / "stored" / "format-1" / "run").encoder.point_width == 0
