@@ -99,6 +99,10 @@ class Core(ABC):
         low, high = self.action_range
         return [f"{action:g}{self.unit}" for action in (low, (low + high) / 2, high)]
 
+    def plan(self, slot: int, alone: bool = False) -> np.ndarray:
+        """The planner's actions from here to the goal, if it finds a way. `alone` ignores other agents."""
+        return np.zeros(0)
+
     def trace(self) -> np.ndarray:
         """A new array, with a row for each slot, of what the picture must recall of this step."""
         return self.out.observation.copy()

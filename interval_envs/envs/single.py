@@ -40,7 +40,7 @@ class IntervalEnv(gym.Env[Observation, Any]):
     def __init__(self, render_mode: str | None = None, **arguments: Any) -> None:
         self.core = make_core(self.core_type, 1, arguments, _time_limit())
         self.action_space = self.core.action_space
-        self.observation_space = self.core.observation_space
+        self.observation_space: Any = self.core.observation_space
         self.metadata = {**METADATA, **self.core.hints}
         self.render_mode = render_mode
         self._presenter = None if render_mode is None else Presenter(self.core, render_mode)

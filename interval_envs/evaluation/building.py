@@ -11,6 +11,8 @@ from ..support import files
 from .playing import evaluate
 from .tracks import DATA, EPISODES, FIRST_SEEDS, TRACKS, Track
 
+_MOST_TRIES = 100
+
 
 def build_track(name: str, first_seed: int, episodes: int = EPISODES) -> Track:
     """The first seeds from `first_seed` on whose maps the planner finds every goal."""
@@ -24,6 +26,8 @@ def build_track(name: str, first_seed: int, episodes: int = EPISODES) -> Track:
     shortest: list[int] = []
     seed = first_seed
     while len(seeds) < episodes:
+        if seed - first_seed > _MOST_TRIES * (len(seeds) + 1):
+            raise ValueError(f"the planner of {name} finds a path on fewer than 1 in {_MOST_TRIES} maps")
         env.reset(seed=seed)
         lengths = [len(core.plan(slot, alone=True)) for slot in range(core.agents)]
         if all(lengths):

@@ -40,7 +40,7 @@ def positive(name: str, value: Any, high: float = 1e9) -> float:
 
 def as_whole(value: Any) -> Any:
     """1.0 as 1, since many tools write it so. Anything else, and a float too large to be exact, as it is."""
-    exact = isinstance(value, float | np.floating) and value.is_integer() and abs(value) <= 2**53
+    exact = isinstance(value, float | np.floating) and value.is_integer() and abs(float(value)) <= 2**53
     return int(value) if exact else value
 
 

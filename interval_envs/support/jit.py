@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import functools
+import inspect
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import cgutils, codegen, compiler
 from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate
-from numba.extending import intrinsic
+from numba.extending import lower_builtin, type_callable
 from numba.np.arrayobj import populate_array
 
 from .kernel_cache import compiling
@@ -59,11 +61,14 @@ class _Kernel:
         return numba.types.Function(type(self.py_func.__name__, (AbstractTemplate,), members))
 
     def _signature(self, types: tuple[Any, ...], named: dict[str, Any]) -> Any:
-        if named:
-            raise TypeError(f"a kernel must pass {self.py_func.__name__} its arguments by position")
-        types = tuple(map(numba.types.unliteral, types))
+        parameters = inspect.signature(self.py_func)
+        given = parameters.bind(*types, **named).arguments
+        types = tuple(
+            numba.types.unliteral(given[name]) if name in given else numba.types.Omitted(each.default)
+            for name, each in parameters.parameters.items()
+        )
         if types not in self._linkable:
-            target, flags = cpu_target.target_context, compiler.Flags()
+            target, flags = cpu_target.target_context, cast(Any, compiler.Flags())
             cpu_target.options.parse_as_flags(
                 flags, {"nopython": True, "no_cpython_wrapper": True, **self._options}
             )
@@ -73,7 +78,7 @@ class _Kernel:
                 cpu_target.typing_context, target, self.py_func, types, None, flags, {}, library
             )
             target.insert_user_function(self, compiled.fndesc, [library])
-        return self._linkable[types].signature
+        return self._linkable[types].signature.replace(pysig=parameters)
 
 
 def kernel(function: F) -> F:
@@ -101,20 +106,27 @@ def call_without_dispatch(function: Any, *arguments: Any) -> None:
         _entry_points[function] = function.dispatcher.get_overload(function.dispatcher.signatures[0])
 
 
-@intrinsic(prefer_literal=True)
-def on_stack(typing_context: Any, count: Any, dtype: Any) -> Any:
+def on_stack(count: int, dtype: Any) -> np.ndarray:
     """In a kernel, an unfilled array of a constant size. It lasts for the call, so threads share none."""
-    array_type = numba.types.Array(dtype.dtype, 1, "C")
+    return np.empty(count, dtype)
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        item, array = (
-            context.get_data_type(array_type.dtype),
-            context.make_array(array_type)(context, builder),
+
+@type_callable(on_stack)
+def _type_on_stack(context: Any) -> Any:
+    def array_type(count: Any, dtype: Any) -> Any:
+        return (
+            numba.types.Array(dtype.dtype, 1, "C") if isinstance(count, numba.types.IntegerLiteral) else None
         )
-        length, size = map(cgutils.intp_t, (count.literal_value, context.get_abi_sizeof(item)))
-        data = cgutils.alloca_once(builder, item, length)
-        data.align = 32
-        populate_array(array, data, [length], [size], size, None)
-        return array._getvalue()
 
-    return array_type(count, dtype), generate
+    return array_type
+
+
+@lower_builtin(on_stack, numba.types.IntegerLiteral, numba.types.Any)
+def _lower_on_stack(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    item = context.get_data_type(signature.return_type.dtype)
+    array = context.make_array(signature.return_type)(context, builder)
+    length, size = map(cgutils.intp_t, (signature.args[0].literal_value, context.get_abi_sizeof(item)))
+    data = cgutils.alloca_once(builder, item, length)
+    data.align = 32
+    populate_array(array, data, [length], [size], size, None)
+    return array._getvalue()

@@ -78,7 +78,7 @@ def compiling(source: Path) -> Iterator[bool]:
 
     Of processes that start together, one compiles and says so, while the others wait to read its work.
     """
-    folder = _cache_directory(source) if source.is_file() else None
+    folder = _cache_directory(source) if source.is_file() and not _config.DISABLE_JIT else None
     with _this_process, ExitStack() as stack:
         if folder is not None:
             # On a file system without locks, each compiles for itself.

@@ -46,12 +46,12 @@ def _(value):
     return lambda value: value
 
 @inlined
-def doubled(value):
-    return 2 * value
+def doubled(value, factor=2):
+    return factor * value
 
 @kernel
 def first(value):
-    return slow(value) + doubled(1) + doubled(2)
+    return slow(value) + doubled(1) + doubled(value=2)
 """
 
 

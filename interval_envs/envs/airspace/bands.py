@@ -13,9 +13,9 @@ import math
 
 import numpy as np
 
+from ...support.angles import direction, unit_vector
 from ...support.jit import inlined, kernel
 from ..buffers import cut, start_set
-from ..discs.angles import direction, unit_vector
 from .config import MAX_TRAFFIC, Rules
 
 # Miles added to the separation for each step of look-ahead, against rounding. A shorter look-ahead asks for

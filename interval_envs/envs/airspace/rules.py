@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
+from ...support.angles import direction, unit_vector, wrap
 from ...support.jit import inlined, kernel
 from ...support.rng import normal, uniform
 from ..buffers import SUCCESS, TERMINATED, TRUNCATED, Buffers, clear_outcome, judge, publish, single_precision
-from ..discs.angles import direction, unit_vector, wrap
 from .bands import allowed_turns, seen_from
 from .config import Recipe, Rules
 

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from ...support.angles import arccos, direction, unit_vector, wrap
 from ...support.jit import inlined, kernel
 from ..buffers import cut
-from .angles import arccos, direction, unit_vector, wrap
 from .state import Rules
 
 

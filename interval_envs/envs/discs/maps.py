@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ...support.angles import unit_vector
 from ...support.jit import inlined, kernel, on_stack
 from ...support.limits import MAX_OBSTACLES
 from ...support.rng import clipped_normal, index_below, normal, uniform
-from .angles import unit_vector
 from .state import GRID, RANDOM, ROOMS, SHAPE_COUNT, SHAPE_STARTS, SQUARE, Recipe, Rules, Worlds
 
 TRIES = 4_000

@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
+from ...support.angles import direction, wrap
 from ...support.jit import kernel_with_memory
 from ..buffers import single_precision
-from .angles import direction, wrap
 from .rules import goal_distance, moved, with_step
 from .state import Rules, Worlds
 from .turns import turns_at

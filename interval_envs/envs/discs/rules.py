@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ...support.angles import direction, unit_vector, wrap
 from ...support.jit import inlined, kernel, on_stack
 from ..buffers import (
     IDLE,
@@ -20,7 +21,6 @@ from ..buffers import (
     publish,
     single_precision,
 )
-from .angles import direction, unit_vector, wrap
 from .geometry import block_wall
 from .layouts import lay_out
 from .state import BATCH, POSE, Library, Recipe, Rules, Worlds

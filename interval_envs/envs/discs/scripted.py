@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from ...support.angles import direction, unit_vector, wrap
 from ...support.jit import kernel
 from ..core import Observation
-from .angles import direction, unit_vector, wrap
 from .state import Rules
 from .steering import TRAPPED_TURN
 from .styles import Style

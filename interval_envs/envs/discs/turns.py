@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ...support.angles import wrap
 from ...support.jit import inlined, kernel, on_stack
 from ...support.limits import MAX_OBSTACLES, MAX_POLYGON_VERTICES
 from ..buffers import start_set
-from .angles import wrap
 from .geometry import (
     block,
     block_ends,
@@ -64,7 +64,7 @@ def _note_parts(
             edge + ((cross > 0.0) & (cross * cross < reach_squared * ((bx - ax) ** 2 + (by - ay) ** 2)))
         )
         ax, ay, faced = bx, by, cross > 0.0
-    return np.int64(point), np.int64(edge)
+    return int(point), int(edge)
 
 
 @kernel

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ...support.jit import inlined
+from .jit import inlined
 
 _TAN_22_5 = math.sqrt(2) - 1
 # atan(t) / t as a polynomial in t², interpolated at Chebyshev points up to tan(22.5°); highest power first.
