@@ -1,5 +1,6 @@
 """Every baseline on single allowed points and on actions of several components, with no flag for either."""
 
+import dataclasses
 import importlib
 import json
 
@@ -99,7 +100,11 @@ def test_a_stored_run_with_both_plays_as_it_did():
     episodes = evaluate(load_policy(folder), Track("", "toy_envs:Plant-v0", range(4)))
     actions = np.concatenate([episode.actions for episode in episodes])
     np.testing.assert_allclose(actions, json.loads((folder / "actions.json").read_text()), atol=1e-4)
-    assert (actions[:, 1] == 0).any()
+    # Masking scales onto the widened sets, so the same weights would play otherwise without the width.
+    policy = load_policy(folder)
+    policy.encoder = dataclasses.replace(policy.encoder, point_width=0.0)
+    unwidened = evaluate(policy, Track("", "toy_envs:Plant-v0", range(1)))[0].actions
+    assert abs(unwidened[0, 1] - actions[0, 1]) > 0.005
 
 
 def test_a_released_run_is_not_widened():
