@@ -15,7 +15,7 @@ test: $(VENV)/.has-dev
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 libraries: $(LIBRARIES)/.installed
-	$(LIBRARIES)/bin/python -m pytest tests/libraries
+	REQUIRE_MUJOCO=1 $(LIBRARIES)/bin/python -m pytest tests/libraries tests/examples/test_mujoco.py
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check

@@ -36,3 +36,8 @@ def test_a_data_set_with_infos_replays_from_the_seeds_that_minari_chose(name):
         np.testing.assert_array_equal(rewards, episode.rewards)
         for key in infos[0]:
             np.testing.assert_array_equal([info[key] for info in infos], episode.infos[key][1:])
+
+
+def test_its_own_reset_option_is_let_through():
+    env = minari.DataCollector(gym.make(ID))
+    assert env.reset(options={"minari_autoseed": False})[0] in env.observation_space

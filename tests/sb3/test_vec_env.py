@@ -1,5 +1,7 @@
 """The adapter against Stable-Baselines3's own `DummyVecEnv` over single environments."""
 
+import itertools
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -117,6 +119,21 @@ def test_an_agent_that_waits_for_its_world_has_one_episode(mode):
         assert (info["episode"]["r"], info["episode"]["l"]) == pytest.approx((returns[slot], longest))
         assert info["idle"] == (lengths[slot] < longest)
         np.testing.assert_equal((info["terminal_observation"]["observation"], info["is_success"]), last[slot])
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_our_episode_statistics_arrive_once_and_leave_out_the_waiting(mode):
+    worlds = gym.make_vec("IntervalNavigation-v0", 2, num_agents=3, autoreset_mode=mode)
+    envs = as_vec_env(wrappers.vector.RecordEpisodeStatistics(worlds))
+    envs.seed(1)
+    observation, waited = envs.reset(), 0
+    for _ in range(70):
+        observation, _, dones, infos = envs.step(greedy(observation))
+        assert ["episode" in info for info in infos] == dones.tolist()
+        for info in itertools.compress(infos, dones):
+            assert info["episode"]["l"] == info["terminal_observation"]["observation"][5]
+            waited += info["idle"]
+    assert waited
 
 
 @pytest.mark.parametrize("mode", MODES)
