@@ -26,7 +26,7 @@ lint: $(VENV)/.has-dev
 bounds: $(VENV)/.has-dev
 	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest tests/envs tests/wrappers tests/training
 
-speed: $(VENV)/.has-dev
+speed: $(VENV)/.has-dev $(VENV)/.has-peers
 	OMP_NUM_THREADS=1 $(BIN)/pytest tests/speed --benchmark-columns=min,median,max
 
 soak: $(VENV)/.has-dev

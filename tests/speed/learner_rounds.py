@@ -1,6 +1,7 @@
 """One library's learner in a process of its own, on one core: `learner_rounds.py LIBRARY ALGORITHM SETUP`.
 
-Each line of standard input is a number of steps to train for, and is answered with the CPU seconds taken.
+Each line of standard input is the length of a run, and is answered with the CPU seconds of the whole run and
+those of its steady part, scaled to the same length.
 """
 
 import importlib
@@ -11,10 +12,17 @@ import time
 
 ID, ENVS, LAYERS = "IntervalObstacle-v0", 16, [64, 64]
 ROLLOUT, MINIBATCH, EPOCHS, BATCH = 24, 96, 4, 128
+FIRST_STEPS = 3 * ROLLOUT * ENVS
+
+
+def seconds(work):
+    started = time.process_time()
+    work()
+    return time.process_time() - started
 
 
 def ours(algorithm, setup):
-    """Each round is a whole run, with its start, its logs and its folder."""
+    """Our start, logs and run folder are charged in both figures."""
     module = importlib.import_module(f"interval_envs.baselines.{algorithm.lower()}")
     equal = {
         "PPO": {"rollout_steps": ROLLOUT, "minibatch_size": MINIBATCH, "epochs": EPOCHS},
@@ -24,13 +32,15 @@ def ours(algorithm, setup):
 
     def learn(steps):
         with tempfile.TemporaryDirectory() as folder:
-            module.train(module.Args(ID, steps, out=folder, progress=False, **settings))
+            arguments = module.Args(ID, steps, out=folder, progress=False, **settings)
+            whole = seconds(lambda: module.train(arguments))
+        return whole, whole
 
     return learn
 
 
 def peer(library, algorithm):
-    """One model goes on learning, so that SBX compiles nothing after the first round."""
+    """The steady part leaves out making the model and its first steps, in which JAX traces it."""
     import gymnasium as gym
     import torch
 
@@ -38,8 +48,6 @@ def peer(library, algorithm):
     from interval_envs.wrappers import vector
 
     torch.set_num_threads(1)
-    envs = vector.ProjectAction(gym.make_vec(ID, ENVS, autoreset_mode="same-step"))
-    envs = as_vec_env(vector.FlattenIntervals(vector.NormalizeAction(envs)))
     relu = importlib.import_module("flax.linen").relu if library == "sbx" else torch.nn.ReLU
     equal = {
         "PPO": {"n_steps": ROLLOUT, "batch_size": MINIBATCH, "n_epochs": EPOCHS},
@@ -47,8 +55,18 @@ def peer(library, algorithm):
     }
     networks = {"net_arch": LAYERS, "activation_fn": relu}
     kind = getattr(importlib.import_module(library), algorithm)
-    model = kind("MlpPolicy", envs, policy_kwargs=networks, seed=0, **equal[algorithm])
-    return lambda steps: model.learn(steps, log_interval=None, reset_num_timesteps=False)
+
+    def learn(steps):
+        started = time.process_time()
+        envs = vector.ProjectAction(gym.make_vec(ID, ENVS, autoreset_mode="same-step"))
+        envs = as_vec_env(vector.FlattenIntervals(vector.NormalizeAction(envs)))
+        model = kind("MlpPolicy", envs, policy_kwargs=dict(networks), seed=0, **equal[algorithm])
+        rest = steps - model.learn(FIRST_STEPS, log_interval=None).num_timesteps
+        steady = seconds(lambda: model.learn(rest, log_interval=None, reset_num_timesteps=False))
+        assert model.num_timesteps == steps
+        return time.process_time() - started, steady * steps / rest
+
+    return learn
 
 
 if __name__ == "__main__":
@@ -58,6 +76,4 @@ if __name__ == "__main__":
     learn = ours(algorithm, setup) if library == "interval_envs" else peer(library, algorithm)
     print(sys.modules["interval_envs"].__file__, flush=True)
     for line in sys.stdin:
-        started = time.process_time()
-        learn(int(line))
-        print(time.process_time() - started, flush=True)
+        print(*learn(int(line)), flush=True)

@@ -1,7 +1,7 @@
 """Our PPO and TD3 beside the first release's, and beside those of Stable-Baselines3 and SBX.
 
-The learners take turns on one core, so the machine's drift falls on all. A first round, in which each
-compiles whatever it compiles, is not counted.
+The learners take turns on one core, so the machine's drift falls on all. A first run, which fills each one's
+cache of compiled code, is not counted.
 """
 
 import os
@@ -16,19 +16,27 @@ import pytest
 
 ROUNDS = Path(__file__).with_name("learner_rounds.py")
 PEERS = {"Stable-Baselines3": "stable_baselines3", "SBX": "sbx"}
-WARM_UP = 3_840
+WARM_UP, STEPS = 1_536, 15_360
 pytestmark = pytest.mark.parametrize("algorithm", ["PPO", "TD3"])
 
 
 @pytest.fixture
-def start(algorithm):
-    """Start and warm a learner. The result trains for some steps and returns the seconds taken."""
+def start(algorithm, tmp_path):
+    """Start and warm a learner. The result makes a run, and returns its whole and its steady seconds."""
+    variables = {
+        **os.environ,
+        "OMP_NUM_THREADS": "1",
+        "JAX_PLATFORMS": "cpu",
+        # JAX keeps all that it compiles, as our kernels are kept.
+        "JAX_COMPILATION_CACHE_DIR": str(tmp_path),
+        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
+    }
 
     def learner(library, setup, folder=None):
         process = processes.enter_context(
             subprocess.Popen(
                 [sys.executable, ROUNDS, library, algorithm, setup],
-                env={**os.environ, "OMP_NUM_THREADS": "1", **({"PYTHONPATH": folder} if folder else {})},
+                env={**variables, **({"PYTHONPATH": folder} if folder else {})},
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 text=True,
@@ -38,7 +46,7 @@ def start(algorithm):
 
         def seconds(steps):
             print(steps, file=process.stdin, flush=True)
-            return float(process.stdout.readline())
+            return [float(word) for word in process.stdout.readline().split()]
 
         seconds(WARM_UP)
         return seconds
@@ -49,7 +57,7 @@ def start(algorithm):
 
 def test_a_default_run_beside_the_release(algorithm, start, release, say):
     now, before = start("interval_envs", "default"), start("interval_envs", "default", release)
-    first, theirs, second = (learner(800_000) for learner in (now, before, now))
+    first, theirs, second = (learner(800_000)[0] for learner in (now, before, now))
     ours = (first + second) / 2
     say(f"default {algorithm}, 800,000 steps: {ours:.1f} s, {theirs / ours:.2f}× the release (aim: 1.3×)")
 
@@ -57,9 +65,12 @@ def test_a_default_run_beside_the_release(algorithm, start, release, say):
 def test_beside_the_peers(algorithm, start, say):
     if not find_spec("sbx"):
         pytest.skip("the comparison needs SBX: pip install -e '.[peers]'")
-    steps = 7_680
     learners = {name: start(each, "equal") for name, each in {"ours": "interval_envs", **PEERS}.items()}
-    rounds = [{name: learner(steps) for name, learner in learners.items()} for _ in range(5)]
-    rates = (f"{name} {steps / statistics.median(each[name] for each in rounds):,.0f}" for name in learners)
-    ratio = min(statistics.median(each[name] / each["ours"] for each in rounds) for name in PEERS)
-    say(f"{algorithm} steps a second: {', '.join(rates)}; {ratio:.2f}× the faster peer (aim: 2.6×)")
+    rounds = [{name: learner(STEPS) for name, learner in learners.items()} for _ in range(3)]
+    for part, title in enumerate([f"whole runs of {STEPS:,} steps", "less the peers' start"]):
+        times = [{name: each[name][part] for name in learners} for each in rounds]
+        rates = ", ".join(
+            f"{name} {STEPS / statistics.median(each[name] for each in times):,.0f}" for name in learners
+        )
+        ratio = min(statistics.median(each[name] / each["ours"] for each in times) for name in PEERS)
+        say(f"{algorithm}, {title}: {rates} steps a second; {ratio:.2f}× the faster peer (aim: 2.6×)")
