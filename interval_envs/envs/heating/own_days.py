@@ -62,8 +62,9 @@ def _series(name: str, given: Any, worlds: int, hours: int, low: float, high: fl
 
     if values.dtype.kind not in "fiu" or np.ma.is_masked(values):
         for index, value in enumerate(values.ravel().tolist()):
-            number: Any = float(value) if isinstance(value, Decimal) else value
-            if isinstance(number, bool) or not isinstance(number, Real) or abs(number) > high:
+            is_number = isinstance(value, Real | Decimal) and not isinstance(value, bool)
+            # A whole number can be too large to become a float.
+            if not is_number or (type(value) is int and abs(value) > high):
                 raise refuse(index, value)
     numbers = np.array(values, np.float64).ravel()
     for index in np.flatnonzero(~((low <= numbers) & (numbers <= high)))[:1].tolist():
