@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import re
 import shutil
@@ -16,7 +17,7 @@ from matplotlib.colors import to_rgb
 from oracles import ROOT
 from PIL import Image
 
-from interval_envs import TRACKS
+from interval_envs import TRACKS, evaluate, get_track
 
 BOARD = ROOT / "leaderboard"
 PAIR = TrackList("pair", ("trap", "noisy"))
@@ -110,6 +111,19 @@ def test_references_gain_what_they_lack_and_keep_what_they_have(tmp_path):
     add_missing_references(tmp_path)
     assert not missing_tracks(folder)
     assert np.array_equal(read_actions(folder, list(TRACKS))["trap"].actions, played["trap"].actions)
+
+
+@pytest.mark.parametrize("name", ["greedy", "scripted"])
+def test_the_recorded_references_are_todays_policies(name):
+    """If this fails, delete that reference's folder and run `interval-bench verify --write`."""
+    for track, played in read_actions(BOARD / "references" / name, list(TRACKS)).items():
+        episodes = evaluate(name, dataclasses.replace(get_track(track), seeds=get_track(track).seeds[:5]))
+        same = [
+            now.steps == len(then) and np.allclose(now.actions, then, atol=0.01)
+            for now, then in zip(episodes, played.split()[0], strict=False)
+        ]
+        # Another machine's rounding may tip a close choice.
+        assert np.mean(same) >= 0.6, track
 
 
 # Ordinary sight, and sight to which red looks much darker or much lighter.
