@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -41,7 +42,9 @@ class Entry:
     @property
     def owner(self) -> tuple[str, tuple[str, ...]]:
         """Submissions are one method's only if both the name and the authors agree."""
-        return self.submission.method, tuple(sorted(set(self.submission.authors)))
+        # A name that is pasted twice may differ in its spaces, or in how its accents are encoded.
+        authors = {" ".join(unicodedata.normalize("NFC", each).split()) for each in self.submission.authors}
+        return self.submission.method, tuple(sorted(authors))
 
     @functools.cached_property
     def replayed(self) -> Replayed:

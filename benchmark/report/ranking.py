@@ -73,7 +73,8 @@ def places(contenders: Sequence[Sequence[Performance]]) -> list[Place]:
     found = []
     for index in order:
         gaps = [difference(means[index], means[rival]) for rival in rivals]
-        beaten_by = sum(gap.mean < 0 and excludes_zero(gap) for gap in gaps) if means[index].known else None
+        beaten = [gap.mean < 0 and excludes_zero(gap) for gap in gaps if gap.interval]
+        beaten_by = sum(beaten) if beaten else None
         against_best = gaps[0] if rivals and index != rivals[0] else None
         found.append(Place(index, estimate(means[index]), ranks.get(index), against_best, beaten_by))
     return found

@@ -101,7 +101,7 @@ def _train_and_evaluate(job: Job, folder: Path) -> None:
     for name in job.tracks:
         episodes = evaluate(policy, get_track(name, job.split))
         first_seeds = list(dict.fromkeys(episode.seed for episode in episodes))[:TRAJECTORIES]
-        actions = [episode.actions.tolist() for episode in episodes if episode.seed in first_seeds]
+        actions = [episode.actions.ravel().tolist() for episode in episodes if episode.seed in first_seeds]
         summary = episodes.summary()
         tracks[name] = {
             "summary": summary,

@@ -39,7 +39,9 @@ def claimed(name, track):
 
 def test_a_later_submission_adds_a_track_for_the_same_authors_only(tmp_path):
     first = entry("pam_trap")
-    (standing,) = list_standings([first, entry("pam_noisy")], PAIR)
+    (standing,) = list_standings(
+        [first, entry("pam_noisy", authors=["The interval-envs\u00a0contributors "])], PAIR
+    )
     mean = (claimed("pam_trap", "trap") + claimed("pam_noisy", "noisy")) / 2
     assert (standing.rank, standing.estimates["mean"].mean) == (1, pytest.approx(mean, abs=1e-5))
 

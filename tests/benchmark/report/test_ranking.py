@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 import simulation
-from harness import succeeds
+from harness import finish, start, succeeds
 from interval_envs.benchmark.report.ranking import CORE, UNSEEN, shared_ranks
 from interval_envs.benchmark.report.uncertainty import Sample, difference, estimate, excludes_zero, measure
 from interval_envs.benchmark.sweep.scores import metric_of, scores_by_map
@@ -135,3 +135,11 @@ def test_stored_results_are_ranked_with_what_they_hold(release, counts_maps):
     reference = next(each for each in rows if each["method"] != "dqn-masked")
     assert (reference["score_low"] is not None) == counts_maps
     assert ("leaves out the maps" in succeeds("table", folder)) != counts_maps
+
+
+def test_a_sweep_with_several_components_is_tabled(tmp_path):
+    plant = "toy_envs:Plant-v0"
+    training = f'{{env_id = "{plant}", total_timesteps = 1, tracks = ["{plant}"]}}'
+    (tmp_path / "suite.toml").write_text(f'methods = ["random"]\nseeds = [1]\ntraining = [{training}]')
+    outcome = finish(start("run", tmp_path / "suite.toml", "--out", tmp_path / "out", cwd=ROOT / "tests"))
+    assert (outcome.status, "scored by" in outcome.out) == (0, True), outcome.err
