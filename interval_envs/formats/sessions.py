@@ -45,7 +45,9 @@ def shell() -> Any:
 
 def file_of(frame: FrameType) -> Path | None:
     name = frame.f_code.co_filename
-    return Path(name) if name not in _cells() and Path(name).is_file() else None
+    # Text may be compiled under the name of the page or notebook that it came from.
+    is_script = name.endswith(".py") or name == frame.f_globals.get("__file__")
+    return Path(name) if is_script and name not in _cells() and Path(name).is_file() else None
 
 
 def script_of(frame: FrameType) -> bytes:

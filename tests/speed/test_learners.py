@@ -16,6 +16,8 @@ import pytest
 
 ROUNDS = Path(__file__).with_name("learner_rounds.py")
 PEERS = {"Stable-Baselines3": "stable_baselines3", "SBX": "sbx"}
+# Unless JAX is given a cache, SBX compiles again for every model.
+AS_INSTALLED = "SBX without a cache"
 WARM_UP, STEPS = 1_536, 15_360
 pytestmark = pytest.mark.parametrize("algorithm", ["PPO", "TD3"])
 
@@ -32,11 +34,11 @@ def start(algorithm, tmp_path):
         "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
     }
 
-    def learner(library, setup, folder=None):
+    def learner(library, setup, folder=None, **more):
         process = processes.enter_context(
             subprocess.Popen(
                 [sys.executable, ROUNDS, library, algorithm, setup],
-                env={**variables, **({"PYTHONPATH": folder} if folder else {})},
+                env={**variables, **more, **({"PYTHONPATH": folder} if folder else {})},
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 text=True,
@@ -66,11 +68,13 @@ def test_beside_the_peers(algorithm, start, say):
     if not find_spec("sbx"):
         pytest.skip("the comparison needs SBX: pip install -e '.[peers]'")
     learners = {name: start(each, "equal") for name, each in {"ours": "interval_envs", **PEERS}.items()}
+    learners[AS_INSTALLED] = start("sbx", "equal", JAX_ENABLE_COMPILATION_CACHE="false")
     rounds = [{name: learner(STEPS) for name, learner in learners.items()} for _ in range(3)]
-    for part, title in enumerate([f"whole runs of {STEPS:,} steps", "less the peers' start"]):
-        times = [{name: each[name][part] for name in learners} for each in rounds]
-        rates = ", ".join(
-            f"{name} {STEPS / statistics.median(each[name] for each in times):,.0f}" for name in learners
+    rate = STEPS / statistics.median(each["ours"][0] for each in rounds)
+    lines = [f"our {algorithm}: {rate:,.0f} steps a second (aim: 2.6× the faster peer)"]
+    for name in [*PEERS, AS_INSTALLED]:
+        whole, steady = (
+            statistics.median(each[name][part] / each["ours"][part] for each in rounds) for part in (0, 1)
         )
-        ratio = min(statistics.median(each[name] / each["ours"] for each in times) for name in PEERS)
-        say(f"{algorithm}, {title}: {rates} steps a second; {ratio:.2f}× the faster peer (aim: 2.6×)")
+        lines.append(f"  {whole:.2f}× {name} over runs of {STEPS:,} steps, {steady:.2f}× less its start")
+    say("\n".join(lines))
