@@ -41,9 +41,9 @@ class View:
         """Intervals and mask, less the rows that are padding throughout."""
         flat, rows = self._array(), self.max_intervals
         used = _rows_in_use(flat, rows)
-        intervals = flat[:, -3 * rows : 2 * used - 3 * rows].reshape(len(flat), used, 2)
-        mask = flat[:, -rows:][:, :used] != 0
-        return as_tensor(intervals.copy(), self.flat.device), as_tensor(mask, self.flat.device)
+        ends, device = slice(-3 * rows, 2 * used - 3 * rows), self.flat.device
+        intervals = self.flat[:, ends] if self.flat.requires_grad else as_tensor(flat[:, ends].copy(), device)
+        return intervals.reshape(len(flat), used, 2), as_tensor(flat[:, -rows:][:, :used] != 0, device)
 
     def project(self, actions: Tensor) -> Tensor:
         """The nearest allowed actions."""

@@ -6,16 +6,18 @@ import torch
 
 from interval_envs import TRACKS
 from interval_envs.intervals import batched
-from interval_envs.training import Adam, Replay, Settings, Task, TwinMLP, collect, mlp
+from interval_envs.training import Adam, Replay, Settings, Task, TwinMLP, View, collect, mlp
 
 
 def task_on(env_id, **settings):
     return Task(Settings(env_id, **{"total_timesteps": 10_000, "num_envs": 2, **settings}))
 
 
-def test_our_adam_takes_the_steps_of_torchs():
-    ours = mlp(3, (8,), 1)
-    theirs, inputs = copy.deepcopy(ours), torch.randn(16, 3)
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float64], ids=["compiled", "plain"])
+def test_our_adam_takes_the_steps_of_torchs(dtype):
+    torch.manual_seed(0)
+    ours = mlp(3, (8,), 1).to(dtype)
+    theirs, inputs = copy.deepcopy(ours).eval(), torch.randn(16, 3, dtype=dtype)
     fast, standard = (
         Adam(ours.parameters(), 0.01, 0.1),
         torch.optim.Adam(theirs.parameters(), 0.01, weight_decay=0.1),
@@ -43,6 +45,30 @@ def test_encoded_ends_and_samples_are_accepted(track):
         assert batched.contains(*task.view.sets, sample).all()
         task.step(task.view.sets[0][:, 0, step % 3] if step % 3 < 2 else sample)
     assert task.violations == 0
+
+
+def test_a_views_operations_are_those_of_batched():
+    torch.manual_seed(0)
+    # Eighths make ties and exact ends common. Some sets have points, and some nothing else.
+    ends = torch.rand(500, 17).argsort(1)[:, :8].sort(1).values.reshape(500, 4, 2) / 8 - 1
+    ends[..., 1] = torch.where(torch.rand(500, 4) < 0.4, ends[..., 0], ends[..., 1])
+    mask = torch.arange(4) <= torch.randint(3, (500, 1))
+    ends *= mask[..., None]
+    view = View(torch.cat([torch.randn(500, 2), ends.flatten(1), mask], 1), 4)
+    actions, fractions = torch.randint(-20, 21, (500,)) / 16, torch.randint(-2, 19, (500,)) / 16
+    torch.testing.assert_close(view.sets, (ends[:, :3], mask[:, :3]))
+    assert torch.equal(view.project(actions), batched.project(ends, mask, actions))
+    assert torch.equal(view.contains(actions), batched.contains(ends, mask, actions))
+    assert torch.equal(view.scale(fractions), batched.scale(ends, mask, fractions))
+    assert View(view.flat.requires_grad_(), 4).sets[0].requires_grad
+    nan = torch.full((500,), torch.nan)
+    assert view.project(nan).isnan().all() and view.scale(nan).isnan().all()
+
+
+def test_the_encoder_scales_exactly_as_released_runs_were_trained():
+    observation, _ = (task := task_on(TRACKS["moving"], num_envs=64)).env.reset(seed=0)
+    expected = task.encoder.scaler(observation["observation"])
+    assert (task.encoder.encode(observation).state[:, :-1].numpy() == expected).all()
 
 
 def test_no_stored_transition_crosses_a_reset_and_truncation_is_not_termination():
