@@ -164,7 +164,7 @@ def update(args: Args, agent: Agent, optimizer: Adam, rollout: Rollout) -> Tenso
 
 
 def train(args: Args) -> None:
-    with Run(args) as run:
+    with Run(args, train) as run:
         task = run.task
         agent = Agent(args, task.encoder).to(task.device)
         optimizer = Adam(agent.parameters(), args.learning_rate, eps=1e-5)

@@ -5,11 +5,12 @@ from __future__ import annotations
 import ast
 import base64
 import dis
+import inspect
 import linecache
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from types import CodeType, FrameType
+from types import CodeType
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -43,21 +44,22 @@ def shell() -> Any:
     return ipython.get_ipython() if ipython else None
 
 
-def file_of(frame: FrameType) -> Path | None:
-    name = frame.f_code.co_filename
+def file_of(code: CodeType, names: dict[str, Any]) -> Path | None:
+    name = code.co_filename
     # Text may be compiled under the name of the page or notebook that it came from.
-    is_script = name.endswith(".py") or name == frame.f_globals.get("__file__")
+    is_script = name.endswith(".py") or name == names.get("__file__")
     return Path(name) if is_script and name not in _cells() and Path(name).is_file() else None
 
 
-def script_of(frame: FrameType) -> bytes:
-    """A script that defines what the frame's code does, and trains nothing when it is imported."""
-    if path := file_of(frame):
+def script_of(train: Callable[..., Any]) -> bytes:
+    """A script with the classes that stand beside `train`, which trains nothing when it is imported."""
+    train = inspect.unwrap(train)
+    code, names = train.__code__, train.__globals__
+    if path := file_of(code, names):
         return path.read_bytes()
-    names = frame.f_globals
     if missing := [name for name in _NEEDED if name not in names]:
         raise ValueError(f"a run folder is evaluated through the classes Args and Agent: define {missing[0]}")
-    if frame.f_code.co_filename in _cells() and (text := _from_cells(names, frame.f_code.co_name)):
+    if code.co_filename in _cells() and (text := _from_cells(names, code.co_name)):
         return text.encode()
     try:
         pickled = cloudpickle.dumps([names[name] for name in _NEEDED])

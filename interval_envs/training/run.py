@@ -6,6 +6,7 @@ import dataclasses
 import io
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -25,15 +26,15 @@ _LARGE_BLOCK = 30 * 2**20
 
 
 class Run:
-    """Use it as `with Run(args) as run`; call `log` in the loop and `save` at the end.
+    """Use it as `with Run(args, train) as run`; call `log` in the loop and `save` at the end.
 
-    The folder keeps `script`, by default the code that makes this call, from which the policy is rebuilt.
+    `script` is the function that trains, or its file. The folder keeps that code, to rebuild the policy from.
     """
 
-    def __init__(self, settings: Settings, script: files.PathLike | None = None) -> None:
+    def __init__(self, settings: Settings, script: Callable[..., Any] | files.PathLike) -> None:
         settings.check()
         self.settings = settings
-        self._script = Path(script).read_bytes() if script else sessions.script_of(sys._getframe(1))
+        self._script = sessions.script_of(script) if callable(script) else Path(script).read_bytes()
         stamp = time.strftime("%Y%m%d-%H%M%S")
         self.folder = Path(settings.out or f"runs/{settings.method}-seed{settings.seed}-{stamp}")
         if (self.folder / run_folder.RECORD).exists() and not settings.overwrite:

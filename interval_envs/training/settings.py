@@ -228,7 +228,8 @@ def from_json(settings_type: type[S], stored: Mapping[str, Any]) -> S:
 def launch(settings_type: type[S], train: Callable[[S], Any], argv: Sequence[str] | None = None) -> None:
     """Train with the command line's settings, or with `argv`. Bad input ends with its cause in one line."""
     in_notebook = sessions.shell() is not None
-    if in_notebook and sessions.file_of(sys._getframe(1)) is None:
+    caller = sys._getframe(1)
+    if in_notebook and sessions.file_of(caller.f_code, caller.f_globals) is None:
         # This command line is the kernel's own, and an error must not end the session.
         train(parse(settings_type, argv or []))
         return
