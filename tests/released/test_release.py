@@ -14,13 +14,14 @@ from manual import run_examples
 from oracles import ROOT, unpack_release
 from released import pins
 
-from interval_envs import evaluate
+from interval_envs import __version__, evaluate
 from interval_envs.formats.scripts import import_script
 from interval_envs.support.moved import MOVED
 from interval_envs.training import load_policy
 
 STORED = ROOT / "tests" / "stored" / "release-0.1.0"
-NAMES = json.loads((STORED / "names.json").read_text())
+# A default that was the package's version still is.
+NAMES = json.loads((STORED / "names.json").read_text().replace("0.1.0", __version__))
 EPISODES = dict(np.load(STORED / "episodes.npz"))
 BASELINES = sorted({name.split(":")[0].split(".")[-1] for name in NAMES if ".baselines." in name})
 
