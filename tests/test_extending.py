@@ -71,15 +71,15 @@ def test_a_baseline_is_one_file(package, tmp_path):
 
 def test_a_users_copy_is_swept_and_tuned_the_same_way(tmp_path):
     (tmp_path / "mine.py").write_text(MINE.replace('"dueling": [True, False]', '"gamma": (0.5, 0.6)'))
-    shutil.copy(METHODS["td3-masking"].script, tmp_path / "copy.py")
+    shutil.copy(METHODS["td3-masking"].script, tmp_path / "twin.py")
     assert finish(start("tune", "mine.py", *TUNING.split(), cwd=tmp_path)).status == 0
     assert "gamma = 0.5" in (tmp_path / "study" / "preset.toml").read_text()
     (tmp_path / "suite.toml").write_text(
-        SUITE.format(["mine.py", "copy.py:td3-masking"], "IntervalBandit-v0", "bandit") + 'preset = "bandit"'
+        SUITE.format(["mine.py", "twin.py:td3-masking"], "IntervalBandit-v0", "bandit") + 'preset = "bandit"'
     )
     assert finish(start("run", "suite.toml", "--out", "sweep", cwd=tmp_path)).status == 0
     results = json.loads(succeeds("table", tmp_path / "sweep", "--format", "json"))["results"]
-    assert {each["method"] for each in results} == {"my-dqn", "copy:td3-masking"}
+    assert {each["method"] for each in results} == {"my-dqn", "twin:td3-masking"}
 
 
 def test_reports_and_the_leaderboard_need_no_torch(tmp_path):
