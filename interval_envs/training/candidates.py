@@ -1,0 +1,232 @@
+"""A few allowed actions that stand for a whole set, their scores, and the set as a network's input."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..support.jit import inlined, kernel
+from ..support.scaling import ROUNDING
+from .view import View, as_tensor
+
+# The knots of the coarse curve over the action, and of the curve over the depth.
+KNOTS = 5
+# Depths count up to an eighth of the range, which is [-1, 1].
+REACH = 0.25
+# The score of padding. It is finite, so that it adds 0 to an entropy rather than NaN.
+PADDING = -1e30
+_MOST_CANDIDATES = 2**28
+
+
+class Candidates:
+    """For each set: the allowed of `num_actions` evenly spaced actions, and each interval's ends and middle.
+
+    Row `i` of `actions` holds `counts[i]` of them, ascending and distinct, and then repeats the last.
+    Without `ends` only the evenly spaced ones are listed, and a set that holds none gets the action 0.
+    """
+
+    def __init__(self, view: View, num_actions: int, ends: bool = True) -> None:
+        self.num_actions, self._device = num_actions, view.flat.device
+        room = (len(view), num_actions + 3 * view.max_intervals)
+        if num_actions < 2 or room[0] * room[1] > _MOST_CANDIDATES:
+            raise ValueError(
+                f"num_actions must be at least 2, and give a batch at most {_MOST_CANDIDATES:,} candidates;"
+                f" got {num_actions:,} for {len(view):,} sets"
+            )
+        actions, depths, counts = (
+            np.empty(room, np.float32),
+            np.empty(room, np.float32),
+            np.empty(room[0], int),
+        )
+        self._lists, self._points = (actions, depths, counts), np.zeros(room, np.bool_)
+        self._width = _list(_flat(view), view.max_intervals, num_actions, ends, *self._lists, self._points)
+
+    @staticmethod
+    def heights(num_actions: int) -> int:
+        """How many numbers `score` takes for each set."""
+        return num_actions + 2 * KNOTS
+
+    @property
+    def actions(self) -> Tensor:
+        return as_tensor(self._lists[0][:, : self._width], self._device)
+
+    @property
+    def depths(self) -> Tensor:
+        """The distances to the nearest end that a restriction made, and at most `REACH`."""
+        return as_tensor(self._lists[1][:, : self._width], self._device)
+
+    @property
+    def counts(self) -> Tensor:
+        return as_tensor(self._lists[2], self._device)
+
+    @property
+    def points(self) -> Tensor:
+        """Which candidates are a whole interval by themselves."""
+        return as_tensor(self._points[:, : self._width], self._device)
+
+    def action(self, choice: Tensor) -> Tensor:
+        """The action of one candidate in each row."""
+        return self.actions.gather(1, choice[:, None]).squeeze(1)
+
+    def score(self, heights: Tensor) -> Tensor:
+        """Each candidate's sum of three piecewise-linear curves, and `PADDING` after a row's last.
+
+        A row of `heights` holds a fine curve over the action (`num_actions` knots), a coarse one, and one
+        over the depth (`KNOTS` each).
+        """
+        shape = (len(self._points), self.heights(self.num_actions))
+        if heights.shape != shape:
+            raise ValueError(f"expected heights of shape {shape}, got {tuple(heights.shape)}")
+        return _Score.apply(heights, self._lists, self._width)
+
+
+def forbidden_shares(view: View, num_bins: int) -> Tensor:
+    """How much of each of `num_bins` equal parts of the range is forbidden, from 0 to 1."""
+    shares = np.ones((len(view), num_bins), np.float32)
+    _subtract_allowed(_flat(view), view.max_intervals, shares)
+    return as_tensor(shares, view.flat.device)
+
+
+def _flat(view: View) -> np.ndarray:
+    return np.ascontiguousarray(view.flat.numpy(force=True))
+
+
+class _Score(torch.autograd.Function):
+    """Gathering and scattering in torch would take longer than the networks do."""
+
+    @staticmethod
+    def forward(context: Any, heights: Tensor, lists: Any, width: int) -> Tensor:
+        context.lists, context.shape = lists, heights.shape
+        curves = np.ascontiguousarray(heights.numpy(force=True))
+        scores = np.full((len(curves), width), PADDING, curves.dtype)
+        _read(*lists, curves, scores)
+        return as_tensor(scores, heights.device)
+
+    @staticmethod
+    @torch.autograd.function.once_differentiable
+    def backward(context: Any, of_scores: Tensor) -> Any:
+        slopes = np.ascontiguousarray(of_scores.numpy(force=True))
+        of_heights = np.zeros(context.shape, slopes.dtype)
+        _spread(*context.lists, of_heights, slopes)
+        return as_tensor(of_heights, of_scores.device), None, None
+
+
+@kernel
+def _list(
+    flat: np.ndarray,
+    rows: int,
+    num_actions: int,
+    ends: bool,
+    actions: np.ndarray,
+    depths: np.ndarray,
+    counts: np.ndarray,
+    points: np.ndarray,
+) -> int:
+    """Returns the greatest count."""
+    first, width, spacing = flat.shape[1] - 3 * rows, 1, 2.0 / (num_actions - 1)
+    for slot in range(len(flat)):
+        count, last = 0, np.float32(-np.inf)
+        for row in range(rows):
+            if not flat[slot, first + 2 * rows + row]:
+                break
+            low = max(flat[slot, first + 2 * row], np.float32(-1))
+            high = min(flat[slot, first + 2 * row + 1], np.float32(1))
+            if not -1.0 <= low <= high <= 1.0:
+                continue
+            middle = np.float32(0.5) * (low + high)
+            below = low if low > ROUNDING - 1.0 else np.float32(-np.inf)
+            above = high if high < 1.0 - ROUNDING else np.float32(np.inf)
+            index = int((low + 1.0) / spacing)
+            index += np.float32(index * spacing - 1.0) < low
+            action, even = low, np.float32(index * spacing - 1.0)
+            while count < actions.shape[1]:
+                if action > last and (ends or action == even):
+                    actions[slot, count] = last = action
+                    depths[slot, count] = min(action - below, above - action, np.float32(REACH))
+                    points[slot, count] = low == high
+                    count += 1
+                if action == high:
+                    break
+                if action == even:
+                    index += 1
+                    even = np.float32(index * spacing - 1.0)
+                action = min(even, middle if action < middle else high)
+        if count == 0:
+            actions[slot, 0], depths[slot, 0], count = 0.0, 0.0, 1
+        counts[slot], width = count, max(width, count)
+    for slot in range(len(flat)):
+        last, depth = actions[slot, counts[slot] - 1], depths[slot, counts[slot] - 1]
+        for column in range(counts[slot], width):
+            actions[slot, column], depths[slot, column] = last, depth
+    return width
+
+
+@inlined
+def _between(fraction: Any, first: int, knots: int) -> tuple[Any, Any, Any]:
+    """The knots on both sides of a place in [0, 1], and how far it lies toward the second."""
+    place = fraction * np.float32(knots - 1)
+    left = min(int(place), knots - 2)
+    # Unsigned indices spare the test for negative ones.
+    return np.uint64(first + left), np.uint64(first + left + 1), place - np.float32(left)
+
+
+@inlined
+def _places(action: Any, depth: Any, heights: int) -> tuple[Any, Any, Any]:
+    fine, along = heights - 2 * KNOTS, np.float32(0.5) * (action + np.float32(1))
+    deep = depth * np.float32(1 / REACH)
+    return _between(along, 0, fine), _between(along, fine, KNOTS), _between(deep, fine + KNOTS, KNOTS)
+
+
+@inlined
+def _height(curves: np.ndarray, place: Any) -> Any:
+    left, right, share = place
+    return curves[left] + share * (curves[right] - curves[left])
+
+
+@inlined
+def _raise(curves: np.ndarray, place: Any, amount: Any) -> None:
+    left, right, share = place
+    curves[left] += amount - share * amount
+    curves[right] += share * amount
+
+
+@kernel
+def _read(
+    actions: np.ndarray, depths: np.ndarray, counts: np.ndarray, heights: np.ndarray, scores: np.ndarray
+) -> None:
+    for slot in range(len(counts)):
+        curves = heights[slot]
+        for column in range(counts[slot]):
+            fine, coarse, deep = _places(actions[slot, column], depths[slot, column], len(curves))
+            scores[slot, column] = _height(curves, fine) + _height(curves, coarse) + _height(curves, deep)
+
+
+@kernel
+def _spread(
+    actions: np.ndarray, depths: np.ndarray, counts: np.ndarray, heights: np.ndarray, scores: np.ndarray
+) -> None:
+    """The transpose of `_read`."""
+    for slot in range(len(counts)):
+        curves = heights[slot]
+        for column in range(counts[slot]):
+            fine, coarse, deep = _places(actions[slot, column], depths[slot, column], len(curves))
+            amount = scores[slot, column]
+            _raise(curves, fine, amount)
+            _raise(curves, coarse, amount)
+            _raise(curves, deep, amount)
+
+
+@kernel
+def _subtract_allowed(flat: np.ndarray, rows: int, shares: np.ndarray) -> None:
+    first, bins = flat.shape[1] - 3 * rows, shares.shape[1]
+    for slot in range(len(flat)):
+        for row in range(rows):
+            if not flat[slot, first + 2 * rows + row]:
+                break
+            low = 0.5 * bins * (flat[slot, first + 2 * row] + 1.0)
+            high = 0.5 * bins * (flat[slot, first + 2 * row + 1] + 1.0)
+            for index in range(max(int(low), 0), min(int(high) + 1, bins)):
+                shares[slot, index] -= min(high, index + 1.0) - max(low, index)
