@@ -152,7 +152,7 @@ class Learner:
 
 
 def train(args: Args) -> None:
-    with Run(args) as run:
+    with Run(args, train) as run:
         task = run.task
         agent = Agent(args, task.encoder).to(task.device)
         replay = Replay(task, args.buffer_size, args.priority_alpha, args.priority_beta)

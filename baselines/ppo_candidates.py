@@ -28,8 +28,6 @@ class Args(Settings):
     """added to the logit of a single allowed point, which would else be tried too seldom"""
     hidden: tuple[int, ...] = (64, 64)
     """the layer widths of the actor and of the critic"""
-    input_gain: float = 1.0
-    """a factor on the networks' inputs"""
     learning_rate: float = 3e-3
     """Adam's first step size"""
     last_lr_share: float = 0.0
@@ -84,10 +82,8 @@ class Agent(nn.Module):
 
     def inputs(self, view: View) -> Tensor:
         if not self.args.bins:
-            return self.args.input_gain * view.flat
-        return torch.cat([view.state, forbidden_shares(view, self.args.num_bins)], 1).mul_(
-            self.args.input_gain
-        )
+            return view.flat
+        return torch.cat([view.state, forbidden_shares(view, self.args.num_bins)], 1)
 
     def value(self, view: View) -> Tensor:
         return self.critic(self.inputs(view)).squeeze(1)
@@ -134,7 +130,7 @@ def update(args: Args, agent: Agent, optimizer: Adam, rollout: Rollout, entropy_
 
 
 def train(args: Args) -> None:
-    with Run(args) as run:
+    with Run(args, train) as run:
         task = run.task
         agent = Agent(args, task.encoder).to(task.device)
         optimizer = Adam(agent.parameters(), args.learning_rate, eps=1e-5)
