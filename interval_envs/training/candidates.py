@@ -19,6 +19,8 @@ REACH = 0.25
 # The score of padding. It is finite, so that it adds 0 to an entropy rather than NaN.
 PADDING = -1e30
 _MOST_CANDIDATES = 2**28
+# Actions, depths and counts.
+Lists = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 class Candidates:
@@ -98,7 +100,7 @@ class _Score(torch.autograd.Function):
     """Gathering and scattering in torch would take longer than the networks do."""
 
     @staticmethod
-    def forward(context: Any, heights: Tensor, lists: Any, width: int) -> Tensor:
+    def forward(context: Any, heights: Tensor, lists: Lists, width: int) -> Tensor:
         context.lists, context.shape = lists, heights.shape
         curves = np.ascontiguousarray(heights.numpy(force=True))
         scores = np.full((len(curves), width), PADDING, curves.dtype)
@@ -110,7 +112,8 @@ class _Score(torch.autograd.Function):
     def backward(context: Any, of_scores: Tensor) -> Any:
         slopes = np.ascontiguousarray(of_scores.numpy(force=True))
         of_heights = np.zeros(context.shape, slopes.dtype)
-        _spread(*context.lists, of_heights, slopes)
+        lists: Lists = context.lists
+        _spread(*lists, of_heights, slopes)
         return as_tensor(of_heights, of_scores.device), None, None
 
 
@@ -140,7 +143,8 @@ def _list(
             below = low if low > ROUNDING - 1.0 else np.float32(-np.inf)
             above = high if high < 1.0 - ROUNDING else np.float32(np.inf)
             index = int((low + 1.0) / spacing)
-            index += np.float32(index * spacing - 1.0) < low
+            if np.float32(index * spacing - 1.0) < low:
+                index += 1
             action, even = low, np.float32(index * spacing - 1.0)
             while count < actions.shape[1]:
                 if action > last and (ends or action == even):
