@@ -93,3 +93,10 @@ def test_heat_is_held_back_for_peaks_above_the_pumps_power(name):
         observation, _, _, _, info = env.step(loads)
         assert not (info["violation"] | info["trapped"]).any()
     assert abs((made - demand).cumsum(1)).max() < 6 + 1e-3  # from half full
+
+
+def test_a_refusal_of_the_very_first_reset_leaves_the_environment_usable():
+    env, twin = gym.make(ID), gym.make(ID)
+    with pytest.raises(ValueError, match="hour 0"):
+        env.reset(options={"demand": [99] * 24, "price": PRICE})
+    assert plain([env.reset(seed=0), env.step([0.5])]) == plain([twin.reset(seed=0), twin.step([0.5])])
