@@ -7,9 +7,9 @@ from interval_envs import TRACKS
 
 def test_the_shipped_suites():
     thesis = plan(find_suite("thesis"))
-    assert len({job.place for job in thesis}) == 144
+    assert len({job.place for job in thesis}) == 144 + 24
     assert {(job.total_timesteps, job.tracks) for job in thesis} == {
-        (n, ("empty", "simple", "complex")) for n in (50_000, 800_000)
+        (n, ("empty", "simple", "complex", "moving")) for n in (50_000, 800_000)
     }
     assert {track for job in plan(find_suite("full")) for track in job.tracks} == set(TRACKS)
 
