@@ -9,7 +9,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from .envs.layers import foreign_layers, units_fault
+from .envs.nesting import foreign_layers, units_fault
 from .intervals import IntervalSet, allowed
 from .spaces import KEYS, components, space_fault
 

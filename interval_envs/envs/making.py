@@ -12,7 +12,7 @@ import gymnasium as gym
 
 from ..spaces import space_fault
 from ..support import checks
-from .layers import foreign_layers, units_fault
+from .nesting import foreign_layers, units_fault
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from typing import Any
 import gymnasium as gym
 
 from ..envs.infos import core_of
-from ..envs.layers import (
+from ..envs.nesting import (
     ACTION_WRAPPERS,
     ENVIRONMENTS,
     OBSERVATION_WRAPPERS,

@@ -8,7 +8,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from ..envs.layers import IntervalWrapper
+from ..envs.nesting import IntervalWrapper
 from . import actions, observations, restrict, sequential
 from .transform import Inner, Transform, layers
 

@@ -14,7 +14,7 @@ import numpy as np
 from gymnasium import spaces
 
 from ..envs.infos import core_of
-from ..envs.layers import IntervalWrapper, foreign_layers, hiding_fault, may_mislead, units_fault
+from ..envs.nesting import IntervalWrapper, foreign_layers, hiding_fault, may_mislead, units_fault
 from ..intervals import batched
 from ..spaces import bounds, components, has_sets, read_actions, space_fault
 from ..support import checks

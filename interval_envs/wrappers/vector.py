@@ -12,7 +12,7 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
 from ..envs.infos import IDLE_SLOTS, InfoReader, autoreset_mode, core_of, flag
-from ..envs.layers import IntervalWrapper
+from ..envs.nesting import IntervalWrapper
 from ..envs.vector import reset_mask, spread_seeds
 from . import actions, observations, restrict, sequential
 from .transform import Inner, Reports, Transform, layers
