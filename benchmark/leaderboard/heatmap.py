@@ -67,7 +67,7 @@ def _figure(board: Board) -> Figure:
     for axis in (grid, means):
         axis.spines[:].set_visible(False)
     absent = len(board.rows) - len(rows)
-    note = "Scores are path efficiency or normalised return. References (ref.) learn nothing."
+    note = "Path efficiency or normalised return. References (ref.) learn nothing."
     note += " Methods that the data cannot tell apart share a rank."
     figure.supxlabel(
         note + f" Not shown: {absent} methods with none of these tracks." * bool(absent), size=8, color=_MUTED
