@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from ...intervals import IntervalSet
 from ...support import checks
 from .days import DEMAND, MAX_PRICE, PRICE, RESERVE
 from .rules import Plant
@@ -89,8 +88,10 @@ def _unmet(plant: Plant, demands: np.ndarray) -> str | None:
                 else "every choice of pumps either falls short or overfills the tank"
             )
             return f"hour {hour} (counting from 0) demands {demand:.7g} kWh, but {cause}"
-        # Joining pieces within the slack stops rounding from splitting one level into many.
-        levels = np.array(list(IntervalSet((kept + np.array([0.0, 1e-6 * slack])).tolist())))
+        # Joining pieces that nearly touch stops rounding from splitting one level into many.
+        lows, highs = np.sort(kept.T)
+        gaps = lows[1:] > highs[:-1] + 1e-6 * slack
+        levels = np.column_stack([lows[np.append(True, gaps)], highs[np.append(gaps, True)]])
         if len(levels) > MAX_LEVEL_PIECES:
             raise ValueError(
                 f"the day cannot be checked: by hour {hour} the tank can be in more than"
