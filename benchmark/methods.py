@@ -11,6 +11,8 @@ from interval_envs.support import checks, files
 
 # Installed and in a checkout alike, the two folders stand side by side.
 BASELINES = Path(__file__).parent.with_name("baselines")
+# Any other name may be a user's, even one that a later release gives to a method of its own.
+RESERVED = ("random", "greedy", "planner")
 
 
 class Method(NamedTuple):

@@ -18,21 +18,23 @@ from interval_envs.formats.scripts import import_script
 from interval_envs.policies import REFERENCE_POLICIES
 from interval_envs.support import checks
 
+from .methods import RESERVED
+
 
 def is_run(source: str) -> bool:
-    return source not in REFERENCE_POLICIES and Path(source).is_dir()
+    return source not in RESERVED and Path(source).is_dir()
 
 
 def resolve(source: str, seed: int = 0) -> Any:
     """What `interval_envs.evaluate` takes. A callable whose one parameter is `seed` makes the policy."""
-    if source in REFERENCE_POLICIES:
-        return source
     if is_run(source):
         return policy_of_run(Path(source))
+    if source in REFERENCE_POLICIES:
+        return source
     module, _, name = source.partition(":")
     if not all(part.isidentifier() for part in (*module.split("."), *name.split("."))):
         raise ValueError(
-            f"{checks.shown(source)} is not a run folder, a module:callable, random, greedy or planner"
+            f"{checks.shown(source)} is not a run folder, a module:callable or a reference policy"
         )
     with working_directory_importable():
         try:

@@ -12,7 +12,7 @@ from interval_envs import TRACKS
 from interval_envs.policies import REFERENCE_POLICIES
 from interval_envs.support import checks
 
-from ..methods import label
+from ..methods import RESERVED, label
 from ..report.ranking import Performance
 from .references import REFERENCES, missing_tracks
 from .reruns import Rerun, read_rerun
@@ -97,7 +97,7 @@ def _check_place(entry: Entry, earlier: Sequence[Entry]) -> None:
     submission = entry.submission
     if entry.reference and (submission.method != entry.folder.name or set(submission.tracks) != set(TRACKS)):
         raise ValueError(f"{entry.folder}: must hold that reference policy on every track")
-    if not entry.reference and submission.method in (*REFERENCE_POLICIES, *map(label, REFERENCE_POLICIES)):
+    if not entry.reference and submission.method in (*RESERVED, *map(label, RESERVED)):
         raise ValueError(f"{entry.folder}: {checks.shown(submission.method)} is a reference policy's name")
     for other in earlier:
         same = (other.submission.method, other.training) == (submission.method, entry.training)

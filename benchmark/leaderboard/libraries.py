@@ -24,7 +24,7 @@ def versions(entrant: Entrant) -> dict[str, str]:
     Call it once the policy has played, since the user's own modules are followed only if they are loaded.
     """
     found = dict(entrant.record.get("versions") or run_folder.versions())
-    if entrant.source in REFERENCE_POLICIES:
+    if entrant.source in REFERENCE_POLICIES and not entrant.record:
         return found
     script = Path(entrant.source, run_folder.SCRIPT)
     names = list(_imports(script, "")) if entrant.record else [entrant.source.partition(":")[0]]

@@ -83,7 +83,7 @@ def _performance(rows: pd.DataFrame, metric: str) -> Performance:
     else:
         maps, scores = [], distinct[[metric]].to_numpy()
     first = rows.iloc[0]
-    reference = first["method"] in REFERENCE_POLICIES
+    reference = first["method"] in REFERENCE_POLICIES and len(rows) == 1
     sample = Sample(distinct["seed"].tolist(), maps, scores, metric in BOUNDED, reference or len(rows) > 1)
     track = next((name for name, env_id in TRACKS.items() if env_id == first["track"]), first["track"])
     return Performance(track, first["trained_on"], first["total_timesteps"], reference, sample)

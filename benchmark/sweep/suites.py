@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
@@ -14,7 +15,7 @@ from interval_envs.formats.presets import preset_path
 from interval_envs.policies import REFERENCE_POLICIES
 from interval_envs.support import checks, files
 
-from ..methods import BASELINES, METHODS, Method, find_methods
+from ..methods import BASELINES, METHODS, RESERVED, Method, find_methods
 from ..schemas import Distinct, Model, Name, Seeds, validate
 from .jobs import Job, local_modules
 
@@ -105,7 +106,9 @@ def _methods(suite: Suite, folder: Path) -> dict[str, Method | Custom | None]:
     """What trains each method; None for a reference policy."""
     shipped, chosen = [*METHODS, *REFERENCE_POLICIES], dict[str, Method | Custom | None]()
     for name in suite.custom.keys() & shipped:
-        raise ValueError(f"custom.{name}: that is a shipped method's name; choose another")
+        if name in RESERVED:
+            raise ValueError(f"custom.{name}: that is a reference policy's name; choose another")
+        print(f"custom.{name} takes the place of the shipped method of that name", file=sys.stderr)
     for word in suite.methods:
         if word in suite.custom or ".py" not in word:
             chosen[checks.choice("method", word, [*shipped, *suite.custom])] = suite.custom.get(

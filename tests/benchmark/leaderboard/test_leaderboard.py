@@ -228,3 +228,11 @@ def test_tables_rank_go_stale_and_carry_the_rerun_mark(folder):
     assert 0 < float(clutter_rows()[MINE][-1]) < 1
     edit_array(folder, "noisy/actions", lambda actions: np.nextafter(actions, np.float32(0)))
     assert clutter_rows()[MINE][-1].strip() == "-"
+
+
+def test_a_submission_may_have_a_name_that_a_reference_policy_took_later(folder):
+    path = folder / "submission.json"
+    path.write_text(path.read_text().replace('"mine"', '"scripted"'))
+    shutil.copytree(ROOT / "leaderboard" / "references", (root := folder.parent.parent) / "references")
+    succeeds("verify", root, "--write")
+    assert "scripted (by Zoë" in (root / "README.md").read_text(encoding="utf-8")

@@ -1,5 +1,6 @@
 import pytest
 from harness import refusal, succeeds, write_suite
+from interval_envs.benchmark.methods import METHODS
 from interval_envs.benchmark.sweep.suites import find_suite, plan
 
 from interval_envs import TRACKS
@@ -70,3 +71,11 @@ def test_a_wrong_suite_is_named_with_the_place_and_the_cause(tmp_path, old, new,
     message = refusal("run", path, "--dry-run")
     assert "suite.toml" in message
     assert cause in message
+
+
+@pytest.mark.parametrize("name", ["scripted", "ppo-candidates"])
+def test_a_custom_method_keeps_a_name_that_a_later_release_took(name, tmp_path):
+    text = f'methods = ["{name}"]\nseeds = [1]\n[custom.{name}]\nbaseline = "pam"\n'
+    text += '[[training]]\nenv_id = "IntervalBandit-v0"\ntotal_timesteps = 9\ntracks = ["bandit"]'
+    (tmp_path / "suite.toml").write_text(text)
+    assert [job.script for job in plan(tmp_path / "suite.toml")] == [METHODS["pam"].script.read_bytes()]
