@@ -68,6 +68,7 @@ def test_stable_baselines3_accepts_the_wrapped_environment():
 def test_stable_baselines3_needs_pygame_only_to_draw(monkeypatch):
     # A module that is None in sys.modules counts as not installed.
     monkeypatch.setitem(sys.modules, "pygame", None)
+    monkeypatch.delitem(sys.modules, "interval_envs.rendering", raising=False)
     envs = make_vec_env(ID, 2, seed=0)
     assert envs.render_mode == "rgb_array"
     assert envs.step(greedy(envs.reset()))[1].shape == (2,)

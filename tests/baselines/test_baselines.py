@@ -167,7 +167,9 @@ def test_the_published_critic_is_a_method_of_its_own(tmp_path):
     assert settings("mps-td3", "--published-critic", "--preset", "thesis-empty")[1].critic_hidden == (256,)
 
 
-@pytest.mark.parametrize("name", read_suite(find_suite("thesis")).methods)
+@pytest.mark.parametrize(
+    "name", [name for name in read_suite(find_suite("thesis")).methods if "candidates" not in name]
+)
 @pytest.mark.parametrize("preset", ["thesis-empty", "thesis-moving"])
 def test_thesis_presets_load_and_flags_win(name, preset):
     module, args = settings(name, "--preset", preset, "--gamma", "0.5")

@@ -180,13 +180,6 @@ def test_infos_have_the_same_keys_at_reset_and_step(env_id, make):
     assert env.reset(seed=0)[1].keys() == env.step(env.action_space.sample())[4].keys()
 
 
-@pytest.mark.parametrize("keep_finished", [False, True])
-def test_so_do_pettingzoos(keep_finished):
-    env = navigation_v0.parallel_env(keep_finished=keep_finished)
-    before = env.reset(seed=0)[1]["agent_0"]
-    assert before.keys() == env.step(dict.fromkeys(env.agents, 0.0))[4]["agent_0"].keys()
-
-
 def test_a_whole_number_may_be_written_as_a_float(tmp_path):
     (path := tmp_path / "maps.json").write_text(json.dumps({"format": 1.0, "scenarios": [{"obstacles": []}]}))
     assert len(load_scenarios(path)) == 1

@@ -75,8 +75,8 @@ class NavigationParallelEnv(ParallelEnv):
         self.core.reset([None if seed is None else checks.whole("seed", seed, 0, 2**128)])
         self.agents = list(self.possible_agents)
         self._terminated[:] = False
-        idle = {"idle": False} if self.keep_finished else {}
-        return self._observe(), {name: step_info(self.core) | idle for name in self.agents}
+        # SuperSuit writes these over the last step's infos, so any key here would hide an arrival.
+        return self._observe(), {name: {} for name in self.agents}
 
     def step(
         self, actions: Mapping[str, Any]
