@@ -230,7 +230,7 @@ def launch(settings_type: type[S], train: Callable[[S], Any], argv: Sequence[str
     in_notebook = sessions.shell() is not None
     caller = sys._getframe(1)
     if in_notebook and sessions.file_of(caller.f_code, caller.f_globals) is None:
-        # This command line is the kernel's own, and an error must not end the session.
+        # This command line is the kernel's own, and an error must not stop the kernel.
         train(parse(settings_type, argv or []))
         return
     if not in_notebook:
