@@ -101,5 +101,5 @@ def _check_place(entry: Entry, earlier: Sequence[Entry]) -> None:
         raise ValueError(f"{entry.folder}: {checks.shown(submission.method)} is a reference policy's name")
     for other in earlier:
         same = (other.submission.method, other.training) == (submission.method, entry.training)
-        if same and other.submission.tracks.keys() & submission.tracks.keys():
+        if same and not other.reference and other.submission.tracks.keys() & submission.tracks.keys():
             raise ValueError(f"{entry.folder}: repeats the method, training and a track of {other.folder}")
