@@ -71,7 +71,8 @@ def study(rng, world, track):
             f"{name} covered": covers(estimate(means[0]), truths[0][part].mean()),
             f"{name} difference covered": covers(difference(means[2], means[0]), gap),
             f"{name} equals split": ranks[0] != ranks[1],
-            f"{name} better found": ranks[2] < min(ranks[0], ranks[1]),
+            f"{name} equals share none": ranks[0].last < ranks[1].first or ranks[1].last < ranks[0].first,
+            f"{name} better found": ranks[2].last < min(ranks[0].first, ranks[1].first),
         }
     return outcome
 

@@ -21,10 +21,10 @@ INTRODUCTION = """\
 Every score here is recomputed from the submitted actions. A track's score is the path efficiency where \
 there is a goal, and otherwise the normalised return. Brackets hold 95% intervals that count both the runs \
 and the maps. "Against the best" is a difference paired by map, and "beaten by" counts the ranked entries \
-that are told to be better. A rank is shared until all above are told apart from all below. Identical runs \
-count once. Violations are a run's total on the track. A re-run score comes from the policy itself, played \
-on fresh seeds. The reference policies learn nothing and have no rank, and the planner is privileged: it \
-reads what a policy cannot see."""
+that are told to be better. A rank is shared until all above are told apart from all below; an entry \
+whose runs differ widely spans several. Identical runs count once. Violations are a run's total on the \
+track. A re-run score comes from the policy itself, played on fresh seeds. The reference policies learn \
+nothing and have no rank, and the planner is privileged: it reads what a policy cannot see."""
 OVERALL = f"""\
 The mean score over the tracks of {CORE.name}. A method that is missing one has no rank. IQM is the \
 interquartile mean of the runs' success rates and normalised scores; it drops a method's worst tracks, and \
@@ -70,11 +70,18 @@ def _cell(found: Estimate | None, style: str) -> Cell:
     return Cell(with_interval(*found, style), *found) if found else Cell(MISSING)
 
 
+def _rank(standing: Standing) -> Cell:
+    rank = standing.place.rank if standing.place else None
+    # It sorts by the middle, so that an erratic method is not among the first.
+    return Cell(str(rank), sum(rank) / 2) if rank else Cell("")
+
+
 def _comparisons(standing: Standing) -> list[Cell]:
-    gap = standing.against_best
+    place = standing.place
+    gap, beaten_by = (place.against_best, place.beaten_by) if place else (None, None)
     return [
         Cell(signed(*gap, ".3f"), *gap) if gap else Cell("", 0.0 if standing.rank else None),
-        Cell(number(standing.beaten_by, "d"), standing.beaten_by),
+        Cell(number(beaten_by, "d"), beaten_by),
     ]
 
 
@@ -82,7 +89,7 @@ def list_board(entries: Sequence[Entry], listed: TrackList) -> Board:
     """After the names stand the tracks, then the mean, the comparisons and the IQM."""
     named, rows = names(entries), []
     for each in list_standings(entries, listed):
-        cells = [Cell(str(each.rank or ""), each.rank), Cell(named[each.entry.owner])]
+        cells = [_rank(each), Cell(named[each.entry.owner])]
         for track in listed.tracks:
             entry, found = each.tracks.get(track, (None, None))
             cells.append(Cell(number(found.mean, ".2f"), *found, entry) if found else Cell(MISSING))
@@ -104,7 +111,7 @@ def track_board(entries: Sequence[Entry], track: str) -> Board:
         entry = each.entry
         runs, distinct = len(entry.submission.seeds), len(entry.replayed.distinct)
         cells = [
-            Cell(str(each.rank or ""), each.rank),
+            _rank(each),
             Cell(named[entry.owner], entry=entry),
             Cell(entry.training),
             Cell(str(runs) if distinct == runs else f"{runs} ({distinct} distinct)", distinct),

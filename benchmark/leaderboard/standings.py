@@ -10,7 +10,7 @@ import numpy as np
 
 from ..report import statistics
 from ..report.metrics import score
-from ..report.ranking import CORE, Performance, TrackList, counted, measured, places
+from ..report.ranking import CORE, Performance, Place, TrackList, counted, measured, places
 from ..report.uncertainty import Estimate, estimate
 from .entries import Entry
 from .submissions import Scores
@@ -23,8 +23,7 @@ class Standing(NamedTuple):
     # By metric on a track; over a list of tracks, the "mean" and the "iqm".
     estimates: dict[str, Estimate]
     rerun: float | None = None
-    against_best: Estimate | None = None
-    beaten_by: int | None = None
+    place: Place | None = None  # a method that is missing a track has none
     # Over a list of tracks: the entry and its score on each that the method has.
     tracks: Mapping[str, tuple[Entry, Estimate]] = {}
 
@@ -37,6 +36,10 @@ def names(entries: Sequence[Entry]) -> dict[object, str]:
         owner: entry.name + (f" (by {', '.join(owner[1])})" if uses[owner[0]] > 1 else "")
         for owner, entry in owners.items()
     }
+
+
+def _first(place: Place) -> int | None:
+    return place.rank.first if place.rank else None
 
 
 def _distinct(entry: Entry, scores: Mapping[str, Scores]) -> list[Scores]:
@@ -60,9 +63,7 @@ def track_standings(entries: Sequence[Entry], track: str) -> list[Standing]:
         means = _means(_distinct(entry, entry.submission.tracks[track].scores))
         estimates = {name: Estimate(mean, None) for name, mean in means.items()} | {metric: place.score}
         again = _means(_distinct(entry, entry.rerun.scores.get(track, {}) if entry.rerun else {}))
-        standings.append(
-            Standing(place.rank, entry, estimates, again.get(metric), place.against_best, place.beaten_by)
-        )
+        standings.append(Standing(_first(place), entry, estimates, again.get(metric), place))
     return standings
 
 
@@ -84,17 +85,7 @@ def list_standings(entries: Sequence[Entry], listed: TrackList) -> list[Standing
     for place in places([performances for _, performances in whole]):
         standing, performances = whole[place.number]
         estimates = {"mean": place.score, "iqm": Estimate(_interquartile_mean(performances), None)}
-        standings.append(
-            Standing(
-                place.rank,
-                standing.entry,
-                estimates,
-                None,
-                place.against_best,
-                place.beaten_by,
-                standing.tracks,
-            )
-        )
+        standings.append(standing._replace(rank=_first(place), estimates=estimates, place=place))
     partial.sort(key=lambda each: (-len(each.tracks), -sum(found.mean for _, found in each.tracks.values())))
     return standings + partial
 

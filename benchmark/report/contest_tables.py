@@ -63,7 +63,8 @@ def _flat(name: str, found: Estimate | None) -> dict[str, float | None]:
 
 def placed(place: Place | None) -> dict[str, Any]:
     score, rank, gap, beaten_by = place[1:] if place else (None,) * 4
-    return {"rank": rank, "beaten_by": beaten_by, **_flat("score", score), **_flat("against_best", gap)}
+    ranks = {"rank": rank and rank.first, "rank_to": rank and rank.last}
+    return {**ranks, "beaten_by": beaten_by, **_flat("score", score), **_flat("against_best", gap)}
 
 
 def caveats(contest: Contest) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from statistics import median
 from typing import Any, NamedTuple
 
 from interval_envs import TRACKS
@@ -23,6 +24,8 @@ CORE = TrackList(
     "core-1", ("dense", "trap", "noisy", "airspace", "navigation", "bandit", "oil-field", "heating")
 )
 UNSEEN = TrackList("unseen-1", ("simple", "complex", "moving"), trained_on="empty")
+# A method is erratic if its interval is more than this many times as wide as the median one.
+ERRATIC_WIDTH = 3
 
 
 class Performance(NamedTuple):
@@ -36,14 +39,24 @@ class Performance(NamedTuple):
     source: Any = None
 
 
+class Rank(NamedTuple):
+    """The two differ only for an erratic method."""
+
+    first: int
+    last: int
+
+    def __str__(self) -> str:
+        return str(self.first) if self.first == self.last else f"{self.first}-{self.last}"
+
+
 class Place(NamedTuple):
     number: int  # of the contender, as given
     score: Estimate
     # A reference policy has none, nor has a method of which one run is all that is known.
-    rank: int | None
+    rank: Rank | None
     # Its score less that of the ranked contender with the highest mean.
     against_best: Estimate | None
-    # How many ranked contenders are told to be better. One erratic method can join ranks, but not hide this.
+    # How many ranked contenders are told to be better, which orders those of one rank.
     beaten_by: int | None
 
 
@@ -80,17 +93,26 @@ def places(contenders: Sequence[Sequence[Performance]]) -> list[Place]:
     return found
 
 
-def shared_ranks(falling: Sequence[Measurement]) -> list[int]:
+def shared_ranks(falling: Sequence[Measurement]) -> list[Rank]:
     """A new rank starts only where everything above is told apart from everything below.
 
     Counting each method's betters would split two equal methods whenever a third beats just one of them.
+    An erratic method would join all the ranks that it cannot be told from, so it spans them instead.
     """
-    ranks: list[int] = []
-    for place in range(len(falling)):
-        apart = all(
-            excludes_zero(difference(above, below))
-            for above in reversed(falling[:place])
-            for below in falling[place:]
-        )
-        ranks.append(place + 1 if apart else ranks[-1])
-    return ranks
+    everyone = range(len(falling))
+    apart = [[excludes_zero(difference(one, other)) for other in falling] for one in falling]
+    widths = [high - low for low, high in (estimate(each).interval or (0, 0) for each in falling)]
+    steady = [each for each in everyone if widths[each] <= ERRATIC_WIDTH * median(widths)]
+
+    def divides(place: int, group: Sequence[int]) -> bool:
+        return all(apart[above][below] for above in group for below in group if above < place <= below)
+
+    starts: list[int] = []
+    for place in everyone:
+        new = divides(place, everyone) or (place in steady[1:] and divides(place, steady))
+        starts.append(place + 1 if new else starts[-1])
+    shared = [
+        [starts[one]] if one in steady else [starts[other] for other in everyone if not apart[one][other]]
+        for one in everyone
+    ]
+    return [Rank(min(each), max(each)) for each in shared]

@@ -62,7 +62,22 @@ def test_no_failure_in_a_sample_proves_no_perfection():
 def test_methods_that_cannot_be_told_apart_never_differ_in_rank():
     means = [of_runs([centre - 1, centre, centre + 1]) for centre in (20, 10, 8.5, 7, 0)]
     assert excludes_zero(difference(means[1], means[3]))
-    assert shared_ranks(means) == [1, 2, 2, 2, 5]
+    assert list(map(str, shared_ranks(means))) == ["1", "2", "2", "2", "5"]
+
+
+@pytest.mark.parametrize(
+    ("erratic", "ranks"),
+    [
+        ([5, 25, 45], ["1", "1", "1-5", "4", "5"]),
+        ([25, 45, 65], ["1-5", "1", "1", "4", "5"]),
+        ([16, 20.5, 25], ["1", "1", "1-5", "4", "5"]),
+        ([-54, -50, -46], ["1", "1", "3", "4", "5"]),
+    ],
+)
+def test_an_erratic_method_spans_ranks_instead_of_joining_them(erratic, ranks):
+    runs = [erratic, *([centre - 0.1, centre, centre + 0.1] for centre in (30, 29.9, 20, 10))]
+    means = sorted(map(of_runs, runs), key=lambda each: -each.mean)
+    assert list(map(str, shared_ranks(means))) == ranks
 
 
 def test_the_lists_are_frozen():
