@@ -54,13 +54,15 @@ def _figure(board: Board) -> Figure:
         means.plot(mean.value, height, "D" if entry.reference else "o", color=colour, markersize=3)
         means.text(1.06, height, mean.text, transform=means.get_yaxis_transform(), va="center_baseline")
     grid.set(xlim=(-0.5, last - first - 0.5), ylim=(max(len(rows), 1) - 0.5, -0.5))
-    grid.set_xticks(range(last - first), board.header[first:last], size=8)
+    grid.set_xticks(range(last - first), board.header[first:last], size=7.5)
     grid.set_yticks(range(len(rows)), labels, color=_INK)
     for text, (entry, _) in zip(grid.get_yticklabels(), rows, strict=True):
         text.set_style("italic" if entry.reference else "normal")
     grid.tick_params(length=0, labeltop=True, labelbottom=False)
     grid.text(-0.005, 1.012, "Rank", transform=grid.transAxes, ha="right", va="bottom", size=8)
-    means.set(xlim=(-0.04, 1.04), xticks=(0, 0.5, 1))
+    # A normalised score can lie outside [0, 1].
+    ends = [0, 1, *(end for _, cells in rows for end in cells[last].interval or ())]
+    means.set(xlim=(min(ends) - 0.04, max(ends) + 0.04), xticks=(0, 0.5, 1))
     means.set_title("Mean, with its 95% interval", size=8, pad=4)
     means.tick_params(length=0, labelsize=8)
     means.grid(axis="x", color="#e1e4e9")
@@ -69,7 +71,6 @@ def _figure(board: Board) -> Figure:
     absent = len(board.rows) - len(rows)
     note = "Path efficiency or normalised return. References (ref.) learn nothing."
     note += " Methods that the data cannot tell apart share a rank."
-    figure.supxlabel(
-        note + f" Not shown: {absent} methods with none of these tracks." * bool(absent), size=8, color=_MUTED
-    )
+    note += f" Not shown: {absent} with none of these tracks." * bool(absent)
+    figure.supxlabel(note, size=8, color=_MUTED)
     return figure

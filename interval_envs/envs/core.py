@@ -104,8 +104,8 @@ class Core(ABC):
         return np.zeros(0)
 
     def trace(self) -> np.ndarray:
-        """A new array, with a row for each slot, of what the picture must recall of this step."""
-        return self.out.observation.copy()
+        """What the picture must recall of this step, with a row for each slot."""
+        return self.out.observation
 
     def observe(self) -> Observation:
         out = self.out

@@ -18,18 +18,18 @@ _TRIM_EVERY = 256
 class Presenter:
     def __init__(self, core: Core, mode: str = "rgb_array") -> None:
         self.core, self.mode = core, checks.choice("render_mode", mode, METADATA["render_modes"])
-        self._traces: list[np.ndarray] = []
+        self._traces: list[bytes] = []
         self._window: Any = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_window": None}
 
     def record(self, stepped: bool = True) -> None:
-        """Call after every reset and step. It only keeps a copy, so that it costs little."""
+        """Call after every reset and step. It only keeps bytes, which cost less than an array's copy."""
         traces = self._traces
         if not stepped:
             del traces[-1:]
-        traces.append(self.core.trace())
+        traces.append(self.core.trace().tobytes())
         if not len(traces) % _TRIM_EVERY:
             del traces[: -1 - self.core.out.steps.max()]
         if self.mode == "human":
@@ -37,8 +37,9 @@ class Presenter:
 
     def moment(self, world: int, height: int) -> list[Shape]:
         """What changes from step to step, the foot included."""
-        slots = self.core.slots_of(world)
-        trail = np.array([trace[slots] for trace in self._traces[-1 - self.core.out.steps[world] :]])
+        slots, like = self.core.slots_of(world), self.core.trace()
+        kept = self._traces[-1 - self.core.out.steps[world] :]
+        trail = np.array([np.ndarray(like.shape, like.dtype, trace)[slots] for trace in kept])
         return [*self.core.moment(world, trail), *_foot(self.core, world, height - FOOT)]
 
     def picture(self, world: int = 0) -> Picture:

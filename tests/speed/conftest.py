@@ -36,7 +36,10 @@ def compare(say):
         ratios = [
             steps * timeit.timeit(other, number=1) / timeit.timeit(play, number=1) for _ in range(rounds)
         ]
-        say(f"{name}: {statistics.median(ratios):.2f}× the rate of {other_name} (aim: {aim}×)")
+        low, middle, high = statistics.quantiles(ratios, method="inclusive")
+        say(
+            f"{name}: {middle:.2f}× the rate of {other_name}, quartiles {low:.2f} to {high:.2f} (aim: {aim}×)"
+        )
 
     return run
 

@@ -63,9 +63,9 @@ def test_a_render_mode_that_draws_nothing(compare):
 
 def test_two_threads(compare):
     two, one = (gym.make_vec(TRACKS["complex"], 4096, num_threads=count) for count in (2, 1))
-    compare(
-        "4,096 complex on two threads", vector_player(two, "greedy"), "one", vector_player(one, "greedy"), 1.6
-    )
+    # A virtual machine's second core comes and goes, so this ratio needs more rounds than the others.
+    name = "4,096 complex on two threads"
+    compare(name, vector_player(two, "greedy"), "one", vector_player(one, "greedy"), 1.6, rounds=41)
 
 
 def test_ten_times_the_slots(compare):

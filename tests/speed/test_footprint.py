@@ -13,15 +13,18 @@ from oracles import ROOT
 START = (
     "import gymnasium as gym; env = gym.make('interval_envs:IntervalObstacle-v0'); env.reset(); env.step([0])"
 )
+# Allocations are traced, since the resident size hides a small batch in memory that the imports freed.
 MEMORY = """
-import gymnasium as gym, interval_envs, psutil, sys
-gym.make_vec("IntervalObstacle-v0", 1).reset()
+import gymnasium as gym, interval_envs, psutil, sys, tracemalloc
+env = gym.make_vec("IntervalObstacle-v0", 1)
+env.step(interval_envs.policies.greedy(env.reset()[0]))
 before = psutil.Process().memory_info().rss
+tracemalloc.start()
 env = gym.make_vec("IntervalObstacle-v0", int(sys.argv[1]))
 observation, _ = env.reset(seed=0)
 for _ in range(100):
     observation = env.step(interval_envs.policies.greedy(observation))[0]
-print(before / 1e6, (psutil.Process().memory_info().rss - before) / 1e6)
+print(before / 1e6, tracemalloc.get_traced_memory()[1] / 1e6)
 """
 
 

@@ -1,20 +1,22 @@
 """The table of a large sweep, and the memory of a whole training run."""
 
 import json
-import os
 import subprocess
 import sys
 
 import pytest
 from harness import COMMAND, finish, start
 
+# A child's peak starts at its parent's, so a small process stands between this one and the command.
+PEAK = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
 
 def peak_megabytes(command):
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    assert process.returncode == 0
-    return usage.ru_maxrss // 1000
+    return int(subprocess.check_output([sys.executable, "-c", PEAK, *command])) // 1000
 
 
 def test_a_table_of_1500_runs(benchmark, capsys, tmp_path):

@@ -92,7 +92,7 @@ class FieldCore(Core):
         return lambda batch: best_allowed(curve, low, high, self.out.intervals, self.out.mask)
 
     def trace(self) -> np.ndarray:
-        return self.fields.last_action.copy()
+        return self.fields.last_action
 
     stage, moment = drawing.stage, drawing.moment
 
