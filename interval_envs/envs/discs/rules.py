@@ -87,7 +87,7 @@ def _publish_turns(
     for neighbour in range(world * rules.agents, (world + 1) * rules.agents):
         other = worlds.discs[neighbour]
         dx, dy = other["x"] - x, other["y"] - y
-        if neighbour != slot and other["present"] and dx * dx + dy * dy < sight * sight:
+        if (neighbour != slot) & other["present"] & (dx * dx + dy * dy < sight * sight):
             # Both discs treat their bisector as a wall, so no pair of choices can bring them together.
             toward = direction(dx, dy) - heading
             count = block_wall(out.pieces, count, rules, toward, 0.5 * math.sqrt(dx * dx + dy * dy))
@@ -105,13 +105,14 @@ def _observe(rules: Rules, worlds: Worlds, out: Buffers, marked: np.ndarray, eve
             slot, wanted = world * rules.agents + agent, everywhere or marked[world]
             disc, steps = worlds.discs[slot], out.steps[world]
             if wanted & (disc["present"] | out.flags[TERMINATED, slot]):
-                observe_pose(rules, disc, out, slot, steps)
                 set_pose(poses[count], world, disc["x"], disc["y"], disc["heading"], steps)
                 slots[count] = slot
                 count += 1
             elif wanted:
                 publish(out, slot, 0)
             world, agent = (world + 1, 0) if agent + 1 == rules.agents else (world, agent + 1)
+        for index in range(count):
+            observe_pose(rules, worlds.discs[slots[index]], out, slots[index], poses[index]["steps"])
         allowed_turns(out.scratch, rules, worlds, poses[:count])
         for index in range(count):
             _publish_turns(rules, worlds, out, slots[index], poses[index], out.scratch[index])
@@ -149,8 +150,10 @@ def step_worlds(
 
     # After the observations, so that a truncated disc still sees its neighbours' restrictions.
     for world in stepped:
-        late, out.over[world] = out.steps[world] >= rules.max_steps, True
+        late, playing = out.steps[world] >= rules.max_steps, False
         for slot in range(world * rules.agents, (world + 1) * rules.agents):
             disc = worlds.discs[slot]
-            out.flags[TRUNCATED, slot], disc["present"] = disc["present"] & late, disc["present"] & (not late)
-            out.over[world] &= not disc["present"]
+            if late:
+                out.flags[TRUNCATED, slot], disc["present"] = disc["present"], False
+            playing |= disc["present"]
+        out.over[world] = not playing

@@ -129,9 +129,8 @@ def allowed_turns(sets: np.ndarray, rules: Rules, worlds: Worlds, poses: np.ndar
             obstacle = worlds.obstacles[world, near[index]]
             at_x, at_y = obstacle_position(obstacle, worlds.paths, pose["steps"])
             dx, dy = at_x - x, at_y - y
-            clearance = 0.5 * (
-                rules.radius + reach
-            )  # Outside the obstacle's circle, any clear value will do.
+            # Outside the obstacle's circle, any clear value will do.
+            clearance = 0.5 * (rules.radius + reach)
             if dx * dx + dy * dy < (rules.radius + obstacle["reach"]) ** 2:
                 clearance = distance_to(obstacle, worlds.vertices, dx, dy)
             if max(noted[0], noted[1]) + obstacle["vertices"] > _ROOM:
