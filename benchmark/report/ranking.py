@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from itertools import chain, combinations
 from statistics import median
 from typing import Any, NamedTuple
 
@@ -100,19 +101,23 @@ def shared_ranks(falling: Sequence[Measurement]) -> list[Rank]:
     An erratic method would join all the ranks that it cannot be told from, so it spans them instead.
     """
     everyone = range(len(falling))
-    apart = [[excludes_zero(difference(one, other)) for other in falling] for one in falling]
+    close = [
+        (above, below)
+        for above, below in combinations(everyone, 2)
+        if not excludes_zero(difference(falling[above], falling[below]))
+    ]
     widths = [high - low for low, high in (estimate(each).interval or (0, 0) for each in falling)]
     steady = [each for each in everyone if widths[each] <= ERRATIC_WIDTH * median(widths)]
 
     def divides(place: int, group: Sequence[int]) -> bool:
-        return all(apart[above][below] for above in group for below in group if above < place <= below)
+        return not any(above < place <= below and above in group and below in group for above, below in close)
 
     starts: list[int] = []
     for place in everyone:
         new = divides(place, everyone) or (place in steady[1:] and divides(place, steady))
         starts.append(place + 1 if new else starts[-1])
-    shared = [
-        [starts[one]] if one in steady else [starts[other] for other in everyone if not apart[one][other]]
-        for one in everyone
-    ]
-    return [Rank(min(each), max(each)) for each in shared]
+    ranks = []
+    for one in everyone:
+        spanned = [one] if one in steady else [one, *chain(*(pair for pair in close if one in pair))]
+        ranks.append(Rank(starts[min(spanned)], starts[max(spanned)]))
+    return ranks
