@@ -8,7 +8,7 @@ import sys
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, ClassVar, Literal, Self, TypeVar
 
 import torch
 import tyro
@@ -88,6 +88,14 @@ class Settings(_Given):
     """a factor on rewards while learning (default: the environment's hint, or 1)"""
     progress: bool = True
     """show a progress bar on standard error"""
+    # Keyword-only, so that a subclass's fields keep their positions.
+    _: dataclasses.KW_ONLY
+    vectorization_mode: Literal["sync", "async"] | None = None
+    """async runs sub-environments in subprocesses (default: the environment's own vector form, or sync)"""
+    wandb_project_name: str | None = None
+    """also log to this Weights & Biases project"""
+    normalize: bool | None = None
+    """find the scales of observations and rewards while training (default: if there are no hints)"""
 
     def __post_init__(self) -> None:
         self._complete()
