@@ -28,7 +28,7 @@ def store(name, env_id, folder):
 
 
 if __name__ == "__main__":
-    runs = Path(sys.argv[1], "runs")
+    runs = Path(sys.argv[1], "trained")
     for module in pkgutil.iter_modules(baselines.__path__):
         store(module.name, "IntervalObstacleDense-v0", runs / module.name)
     for name, env_id in SEVERAL_COMPONENTS.items():

@@ -1,0 +1,225 @@
+"""Clip-and-select TD3.
+
+The actor proposes one action and ignores the restrictions. That action is clipped into each allowed
+interval, and the critic picks among the results, when acting and in the target alike. No network sees an
+interval, so it needs no padding, and copes with restrictions that training never showed.
+"""
+
+import copy
+from dataclasses import dataclass
+from typing import ClassVar
+
+import torch
+from torch import Tensor, nn
+
+from interval_envs.training import (
+    Adam,
+    Encoder,
+    Replay,
+    Run,
+    Settings,
+    Transitions,
+    TwinMLP,
+    View,
+    launch,
+    mlp,
+    waves,
+)
+
+
+@dataclass
+class Args(Settings):
+    """Clip-and-select TD3."""
+
+    actor_hidden: tuple[int, ...] = (64, 64)
+    """the actor's layer widths"""
+    critic_hidden: tuple[int, ...] = (64, 64)
+    """each critic's layer widths"""
+    action_frequencies: int = 0
+    """sinusoids of the action given to the critics, for payoffs with narrow peaks"""
+    actor_lr: float = 6e-4
+    """the actor's first learning rate"""
+    critic_lr: float = 2e-3
+    """the critics' first learning rate"""
+    last_lr_share: float = 0.1
+    """the share of both that is left at the end of the run"""
+    weight_decay: float = 0.0
+    """the L2 penalty on all weights"""
+    gamma: float = 0.99
+    """the discount"""
+    tau: float = 0.04
+    """how far a target network moves in one of its updates"""
+    batch_size: int = 128
+    """transitions in one update"""
+    updates_per_step: float = 1.0
+    """updates for each step of all the environments"""
+    learning_starts: int = 1_000
+    """transitions of random play before the first update"""
+    buffer_size: int = 200_000
+    """transitions kept for replay"""
+    priority_alpha: float = 0.0
+    """how much replay favours large errors; 0 is uniform"""
+    priority_beta: float = 0.4
+    """how much of that bias importance weights undo"""
+    policy_delay: int = 2
+    """critic updates for each actor update"""
+    target_every: int = 1
+    """actor updates for each update of the target networks"""
+    target_noise: float = 0.1
+    """the deviation of the noise that smooths the target action"""
+    target_noise_clip: float = 0.25
+    """the bound on that noise"""
+    epsilon_start: float = 1.0
+    """the first chance of a random allowed action"""
+    epsilon_end: float = 0.1
+    """its last chance"""
+    epsilon_steps: int | None = None
+    """transitions between the two (default: 30% of the budget)"""
+    noise_start: float = 0.1
+    """the first deviation of the exploration noise; actions span [-1, 1]"""
+    noise_end: float = 0.1
+    """its last deviation"""
+    noise_steps: int | None = None
+    """transitions between the two (default: 30% of the budget)"""
+
+    methods: ClassVar = {"cs-td3": {}}
+    search_space: ClassVar = {
+        "buffer_size": (1_500, 70_000),
+        "priority_alpha": (0.3, 0.7),
+        "priority_beta": (0.2, 0.5),
+        "actor_hidden": "layers",
+        "critic_hidden": "layers",
+        "actor_lr": (5e-8, 1e-3, "log"),
+        "critic_lr": (5e-8, 1e-3, "log"),
+        "policy_delay": (1, 4),
+        "target_every": (1, 4),
+        "tau": (5e-4, 5e-3),
+        "weight_decay": (1e-8, 1e-3, "log"),
+        "target_noise": (0.0, 0.5),
+        "target_noise_clip": (0.0, 0.5),
+        "noise_start": (0.2 / 110, 30 / 110),
+        "noise_end": (0.01 / 110, 3 / 110),
+        "noise_steps": (1_000, 50_000),
+        "epsilon_start": (0.05, 0.4),
+        "epsilon_end": (0.005, 0.1),
+        "epsilon_steps": (1_000, 30_000),
+    }
+
+    @property
+    def point_width(self) -> float:
+        """Exploration never lands on a single allowed point, so it is widened to this share of the range."""
+        return 0.2
+
+
+class Critic(nn.Module):
+    """Twin values of a state and an executed action. It never sees the intervals."""
+
+    def __init__(self, args: Args, encoder: Encoder) -> None:
+        super().__init__()
+        self.frequencies = args.action_frequencies
+        self.twins = TwinMLP(encoder.state_size + 1 + 2 * self.frequencies, args.critic_hidden)
+
+    def inputs(self, state: Tensor, action: Tensor) -> Tensor:
+        return torch.cat([state, waves(action, self.frequencies)], 1)
+
+
+class Agent(nn.Module):
+    def __init__(self, args: Args, encoder: Encoder) -> None:
+        super().__init__()
+        self.actor = mlp(encoder.state_size, args.actor_hidden, 1, gain=0.1)
+        self.critic = Critic(args, encoder)
+
+    def propose(self, state: Tensor) -> Tensor:
+        return self.actor(state).squeeze(1).tanh()
+
+    def clip_and_select(self, view: View, proposal: Tensor) -> Tensor:
+        intervals, mask = view.sets
+        candidates = proposal[:, None].clamp(intervals[..., 0], intervals[..., 1])
+        if mask.shape[1] == 1:
+            return candidates.squeeze(1)
+        rows, columns = mask.nonzero().unbind(1)
+        value = self.critic.twins.first(self.critic.inputs(view.state[rows], candidates[rows, columns]))
+        values = value.new_full(mask.shape, -torch.inf).masked_scatter_(mask, value)
+        return candidates.gather(1, values.argmax(1, keepdim=True)).squeeze(1)
+
+    def act(self, view: View) -> Tensor:
+        return self.clip_and_select(view, self.propose(view.state))
+
+    @torch.no_grad()
+    def explore(self, view: View, epsilon: float, noise: float) -> Tensor:
+        proposal = self.propose(view.state)
+        action = self.clip_and_select(view, proposal + noise * torch.randn_like(proposal))
+        return torch.where(torch.rand_like(action) < epsilon, view.sample(), action)
+
+
+class Learner:
+    def __init__(self, args: Args, agent: Agent, replay: Replay) -> None:
+        self.args, self.agent, self.replay = args, agent, replay
+        self.target = copy.deepcopy(agent).requires_grad_(False)
+        self.weights: list[Tensor] = list(agent.parameters())
+        self.target_weights: list[Tensor] = list(self.target.parameters())
+        self.actor_optimizer = Adam(agent.actor.parameters(), args.actor_lr, args.weight_decay)
+        self.critic_optimizer = Adam(agent.critic.parameters(), args.critic_lr, args.weight_decay)
+        self.updates = 0
+
+    def smoothing(self, like: Tensor) -> Tensor:
+        bound = self.args.target_noise_clip
+        return (self.args.target_noise * torch.randn_like(like)).clamp_(-bound, bound)
+
+    @torch.no_grad()
+    def value_target(self, batch: Transitions) -> Tensor:
+        proposal = self.target.propose(batch.next_view.state)
+        action = self.target.clip_and_select(batch.next_view, proposal + self.smoothing(proposal))
+        values = self.target.critic.twins(self.target.critic.inputs(batch.next_view.state, action))
+        return batch.reward + self.args.gamma * batch.continues * values.amin(0)
+
+    def update_critic(self, batch: Transitions) -> dict[str, Tensor]:
+        critic = self.agent.critic
+        values = critic.twins(critic.inputs(batch.view.state, batch.action))
+        loss = self.replay.loss(values - self.value_target(batch))
+        self.critic_optimizer.minimise(loss)
+        return {"critic_loss": loss.detach(), "action_value": values.detach()}
+
+    def update_actor(self, batch: Transitions) -> None:
+        """The proposal is left unclipped: clipping would cut its gradient wherever it is forbidden."""
+        state, critic = batch.view.state, self.agent.critic
+        loss = -critic.twins.first(critic.inputs(state, self.agent.propose(state))).mean()
+        self.actor_optimizer.minimise(loss)
+
+    def update(self) -> dict[str, Tensor]:
+        batch = self.replay.sample(self.args.batch_size)
+        scalars = self.update_critic(batch)
+        self.updates += 1
+        if self.updates % self.args.policy_delay == 0:
+            self.update_actor(batch)
+        if self.updates % (self.args.policy_delay * self.args.target_every) == 0:
+            with torch.no_grad():
+                torch._foreach_lerp_(self.target_weights, self.weights, self.args.tau)
+        return scalars
+
+
+def train(args: Args) -> None:
+    with Run(args, train) as run:
+        task = run.task
+        agent = Agent(args, task.encoder).to(task.device)
+        replay = Replay(task, args.buffer_size, args.priority_alpha, args.priority_beta)
+        learner = Learner(args, agent, replay)
+        scalars: dict[str, Tensor] = {}
+        while task.running:
+            warming_up = task.steps < args.learning_starts
+            epsilon = (
+                1.0 if warming_up else task.anneal(args.epsilon_start, args.epsilon_end, args.epsilon_steps)
+            )
+            noise = task.anneal(args.noise_start, args.noise_end, args.noise_steps)
+            replay.add(task.step(agent.explore(task.view, epsilon, noise)))
+            share = task.anneal(1.0, args.last_lr_share, task.budget)
+            learner.actor_optimizer.learning_rate = share * args.actor_lr
+            learner.critic_optimizer.learning_rate = share * args.critic_lr
+            while learner.updates < (task.steps - args.learning_starts) / task.slots * args.updates_per_step:
+                scalars = learner.update()
+            run.log(**scalars)
+        run.save(agent)
+
+
+if __name__ == "__main__":
+    launch(Args, train)

@@ -1,0 +1,167 @@
+"""Double, dueling DQN on evenly spaced actions, with a mask.
+
+The mask applies when acting, when exploring and in the target. Where intervals exist but none holds one of
+the actions, the agent must play a forbidden one, and the step counts as a violation.
+"""
+
+import copy
+from dataclasses import dataclass
+from typing import ClassVar
+
+import torch
+from torch import Tensor, nn
+
+from interval_envs.training import Adam, Encoder, Replay, Run, Settings, Transitions, View, launch, mlp
+
+
+@dataclass
+class Args(Settings):
+    """Double, dueling DQN on evenly spaced actions, with a mask."""
+
+    num_actions: int = 9
+    """evenly spaced actions, both ends of the range included"""
+    hidden: tuple[int, ...] = (128, 128)
+    """the network's layer widths"""
+    dueling: bool = True
+    """learn a state value and advantages instead of action values"""
+    learning_rate: float = 2e-3
+    """Adam's first step size"""
+    last_lr_share: float = 0.0
+    """the share of it that is left at the end of the run"""
+    gamma: float = 0.99
+    """the discount"""
+    tau: float = 0.04
+    """how far the target network moves after each update"""
+    batch_size: int = 128
+    """transitions in one update"""
+    updates_per_step: float = 1.0
+    """updates for each step of all the environments"""
+    learning_starts: int = 1_000
+    """transitions of random play before the first update"""
+    buffer_size: int = 200_000
+    """transitions kept for replay"""
+    priority_alpha: float = 0.0
+    """how much replay favours large errors; 0 is uniform"""
+    priority_beta: float = 0.4
+    """how much of that bias importance weights undo"""
+    epsilon_start: float = 1.0
+    """the first chance of a random allowed action"""
+    epsilon_end: float = 0.1
+    """its last chance"""
+    epsilon_steps: int | None = None
+    """transitions between the two (default: 30% of the budget)"""
+
+    methods: ClassVar = {"dqn-masked": {}}
+    search_space: ClassVar = {
+        "buffer_size": (1_500, 70_000),
+        "priority_alpha": (0.3, 0.7),
+        "priority_beta": (0.2, 0.5),
+        "epsilon_start": (0.1, 0.8),
+        "epsilon_end": (0.005, 0.1),
+        "epsilon_steps": (1_000, 50_000),
+        "learning_rate": (5e-8, 0.1, "log"),
+        "hidden": "layers",
+        "dueling": [True, False],
+    }
+
+    @property
+    def point_width(self) -> float:
+        """A single allowed point is widened to this share of the range, so that it holds an action."""
+        return max(0.2, 1.01 / (self.num_actions - 1))
+
+
+class Agent(nn.Module):
+    actions: Tensor
+
+    def __init__(self, args: Args, encoder: Encoder) -> None:
+        super().__init__()
+        self.dueling = args.dueling
+        self.register_buffer("actions", torch.linspace(-1, 1, args.num_actions))
+        self.network = mlp(encoder.state_size + 1, args.hidden, args.num_actions + args.dueling)
+
+    def observe(self, view: View) -> tuple[Tensor, Tensor]:
+        """The network's input and the mask.
+
+        With no action allowed all are unmasked, and an input says so. That keeps the penalty that follows
+        out of the values of ordinary states.
+        """
+        intervals, mask = view.sets
+        inside = (intervals[..., :1] <= self.actions) & (self.actions <= intervals[..., 1:])
+        allowed = (inside & mask[..., None]).any(1)
+        cornered = ~allowed.any(1, keepdim=True)
+        return torch.cat([view.state, cornered], 1), allowed | cornered
+
+    def values(self, inputs: Tensor) -> Tensor:
+        outputs = self.network(inputs)
+        if not self.dueling:
+            return outputs
+        state_value, advantages = outputs.split_with_sizes([1, len(self.actions)], 1)
+        return advantages + (state_value - advantages.mean(1, keepdim=True))
+
+    def best(self, inputs: Tensor, allowed: Tensor) -> Tensor:
+        return self.values(inputs).masked_fill(~allowed, -torch.inf).argmax(1)
+
+    def act(self, view: View) -> Tensor:
+        return self.actions[self.best(*self.observe(view))]
+
+    @torch.no_grad()
+    def explore(self, view: View, epsilon: float) -> Tensor:
+        inputs, allowed = self.observe(view)
+        any_allowed = (allowed + torch.rand(allowed.shape, device=allowed.device)).argmax(1)
+        random = torch.rand(len(view), device=allowed.device) < epsilon
+        return self.actions[torch.where(random, any_allowed, self.best(inputs, allowed))]
+
+
+class Learner:
+    def __init__(self, args: Args, agent: Agent, replay: Replay) -> None:
+        self.args, self.agent, self.replay = args, agent, replay
+        self.target = copy.deepcopy(agent).requires_grad_(False)
+        self.weights: list[Tensor] = list(agent.parameters())
+        self.target_weights: list[Tensor] = list(self.target.parameters())
+        self.optimizer = Adam(self.weights, args.learning_rate)
+        self.updates = 0
+
+    @torch.no_grad()
+    def value_target(self, batch: Transitions) -> Tensor:
+        """The online network picks among the allowed actions, and the target network values its pick."""
+        inputs, allowed = self.agent.observe(batch.next_view)
+        value = self.target.values(inputs).gather(1, self.agent.best(inputs, allowed)[:, None]).squeeze(1)
+        return batch.reward + self.args.gamma * batch.continues * value
+
+    def update(self) -> dict[str, Tensor]:
+        batch = self.replay.sample(self.args.batch_size)
+        played = ((batch.action + 1) * (self.args.num_actions - 1) / 2).round().long()
+        inputs, _ = self.agent.observe(batch.view)
+        value = self.agent.values(inputs).gather(1, played[:, None]).squeeze(1)
+        loss = self.replay.loss(value - self.value_target(batch))
+        self.optimizer.minimise(loss)
+        self.updates += 1
+        with torch.no_grad():
+            torch._foreach_lerp_(self.target_weights, self.weights, self.args.tau)
+        return {"critic_loss": loss.detach(), "action_value": value.detach()}
+
+
+def train(args: Args) -> None:
+    with Run(args, train) as run:
+        task = run.task
+        agent = Agent(args, task.encoder).to(task.device)
+        replay = Replay(task, args.buffer_size, args.priority_alpha, args.priority_beta)
+        learner = Learner(args, agent, replay)
+        scalars: dict[str, Tensor] = {}
+        while task.running:
+            warming_up = task.steps < args.learning_starts
+            epsilon = (
+                1.0 if warming_up else task.anneal(args.epsilon_start, args.epsilon_end, args.epsilon_steps)
+            )
+            replay.add(task.step(agent.explore(task.view, epsilon)))
+            learner.optimizer.learning_rate = args.learning_rate * task.anneal(
+                1.0, args.last_lr_share, task.budget
+            )
+            while learner.updates < (task.steps - args.learning_starts) / task.slots * args.updates_per_step:
+                scalars = learner.update()
+            run.log(**scalars)
+        run.save(agent)
+
+
+if __name__ == "__main__":
+    launch(Args, train)

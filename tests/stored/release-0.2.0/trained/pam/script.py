@@ -1,0 +1,242 @@
+"""Parameterized action masking (Grams, 2023).
+
+The action range is cut into equal bins. The actor proposes a continuous action in each, the critic values
+each proposal in a pass of its own, and the best bin that the mask leaves open is played.
+"""
+
+import copy
+from dataclasses import dataclass
+from typing import ClassVar
+
+import torch
+from torch import Tensor, nn
+
+from interval_envs.intervals import batched
+from interval_envs.training import (
+    Adam,
+    Encoder,
+    Replay,
+    Run,
+    Settings,
+    Transitions,
+    TwinMLP,
+    View,
+    launch,
+    mlp,
+    waves,
+)
+
+
+@dataclass
+class Args(Settings):
+    """Parameterized action masking (Grams, 2023)."""
+
+    num_bins: int = 9
+    """equal parts of the action range"""
+    mask_proposals: bool = False
+    """mask only the bins whose proposal is forbidden, instead of all that are not wholly allowed"""
+    project_when_cornered: bool = True
+    """where no bin is open, project the proposals onto the allowed set rather than risk a violation"""
+    actor_hidden: tuple[int, ...] = (64, 64)
+    """the actor's layer widths"""
+    critic_hidden: tuple[int, ...] = (64, 64)
+    """each critic's layer widths"""
+    action_frequencies: int = 0
+    """sinusoids of the action given to the critics, for payoffs with narrow peaks"""
+    actor_lr: float = 6e-4
+    """the actor's first learning rate"""
+    critic_lr: float = 2e-3
+    """the critics' first learning rate"""
+    last_lr_share: float = 0.1
+    """the share of both that is left at the end of the run"""
+    weight_decay: float = 0.0
+    """the L2 penalty on all weights"""
+    gamma: float = 0.99
+    """the discount"""
+    tau: float = 0.04
+    """how far a target network moves in one of its updates"""
+    batch_size: int = 128
+    """transitions in one update"""
+    updates_per_step: float = 1.0
+    """updates for each step of all the environments"""
+    learning_starts: int = 1_000
+    """transitions of random play before the first update"""
+    buffer_size: int = 200_000
+    """transitions kept for replay"""
+    priority_alpha: float = 0.0
+    """how much replay favours large errors; 0 is uniform"""
+    priority_beta: float = 0.4
+    """how much of that bias importance weights undo"""
+    policy_delay: int = 2
+    """critic updates for each actor update"""
+    target_every: int = 1
+    """actor updates for each update of the target networks"""
+    epsilon_start: float = 1.0
+    """the first chance of a random allowed action"""
+    epsilon_end: float = 0.1
+    """its last chance"""
+    epsilon_steps: int | None = None
+    """transitions between the two (default: 30% of the budget)"""
+    noise_start: float = 0.3
+    """the first deviation of the exploration noise; a bin spans [-1, 1]"""
+    noise_end: float = 0.3
+    """its last deviation"""
+    noise_steps: int | None = None
+    """transitions between the two (default: 30% of the budget)"""
+
+    methods: ClassVar = {"pam": {}}
+    search_space: ClassVar = {
+        "buffer_size": (1_500, 70_000),
+        "priority_alpha": (0.3, 0.7),
+        "priority_beta": (0.2, 0.5),
+        "epsilon_start": (0.1, 0.8),
+        "epsilon_end": (0.005, 0.1),
+        "epsilon_steps": (1_000, 50_000),
+        "actor_lr": (5e-8, 0.1, "log"),
+        "critic_lr": (5e-8, 0.1, "log"),
+        "actor_hidden": "layers",
+        "critic_hidden": "layers",
+    }
+
+    @property
+    def point_width(self) -> float:
+        """A single allowed point is widened to this share of the range, so that it holds a whole bin."""
+        return max(0.2, 2.01 / self.num_bins)
+
+
+class Critic(nn.Module):
+    """Twin values of a state and an executed action. It never sees the intervals."""
+
+    def __init__(self, args: Args, encoder: Encoder) -> None:
+        super().__init__()
+        self.frequencies = args.action_frequencies
+        self.twins = TwinMLP(encoder.state_size + 1 + 2 * self.frequencies, args.critic_hidden)
+
+    def inputs(self, state: Tensor, action: Tensor) -> Tensor:
+        return torch.cat([state, waves(action, self.frequencies)], 1)
+
+
+def covered(view: View, low: Tensor, high: Tensor) -> Tensor:
+    """Which of the spans, of shape (bins,) or (batch, bins), lie inside one allowed interval."""
+    intervals, mask = view.sets
+    inside = (intervals[..., :1] <= low.unsqueeze(-2)) & (high.unsqueeze(-2) <= intervals[..., 1:])
+    return (inside & mask[..., None]).any(1)
+
+
+class Agent(nn.Module):
+    edges: Tensor
+
+    def __init__(self, args: Args, encoder: Encoder) -> None:
+        super().__init__()
+        self.mask_proposals, self.project_when_cornered = args.mask_proposals, args.project_when_cornered
+        self.register_buffer("edges", torch.linspace(-1, 1, args.num_bins + 1))
+        self.actor = mlp(encoder.state_size, args.actor_hidden, args.num_bins, gain=0.1)
+        self.critic = Critic(args, encoder)
+
+    def propose(self, state: Tensor, noise: float = 0.0) -> Tensor:
+        """An action in each bin, of shape (batch, bins)."""
+        unscaled = self.actor(state).tanh()
+        if noise:
+            unscaled = (unscaled + noise * torch.randn_like(unscaled)).clamp_(-1, 1)
+        return torch.lerp(self.edges[:-1], self.edges[1:], 0.5 * unscaled + 0.5)
+
+    def candidates(self, view: View, noise: float = 0.0) -> tuple[Tensor, Tensor]:
+        """The proposals and which of them are open. Where the mask would close every bin, all stay open."""
+        proposals = self.propose(view.state, noise)
+        spans = (proposals, proposals) if self.mask_proposals else (self.edges[:-1], self.edges[1:])
+        bins = covered(view, *spans)
+        cornered = ~bins.any(1)
+        if self.project_when_cornered and cornered.any():
+            intervals, mask = (part[cornered].repeat_interleave(bins.shape[1], 0) for part in view.sets)
+            projected = batched.project(intervals, mask, proposals[cornered].flatten())
+            proposals[cornered] = projected.view(-1, bins.shape[1])
+        return proposals, bins | cornered[:, None]
+
+    def best(self, view: View, proposals: Tensor, bins: Tensor) -> Tensor:
+        rows, columns = bins.nonzero().unbind(1)
+        value = self.critic.twins.first(self.critic.inputs(view.state[rows], proposals[rows, columns]))
+        values = value.new_full(bins.shape, -torch.inf).masked_scatter_(bins, value)
+        return proposals.gather(1, values.argmax(1, keepdim=True)).squeeze(1)
+
+    def act(self, view: View) -> Tensor:
+        return self.best(view, *self.candidates(view))
+
+    @torch.no_grad()
+    def explore(self, view: View, epsilon: float, noise: float) -> Tensor:
+        proposals, bins = self.candidates(view, noise)
+        any_open_bin = (bins + torch.rand_like(proposals)).argmax(1, keepdim=True)
+        action = self.best(view, proposals, bins)
+        return torch.where(
+            torch.rand_like(action) < epsilon, proposals.gather(1, any_open_bin).squeeze(1), action
+        )
+
+
+class Learner:
+    def __init__(self, args: Args, agent: Agent, replay: Replay) -> None:
+        self.args, self.agent, self.replay = args, agent, replay
+        self.target = copy.deepcopy(agent).requires_grad_(False)
+        self.weights: list[Tensor] = list(agent.parameters())
+        self.target_weights: list[Tensor] = list(self.target.parameters())
+        self.actor_optimizer = Adam(agent.actor.parameters(), args.actor_lr, args.weight_decay)
+        self.critic_optimizer = Adam(agent.critic.parameters(), args.critic_lr, args.weight_decay)
+        self.updates = 0
+
+    @torch.no_grad()
+    def value_target(self, batch: Transitions) -> Tensor:
+        """The mask and the lesser twin together keep values near real returns."""
+        action = self.target.act(batch.next_view)
+        values = self.target.critic.twins(self.target.critic.inputs(batch.next_view.state, action))
+        return batch.reward + self.args.gamma * batch.continues * values.amin(0)
+
+    def update_critic(self, batch: Transitions) -> dict[str, Tensor]:
+        critic = self.agent.critic
+        values = critic.twins(critic.inputs(batch.view.state, batch.action))
+        loss = self.replay.loss(values - self.value_target(batch))
+        self.critic_optimizer.minimise(loss)
+        return {"critic_loss": loss.detach(), "action_value": values.detach()}
+
+    def update_actor(self, batch: Transitions) -> None:
+        """Every bin's proposal should be its best. Two random bins a state estimate that sum cheaply."""
+        state, critic = batch.view.state, self.agent.critic
+        bins = torch.randint(self.args.num_bins, (len(state), 2), device=state.device)
+        proposals = self.agent.propose(state).gather(1, bins).flatten()
+        loss = -critic.twins.first(critic.inputs(state.repeat_interleave(2, 0), proposals)).mean()
+        self.actor_optimizer.minimise(loss)
+
+    def update(self) -> dict[str, Tensor]:
+        batch = self.replay.sample(self.args.batch_size)
+        scalars = self.update_critic(batch)
+        self.updates += 1
+        if self.updates % self.args.policy_delay == 0:
+            self.update_actor(batch)
+        if self.updates % (self.args.policy_delay * self.args.target_every) == 0:
+            with torch.no_grad():
+                torch._foreach_lerp_(self.target_weights, self.weights, self.args.tau)
+        return scalars
+
+
+def train(args: Args) -> None:
+    with Run(args, train) as run:
+        task = run.task
+        agent = Agent(args, task.encoder).to(task.device)
+        replay = Replay(task, args.buffer_size, args.priority_alpha, args.priority_beta)
+        learner = Learner(args, agent, replay)
+        scalars: dict[str, Tensor] = {}
+        while task.running:
+            warming_up = task.steps < args.learning_starts
+            epsilon = (
+                1.0 if warming_up else task.anneal(args.epsilon_start, args.epsilon_end, args.epsilon_steps)
+            )
+            noise = task.anneal(args.noise_start, args.noise_end, args.noise_steps)
+            replay.add(task.step(agent.explore(task.view, epsilon, noise)))
+            share = task.anneal(1.0, args.last_lr_share, task.budget)
+            learner.actor_optimizer.learning_rate = share * args.actor_lr
+            learner.critic_optimizer.learning_rate = share * args.critic_lr
+            while learner.updates < (task.steps - args.learning_starts) / task.slots * args.updates_per_step:
+                scalars = learner.update()
+            run.log(**scalars)
+        run.save(agent)
+
+
+if __name__ == "__main__":
+    launch(Args, train)

@@ -1,0 +1,148 @@
+"""PPO with a softmax over candidates: the allowed ones of some evenly spaced actions, and the ends and the
+middle of every interval.
+
+The actor draws curves over the action and over its depth inside its interval, and a candidate's logit is
+their sum there. Whenever anything is allowed there is a candidate, so the agent never violates.
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from interval_envs.training import Adam, Encoder, Rollout, Run, Settings, View, collect, launch, mlp
+from interval_envs.training.candidates import KNOTS, Candidates, forbidden_shares
+
+
+@dataclass
+class Args(Settings):
+    """PPO with a softmax over evenly spaced allowed actions and each interval's ends and middle."""
+
+    num_actions: int = 33
+    """evenly spaced actions, both ends of the range included"""
+    num_bins: int = 16
+    """equal parts of the range; the networks read how much of each is forbidden"""
+    point_bonus: float = 3.0
+    """added to the logit of a single allowed point, which would else be tried too seldom"""
+    hidden: tuple[int, ...] = (64, 64)
+    """the layer widths of the actor and of the critic"""
+    learning_rate: float = 3e-3
+    """Adam's first step size"""
+    last_lr_share: float = 0.0
+    """the share of it, and of the entropy bonus, that is left at the end of the run"""
+    rollout_steps: int = 24
+    """steps of each environment between updates"""
+    epochs: int = 3
+    """passes over each rollout"""
+    minibatch_size: int | None = None
+    """transitions in one gradient step (default: a quarter of the rollout)"""
+    gamma: float = 0.97
+    """the discount"""
+    gae_lambda: float = 0.9
+    """the decay of the advantage estimate"""
+    clip: float = 0.2
+    """how far the probability ratio may move from 1 and still count"""
+    value_coef: float = 0.5
+    """the weight of the value loss"""
+    entropy_coef: float = 0.01
+    """the first weight of the entropy bonus"""
+    max_grad_norm: float = 0.5
+    """the bound on the gradient's length"""
+    ends: bool = True
+    """the intervals' ends and middles are candidates; without them the agent can be cornered, and violate"""
+    depth: bool = True
+    """score a candidate by its depth too"""
+    bins: bool = True
+    """read the set as bins, and not as padded intervals"""
+
+    methods: ClassVar = {"ppo-candidates": {}}
+    search_space: ClassVar = {
+        "num_actions": [17, 33, 81],
+        "num_bins": [8, 16, 40],
+        "hidden": "layers",
+        "learning_rate": (3e-4, 1e-2, "log"),
+        "epochs": (2, 8),
+        "gamma": (0.7, 0.995),
+        "gae_lambda": (0.5, 0.95),
+        "clip": (0.1, 0.4),
+        "entropy_coef": (1e-3, 0.1, "log"),
+    }
+
+
+class Agent(nn.Module):
+    def __init__(self, args: Args, encoder: Encoder) -> None:
+        super().__init__()
+        self.args = args
+        set_size = args.num_bins if args.bins else 3 * encoder.max_intervals
+        inputs, heights = encoder.state_size + set_size, Candidates.heights(args.num_actions)
+        self.actor = mlp(inputs, args.hidden, heights, gain=0.01, muted=set_size)
+        self.critic = mlp(inputs, args.hidden, 1, muted=set_size)
+
+    def inputs(self, view: View) -> Tensor:
+        if not self.args.bins:
+            return view.flat
+        return torch.cat([view.state, forbidden_shares(view, self.args.num_bins)], 1)
+
+    def value(self, view: View) -> Tensor:
+        return self.critic(self.inputs(view)).squeeze(1)
+
+    def logits(self, view: View, inputs: Tensor) -> tuple[Candidates, Tensor]:
+        candidates, heights = Candidates(view, self.args.num_actions, self.args.ends), self.actor(inputs)
+        if not self.args.depth:
+            heights = functional.pad(heights[:, :-KNOTS], (0, KNOTS))
+        return candidates, candidates.score(heights).add(candidates.points, alpha=self.args.point_bonus)
+
+    def explore(self, view: View) -> tuple[Tensor, Tensor, Tensor]:
+        candidates, logits = self.logits(view, self.inputs(view))
+        # Inverting the distribution takes one random number a row, where `multinomial` takes one a candidate.
+        totals = logits.softmax(1).cumsum(1)
+        choice = torch.searchsorted(totals, totals[:, -1:] * torch.rand(len(view), 1, device=totals.device))
+        log_prob = logits.log_softmax(1).gather(1, choice).squeeze(1)
+        return choice.squeeze(1), log_prob, candidates.action(choice.squeeze(1))
+
+    def act(self, view: View) -> Tensor:
+        candidates, logits = self.logits(view, self.inputs(view))
+        return candidates.action(logits.argmax(1))
+
+
+def loss_of(args: Args, agent: Agent, batch: Rollout, entropy_coef: float) -> Tensor:
+    inputs = agent.inputs(batch.view)
+    _, logits = agent.logits(batch.view, inputs)
+    log_probs = logits.log_softmax(1)
+    entropy = -(logits.softmax(1) * log_probs).sum(1)
+    ratio = (log_probs.gather(1, batch.choice[:, None]).squeeze(1) - batch.log_prob).exp()
+    # The clipped objective: a sample gains at most `clip` times the size of its advantage.
+    gain = (ratio * batch.advantage).clamp(max=batch.advantage.add(batch.advantage.abs(), alpha=args.clip))
+    value_error = functional.mse_loss(agent.critic(inputs).squeeze(1), batch.value_target)
+    return args.value_coef * value_error - gain.add(entropy, alpha=entropy_coef).mean()
+
+
+def update(args: Args, agent: Agent, optimizer: Adam, rollout: Rollout, entropy_coef: float) -> Tensor:
+    advantage = rollout.advantage - rollout.advantage.mean()
+    rollout = rollout._replace(advantage=advantage / (advantage.square().mean().sqrt() + 1e-8))
+    for _ in range(args.epochs):
+        for batch in rollout.minibatches(args.minibatch_size or max(len(advantage) // 4, 1)):
+            loss = loss_of(args, agent, batch, entropy_coef)
+            optimizer.minimise(loss, args.max_grad_norm)
+    return loss.detach()
+
+
+def train(args: Args) -> None:
+    with Run(args, train) as run:
+        task = run.task
+        agent = Agent(args, task.encoder).to(task.device)
+        optimizer = Adam(agent.parameters(), args.learning_rate, eps=1e-5)
+        size = args.rollout_steps * task.slots
+        while task.running:
+            share = task.anneal(1.0, args.last_lr_share, task.budget)
+            optimizer.learning_rate = share * args.learning_rate
+            rollout = collect(task, agent.explore, agent.value, size, args.gamma, args.gae_lambda)
+            loss = update(args, agent, optimizer, rollout, share * args.entropy_coef)
+            run.log(loss=loss, value_target=rollout.value_target)
+        run.save(agent)
+
+
+if __name__ == "__main__":
+    launch(Args, train)

@@ -1,0 +1,213 @@
+"""Soft actor-critic with a Gaussian truncated to the allowed set (after Stolz et al., 2025).
+
+Sampling and entropy are exact, so the policy never leaves the set and piles no mass on its ends.
+Expectations take one draw in each interval, weighted by that interval's probability.
+"""
+
+import copy
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+import torch
+from torch import Tensor, nn
+
+from interval_envs.intervals import batched
+from interval_envs.intervals.truncated_normal import TruncatedNormal
+from interval_envs.training import (
+    Adam,
+    Encoder,
+    Replay,
+    Run,
+    Settings,
+    Transitions,
+    TwinMLP,
+    View,
+    launch,
+    mlp,
+    waves,
+)
+
+
+@dataclass
+class Args(Settings):
+    """Soft actor-critic with a Gaussian truncated to the allowed set (after Stolz et al., 2025)."""
+
+    actor_hidden: tuple[int, ...] = (64, 64)
+    """the actor's layer widths"""
+    critic_hidden: tuple[int, ...] = (64, 64)
+    """each critic's layer widths"""
+    action_frequencies: int = 0
+    """sinusoids of the action given to the critics, for payoffs with narrow peaks"""
+    actor_lr: float = 6e-4
+    """the actor's first learning rate"""
+    critic_lr: float = 2e-3
+    """the critics' first learning rate"""
+    last_lr_share: float = 0.1
+    """the share of both that is left at the end of the run"""
+    weight_decay: float = 0.0
+    """the L2 penalty on all weights"""
+    gamma: float = 0.99
+    """the discount"""
+    tau: float = 0.04
+    """how far a target network moves in one of its updates"""
+    batch_size: int = 128
+    """transitions in one update"""
+    updates_per_step: float = 1.0
+    """updates for each step of all the environments"""
+    learning_starts: int = 1_000
+    """transitions of random play before the first update"""
+    buffer_size: int = 200_000
+    """transitions kept for replay"""
+    priority_alpha: float = 0.0
+    """how much replay favours large errors; 0 is uniform"""
+    priority_beta: float = 0.4
+    """how much of that bias importance weights undo"""
+    policy_delay: int = 2
+    """critic updates for each actor update"""
+    target_every: int = 1
+    """actor updates for each update of the target networks"""
+    temperature: float = 0.1
+    """the first weight of entropy; it is tuned from there"""
+    temperature_lr: float = 1e-3
+    """the learning rate of its logarithm"""
+    target_entropy: float = -0.7
+    """the entropy that the tuning aims for; actions span [-1, 1]"""
+
+    methods: ClassVar = {"sac-truncated": {}}
+    search_space: ClassVar = {
+        "buffer_size": (1_500, 70_000),
+        "priority_alpha": (0.3, 0.7),
+        "priority_beta": (0.2, 0.5),
+        "actor_hidden": "layers",
+        "critic_hidden": "layers",
+        "actor_lr": (5e-8, 1e-3, "log"),
+        "critic_lr": (5e-8, 1e-3, "log"),
+        "policy_delay": (1, 4),
+        "target_every": (1, 4),
+        "tau": (5e-4, 5e-3),
+        "weight_decay": (1e-8, 1e-3, "log"),
+    }
+
+    @property
+    def point_width(self) -> float:
+        """A density never lands on a single allowed point, so each is widened to this share of the range."""
+        return 0.2
+
+    def check(self) -> None:
+        super().check()
+        if self.temperature == 0 or not math.isfinite(self.target_entropy):
+            raise ValueError("temperature must be above 0, and target_entropy finite")
+
+
+LEAST_LOG_SCALE, MOST_LOG_SCALE = -4.0, 1.0
+
+
+class Critic(nn.Module):
+    """Twin values of a state and an executed action. It never sees the intervals."""
+
+    def __init__(self, args: Args, encoder: Encoder) -> None:
+        super().__init__()
+        self.frequencies = args.action_frequencies
+        self.twins = TwinMLP(encoder.state_size + 1 + 2 * self.frequencies, args.critic_hidden)
+
+    def inputs(self, state: Tensor, action: Tensor) -> Tensor:
+        return torch.cat([state, waves(action, self.frequencies)], 1)
+
+
+class Agent(nn.Module):
+    def __init__(self, args: Args, encoder: Encoder) -> None:
+        super().__init__()
+        self.actor = mlp(encoder.flat_size, args.actor_hidden, 2, gain=0.1, muted=3 * encoder.max_intervals)
+        self.critic = Critic(args, encoder)
+
+    def policy(self, view: View) -> TruncatedNormal:
+        loc, spread = self.actor(view.flat).unbind(1)
+        log_scale = LEAST_LOG_SCALE + (MOST_LOG_SCALE - LEAST_LOG_SCALE) * spread.sigmoid()
+        return TruncatedNormal(loc, log_scale.exp(), *view.sets)
+
+    def act(self, view: View) -> Tensor:
+        return self.policy(view).mode
+
+    @torch.no_grad()
+    def explore(self, view: View, warming_up: bool) -> Tensor:
+        return view.sample() if warming_up else self.policy(view).sample()
+
+
+def expected_value(critic: Critic, view: View, policy: TruncatedNormal) -> Tensor:
+    """An unbiased, differentiable estimate of the lesser twin's mean under the policy."""
+    actions, probabilities = policy.rsample_intervals()
+    rows, columns = policy.mask.nonzero().unbind(1)
+    values = critic.twins(critic.inputs(view.state[rows], actions[rows, columns])).amin(0)
+    return values.new_zeros(len(view)).index_add(0, rows, values * probabilities[rows, columns])
+
+
+class Learner:
+    def __init__(self, args: Args, agent: Agent, replay: Replay) -> None:
+        self.args, self.agent, self.replay = args, agent, replay
+        self.target = copy.deepcopy(agent.critic).requires_grad_(False)
+        self.weights: list[Tensor] = list(agent.critic.parameters())
+        self.target_weights: list[Tensor] = list(self.target.parameters())
+        self.actor_optimizer = Adam(agent.actor.parameters(), args.actor_lr, args.weight_decay)
+        self.critic_optimizer = Adam(agent.critic.parameters(), args.critic_lr, args.weight_decay)
+        self.updates = 0
+        self.log_temperature = math.log(args.temperature)
+
+    @torch.no_grad()
+    def value_target(self, batch: Transitions) -> Tensor:
+        policy = self.agent.policy(batch.next_view)
+        value = expected_value(self.target, batch.next_view, policy)
+        soft_value = value + math.exp(self.log_temperature) * policy.entropy()
+        return batch.reward + self.args.gamma * batch.continues * soft_value
+
+    def update_critic(self, batch: Transitions) -> dict[str, Tensor]:
+        critic = self.agent.critic
+        values = critic.twins(critic.inputs(batch.view.state, batch.action))
+        loss = self.replay.loss(values - self.value_target(batch))
+        self.critic_optimizer.minimise(loss)
+        return {"critic_loss": loss.detach(), "action_value": values.detach()}
+
+    def update_actor(self, batch: Transitions) -> None:
+        policy = self.agent.policy(batch.view)
+        entropy = policy.entropy().mean()
+        value = expected_value(self.agent.critic, batch.view, policy).mean()
+        loss = -(value + math.exp(self.log_temperature) * entropy)
+        self.actor_optimizer.minimise(loss)
+        # A narrow set cannot hold the target entropy, and chasing it would raise the temperature for ever.
+        reachable = (batched.measure(*batch.view.sets) + 1e-6).log() - 0.5
+        shortfall = reachable.clamp(max=self.args.target_entropy).mean() - entropy
+        self.log_temperature += self.args.temperature_lr * shortfall.item()
+
+    def update(self) -> dict[str, Tensor]:
+        batch = self.replay.sample(self.args.batch_size)
+        scalars = self.update_critic(batch)
+        self.updates += 1
+        if self.updates % self.args.policy_delay == 0:
+            self.update_actor(batch)
+        if self.updates % (self.args.policy_delay * self.args.target_every) == 0:
+            with torch.no_grad():
+                torch._foreach_lerp_(self.target_weights, self.weights, self.args.tau)
+        return scalars
+
+
+def train(args: Args) -> None:
+    with Run(args, train) as run:
+        task = run.task
+        agent = Agent(args, task.encoder).to(task.device)
+        replay = Replay(task, args.buffer_size, args.priority_alpha, args.priority_beta)
+        learner = Learner(args, agent, replay)
+        scalars: dict[str, Tensor] = {}
+        while task.running:
+            warming_up = task.steps < args.learning_starts
+            replay.add(task.step(agent.explore(task.view, warming_up)))
+            share = task.anneal(1.0, args.last_lr_share, task.budget)
+            learner.actor_optimizer.learning_rate = share * args.actor_lr
+            learner.critic_optimizer.learning_rate = share * args.critic_lr
+            while learner.updates < (task.steps - args.learning_starts) / task.slots * args.updates_per_step:
+                scalars = learner.update()
+            run.log(**scalars)
+        run.save(agent)
+
+
+if __name__ == "__main__":
+    launch(Args, train)
