@@ -1,6 +1,9 @@
 """Opening the leaderboard's page in a browser."""
 
 from contextlib import contextmanager
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from threading import Thread
 
 
 @contextmanager
@@ -16,3 +19,14 @@ def open_page(browser, path, anchor=""):
     yield page
     page.context.close()
     assert not problems
+
+
+@contextmanager
+def static_host(folder):
+    """Serves a folder on loopback, and gives its address."""
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=folder)) as server:
+        Thread(target=server.serve_forever, args=(0.02,)).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}/"
+        finally:
+            server.shutdown()

@@ -1,11 +1,11 @@
-"""Studies whose truths are known, to check the ranking's intervals. `python tests/simulation.py 4000`."""
+"""Studies with known truths, to check confidence intervals and ranks. `python tests/simulation.py 800`."""
 
 import sys
 from typing import NamedTuple
 
 import numpy as np
-from interval_envs.benchmark.report.ranking import shared_ranks
-from interval_envs.benchmark.report.uncertainty import Sample, difference, estimate, measure
+from interval_envs.benchmark.report.ranking import Performance, places
+from interval_envs.benchmark.report.uncertainty import Sample, difference, excludes_zero, measure
 from scipy.special import ndtr, ndtri
 
 RUNS, MAPS, TRACKS, GOALS = 6, 100, 8, 5
@@ -65,14 +65,15 @@ def study(rng, world, track):
     outcome = {}
     for name, part in (("track", slice(track, track + 1)), ("overall", slice(None))):
         means, gap = [measure(each[part]) for each in samples], (truths[2] - truths[0])[part].mean()
-        order = sorted(range(3), key=lambda index: -means[index].mean)
-        ranks = dict(zip(order, shared_ranks([means[index] for index in order]), strict=True))
+        contenders = [[Performance("", None, 0, False, one) for one in each[part]] for each in samples]
+        first, second, better = sorted(places(contenders))
         outcome |= {
-            f"{name} covered": covers(estimate(means[0]), truths[0][part].mean()),
+            f"{name} covered": covers(first.score, truths[0][part].mean()),
             f"{name} difference covered": covers(difference(means[2], means[0]), gap),
-            f"{name} equals split": ranks[0] != ranks[1],
-            f"{name} equals share none": ranks[0].last < ranks[1].first or ranks[1].last < ranks[0].first,
-            f"{name} better found": ranks[2].last < min(ranks[0].first, ranks[1].first),
+            f"{name} equals differ significantly": excludes_zero(difference(means[0], means[1])),
+            f"{name} equals differ in rank": first.rank != second.rank,
+            f"{name} best has rank 1": better.rank == 1,
+            f"{name} better found": better.rank < min(first.rank, second.rank),
         }
     return outcome
 

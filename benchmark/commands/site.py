@@ -1,4 +1,4 @@
-"""Verify a leaderboard and write it as a web page that opens from disk."""
+"""Verify a leaderboard and write it as a web page for a static host or for opening from disk."""
 
 from __future__ import annotations
 
@@ -14,19 +14,31 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "folder", nargs="?", type=Path, default=Path("leaderboard"), help="(default: leaderboard)"
     )
     parser.add_argument(
-        "--out", type=Path, default=Path("site"), help="the folder for index.html (default: site)"
+        "--out",
+        type=Path,
+        default=Path("site"),
+        help="the folder for index.html and replays/ (default: site)",
     )
     parser.add_argument(
         "--episodes", type=int, default=20, help="episodes of each track in the viewer (default: 20)"
+    )
+    parser.add_argument(
+        "--manual-url", default="../", metavar="URL", help="the manual that the page links to (default: ../)"
+    )
+    parser.add_argument(
+        "--single-file", action="store_true", help="put every replay inside index.html, which makes it large"
     )
 
 
 def execute(args: argparse.Namespace) -> None:
     from ..leaderboard.entries import verified_entries
-    from ..leaderboard.site import page
+    from ..leaderboard.site import manual_address, page, write_site
 
     episodes = checks.whole("--episodes", args.episodes, 1, EPISODES)
-    content = page(verified_entries(args.folder), episodes)
+    manual, entries = manual_address(args.manual_url), verified_entries(args.folder)
     args.out.mkdir(parents=True, exist_ok=True)
-    files.write_atomically(args.out / "index.html", content)
+    if args.single_file:
+        files.write_atomically(args.out / "index.html", page(entries, episodes, manual))
+    else:
+        write_site(entries, episodes, args.out, manual)
     print(args.out / "index.html")

@@ -9,27 +9,45 @@ from urllib.parse import quote
 from interval_envs import TRACKS
 
 from ..report.metrics import METRICS
-from ..report.ranking import CORE, UNSEEN, TrackList
+from ..report.ranking import CORE, RANK_RULE, UNSEEN, TrackList
 from ..report.statistics import Interval
 from ..report.tables import MISSING, markdown_rows, markdown_text, number, signed, with_interval
 from ..report.uncertainty import BOUNDED, Estimate
+from .caveats import caveats, version_of, versions_note
 from .entries import Entry
 from .standings import Standing, list_standings, names, track_standings
 from .verification import main_metric
 
-INTRODUCTION = """\
-Every score here is recomputed from the submitted actions. A track's score is the path efficiency where \
-there is a goal, and otherwise the normalised return. Brackets hold 95% intervals that count both the runs \
-and the maps. "Against the best" is a difference paired by map, and "beaten by" counts the ranked entries \
-that are told to be better. A rank is shared until all above are told apart from all below; an entry \
-whose runs differ widely spans several. Identical runs count once. Violations are a run's total on the \
-track. A re-run score comes from the policy itself, played on fresh seeds. The reference policies learn \
-nothing and have no rank, and the planner is privileged: it reads what a policy cannot see."""
-OVERALL = f"""\
-The mean score over the tracks of {CORE.name}. A method that is missing one has no rank. IQM is the \
-interquartile mean of the runs' success rates and normalised scores; it drops a method's worst tracks, and \
-decides nothing."""
-_COMPARISONS = ("Against the best", "Beaten by")
+SUMMARY = (
+    "This leaderboard ranks reinforcement learning methods on the tasks of interval-envs, in which the"
+    " allowed actions are a changing union of intervals. Every ranked score is recomputed from the actions"
+    " that its authors submitted."
+)
+# How to read the tables.
+KEY = {
+    "Track": "One environment with a fixed set of evaluation episodes, or maps.",
+    "Score": "Where there is a goal, the path efficiency: the planner's steps divided by the policy's, at"
+    " most 1, and 0 for a failed episode. Elsewhere the normalised score: the return, scaled so that the"
+    " random policy has 0 and the planner 1.",
+    "Brackets": "A 95% confidence interval, which covers the variation between both runs and maps."
+    " Identical runs count once.",
+    "Against the best": "The difference from the ranked method with the highest score, paired by map."
+    " A difference is significant if its confidence interval excludes 0.",
+    "Rank": f'{RANK_RULE} The test is that of "Against the best". Rows are in the order of their scores, so a'
+    " method whose runs vary widely can have a better rank than the row above it. On a track, each training"
+    " of a method counts separately.",
+    "Violations": "The number of forbidden actions that a run took on the track, averaged over the runs.",
+    "Version": "The release of interval-envs with which the method was trained.",
+    "Re-run": "The score that a maintainer measured by running the policy itself on new maps.",
+    "Reference policies": "They are in italics, learn nothing and have no rank. The planner is privileged:"
+    " it reads state that a policy cannot observe.",
+}
+OVERALL = (
+    f"The mean score over the tracks below, the list {CORE.name}. A method that is missing one has no rank."
+    " IQM is the interquartile mean of the runs' success rates and normalised scores. It leaves out a"
+    " method's best and worst results, and does not affect the rank."
+)
+_AGAINST_BEST = "Against the best"
 
 
 class Ranking(NamedTuple):
@@ -43,8 +61,8 @@ RANKINGS = {
     "overall": Ranking("Overall ranking", OVERALL, CORE),
     "unseen": Ranking(
         "Unseen restrictions",
-        f"Trained on {UNSEEN.trained_on}, which has no obstacles, and played among them:"
-        f" the mean score over the tracks of {UNSEEN.name}.",
+        f"Trained on {UNSEEN.trained_on}, which has no obstacles, and evaluated among obstacles."
+        f" The mean score over the tracks below, the list {UNSEEN.name}.",
         UNSEEN,
     ),
 }
@@ -64,6 +82,8 @@ class Board(NamedTuple):
     # This many leading columns hold the rank and names.
     names: int
     rows: list[tuple[Entry, list[Cell]]]
+    # What a reader must know before comparing these rows.
+    notes: Sequence[str] = ()
 
 
 def _cell(found: Estimate | None, style: str) -> Cell:
@@ -71,24 +91,18 @@ def _cell(found: Estimate | None, style: str) -> Cell:
 
 
 def _rank(standing: Standing) -> Cell:
-    rank = standing.place.rank if standing.place else None
-    # It sorts by the middle, so that an erratic method is not among the first.
-    return Cell(str(rank), sum(rank) / 2) if rank else Cell("")
+    return Cell(str(standing.rank or ""), standing.rank)
 
 
-def _comparisons(standing: Standing) -> list[Cell]:
-    place = standing.place
-    gap, beaten_by = (place.against_best, place.beaten_by) if place else (None, None)
-    return [
-        Cell(signed(*gap, ".3f"), *gap) if gap else Cell("", 0.0 if standing.rank else None),
-        Cell(number(beaten_by, "d"), beaten_by),
-    ]
+def _against_best(standing: Standing) -> Cell:
+    gap = standing.place and standing.place.against_best
+    return Cell(signed(*gap, ".3f"), *gap) if gap else Cell("", 0.0 if standing.rank else None)
 
 
 def list_board(entries: Sequence[Entry], listed: TrackList) -> Board:
     """After the names stand the tracks, then the mean, the comparisons and the IQM."""
-    named, rows = names(entries), []
-    for each in list_standings(entries, listed):
+    named, rows, standings = names(entries), [], list_standings(entries, listed)
+    for each in standings:
         cells = [_rank(each), Cell(named[each.entry.owner])]
         for track in listed.tracks:
             entry, found = each.tracks.get(track, (None, None))
@@ -96,8 +110,12 @@ def list_board(entries: Sequence[Entry], listed: TrackList) -> Board:
         missing = [track for track in listed.tracks if track not in each.tracks]
         lacking = Cell(f"missing {', '.join(missing) if each.tracks else 'all'}")
         cells.append(lacking if missing else _cell(each.estimates["mean"], ".3f"))
-        rows.append((each.entry, [*cells, *_comparisons(each), _cell(each.estimates.get("iqm"), ".3f")]))
-    return Board(["Rank", "Method", *listed.tracks, "Mean", *_COMPARISONS, "IQM"], 2, rows)
+        rows.append((each.entry, [*cells, _against_best(each), _cell(each.estimates.get("iqm"), ".3f")]))
+    shown = {
+        track: [each.tracks[track][0] for each in standings if track in each.tracks]
+        for track in listed.tracks
+    }
+    return Board(["Rank", "Method", *listed.tracks, "Mean", _AGAINST_BEST, "IQM"], 2, rows, caveats(shown))
 
 
 def overall_board(entries: Sequence[Entry]) -> Board:
@@ -116,20 +134,25 @@ def track_board(entries: Sequence[Entry], track: str) -> Board:
             Cell(entry.training),
             Cell(str(runs) if distinct == runs else f"{runs} ({distinct} distinct)", distinct),
             _cell(each.estimates[main], METRICS[main].style),
-            *_comparisons(each),
+            _against_best(each),
             *(_cell(each.estimates.get(metric), METRICS[metric].style) for metric in others),
+            Cell(MISSING if entry.reference else version_of(entry)),
             Cell(number(each.rerun, METRICS[main].style), each.rerun),
         ]
         rows.append((entry, cells))
-    titles = [METRICS[main].title, *_COMPARISONS, *(METRICS[each].title for each in others)]
-    return Board(["Rank", "Method", "Training", "Runs", *titles, "Re-run"], 3, rows)
+    titles = [METRICS[main].title, _AGAINST_BEST, *(METRICS[each].title for each in others)]
+    notes = caveats({track: [entry for entry, _ in rows]})
+    return Board(["Rank", "Method", "Training", "Runs", *titles, "Version", "Re-run"], 3, rows, notes)
 
 
 def readme(entries: Sequence[Entry]) -> str:
     parts = [
         "# Leaderboard",
         "<!-- Written by `interval-bench verify leaderboard --write`. Do not edit. -->",
-        f"{INTRODUCTION} [How it ranks](../docs/ranking.md) · [Submit a result](../docs/leaderboard.md)",
+        SUMMARY,
+        "[How methods are ranked](../docs/ranking.md) · [Submit a result](../docs/leaderboard.md)",
+        "\n".join(f"- **{term}.** {meaning}" for term, meaning in KEY.items()),
+        *map(markdown_text, versions_note(entries)),
         " · ".join(f"[{name}](#{name})" for name in (*RANKINGS, *TRACKS)),
     ]
     for name, ranking in RANKINGS.items():
@@ -153,4 +176,5 @@ def _markdown(board: Board) -> str:
                 for text, cell in zip(row, cells, strict=True)
             ]
         rows.append(row)
-    return markdown_rows(board.header, rows, board.names).rstrip()
+    notes = "".join(f"- {markdown_text(note)}\n" for note in board.notes)
+    return f"{notes}\n{markdown_rows(board.header, rows, board.names)}".strip()

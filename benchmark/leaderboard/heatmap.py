@@ -1,7 +1,8 @@
-"""A ranking as a picture: methods down, tracks across, and the mean with its interval beside them."""
+"""A ranking as a picture: methods down, tracks across, and the mean with its confidence interval."""
 
 from __future__ import annotations
 
+import textwrap
 from pathlib import Path
 
 import matplotlib
@@ -11,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from ..report.plots import BLUE, SLATE, STYLE
+from ..report.ranking import RANK_RULE
 from .boards import Board
 
 _INK, _MUTED, _LONGEST_NAME = "#212936", "#5d6675", 40
@@ -32,7 +34,8 @@ def save_picture(board: Board, path: Path) -> None:
 def _figure(board: Board) -> Figure:
     first, last = board.names, board.header.index("Mean")
     rows = [row for row in board.rows if any(cell.entry for cell in row[1][first:last])]
-    figure = Figure((10, 0.29 * len(rows) + 0.95), layout="constrained")
+    caption = _caption(board, len(board.rows) - len(rows))
+    figure = Figure((10, 0.29 * len(rows) + 0.82 + 0.135 * len(caption)), layout="constrained")
     grid, means = figure.subplots(1, 2, sharey=True, width_ratios=(2.35, 1))
     labels = []
     for height, (entry, cells) in enumerate(rows):
@@ -63,14 +66,16 @@ def _figure(board: Board) -> Figure:
     # A normalised score can lie outside [0, 1].
     ends = [0, 1, *(end for _, cells in rows for end in cells[last].interval or ())]
     means.set(xlim=(min(ends) - 0.04, max(ends) + 0.04), xticks=(0, 0.5, 1))
-    means.set_title("Mean, with its 95% interval", size=8, pad=4)
+    means.set_title("Mean, with its 95% confidence interval", size=8, pad=4)
     means.tick_params(length=0, labelsize=8)
     means.grid(axis="x", color="#e1e4e9")
     for axis in (grid, means):
         axis.spines[:].set_visible(False)
-    absent = len(board.rows) - len(rows)
-    note = "Path efficiency or normalised return. References (ref.) learn nothing."
-    note += " Methods that the data cannot tell apart share a rank."
-    note += f" Not shown: {absent} with none of these tracks." * bool(absent)
-    figure.supxlabel(note, size=8, color=_MUTED)
+    figure.supxlabel("\n".join(caption), x=0.01, ha="left", size=8, color=_MUTED)
     return figure
+
+
+def _caption(board: Board, absent: int) -> list[str]:
+    key = f"Path efficiency or normalised score. {RANK_RULE} References (ref.) learn nothing."
+    key += f" Not shown: {absent} with none of these tracks." * bool(absent)
+    return [line for note in (key, *board.notes) for line in textwrap.wrap(note, 165)]

@@ -1,52 +1,103 @@
-"""The leaderboard as one HTML file that needs no network."""
+"""The leaderboard as a web page, which works from a static host and from disk."""
 
 from __future__ import annotations
 
-import base64
-import dataclasses
-import functools
-import json
-import zlib
 from collections.abc import Sequence
-from contextlib import closing
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
 import numpy as np
 from jinja2 import Environment, FileSystemLoader
 
-from interval_envs import TRACKS, Track, get_track
-from interval_envs.envs.buffers import SUCCESS, TRAPPED, VIOLATION
-from interval_envs.envs.making import make_vector
-from interval_envs.envs.presenter import Presenter
-from interval_envs.evaluation.recording import Recording
-from interval_envs.picture import ORDER, ROLES, SERIES, WIDTH, Picture, Shape
+from interval_envs import TRACKS
+from interval_envs.picture import ROLES, SERIES, WIDTH, Shape
+from interval_envs.support import checks, files
 
 from ..report.curves import learning_band
-from .boards import INTRODUCTION, RANKINGS, Board, Cell, list_board, track_board
+from .boards import KEY, RANKINGS, SUMMARY, Board, Cell, list_board, track_board
+from .caveats import versions_note
 from .entries import Entry
 from .heatmap import colours
+from .replays import Replays
 from .standings import names
-from .submissions import Played, read_actions
-from .verification import agents_of
+from .submissions import read_actions
 
 PAGE = Path(__file__).with_name("page")
-_ENDINGS = {"solved": SUCCESS, "violation": VIOLATION, "trapped": TRAPPED}
+# The published site has the manual at its root, and this page in a folder of its own.
+MANUAL = "../"
 
 
-def page(entries: Sequence[Entry], episodes: int) -> str:
-    """`episodes` is how many of each track's episodes the viewer offers, from each entry's first run."""
-    tracks = {
-        name: dataclasses.replace(get_track(name), seeds=get_track(name).seeds[:episodes]) for name in TRACKS
-    }
+def write_site(entries: Sequence[Entry], episodes: int, folder: Path, manual: str = MANUAL) -> None:
+    """Write `index.html`, and beside it `replays/`, which the page loads on demand.
+
+    Replays that the folder already holds are not drawn again.
+
+    Args:
+        entries: The verified entries.
+        episodes: How many of each track's episodes the viewer offers, from each entry's first run.
+        folder: Where to write.
+        manual: The address of the manual, as `manual_address` gives it.
+    """
+    replays = Replays(episodes)
+    data = _data(entries, replays)
+    # In this order, the folder holds a whole site whenever the command is stopped.
+    replays.write_missing(folder / "replays")
+    files.write_atomically(folder / "index.html", _render(entries, data, manual, ""))
+    replays.delete_others(folder / "replays")
+
+
+def page(entries: Sequence[Entry], episodes: int, manual: str = MANUAL) -> str:
+    """Make the page as one file, with every replay inside it.
+
+    Args:
+        entries: The verified entries.
+        episodes: How many of each track's episodes the viewer offers, from each entry's first run.
+        manual: The address of the manual, as `manual_address` gives it.
+
+    Returns:
+        The HTML.
+    """
+    replays = Replays(episodes)
+    data = _data(entries, replays)
+    return _render(entries, data, manual, replays.script())
+
+
+def manual_address(address: str) -> str:
+    """Check the address of the manual's root.
+
+    Args:
+        address: An http or https address, or a path relative to the page.
+
+    Returns:
+        The address with a final slash.
+    """
+    parts = urlsplit(address)
+    if not address.strip() or parts.scheme not in ("", "http", "https") or {"?", "#"} & set(address):
+        raise ValueError(
+            "the manual's address must be an http or https address or a relative path, without ? or #;"
+            f" got {checks.shown(address)}"
+        )
+    return address.removesuffix("/") + "/"
+
+
+def _render(entries: Sequence[Entry], data: dict[str, Any], manual: str, replays: str) -> str:
+    templates = Environment(loader=FileSystemLoader(PAGE), autoescape=True)
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    return templates.get_template("index.html").render(
+        data=data, summary=SUMMARY, key=KEY, versions=versions_note(entries), manual=manual, replays=replays
+    )
+
+
+def _data(entries: Sequence[Entry], replays: Replays) -> dict[str, Any]:
     named = names(entries)
-    data = {
+    return {
         "width": WIDTH,
         "roles": [
             [role, style.width, [Shape("", role, (), (), number).colour for number in range(len(SERIES))]]
             for role, style in ROLES.items()
         ],
-        "entries": [_entry(entry, named[entry.owner], tracks) for entry in entries],
+        "entries": [_entry(entry, named[entry.owner], replays) for entry in entries],
         "scale": [colours(step / 10)[0] for step in range(11)],
         "rankings": [
             {
@@ -61,18 +112,13 @@ def page(entries: Sequence[Entry], episodes: int) -> str:
         "tracks": [
             {
                 "name": name,
-                "env": track.env_id,
+                "env": env_id,
                 "board": _board(track_board(entries, name), entries),
-                "stages": _packed(
-                    [[each.height, [*map(_plain, each.shapes)]] for each in _stages(name, episodes)]
-                ),
+                "stages": replays.add_stages(name),
             }
-            for name, track in tracks.items()
+            for name, env_id in TRACKS.items()
         ],
     }
-    templates = Environment(loader=FileSystemLoader(PAGE), autoescape=True)
-    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    return templates.get_template("index.html").render(data=data, introduction=INTRODUCTION)
 
 
 def _short(values: Any, digits: int = 2) -> Any:
@@ -88,10 +134,10 @@ def _board(board: Board, entries: Sequence[Entry]) -> dict[str, Any]:
         return {"text": cell.text, "value": cell.value, "interval": cell.interval, **leads, **shade}
 
     rows = [{"entry": places[entry.folder], "cells": [*map(plain, cells)]} for entry, cells in board.rows]
-    return {"header": board.header, "names": board.names, "rows": rows}
+    return {"header": board.header, "names": board.names, "rows": rows, "notes": board.notes}
 
 
-def _entry(entry: Entry, name: str, tracks: dict[str, Track]) -> dict[str, Any]:
+def _entry(entry: Entry, name: str, replays: Replays) -> dict[str, Any]:
     submission = entry.submission
     band = learning_band(
         [each for seed, each in submission.curves.items() if int(seed) in entry.replayed.distinct]
@@ -106,49 +152,5 @@ def _entry(entry: Entry, name: str, tracks: dict[str, Track]) -> dict[str, Any]:
         "seed": submission.seeds[0],
         **submission.model_dump(include={"authors", "links", "command"}),
         "curve": band and {key: _short(values) for key, values in band._asdict().items()},
-        "episodes": {track: _episodes(tracks[track], each) for track, each in played.items()},
+        "episodes": {track: replays.add_run(track, each) for track, each in played.items()},
     }
-
-
-def _packed(value: Any) -> str:
-    """The page unpacks only what is being watched."""
-    return base64.b64encode(zlib.compress(json.dumps(value, separators=(",", ":")).encode())).decode()
-
-
-def _plain(shape: Shape) -> list[Any]:
-    """In quarters of a pixel, since whole numbers pack best."""
-    numbers = ([round(4 * each) for each in part] for part in (shape.points, shape.sizes))
-    return [shape.kind, ORDER[shape.role], shape.number % len(SERIES), *numbers, shape.text]
-
-
-@functools.cache
-def _stages(name: str, episodes: int) -> list[Picture]:
-    """What all entries share of each episode."""
-    track = get_track(name)
-    with closing(make_vector(track.env_id, episodes)) as env:
-        env.reset(seed=list(track.seeds[:episodes]))  # type: ignore[arg-type]
-        return [env.unwrapped.core.stage(world) for world in range(episodes)]  # type: ignore[attr-defined]
-
-
-def _episodes(track: Track, played: Played) -> str:
-    """The distinct shapes, and for each episode its agents' outcomes and each step's shapes by number."""
-    agents, stages = agents_of(get_track(track.name)), _stages(track.name, len(track.seeds))
-    actions, violations = (each[: len(track.seeds) * agents] for each in played.split())
-    episodes: list[dict[str, Any]] = [{"frames": [], "outcomes": []} for _ in stages]
-    numbers: dict[Shape, int] = {}
-    with closing(make_vector(track.env_id, len(track.seeds))) as env:
-        observation, _ = env.reset(seed=list(track.seeds))  # type: ignore[arg-type]
-        core, policy = env.unwrapped.core, Recording(env, actions, violations)  # type: ignore[attr-defined]
-        presenter, lengths = Presenter(core), np.array([len(each) for each in actions])
-        for step in range(lengths.max() + 1):
-            presenter.record()
-            for world in np.flatnonzero(lengths.reshape(-1, agents).max(1) >= step).tolist():
-                shapes = presenter.moment(world, stages[world].height)
-                episodes[world]["frames"].append([numbers.setdefault(each, len(numbers)) for each in shapes])
-            for slot in np.flatnonzero(lengths == step).tolist():
-                ending = next(
-                    (name for name, row in _ENDINGS.items() if core.out.flags[row, slot]), "out of time"
-                )
-                episodes[slot // agents]["outcomes"].append(ending if core.has_goal else "finished")
-            observation = env.step(policy(observation))[0]
-    return _packed({"shapes": [_plain(each) for each in numbers], "episodes": episodes})

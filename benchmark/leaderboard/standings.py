@@ -29,17 +29,13 @@ class Standing(NamedTuple):
 
 
 def names(entries: Sequence[Entry]) -> dict[object, str]:
-    """By owner. Methods of one name are told apart by their authors."""
+    """By owner. Methods of one name also show their authors."""
     owners = {entry.owner: entry for entry in entries}
     uses = Counter(method for method, _ in owners)
     return {
         owner: entry.name + (f" (by {', '.join(owner[1])})" if uses[owner[0]] > 1 else "")
         for owner, entry in owners.items()
     }
-
-
-def _first(place: Place) -> int | None:
-    return place.rank.first if place.rank else None
 
 
 def _distinct(entry: Entry, scores: Mapping[str, Scores]) -> list[Scores]:
@@ -63,7 +59,7 @@ def track_standings(entries: Sequence[Entry], track: str) -> list[Standing]:
         means = _means(_distinct(entry, entry.submission.tracks[track].scores))
         estimates = {name: Estimate(mean, None) for name, mean in means.items()} | {metric: place.score}
         again = _means(_distinct(entry, entry.rerun.scores.get(track, {}) if entry.rerun else {}))
-        standings.append(Standing(_first(place), entry, estimates, again.get(metric), place))
+        standings.append(Standing(place.rank, entry, estimates, again.get(metric), place))
     return standings
 
 
@@ -85,7 +81,7 @@ def list_standings(entries: Sequence[Entry], listed: TrackList) -> list[Standing
     for place in places([performances for _, performances in whole]):
         standing, performances = whole[place.number]
         estimates = {"mean": place.score, "iqm": Estimate(_interquartile_mean(performances), None)}
-        standings.append(standing._replace(rank=_first(place), estimates=estimates, place=place))
+        standings.append(standing._replace(rank=place.rank, estimates=estimates, place=place))
     partial.sort(key=lambda each: (-len(each.tracks), -sum(found.mean for _, found in each.tracks.values())))
     return standings + partial
 

@@ -9,7 +9,7 @@ from ..methods import label
 from .contests import ALL_TASKS, Contest
 from .metrics import METRICS
 from .ranking import CORE, UNSEEN, Place, measured, places
-from .tables import Report, Table, number, signed, with_interval
+from .tables import Report, Table, signed, with_interval
 from .uncertainty import Estimate, difference, excludes_zero
 
 _TITLES = {
@@ -27,7 +27,7 @@ def add_ranking(report: Report, contest: Contest) -> None:
             {"over": contest.over, "method": method, **placed(place), "missing": ""}
         )
         scores = [with_interval(*place.score, ".3f"), signed(*gap, ".3f") if gap else ""]
-        rows.append([str(place.rank or ""), label(method), *scores, number(place.beaten_by, "d")])
+        rows.append([str(place.rank or ""), label(method), *scores])
     notes = [f"Tracks: {', '.join(contest.tracks)}.", caveats(contest)]
     for method, lacking in contest.missing.items():
         record = {"over": contest.over, "method": method, **placed(None), "missing": ", ".join(lacking)}
@@ -37,7 +37,7 @@ def add_ranking(report: Report, contest: Contest) -> None:
         lacking = [track for track in CORE.tracks if track not in contest.tracks]
         needs = ", ".join(lacking) or "one method on every core track"
         notes.append(f"This is not the leaderboard's overall score, which needs {needs}.")
-    header = ["Rank", "Method", "Score (95% interval)", "Against the best", "Beaten by"]
+    header = ["Rank", "Method", "Score (95% CI)", "Against the best"]
     report.tables.append(Table(title_of(contest), header, rows, 2, "\n".join(filter(None, notes))))
 
 
@@ -62,16 +62,21 @@ def _flat(name: str, found: Estimate | None) -> dict[str, float | None]:
 
 
 def placed(place: Place | None) -> dict[str, Any]:
-    score, rank, gap, beaten_by = place[1:] if place else (None,) * 4
-    ranks = {"rank": rank and rank.first, "rank_to": rank and rank.last}
+    score, gap, beaten_by, rank = place[1:] if place else (None,) * 4
+    # Programs written against 0.2.0 read `rank_to`.
+    ranks = {"rank": rank, "rank_to": rank}
     return {**ranks, "beaten_by": beaten_by, **_flat("score", score), **_flat("against_best", gap)}
 
 
 def caveats(contest: Contest) -> str:
     samples = {label(name): [each.sample for each in all_] for name, all_ in contest.contenders.items()}
     faults = {
-        "One run gives no interval and no rank": lambda each: len(each.seeds) == 1 and not each.steady,
-        "Stored without scores by map, so the interval leaves out the maps": lambda each: not each.maps,
+        "One run gives no confidence interval and no rank": lambda each: (
+            len(each.seeds) == 1 and not each.steady
+        ),
+        "Stored without scores by map, so the confidence interval leaves out the maps": lambda each: (
+            not each.maps
+        ),
     }
     found = {text: [name for name in samples if any(map(has, samples[name]))] for text, has in faults.items()}
     return "\n".join(f"{text}: {', '.join(names)}." for text, names in found.items() if names)
@@ -88,5 +93,5 @@ def add_differences(report: Report, contest: Contest) -> None:
         verdict = "no test" if gap.interval is None else "yes" if excludes_zero(gap) else "no"
         rows.append([label(first), label(second), signed(*gap, style_of(contest)), verdict])
     if rows:
-        header = ["First", "Second", "Paired difference (95% interval)", "Told apart"]
+        header = ["First", "Second", "Paired difference (95% CI)", "Significant"]
         report.tables.append(Table(title_of(contest), header, rows, 2, caveats(contest)))

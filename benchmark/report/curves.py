@@ -21,7 +21,7 @@ class Band(NamedTuple):
 
 
 def learning_band(curves: Sequence[Curve]) -> Band | None:
-    """The mean training return and its 95% interval, on the steps that every run covers."""
+    """The mean training return and its 95% confidence interval, on the steps that every run covers."""
     curves = [curve for curve in curves if curve.step]
     if not curves:
         return None

@@ -19,7 +19,7 @@ def deviation(values: np.ndarray) -> float | None:
 
 
 def mean_interval(values: np.ndarray) -> Interval | None:
-    """Student's 95% interval. With a handful of runs, a bootstrap's would be far too narrow."""
+    """Student's 95% confidence interval. With a handful of runs, a bootstrap's would be far too narrow."""
     spread = deviation(values)
     if spread is None:
         return None
@@ -48,7 +48,7 @@ def probability_of_improvement(scores: np.ndarray, others: np.ndarray) -> np.nda
 def bootstrap_interval(
     statistic: Callable[..., np.ndarray], *scores: np.ndarray, seed: int = 0
 ) -> Interval | None:
-    """A 95% percentile interval, resampling runs within each task. A single run is held fixed."""
+    """A 95% percentile confidence interval, resampling runs within each task. A single run is held fixed."""
     if all(len(each) < 2 for each in scores):
         return None
     # RandomState's stream is frozen across NumPy versions, so that committed tables stay the same.

@@ -16,11 +16,11 @@ from . import statistics
 from .contest_tables import add_differences, add_ranking, caveats, placed, style_of, title_of, where
 from .contests import Contest, across, by_task
 from .metrics import METRICS, TASK, score_arrays
-from .ranking import places
+from .ranking import RANK_RULE, places
 from .tables import MISSING, Report, Table, number, with_interval
 
 _KEY = (
-    "Methods that the data cannot tell apart share a rank. The score counts identical runs once.\n"
+    f"{RANK_RULE}\nCI: confidence interval. The score counts identical runs once.\n"
     "Mean ± standard deviation over runs. Steps count solved episodes. (n=k): only k runs have one."
 )
 
@@ -37,9 +37,9 @@ def summarise(runs: pd.DataFrame, shown: Sequence[str], iqm: bool = False) -> Re
         rows = [[label(each["method"]), _estimate(each, "iqm")] for each in report.records["overall"]]
         note = (
             "Of the runs' success rates and normalised scores. Its bootstrap resamples the runs alone,"
-            f" so the interval is too narrow to rank by.{_left_out(runs)}"
+            f" so the confidence interval is too narrow to rank by.{_left_out(runs)}"
         )
-        report.tables.append(Table("Interquartile mean", ["Method", "IQM (interval)"], rows, note=note))
+        report.tables.append(Table("Interquartile mean", ["Method", "IQM (95% CI)"], rows, note=note))
     return report
 
 
@@ -57,7 +57,7 @@ def _add_task(report: Report, contest: Contest, task: pd.DataFrame, shown: Seque
         score = with_interval(*place.score, style_of(contest))
         cells = [_cell(record, name) for name in metrics]
         rows.append([str(place.rank or ""), label(record["method"]), count, score, *cells])
-    header = ["Rank", "Method", "Runs", "Score (95% interval)", *(METRICS[each].title for each in metrics)]
+    header = ["Rank", "Method", "Runs", "Score (95% CI)", *(METRICS[each].title for each in metrics)]
     report.tables.append(Table(title_of(contest), header, rows, 2, caveats(contest)))
 
 
@@ -110,11 +110,11 @@ def compare(runs: pd.DataFrame, metric: str) -> Report:
     ]
     note = (
         "The chance that a run of the first has a higher success rate or normalised score than one of the"
-        f" second, on a random task. The interval counts the runs alone.{_left_out(runs)}"
+        f" second, on a random task. The confidence interval counts the runs alone.{_left_out(runs)}"
     )
     if rows:
         report.tables.append(
-            Table("Probability of improvement", ["First", "Second", "P (interval)"], rows, 2, note)
+            Table("Probability of improvement", ["First", "Second", "P (95% CI)"], rows, 2, note)
         )
     return report
 
@@ -181,7 +181,7 @@ def _bootstrapped(name: str, statistic: Any, *scores: np.ndarray) -> dict[str, A
 
 def _estimate(record: dict[str, Any], name: str) -> str:
     if record["low"] is None:
-        return f"{number(record[name], '.3f')} (one run, so no interval)"
+        return f"{number(record[name], '.3f')} (one run, so no confidence interval)"
     return with_interval(record[name], (record["low"], record["high"]), ".3f")
 
 

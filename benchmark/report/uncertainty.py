@@ -1,4 +1,4 @@
-"""95% intervals that count both the runs and the maps, for a mean over tracks and for a difference.
+"""95% confidence intervals over both the runs and the maps, for a mean over tracks and for a difference.
 
 A score varies with the run, with the map, and with the pair of them. The variances are those of a two-way
 layout, summed over tracks before squaring, so that tracks which share a run or a map vary together.

@@ -91,6 +91,7 @@ function layOut(track, ranking) {
   for (const part of document.querySelectorAll(".per-ranking")) part.hidden = !ranking;
   byId("frame").className = track ? "scroll" : "ranking";
   byId("title").textContent = track ? `${track.name}: ${track.env}` : ranking.title;
+  byId("notes").replaceChildren(...(track ?? ranking).board.notes.map((note) => html("li", {}, note)));
   if (!track) {
     byId("about-ranking").textContent = ranking.about;
     byId("frame").style.setProperty("--tracks", ranking.tracks.length);

@@ -10,7 +10,7 @@ function drawCurve(entry, rivals) {
   const chart = byId("curve");
   chart.toggleAttribute("hidden", !entry.curve);
   byId("curve-note").textContent = entry.curve
-    ? "Return while training, with its 95% interval. Entries with the same training are in grey."
+    ? "Return while training, with its 95% confidence interval. Entries with the same training are in grey."
     : "This entry has no learning curve.";
   if (!entry.curve) return;
   const curves = rivals.filter((each) => each.curve && each.training === entry.training).map((each) => each.curve);

@@ -1,11 +1,6 @@
 const STEP_MILLISECONDS = 220;
 const viewer = { stage: [], frames: [], caption: "", timer: null, request: 0 };
 
-async function unpack(text) {
-  const bytes = Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
-  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"))).json();
-}
-
 function drawShape([kind, roleNumber, number, quarters, quarterSizes, words]) {
   const [role, width, colours] = DATA.roles[roleNumber];
   const [flat, sizes] = [quarters, quarterSizes].map((values) => values.map((value) => value / 4));
@@ -48,12 +43,22 @@ function togglePlay() {
   }, STEP_MILLISECONDS);
 }
 
+// Until a replay has arrived, the previous entry's must neither show nor play.
+function showMessage(message, busy) {
+  fill(byId("viewer"), { "aria-busy": busy }, []).replaceChildren();
+  byId("status").textContent = message;
+  byId("play").disabled = byId("step").disabled = true;
+}
+
 async function showEpisode(track, entry) {
   const request = ++viewer.request;
   pause();
-  byId("viewer").setAttribute("aria-busy", true);
-  const [stages, { shapes, episodes }] = await Promise.all([track.stages, entry.episodes[track.name]].map(unpack));
+  showMessage("Loading the replay…", true);
+  const loaded = await Promise.all([track.stages, entry.episodes[track.name]].map(loadReplay)).catch((error) => error);
   if (request !== viewer.request) return;
+  if (loaded instanceof Error) return showMessage(loaded.message, false);
+  const [stages, { shapes, episodes }] = loaded;
+  byId("play").disabled = byId("step").disabled = false;
   const number = Number(byId("episode").value);
   const [{ frames, outcomes }, [height, stage]] = [episodes[number], stages[number]];
   const solved = outcomes.filter((each) => each === "solved").length;

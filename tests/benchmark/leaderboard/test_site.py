@@ -4,7 +4,9 @@ import shutil
 
 import numpy as np
 import pytest
-from harness import succeeds
+from harness import refusal, succeeds
+from interval_envs.benchmark.leaderboard import entries, site
+from interval_envs.benchmark.leaderboard.entries import Entry
 from interval_envs.benchmark.leaderboard.submissions import (
     Played,
     Submission,
@@ -14,7 +16,7 @@ from interval_envs.benchmark.leaderboard.submissions import (
 )
 from interval_envs.benchmark.report.ranking import CORE
 from oracles import ROOT
-from pages import open_page
+from pages import open_page, static_host
 from playwright.sync_api import expect
 
 from interval_envs import TRACKS
@@ -57,11 +59,24 @@ def address(browser, tmp_path_factory):
     return root / "site" / "index.html"
 
 
+@pytest.fixture(scope="module")
+def tab(browser, address):
+    """Shared, because opening a tab costs more than most of these tests."""
+    with open_page(browser, address) as tab:
+        yield tab
+
+
 @pytest.fixture
-def page(browser, address):
-    with open_page(browser, address) as page:
-        show(page, "trap")
-        yield page
+def overall(tab, address):
+    tab.set_viewport_size({"width": 1280, "height": 720})
+    tab.goto(address.as_uri())
+    return tab
+
+
+@pytest.fixture
+def page(overall):
+    show(overall, "trap")
+    return overall
 
 
 def show(page, track):
@@ -74,36 +89,36 @@ def column(page, number):
     return page.locator(f"tbody td:nth-child({number})").all_inner_texts()
 
 
-def test_it_opens_on_the_overall_ranking_whose_cells_lead_to_episodes(browser, address):
-    with open_page(browser, address) as page:
-        assert page.locator("th.score").all_inner_texts() == list(CORE.tracks)
-        ranks = dict(zip(column(page, 2), column(page, 1), strict=True))
-        assert [ranks[name] for name in ("copycat", "scripted", "greedy", "cs-td3")] == [
-            "1",
-            "ref.",
-            "ref.",
-            "",
-        ]
-        row = page.locator("tr", has_text="copycat")
-        scores = [float(text) for text in row.locator(".score").all_inner_texts()]
-        mean, low, high = map(float, re.findall(r"[\d.]+", row.locator(".mean").inner_text()))
-        assert low < mean == pytest.approx(sum(scores) / 8, abs=0.006)
-        assert mean < high
-        assert len({cell.get_attribute("style") for cell in row.locator("a").all()}) > 4
-        expect(page.locator("tr", has_text="cs-td3").locator(".mean")).to_contain_text("missing dense, noisy")
+def test_it_opens_on_the_overall_ranking_whose_cells_lead_to_episodes(overall):
+    page = overall
+    assert page.locator("th.score").all_inner_texts() == list(CORE.tracks)
+    ranks = dict(zip(column(page, 2), column(page, 1), strict=True))
+    assert [ranks[name] for name in ("copycat", "scripted", "greedy", "cs-td3")] == [
+        "1",
+        "ref.",
+        "ref.",
+        "",
+    ]
+    row = page.locator("tr", has_text="copycat")
+    scores = [float(text) for text in row.locator(".score").all_inner_texts()]
+    mean, low, high = map(float, re.findall(r"[\d.]+", row.locator(".mean").inner_text()))
+    assert low < mean == pytest.approx(sum(scores) / 8, abs=0.006)
+    assert mean < high
+    assert len({cell.get_attribute("style") for cell in row.locator("a").all()}) > 4
+    expect(page.locator("tr", has_text="cs-td3").locator(".mean")).to_contain_text("missing dense, noisy")
 
-        page.get_by_role("link", name="cs-td3 on trap").click()
-        expect(page.locator("#title")).to_contain_text("trap")
-        expect(page.locator("#entry option:checked")).to_contain_text("cs-td3")
-        expect(page.locator("[data-role=agent]")).to_be_in_viewport()
-        page.go_back()
-        expect(page.locator("#title")).to_have_text("Overall ranking")
+    page.get_by_role("link", name="cs-td3 on trap").click()
+    expect(page.locator("#title")).to_contain_text("trap")
+    expect(page.locator("#entry option:checked")).to_contain_text("cs-td3")
+    expect(page.locator("[data-role=agent]")).to_be_in_viewport()
+    page.go_back()
+    expect(page.locator("#title")).to_have_text("Overall ranking")
 
 
 def test_sorting(page):
     for descending in (True, False):
         page.get_by_role("button", name="Return").click()
-        returns = [float(text) for text in column(page, 9)]
+        returns = [float(text) for text in column(page, 8)]
         assert len(returns) > 5
         assert returns == sorted(returns, reverse=descending)
 
@@ -158,3 +173,69 @@ def test_markup_stays_text(page):
     assert page.locator("#about dd").all_inner_texts() == [MARKUP, MARKUP]
     assert page.locator("img, b").count() == 0
     assert page.evaluate("window.injected") is None
+
+
+def test_a_static_host_serves_a_replay_only_when_it_is_watched(browser, address):
+    with static_host(address.parent.parent) as root, browser.new_context() as context:
+        page, asked = context.new_page(), []
+        page.on("request", lambda request: asked.append(request.url))
+        page.goto(f"{root}site/", wait_until="load")
+        assert asked == [f"{root}site/"]
+        assert "REPLAYS.set" not in address.read_text(encoding="utf-8")
+        assert page.locator("header a").evaluate_all("all => all.map(each => each.href)") == [
+            root,
+            f"{root}how-to/submit/",
+        ]
+        expect(page.locator("#notes")).to_contain_text("ignores the observed traffic")
+        show(page, "trap")
+        expect(page.locator("[data-role=agent]")).to_be_visible()
+        expect(page.locator("#notes")).not_to_contain_text("traffic")
+        page.select_option("#episode", "1")
+        expect(page.locator("#viewer")).to_have_attribute("aria-busy", "false")
+        # The page, the track's scenery and one entry's run.
+        assert len(asked) == 3
+
+
+def test_a_missing_replay_is_named_and_the_tables_still_work(browser, address, tmp_path):
+    shutil.copy(address, tmp_path)
+    with browser.new_context(offline=True) as context:
+        page = context.new_page()
+        page.goto((tmp_path / "index.html").as_uri() + "#trap")
+        expect(page.locator("#status")).to_contain_text("Could not load replays/")
+        expect(page.locator("#play")).to_be_disabled()
+        assert "cs-td3" in column(page, 2)
+
+
+def trap_entry(method):
+    folder = ROOT / "leaderboard" / "submissions" / f"{method}_trap"
+    return Entry(folder, read_submission(folder), False, None)
+
+
+def test_a_single_file_needs_no_other(browser, tmp_path, monkeypatch):
+    # Drawing the reference policies on every track would add seconds and show nothing more.
+    monkeypatch.setattr(entries, "verified_entries", lambda _: [trap_entry("pam")])
+    flags = "--episodes 1 --single-file --manual-url https://example.org/manual"
+    succeeds("site", tmp_path, "--out", tmp_path / "site", *flags.split())
+    (path,) = (tmp_path / "site").iterdir()
+    with open_page(browser, path, "#trap") as page:
+        expect(page.locator("[data-role=agent]")).to_be_visible()
+        expect(page.get_by_role("link", name="Submit a result")).to_have_attribute(
+            "href", "https://example.org/manual/how-to/submit/"
+        )
+
+
+@pytest.mark.parametrize("url", ["javascript:alert(1)", " java\tscript:alert(1)", "", "../#top"])
+def test_the_manuals_address_is_checked_first(url, tmp_path):
+    assert "http or https address" in refusal("site", tmp_path, "--manual-url", url)
+
+
+def test_building_again_draws_only_new_replays_and_deletes_only_old_ones(tmp_path):
+    def build(*methods):
+        site.write_site([*map(trap_entry, methods)], 1, tmp_path)
+        return {(path.name, path.stat().st_mtime_ns) for path in (tmp_path / "replays").iterdir()}
+
+    (tmp_path / "replays").mkdir()
+    (tmp_path / "replays" / "mine.js").touch()
+    before, after = build("pam", "cs-td3"), build("pam", "mps-td3")
+    assert (len(before - after), len(after - before)) == (1, 1)
+    assert (tmp_path / "replays" / "mine.js").exists()

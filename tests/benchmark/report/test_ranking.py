@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import simulation
 from harness import finish, start, succeeds
-from interval_envs.benchmark.report.ranking import CORE, UNSEEN, shared_ranks
+from interval_envs.benchmark.report.ranking import CORE, UNSEEN, Performance, places
 from interval_envs.benchmark.report.uncertainty import Sample, difference, estimate, excludes_zero, measure
 from interval_envs.benchmark.sweep.scores import metric_of, scores_by_map
 from oracles import ROOT
@@ -23,12 +23,13 @@ def of_maps(values):
     return measure([Sample([0], MAPS, values[None], steady=True)])
 
 
-def test_intervals_cover_known_truths_and_equal_methods_share_a_rank():
+def test_intervals_cover_known_truths_and_equal_methods_rarely_differ_significantly():
     found = [simulation.rates(world, 200) for world in simulation.WORLDS.values()]
     rates = {name: np.mean([each[name] for each in found]) for name in found[0]}
     for part in ("track", "overall"):
         assert min(rates[f"{part} covered"], rates[f"{part} difference covered"]) >= 0.92
-        assert rates[f"{part} equals split"] <= 0.05
+        assert rates[f"{part} equals differ significantly"] <= 0.05
+        assert rates[f"{part} best has rank 1"] >= 0.975
     # Intervals that were merely wide would never find the better method.
     assert rates["overall better found"] > 0.6
 
@@ -59,25 +60,26 @@ def test_no_failure_in_a_sample_proves_no_perfection():
     assert (round(low, 2), high) == (0.95, 1)
 
 
-def test_methods_that_cannot_be_told_apart_never_differ_in_rank():
-    means = [of_runs([centre - 1, centre, centre + 1]) for centre in (20, 10, 8.5, 7, 0)]
-    assert excludes_zero(difference(means[1], means[3]))
-    assert list(map(str, shared_ranks(means))) == ["1", "2", "2", "2", "5"]
+def ranked(runs):
+    samples = [Sample(range(len(each)), [], np.array(each, float)[:, None]) for each in runs]
+    return sorted(places([[Performance("", None, 0, False, each)] for each in samples]))
 
 
-@pytest.mark.parametrize(
-    ("erratic", "ranks"),
-    [
-        ([5, 25, 45], ["1", "1", "1-5", "4", "5"]),
-        ([25, 45, 65], ["1-5", "1", "1", "4", "5"]),
-        ([16, 20.5, 25], ["1", "1", "1-5", "4", "5"]),
-        ([-54, -50, -46], ["1", "1", "3", "4", "5"]),
-    ],
-)
-def test_an_erratic_method_spans_ranks_instead_of_joining_them(erratic, ranks):
-    runs = [erratic, *([centre - 0.1, centre, centre + 0.1] for centre in (30, 29.9, 20, 10))]
-    means = sorted(map(of_runs, runs), key=lambda each: -each.mean)
-    assert list(map(str, shared_ranks(means))) == ranks
+def test_a_chain_of_close_methods_does_not_share_the_first_rank():
+    found = ranked([[centre - 1, centre, centre + 1] for centre in (10, 8.5, 7, 5.5, 4)])
+    assert [each.rank for each in found] == [1, 1, 2, 3, 4]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_rank_is_one_more_than_the_methods_that_welchs_test_finds_better(seed):
+    rng = np.random.default_rng(seed)
+    runs = rng.normal(rng.uniform(0, 4, (12, 1)), rng.lognormal(-0.5, 1, (12, 1)), (12, 6))
+    tests = stats.ttest_ind(runs[None], runs[:, None], axis=-1, equal_var=False)
+    found = ranked(runs)
+    assert [each.rank for each in found] == list(1 + ((tests.pvalue < 0.05) & (tests.statistic > 0)).sum(1))
+    assert not any(
+        each.rank == 1 and each.against_best and excludes_zero(each.against_best) for each in found
+    )
 
 
 def test_the_lists_are_frozen():
@@ -127,8 +129,9 @@ def test_table_and_compare_rank_the_core_and_name_what_is_missing(tmp_path):
         "partial": (None, None),
     }
     assert (rows["once"]["score_low"], rows["greedy"]["score_low"] < 0.6) == (None, True)
+    assert all(each["rank_to"] == each["rank"] for each in rows.values())
     assert [rows[name]["beaten_by"] for name in ("good", "copied", "once")] == [0, 1, None]
-    # The intervals overlap widely; only pairing tells the two apart.
+    # The intervals overlap widely; only pairing makes the difference significant.
     assert rows["good"]["score_low"] < 0.56
     text = succeeds("table", tmp_path, "--iqm")
     for words in ("partial has no rank: it is missing oil-field, heating", "5 (3 distinct)", "Interquartile"):
