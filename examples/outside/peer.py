@@ -12,7 +12,8 @@ NUM_ENVS, NUM_STEPS = 4, 512
 # What RestrictActions charges by default for a forbidden request.
 PENALTY = 1
 # PPO clips its actions to [-1, 1], within which a softmax could not give one project most of a budget.
-LOGIT_SCALE = 3
+# On the validation split, 2 gives 0.947 and 3 gives 0.938.
+LOGIT_SCALE = 2
 
 
 class Projected(gym.Wrapper):
