@@ -1,85 +1,80 @@
-"""Adam on one flat tensor. For networks this small, `torch.optim` spends most of a step on bookkeeping."""
+"""PyTorch's Adam, under the argument names that the baselines have always used."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable
+from typing import Any
 
-import numpy as np
 import torch
-from torch import Tensor
-
-from ..support.jit import kernel
-
-_BETA_1, _BETA_2 = 0.9, 0.999
+from torch import Tensor, nn
 
 
-class Adam:
-    """Takes the same steps as `torch.optim.Adam`. Make it after the parameters are on their device."""
+def _group_option(key: str) -> Any:
+    """A property that reads an option of the first parameter group, and sets it in every group."""
 
-    def __init__(
-        self, parameters: Iterable[Tensor], learning_rate: float, weight_decay: float = 0.0, eps: float = 1e-8
-    ) -> None:
-        self.parameters = list(parameters)
-        self.learning_rate, self.weight_decay, self.eps = learning_rate, weight_decay, eps
-        self._flat = torch.cat([parameter.detach().flatten() for parameter in self.parameters])
-        parts = self._flat.split([parameter.numel() for parameter in self.parameters])
-        for parameter, part in zip(self.parameters, parts, strict=True):
-            parameter.data = part.view_as(parameter)
-        self._mean, self._square = torch.zeros_like(self._flat), torch.zeros_like(self._flat)
-        self._steps = 0
-        self._compiled = self._flat.is_cpu and self._flat.dtype is torch.float32
+    def write(optimizer: Adam, value: float) -> None:
+        for group in optimizer.param_groups:
+            group[key] = value
 
-    def minimise(self, loss: Tensor, max_norm: float | None = None) -> None:
-        """One step down the loss's gradient, which is first shortened to `max_norm`."""
-        parts = _gradients(loss, self.parameters)
-        self._steps += 1
-        correction = math.sqrt(1 - _BETA_2**self._steps)
-        size, eps = self.learning_rate * correction / (1 - _BETA_1**self._steps), self.eps * correction
-        if self._compiled:
-            flat = np.concatenate([part.numpy() for part in parts], axis=None)
-            share = 1.0 if max_norm is None else min(max_norm / (_length(flat) + 1e-6), 1.0)
-            state = self._flat.numpy(), self._mean.numpy(), self._square.numpy()
-            _step(*state, flat, share, float(self.weight_decay), size, eps)
-            return
-        gradient = torch.cat([part.flatten() for part in parts])
-        if max_norm is not None:
-            gradient *= (max_norm / (gradient.norm() + 1e-6)).clamp_(max=1.0)
-        gradient.add_(self._flat, alpha=self.weight_decay)
-        self._mean.lerp_(gradient, 1 - _BETA_1)
-        self._square.lerp_(gradient.square_(), 1 - _BETA_2)
-        self._flat.addcdiv_(self._mean, self._square.sqrt().add_(eps), value=-size)
+    return property(lambda optimizer: optimizer.param_groups[0][key], write)
 
 
-def _gradients(loss: Tensor, parameters: Iterable[Tensor]) -> tuple[Tensor, ...]:
-    """`torch.autograd.grad` without its checks in Python, which take as long as a small network does."""
-    if loss.numel() != 1:
-        raise RuntimeError(f"the loss must be one number, but has shape {tuple(loss.shape)}")
-    engine = torch.autograd.Variable._execution_engine
-    return engine.run_backward(
-        (loss,), (torch.ones_like(loss),), False, False, tuple(parameters), False, accumulate_grad=False
+class Adam(torch.optim.Adam):
+    """`torch.optim.Adam`, with `minimise` and the attributes `learning_rate`, `weight_decay` and `eps`.
+
+    Args:
+        parameters: The tensors to train, or parameter groups.
+        learning_rate: PyTorch's `lr`.
+        weight_decay: The L2 penalty.
+        eps: Added to the denominator of each step.
+        **options: Any other argument of `torch.optim.Adam`. Without any, the fused implementation is used
+            wherever it supports the parameters.
+    """
+
+    learning_rate, weight_decay, eps = (
+        _group_option("lr"),
+        _group_option("weight_decay"),
+        _group_option("eps"),
     )
 
+    def __init__(
+        self,
+        parameters: Iterable[Any],
+        learning_rate: float,
+        weight_decay: float = 0.0,
+        eps: float = 1e-8,
+        **options: Any,
+    ) -> None:
+        super().__init__(parameters, lr=learning_rate, weight_decay=weight_decay, eps=eps, **options)
+        if not options and all(map(_can_fuse, self.parameters)):
+            for group in self.param_groups:
+                if group["fused"] is None and not (group["foreach"] or group["differentiable"]):
+                    group["fused"] = True
 
-def _length(gradient: np.ndarray) -> float:
-    # `einsum` adds in one thread, where `dot` may start several.
-    return math.sqrt(np.einsum("i,i", gradient, gradient))
+    @property
+    def parameters(self) -> list[Tensor]:
+        """The tensors of every parameter group."""
+        return [parameter for group in self.param_groups for parameter in group["params"]]
+
+    def minimise(self, loss: Tensor, max_norm: float | None = None) -> None:
+        """Call `zero_grad`, `backward`, `clip_grad_norm_` and `step`. No other tensor gets a gradient.
+
+        Args:
+            loss: One number.
+            max_norm: The bound on the gradient norm, or None for no clipping.
+        """
+        trained = [parameter for parameter in self.parameters if parameter.requires_grad]
+        self.zero_grad()
+        if trained:
+            loss.backward(inputs=trained)
+        if max_norm is not None:
+            nn.utils.clip_grad_norm_(trained, max_norm)
+        self.step()
 
 
-@kernel
-def _step(
-    weights: np.ndarray,
-    mean: np.ndarray,
-    square: np.ndarray,
-    gradient: np.ndarray,
-    share: float,
-    decay: float,
-    size: float,
-    eps: float,
-) -> None:
-    for at in range(len(weights)):
-        slope = np.float32(share) * gradient[at] + np.float32(decay) * weights[at]
-        first = mean[at] + np.float32(1 - _BETA_1) * (slope - mean[at])
-        second = square[at] + np.float32(1 - _BETA_2) * (slope * slope - square[at])
-        mean[at], square[at] = first, second
-        weights[at] -= np.float32(size) * first / (np.sqrt(second) + np.float32(eps))
+def _can_fuse(parameter: Tensor) -> bool:
+    return (
+        parameter.is_floating_point()
+        and parameter.is_contiguous()
+        and (parameter.is_cpu or parameter.is_cuda)
+    )

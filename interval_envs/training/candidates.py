@@ -19,8 +19,6 @@ REACH = 0.25
 # The score of padding. It is finite, so that it adds 0 to an entropy rather than NaN.
 PADDING = -1e30
 _MOST_CANDIDATES = 2**28
-# Actions, depths and counts.
-Lists = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 class Candidates:
@@ -28,6 +26,11 @@ class Candidates:
 
     Row `i` of `actions` holds `counts[i]` of them, ascending and distinct, and then repeats the last.
     Without `ends` only the evenly spaced ones are listed, and a set that holds none gets the action 0.
+
+    Args:
+        view: The batch of observations.
+        num_actions: The number of evenly spaced actions, both ends of the range included.
+        ends: Whether to add each interval's ends and middle.
     """
 
     def __init__(self, view: View, num_actions: int, ends: bool = True) -> None:
@@ -48,11 +51,19 @@ class Candidates:
 
     @staticmethod
     def heights(num_actions: int) -> int:
-        """How many numbers `score` takes for each set."""
+        """Give the number of outputs that a network needs.
+
+        Args:
+            num_actions: The number of evenly spaced actions.
+
+        Returns:
+            How many numbers `score` takes for each set.
+        """
         return num_actions + 2 * KNOTS
 
     @property
     def actions(self) -> Tensor:
+        """The candidates on [-1, 1], of shape (batch, most candidates)."""
         return as_tensor(self._lists[0][:, : self._width], self._device)
 
     @property
@@ -62,6 +73,7 @@ class Candidates:
 
     @property
     def counts(self) -> Tensor:
+        """The number of candidates in each row."""
         return as_tensor(self._lists[2], self._device)
 
     @property
@@ -70,23 +82,42 @@ class Candidates:
         return as_tensor(self._points[:, : self._width], self._device)
 
     def action(self, choice: Tensor) -> Tensor:
-        """The action of one candidate in each row."""
+        """Look up one candidate in each row.
+
+        Args:
+            choice: Their columns, of shape (batch,).
+
+        Returns:
+            Their actions.
+        """
         return self.actions.gather(1, choice[:, None]).squeeze(1)
 
     def score(self, heights: Tensor) -> Tensor:
-        """Each candidate's sum of three piecewise-linear curves, and `PADDING` after a row's last.
+        """Score each candidate by the sum of three piecewise-linear curves. It has derivatives of any order.
 
-        A row of `heights` holds a fine curve over the action (`num_actions` knots), a coarse one, and one
-        over the depth (`KNOTS` each).
+        Args:
+            heights: For each set, a fine curve over the action (`num_actions` knots), a coarse one, and one
+                over the depth (`KNOTS` each).
+
+        Returns:
+            Scores in the shape of `actions`, with `PADDING` after a row's last candidate.
         """
         shape = (len(self._points), self.heights(self.num_actions))
         if heights.shape != shape:
             raise ValueError(f"expected heights of shape {shape}, got {tuple(heights.shape)}")
-        return _Score.apply(heights, self._lists, self._width)
+        return _Interpolate.apply(heights, self, False, PADDING)
 
 
 def forbidden_shares(view: View, num_bins: int) -> Tensor:
-    """How much of each of `num_bins` equal parts of the range is forbidden, from 0 to 1."""
+    """Describe each set as a network's input.
+
+    Args:
+        view: The batch of observations.
+        num_bins: The number of equal parts of the range.
+
+    Returns:
+        How much of each part is forbidden, from 0 to 1, of shape (batch, num_bins).
+    """
     shares = np.ones((len(view), num_bins), np.float32)
     _subtract_allowed(_flat(view), view.max_intervals, shares)
     return as_tensor(shares, view.flat.device)
@@ -96,25 +127,40 @@ def _flat(view: View) -> np.ndarray:
     return np.ascontiguousarray(view.flat.numpy(force=True))
 
 
-class _Score(torch.autograd.Function):
-    """Gathering and scattering in torch would take longer than the networks do."""
+class _Interpolate(torch.autograd.Function):
+    """The linear map from heights to scores, or its transpose. Each is the other's gradient, to any order.
+
+    Gathering and scattering in torch would take longer than the networks do.
+    """
 
     @staticmethod
-    def forward(context: Any, heights: Tensor, lists: Lists, width: int) -> Tensor:
-        context.lists, context.shape = lists, heights.shape
-        curves = np.ascontiguousarray(heights.numpy(force=True))
-        scores = np.full((len(curves), width), PADDING, curves.dtype)
-        _read(*lists, curves, scores)
-        return as_tensor(scores, heights.device)
+    def forward(values: Tensor, candidates: Candidates, transposed: bool, padding: float) -> Tensor:
+        # NumPy has no bfloat16, and half precision cannot hold `PADDING`.
+        exact = values if values.dtype is torch.float64 else values.float()
+        given = np.ascontiguousarray(exact.numpy(force=True))
+        width = candidates.heights(candidates.num_actions) if transposed else candidates._width
+        result = np.full((len(given), width), padding, given.dtype)
+        if transposed:
+            _spread(*candidates._lists, result, given)
+        else:
+            _read(*candidates._lists, given, result)
+        return as_tensor(result, values.device)
 
     @staticmethod
-    @torch.autograd.function.once_differentiable
-    def backward(context: Any, of_scores: Tensor) -> Any:
-        slopes = np.ascontiguousarray(of_scores.numpy(force=True))
-        of_heights = np.zeros(context.shape, slopes.dtype)
-        lists: Lists = context.lists
-        _spread(*lists, of_heights, slopes)
-        return as_tensor(of_heights, of_scores.device), None, None
+    def setup_context(context: Any, inputs: tuple[Any, ...], output: Tensor) -> None:
+        _, context.candidates, context.transposed, _ = inputs
+
+    @staticmethod
+    def backward(context: Any, gradient: Tensor) -> Any:
+        return _Interpolate.apply(gradient, context.candidates, not context.transposed, 0.0), None, None, None
+
+    @staticmethod
+    def jvp(context: Any, tangent: Tensor, *_: None) -> Tensor:
+        return _Interpolate.apply(tangent, context.candidates, context.transposed, 0.0)
+
+    @staticmethod
+    def vmap(info: Any, in_dims: tuple[Any, ...], values: Tensor, *others: Any) -> tuple[Tensor, int]:
+        return torch.stack([_Interpolate.apply(each, *others) for each in values.unbind(in_dims[0])]), 0
 
 
 @kernel

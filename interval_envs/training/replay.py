@@ -15,7 +15,14 @@ _MAX_BYTES = 2**35
 
 
 class Replay:
-    """The latest transitions. With `alpha` above 0 they are drawn by their error to that power."""
+    """The latest transitions. With `alpha` above 0 they are drawn by their error to that power.
+
+    Args:
+        task: The environment, which gives the observations' size and the device.
+        capacity: The number of transitions to keep.
+        alpha: How much sampling favours large errors; 0 is uniform.
+        beta: How much of that bias importance weights undo.
+    """
 
     def __init__(self, task: Task, capacity: int, alpha: float = 0.0, beta: float = 0.4) -> None:
         self.capacity = max(min(capacity, task.budget), task.slots)
@@ -35,13 +42,18 @@ class Replay:
         return min(self._added, self.capacity)
 
     def add(self, step: Transitions) -> None:
+        """Store transitions.
+
+        Args:
+            step: A row for each sub-environment. Rows that are not `live` are left out.
+        """
         parts = (step.view.flat, step.next_view.flat, step.action, step.reward, step.continues, step.live)
         arrays = [np.ascontiguousarray(part.numpy(force=True)) for part in parts]
         count, first = len(step.live), self._added
         shapes = [array.shape for array in arrays]
         if shapes[:2] != [(count, self._width)] * 2 or any(array.size != count for array in arrays[2:]):
             raise ValueError(
-                f"a step needs one row a slot, and views {self._width} wide; got shapes {shapes}"
+                f"expected a row for each sub-environment and views {self._width} wide, got shapes {shapes}"
             )
         self._added = _store(self._rows, first, *arrays[:2], *map(np.ravel, arrays[2:]))
         if self.alpha:
@@ -49,6 +61,14 @@ class Replay:
             _set_priorities(self._tree, places, np.full(len(places), self._highest))
 
     def sample(self, count: int) -> Transitions:
+        """Draw transitions, with replacement.
+
+        Args:
+            count: How many.
+
+        Returns:
+            The batch.
+        """
         if not self._added:
             raise ValueError("the replay buffer is empty")
         if self.alpha:
@@ -66,9 +86,15 @@ class Replay:
         return Transitions(View(view, sets), action, reward, continues, View(next_view, sets), live)
 
     def loss(self, errors: Tensor) -> Tensor:
-        """The mean square of the last sample's errors, of shape (..., batch).
+        """Turn the last sample's errors into a loss.
 
         Under prioritized replay it is importance-weighted, and the errors become the new priorities.
+
+        Args:
+            errors: Of shape (..., batch).
+
+        Returns:
+            Their mean square.
         """
         if not self.alpha:
             return (errors * errors).mean()

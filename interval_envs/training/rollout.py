@@ -13,14 +13,40 @@ from .view import View
 
 
 class Rollout(NamedTuple):
+    """Transitions for an on-policy update, one in each row.
+
+    Args:
+        view: The observations.
+        choice: What the policy drew, before any restriction was applied to it.
+        log_prob: The choice's log-probability when it was drawn.
+        advantage: The generalised advantage estimate.
+        value_target: The advantage plus the value.
+    """
+
     view: View
-    choice: Tensor  # what the policy drew, before any restriction was applied to it
+    choice: Tensor
     log_prob: Tensor
     advantage: Tensor
     value_target: Tensor
 
+    def normalized(self) -> Rollout:
+        """Standardise the advantages.
+
+        Returns:
+            The same transitions, whose advantages have mean 0 and standard deviation 1.
+        """
+        centred = self.advantage - self.advantage.mean()
+        return self._replace(advantage=centred / (centred.square().mean().sqrt() + 1e-8))
+
     def minibatches(self, size: int) -> Iterator[Rollout]:
-        """One shuffled pass, in nearly equal parts of about `size`."""
+        """Make one shuffled pass.
+
+        Args:
+            size: About how many transitions a minibatch holds.
+
+        Returns:
+            Minibatches of nearly equal size.
+        """
         order = torch.randperm(len(self.view), device=self.choice.device)
         parts, sets = max(round(len(order) / size), 1), self.view.max_intervals
         columns = [each.index_select(0, order).tensor_split(parts) for each in (self.view.flat, *self[1:])]
@@ -37,7 +63,19 @@ def collect(
     gamma: float,
     gae_lambda: float,
 ) -> Rollout:
-    """About `size` transitions. `explore` gives a choice, its log-probability, and the action to execute."""
+    """Run the policy and estimate its advantages.
+
+    Args:
+        task: The environment.
+        explore: Gives a choice, its log-probability, and the action to execute.
+        value: Gives the value of each observation.
+        size: About how many transitions to collect.
+        gamma: The discount factor.
+        gae_lambda: The decay of the advantage estimate.
+
+    Returns:
+        The transitions.
+    """
     steps, records, first = [], [], task.steps
     while task.steps == first or (task.running and task.steps - first < size):
         choice, log_prob, action = explore(task.view)

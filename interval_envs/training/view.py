@@ -20,6 +20,10 @@ class View:
 
     Where nothing is allowed some action must still be taken, so an empty set reads as the whole range.
     `project`, `scale` and `sample` are those of `batched`, each in one compiled pass and without gradients.
+
+    Args:
+        flat: A row for each observation, as `Encoder.encode` lays it out.
+        max_intervals: The number of intervals, padding included.
     """
 
     def __init__(self, flat: Tensor, max_intervals: int) -> None:
@@ -46,18 +50,44 @@ class View:
         return intervals.reshape(len(flat), used, 2), as_tensor(flat[:, -rows:][:, :used] != 0, device)
 
     def project(self, actions: Tensor) -> Tensor:
-        """The nearest allowed actions."""
+        """Project actions onto the allowed sets.
+
+        Args:
+            actions: One for each set, on [-1, 1].
+
+        Returns:
+            The nearest allowed actions.
+        """
         return self._mapped(_project, actions)
 
     def contains(self, actions: Tensor) -> Tensor:
+        """Test actions against the allowed sets.
+
+        Args:
+            actions: One for each set, on [-1, 1].
+
+        Returns:
+            Whether each is allowed.
+        """
         return self.project(actions) == actions
 
     def scale(self, fractions: Tensor) -> Tensor:
-        """The actions at `fractions`, from 0 to 1, of each set laid end to end."""
+        """Map [0, 1] onto each set's intervals, laid end to end.
+
+        Args:
+            fractions: One for each set, from 0 to 1.
+
+        Returns:
+            The actions there.
+        """
         return self._mapped(_scale, fractions)
 
     def sample(self) -> Tensor:
-        """A uniform draw from each set."""
+        """Draw uniformly from each set.
+
+        Returns:
+            The actions.
+        """
         return self.scale(torch.rand(len(self)))
 
     def _array(self) -> np.ndarray:
@@ -72,6 +102,15 @@ class View:
 
 
 def as_tensor(array: np.ndarray, device: Any) -> Tensor:
+    """Wrap an array, without a copy on the CPU.
+
+    Args:
+        array: The values.
+        device: The torch device.
+
+    Returns:
+        The tensor.
+    """
     tensor = torch.from_numpy(array)
     return tensor if device == _CPU else tensor.to(device)
 

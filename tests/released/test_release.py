@@ -9,21 +9,35 @@ import sys
 
 import numpy as np
 import pytest
+import torch
 from harness import finish, start, succeeds
 from manual import run_examples
 from oracles import ROOT, unpack_release
 from released import pins
 
 from interval_envs import __version__, evaluate
+from interval_envs.formats import run_folder
 from interval_envs.formats.scripts import import_script
 from interval_envs.support.moved import MOVED
 from interval_envs.training import load_policy
+from interval_envs.training.settings import from_json
 
 STORED = ROOT / "tests" / "stored" / "release-0.1.0"
+TRAINED = ROOT / "tests" / "stored" / "release-0.2.0" / "trained"
 # A default that was the package's version still is.
-NAMES = json.loads((STORED / "names.json").read_text().replace("0.1.0", __version__))
+RELEASED = {
+    version: json.loads(
+        (STORED.with_name(f"release-{version}") / "names.json").read_text().replace(version, __version__)
+    )
+    for version in ("0.1.0", "0.2.0")
+}
+NAMES = RELEASED["0.1.0"]
 EPISODES = dict(np.load(STORED / "episodes.npz"))
 BASELINES = sorted({name.split(":")[0].split(".")[-1] for name in NAMES if ".baselines." in name})
+PUBLIC_MODULES = {
+    *("", "navigation_v0", "policies", "constraints", "wrappers", "wrappers.vector", "sb3", "intervals"),
+    *("intervals.batched", "intervals.truncated_normal", "training", "training.candidates", "rendering"),
+}
 
 
 def find(path):
@@ -36,9 +50,20 @@ def release(tmp_path_factory):
     return unpack_release(tmp_path_factory.mktemp("release"))
 
 
-def test_every_name_takes_the_arguments_that_it_took():
+def is_public(path):
+    """By the manual's list. Version 0.2.0's other names may change."""
+    module = path.partition(":")[0].removeprefix("interval_envs").lstrip(".")
+    return (
+        path in NAMES or module in PUBLIC_MODULES or module.startswith("baselines.") or path.endswith("Env")
+    )
+
+
+@pytest.mark.parametrize("version", RELEASED)
+def test_every_name_takes_the_arguments_that_it_took(version):
     faults = []
-    for path, before in NAMES.items():
+    for path, before in RELEASED[version].items():
+        if not is_public(path):
+            continue
         found = find(path)
         now = pins.arguments(found) if callable(found) else []
         added = [each for each in now if each not in before]
@@ -71,6 +96,27 @@ def test_its_baseline_files_train_and_play(release, name, tmp_path):
     script = import_script(release / "baselines" / f"{name}.py")
     script.train(script.Args(total_timesteps=1200, out=str(tmp_path), progress=False))
     assert len(evaluate(load_policy(tmp_path), "empty")) == 100
+
+
+@pytest.mark.parametrize("folder", sorted(TRAINED.iterdir()), ids=lambda folder: folder.name)
+def test_a_stored_policy_chooses_the_actions_that_it_chose(folder):
+    observation = dict(np.load(folder / "choices.npz"))
+    actions = observation.pop("actions")
+    np.testing.assert_allclose(load_policy(folder)(observation), actions, rtol=1e-5, atol=1e-4)
+    # Its weights also fit today's file.
+    record, today = run_folder.read_record(folder), folder.name.removesuffix("-components")
+    module = importlib.import_module(f"interval_envs.baselines.{today}")
+    agent = module.Agent(from_json(module.Args, record["settings"]), load_policy(folder).encoder)
+    agent.load_state_dict(torch.load(folder / "weights.pt", weights_only=True))
+
+
+@pytest.mark.parametrize("name", ["ppo_candidates", "dqn_candidates", "td3"])
+def test_a_stored_script_trains_to_the_weights_that_it_reached(name, tmp_path):
+    script, record = import_script(TRAINED / name / "script.py"), run_folder.read_record(TRAINED / name)
+    for module in (script, importlib.import_module(f"interval_envs.baselines.{name}")):
+        module.train(from_json(module.Args, {**record["settings"], "out": str(tmp_path), "overwrite": True}))
+        weights = [torch.load(each / "weights.pt", weights_only=True) for each in (tmp_path, TRAINED / name)]
+        torch.testing.assert_close(*weights, rtol=0, atol=1e-3)
 
 
 @pytest.mark.parametrize("page", ["../README", "api", "evaluation", "navigation", "scenarios"])

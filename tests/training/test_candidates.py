@@ -124,6 +124,32 @@ def test_the_gradient_is_the_change_of_the_scores(batch):
     torch.testing.assert_close(gradient, torch.stack(changes, 1), atol=1e-5, rtol=0)
 
 
+def plain_score(candidates, heights):
+    """Each curve is a sum of hat functions, one at each knot."""
+    along, deep = (candidates.actions + 1) / 2, candidates.depths / REACH
+    places = [(along, candidates.num_actions), (along, KNOTS), (deep, KNOTS)]
+    hats = [(1 - (at[..., None] * (knots - 1) - torch.arange(knots)).abs()).relu() for at, knots in places]
+    scores = (torch.cat(hats, 2) * heights[:, None]).sum(2)
+    return scores.masked_fill(torch.arange(scores.shape[1]) >= candidates.counts[:, None], PADDING)
+
+
+def test_second_derivatives_and_transforms_are_those_of_plain_tensor_operations(batch):
+    torch.manual_seed(0)
+    candidates = Candidates(batch[1][:12], 5)
+    heights, direction = torch.randn(2, 12, Candidates.heights(5))
+    results = []
+    for score in (candidates.score, lambda heights: plain_score(candidates, heights)):
+        old = score(heights).softmax(1)
+
+        def divergence(heights, score=score, old=old):
+            return -(old * score(heights).log_softmax(1)).sum()
+
+        fisher_product = torch.autograd.functional.hvp(divergence, heights, direction)[1]
+        results.append((fisher_product, torch.func.hessian(divergence)(heights)))
+        assert fisher_product.norm() > 0.1
+    torch.testing.assert_close(*results, atol=1e-5, rtol=1e-4)
+
+
 @pytest.mark.parametrize("num_bins", [1, 7, 16])
 def test_bins_hold_what_is_forbidden(batch, num_bins):
     _, view, sets = batch

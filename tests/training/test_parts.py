@@ -1,40 +1,14 @@
-import copy
-
 import numpy as np
 import pytest
 import torch
 
 from interval_envs import TRACKS
 from interval_envs.intervals import batched
-from interval_envs.training import Adam, Replay, Settings, Task, TwinMLP, View, collect, mlp
+from interval_envs.training import Replay, Settings, Task, View, collect
 
 
 def task_on(env_id, **settings):
     return Task(Settings(env_id, **{"total_timesteps": 10_000, "num_envs": 2, **settings}))
-
-
-@pytest.mark.parametrize("dtype", [torch.float32, torch.float64], ids=["compiled", "plain"])
-def test_our_adam_takes_the_steps_of_torchs(dtype):
-    torch.manual_seed(0)
-    ours = mlp(3, (8,), 1).to(dtype)
-    theirs, inputs = copy.deepcopy(ours).eval(), torch.randn(16, 3, dtype=dtype)
-    fast, standard = (
-        Adam(ours.parameters(), 0.01, 0.1),
-        torch.optim.Adam(theirs.parameters(), 0.01, weight_decay=0.1),
-    )
-    for _ in range(20):
-        fast.minimise((ours(inputs) - 1).square().mean(), max_norm=0.5)
-        standard.zero_grad()
-        (theirs(inputs) - 1).square().mean().backward()
-        torch.nn.utils.clip_grad_norm_(theirs.parameters(), 0.5)
-        standard.step()
-    torch.testing.assert_close(ours.state_dict(), theirs.state_dict())
-
-
-def test_twins_differ_and_the_first_can_be_had_alone():
-    twins, inputs = TwinMLP(3, (8, 8)), torch.randn(5, 3)
-    torch.testing.assert_close(twins(inputs)[0], twins.first(inputs))
-    assert not torch.allclose(*twins(inputs))
 
 
 @pytest.mark.parametrize("track", ["dense", "bandit", "oil-field"])
