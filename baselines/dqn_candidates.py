@@ -8,54 +8,56 @@ candidate, so the agent never violates.
 
 import copy
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import torch
 from torch import Tensor, nn
 
 from interval_envs.training import Adam, Encoder, Replay, Run, Settings, Transitions, View, launch, mlp
 from interval_envs.training.candidates import PADDING, Candidates, forbidden_shares
+from interval_envs.training.diagnostics import critic_scalars
+from interval_envs.training.ranges import Count, Fraction, NonNegative, Range, Widths
 
 
 @dataclass
 class Args(Settings):
     """Double, dueling DQN over evenly spaced allowed actions and each interval's ends and middle."""
 
-    num_actions: int = 33
+    num_actions: Annotated[int, Range(2, 10_000)] = 33
     """evenly spaced actions, both ends of the range included"""
-    num_bins: int = 16
+    num_bins: Annotated[int, Range(1, 10_000)] = 16
     """equal parts of the range; the network reads how much of each is forbidden"""
-    hidden: tuple[int, ...] = (64, 64)
+    hidden: Widths = (64, 64)
     """the network's layer widths"""
-    input_gain: float = 2.0
+    input_gain: NonNegative = 2.0
     """a factor on the network's inputs"""
-    learning_rate: float = 3e-3
-    """Adam's first step size"""
-    last_lr_share: float = 0.0
+    learning_rate: NonNegative = 3e-3
+    """the initial learning rate"""
+    last_lr_share: NonNegative = 0.0
     """the share of it that is left at the end of the run"""
-    gamma: float = 0.97
-    """the discount"""
-    return_steps: int = 4
+    gamma: Fraction = 0.97
+    """the discount factor"""
+    return_steps: Count = 4
     """real rewards in a target before it takes the network's value"""
-    tau: float = 0.04
+    tau: Fraction = 0.04
     """how far the target network moves after each update"""
-    batch_size: int = 256
+    batch_size: Annotated[int, Range(1, 2**20)] = 256
     """transitions in one update"""
-    updates_per_step: float = 1.0
-    """updates for each step of all the environments"""
-    learning_starts: int = 1_000
+    updates_per_step: NonNegative = 1.0
+    """updates for each step of all the sub-environments"""
+    learning_starts: Annotated[int, Range(0, 10**12)] = 1_000
     """transitions of random play before the first update"""
-    buffer_size: int = 200_000
+    buffer_size: Count = 200_000
     """transitions kept for replay"""
-    priority_alpha: float = 0.0
+    priority_alpha: Fraction = 0.0
     """how much replay favours large errors; 0 is uniform"""
-    priority_beta: float = 0.4
+    priority_beta: Fraction = 0.4
     """how much of that bias importance weights undo"""
-    epsilon_start: float = 1.0
-    """the first chance of a random candidate"""
-    epsilon_end: float = 0.03
-    """its last chance"""
-    epsilon_steps: int | None = None
+    epsilon_start: Fraction = 1.0
+    """the initial probability of a random candidate"""
+    epsilon_end: Fraction = 0.03
+    """its final probability"""
+    epsilon_steps: Count | None = None
     """transitions between the two (default: 30% of the budget)"""
 
     methods: ClassVar = {"dqn-candidates": {}}
@@ -143,12 +145,16 @@ class Learner:
         inputs, candidates = self.agent.observe(batch.view)
         played = torch.searchsorted(candidates.actions.contiguous(), batch.action[:, None].contiguous())
         value = self.agent.value(inputs, candidates, played.squeeze(1))
-        loss = self.replay.loss(value - self.value_target(batch))
-        self.optimizer.minimise(loss)
+        errors = value - self.value_target(batch)
+        loss = self.replay.loss(errors)
+        self.optimizer.zero_grad()
+        loss.backward()
+        self.optimizer.step()
         self.updates += 1
         with torch.no_grad():
-            torch._foreach_lerp_(self.target_weights, self.weights, self.args.tau)
-        return {"critic_loss": loss.detach(), "action_value": value.detach()}
+            for target, weight in zip(self.target_weights, self.weights, strict=True):
+                target.lerp_(weight, self.args.tau)
+        return critic_scalars(loss, value, errors)
 
 
 def train(args: Args) -> None:
@@ -168,9 +174,8 @@ def train(args: Args) -> None:
             while len(recent) >= (args.return_steps if task.running else 1):
                 replay.add(joined(recent, args.gamma))
                 del recent[0]
-            learner.optimizer.learning_rate = args.learning_rate * task.anneal(
-                1.0, args.last_lr_share, task.budget
-            )
+            share = task.anneal(1.0, args.last_lr_share, task.budget)
+            learner.optimizer.param_groups[0]["lr"] = share * args.learning_rate
             due = (task.steps - args.learning_starts) / task.slots * args.updates_per_step
             while len(replay) and learner.updates < due:
                 scalars = learner.update()

@@ -6,59 +6,61 @@ the actions, the agent must play a forbidden one, and the step counts as a viola
 
 import copy
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import torch
 from torch import Tensor, nn
 
 from interval_envs.training import Adam, Encoder, Replay, Run, Settings, Transitions, View, launch, mlp
+from interval_envs.training.diagnostics import critic_scalars
+from interval_envs.training.ranges import Count, Fraction, NonNegative, Range, Widths
 
 
 @dataclass
 class Args(Settings):
     """Double, dueling DQN on evenly spaced actions, with a mask."""
 
-    num_actions: int = 9
+    num_actions: Annotated[int, Range(2, 10_000)] = 9
     """evenly spaced actions, both ends of the range included"""
-    hidden: tuple[int, ...] = (128, 128)
+    hidden: Widths = (128, 128)
     """the network's layer widths"""
     dueling: bool = True
     """learn a state value and advantages instead of action values"""
-    learning_rate: float = 2e-3
-    """Adam's first step size"""
-    last_lr_share: float = 0.0
+    learning_rate: NonNegative = 2e-3
+    """the initial learning rate"""
+    last_lr_share: NonNegative = 0.0
     """the share of it that is left at the end of the run"""
-    gamma: float = 0.99
-    """the discount"""
-    tau: float = 0.04
+    gamma: Fraction = 0.99
+    """the discount factor"""
+    tau: Fraction = 0.04
     """how far the target network moves after each update"""
-    batch_size: int = 128
+    batch_size: Annotated[int, Range(1, 2**20)] = 128
     """transitions in one update"""
-    updates_per_step: float = 1.0
-    """updates for each step of all the environments"""
-    learning_starts: int = 1_000
+    updates_per_step: NonNegative = 1.0
+    """updates for each step of all the sub-environments"""
+    learning_starts: Annotated[int, Range(0, 10**12)] = 1_000
     """transitions of random play before the first update"""
-    buffer_size: int = 200_000
+    buffer_size: Count = 200_000
     """transitions kept for replay"""
-    priority_alpha: float = 0.0
+    priority_alpha: Fraction = 0.0
     """how much replay favours large errors; 0 is uniform"""
-    priority_beta: float = 0.4
+    priority_beta: Fraction = 0.4
     """how much of that bias importance weights undo"""
-    epsilon_start: float = 1.0
-    """the first chance of a random allowed action"""
-    epsilon_end: float = 0.1
-    """its last chance"""
-    epsilon_steps: int | None = None
+    epsilon_start: Fraction = 1.0
+    """the initial probability of a random allowed action"""
+    epsilon_end: Fraction = 0.1
+    """its final probability"""
+    epsilon_steps: Count | None = None
     """transitions between the two (default: 30% of the budget)"""
 
     methods: ClassVar = {"dqn-masked": {}}
     search_space: ClassVar = {
-        "buffer_size": (1_500, 70_000),
-        "priority_alpha": (0.3, 0.7),
+        "buffer_size": (1_500, 200_000),
+        "priority_alpha": (0.0, 0.7),
         "priority_beta": (0.2, 0.5),
-        "epsilon_start": (0.1, 0.8),
+        "epsilon_start": (0.1, 1.0),
         "epsilon_end": (0.005, 0.1),
-        "epsilon_steps": (1_000, 50_000),
+        "epsilon_steps": [None, 1_000, 10_000, 50_000],
         "learning_rate": (5e-8, 0.1, "log"),
         "hidden": "layers",
         "dueling": [True, False],
@@ -133,12 +135,16 @@ class Learner:
         played = ((batch.action + 1) * (self.args.num_actions - 1) / 2).round().long()
         inputs, _ = self.agent.observe(batch.view)
         value = self.agent.values(inputs).gather(1, played[:, None]).squeeze(1)
-        loss = self.replay.loss(value - self.value_target(batch))
-        self.optimizer.minimise(loss)
+        errors = value - self.value_target(batch)
+        loss = self.replay.loss(errors)
+        self.optimizer.zero_grad()
+        loss.backward()
+        self.optimizer.step()
         self.updates += 1
         with torch.no_grad():
-            torch._foreach_lerp_(self.target_weights, self.weights, self.args.tau)
-        return {"critic_loss": loss.detach(), "action_value": value.detach()}
+            for target, weight in zip(self.target_weights, self.weights, strict=True):
+                target.lerp_(weight, self.args.tau)
+        return critic_scalars(loss, value, errors)
 
 
 def train(args: Args) -> None:
@@ -154,9 +160,8 @@ def train(args: Args) -> None:
                 1.0 if warming_up else task.anneal(args.epsilon_start, args.epsilon_end, args.epsilon_steps)
             )
             replay.add(task.step(agent.explore(task.view, epsilon)))
-            learner.optimizer.learning_rate = args.learning_rate * task.anneal(
-                1.0, args.last_lr_share, task.budget
-            )
+            share = task.anneal(1.0, args.last_lr_share, task.budget)
+            learner.optimizer.param_groups[0]["lr"] = share * args.learning_rate
             while learner.updates < (task.steps - args.learning_starts) / task.slots * args.updates_per_step:
                 scalars = learner.update()
             run.log(**scalars)

@@ -6,7 +6,7 @@ Every interval of every observation goes through the networks in one batch, so t
 
 import copy
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import torch
 from torch import Tensor, nn
@@ -24,86 +24,88 @@ from interval_envs.training import (
     mlp,
     waves,
 )
+from interval_envs.training.diagnostics import critic_scalars
+from interval_envs.training.ranges import Count, Fraction, NonNegative, Range, Widths
 
 
 @dataclass
 class Args(Settings):
     """Multi-pass scaled TD3 (Grams, 2023)."""
 
-    actor_hidden: tuple[int, ...] = (64, 64)
+    actor_hidden: Widths = (64, 64)
     """the actor's layer widths"""
-    critic_hidden: tuple[int, ...] = (64, 64)
+    critic_hidden: Widths = (64, 64)
     """each critic's layer widths"""
-    action_frequencies: int = 0
+    action_frequencies: Annotated[int, Range(0, 1_024)] = 0
     """sinusoids of the action given to the critics, for payoffs with narrow peaks"""
-    actor_lr: float = 6e-4
-    """the actor's first learning rate"""
-    critic_lr: float = 2e-3
-    """the critics' first learning rate"""
-    last_lr_share: float = 0.1
+    actor_lr: NonNegative = 6e-4
+    """the actor's initial learning rate"""
+    critic_lr: NonNegative = 2e-3
+    """the critics' initial learning rate"""
+    last_lr_share: NonNegative = 0.1
     """the share of both that is left at the end of the run"""
-    weight_decay: float = 0.0
+    weight_decay: NonNegative = 0.0
     """the L2 penalty on all weights"""
-    gamma: float = 0.99
-    """the discount"""
-    tau: float = 0.04
+    gamma: Fraction = 0.99
+    """the discount factor"""
+    tau: Fraction = 0.04
     """how far a target network moves in one of its updates"""
-    batch_size: int = 128
+    batch_size: Annotated[int, Range(1, 2**20)] = 128
     """transitions in one update"""
-    updates_per_step: float = 1.0
-    """updates for each step of all the environments"""
-    learning_starts: int = 1_000
+    updates_per_step: NonNegative = 1.0
+    """updates for each step of all the sub-environments"""
+    learning_starts: Annotated[int, Range(0, 10**12)] = 1_000
     """transitions of random play before the first update"""
-    buffer_size: int = 200_000
+    buffer_size: Count = 200_000
     """transitions kept for replay"""
-    priority_alpha: float = 0.0
+    priority_alpha: Fraction = 0.0
     """how much replay favours large errors; 0 is uniform"""
-    priority_beta: float = 0.4
+    priority_beta: Fraction = 0.4
     """how much of that bias importance weights undo"""
-    policy_delay: int = 2
+    policy_delay: Count = 2
     """critic updates for each actor update"""
-    target_every: int = 1
+    target_every: Count = 1
     """actor updates for each update of the target networks"""
-    target_noise: float = 0.1
-    """the deviation of the noise that smooths the target action"""
-    target_noise_clip: float = 0.25
+    target_noise: NonNegative = 0.1
+    """the standard deviation of the noise that smooths the target action"""
+    target_noise_clip: NonNegative = 0.25
     """the bound on that noise"""
-    epsilon_start: float = 1.0
-    """the first chance of a random allowed action"""
-    epsilon_end: float = 0.1
-    """its last chance"""
-    epsilon_steps: int | None = None
+    epsilon_start: Fraction = 1.0
+    """the initial probability of a random allowed action"""
+    epsilon_end: Fraction = 0.1
+    """its final probability"""
+    epsilon_steps: Count | None = None
     """transitions between the two (default: 30% of the budget)"""
-    noise_start: float = 0.1
-    """the first deviation of the exploration noise; actions span [-1, 1]"""
-    noise_end: float = 0.1
-    """its last deviation"""
-    noise_steps: int | None = None
+    noise_start: NonNegative = 0.1
+    """the initial standard deviation of the exploration noise; actions span [-1, 1]"""
+    noise_end: NonNegative = 0.1
+    """its final standard deviation"""
+    noise_steps: Count | None = None
     """transitions between the two (default: 30% of the budget)"""
     published_critic: bool = False
     """give the critic the interval and the unscaled action, as the thesis's published code does"""
 
     methods: ClassVar = {"mps-td3": {}}
     search_space: ClassVar = {
-        "buffer_size": (1_500, 70_000),
-        "priority_alpha": (0.3, 0.7),
+        "buffer_size": (1_500, 200_000),
+        "priority_alpha": (0.0, 0.7),
         "priority_beta": (0.2, 0.5),
         "actor_hidden": "layers",
         "critic_hidden": "layers",
         "actor_lr": (5e-8, 1e-3, "log"),
-        "critic_lr": (5e-8, 1e-3, "log"),
+        "critic_lr": (5e-8, 5e-3, "log"),
         "policy_delay": (1, 4),
         "target_every": (1, 4),
-        "tau": (5e-4, 5e-3),
-        "weight_decay": (1e-8, 1e-3, "log"),
+        "tau": (5e-4, 0.1),
+        "weight_decay": [0.0, 1e-7, 1e-5, 1e-3],
         "target_noise": (0.0, 0.5),
         "target_noise_clip": (0.0, 0.5),
-        "noise_start": (0.2 / 110, 30 / 110),
-        "noise_end": (0.01 / 110, 3 / 110),
-        "noise_steps": (1_000, 50_000),
-        "epsilon_start": (0.05, 0.4),
+        "noise_start": (0.002, 0.8),
+        "noise_end": (0.0, 0.2),
+        "noise_steps": [None, 1_000, 10_000, 50_000],
+        "epsilon_start": (0.05, 1.0),
         "epsilon_end": (0.005, 0.1),
-        "epsilon_steps": (1_000, 30_000),
+        "epsilon_steps": [None, 1_000, 10_000, 30_000],
     }
 
     @property
@@ -191,9 +193,12 @@ class Learner:
         self.target = copy.deepcopy(agent).requires_grad_(False)
         self.weights: list[Tensor] = list(agent.parameters())
         self.target_weights: list[Tensor] = list(self.target.parameters())
-        self.actor_optimizer = Adam(agent.actor.parameters(), args.actor_lr, args.weight_decay)
-        self.critic_optimizer = Adam(agent.critic.parameters(), args.critic_lr, args.weight_decay)
+        self.actor_optimizer = Adam(agent.actor.parameters(), args.actor_lr, weight_decay=args.weight_decay)
+        self.critic_optimizer = Adam(
+            agent.critic.parameters(), args.critic_lr, weight_decay=args.weight_decay
+        )
         self.updates = 0
+        self.actor_scalars: dict[str, Tensor | float] = {}
 
     def smoothing(self, like: Tensor) -> Tensor:
         bound = self.args.target_noise_clip
@@ -210,9 +215,12 @@ class Learner:
         critic = self.agent.critic
         interval = nearest_interval(batch.view, batch.action) if critic.published else None
         values = critic.twins(critic.inputs(batch.view.state, interval, batch.action))
-        loss = self.replay.loss(values - self.value_target(batch))
-        self.critic_optimizer.minimise(loss)
-        return {"critic_loss": loss.detach(), "action_value": values.detach()}
+        errors = values - self.value_target(batch)
+        loss = self.replay.loss(errors)
+        self.critic_optimizer.zero_grad()
+        loss.backward()
+        self.critic_optimizer.step()
+        return critic_scalars(loss, values, errors)
 
     def update_actor(self, batch: Transitions) -> None:
         """Improve the proposal in every allowed interval, not only in the one that was played."""
@@ -221,7 +229,10 @@ class Learner:
         state, interval = batch.view.state[rows], intervals[rows, columns]
         action = scale_into(interval, self.agent.propose(state, interval))
         loss = -self.agent.critic.twins.first(self.agent.critic.inputs(state, interval, action)).mean()
-        self.actor_optimizer.minimise(loss)
+        self.actor_optimizer.zero_grad()
+        loss.backward()
+        self.actor_optimizer.step()
+        self.actor_scalars["losses/actor_loss"] = loss.detach()
 
     def update(self) -> dict[str, Tensor]:
         batch = self.replay.sample(self.args.batch_size)
@@ -231,7 +242,8 @@ class Learner:
             self.update_actor(batch)
         if self.updates % (self.args.policy_delay * self.args.target_every) == 0:
             with torch.no_grad():
-                torch._foreach_lerp_(self.target_weights, self.weights, self.args.tau)
+                for target, weight in zip(self.target_weights, self.weights, strict=True):
+                    target.lerp_(weight, self.args.tau)
         return scalars
 
 
@@ -250,11 +262,11 @@ def train(args: Args) -> None:
             noise = task.anneal(args.noise_start, args.noise_end, args.noise_steps)
             replay.add(task.step(agent.explore(task.view, epsilon, noise)))
             share = task.anneal(1.0, args.last_lr_share, task.budget)
-            learner.actor_optimizer.learning_rate = share * args.actor_lr
-            learner.critic_optimizer.learning_rate = share * args.critic_lr
+            learner.actor_optimizer.param_groups[0]["lr"] = share * args.actor_lr
+            learner.critic_optimizer.param_groups[0]["lr"] = share * args.critic_lr
             while learner.updates < (task.steps - args.learning_starts) / task.slots * args.updates_per_step:
                 scalars = learner.update()
-            run.log(**scalars)
+            run.log(**scalars, **learner.actor_scalars)
         run.save(agent)
 
 

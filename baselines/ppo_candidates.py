@@ -5,57 +5,61 @@ The actor draws curves over the action and over its depth inside its interval, a
 their sum there. Whenever anything is allowed there is a candidate, so the agent never violates.
 """
 
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, field
+from typing import Annotated, ClassVar
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from interval_envs.training import Adam, Encoder, Rollout, Run, Settings, View, collect, launch, mlp
+from interval_envs.training import Encoder, Rollout, Run, Settings, View, collect, launch, mlp
 from interval_envs.training.candidates import KNOTS, Candidates, forbidden_shares
+from interval_envs.training.diagnostics import ppo_scalars
+from interval_envs.training.ranges import Count, Fraction, NonNegative, Range, Widths
 
 
 @dataclass
 class Args(Settings):
     """PPO with a softmax over evenly spaced allowed actions and each interval's ends and middle."""
 
-    num_actions: int = 33
+    num_actions: Annotated[int, Range(2, 10_000)] = 33
     """evenly spaced actions, both ends of the range included"""
-    num_bins: int = 16
+    num_bins: Annotated[int, Range(1, 10_000)] = 16
     """equal parts of the range; the networks read how much of each is forbidden"""
-    point_bonus: float = 3.0
+    point_bonus: NonNegative = 3.0
     """added to the logit of a single allowed point, which would else be tried too seldom"""
-    hidden: tuple[int, ...] = (64, 64)
+    hidden: Widths = (64, 64)
     """the layer widths of the actor and of the critic"""
-    learning_rate: float = 3e-3
-    """Adam's first step size"""
-    last_lr_share: float = 0.0
+    learning_rate: NonNegative = 3e-3
+    """the initial learning rate"""
+    last_lr_share: NonNegative = 0.0
     """the share of it, and of the entropy bonus, that is left at the end of the run"""
-    rollout_steps: int = 24
-    """steps of each environment between updates"""
-    epochs: int = 3
+    rollout_steps: Count = 24
+    """steps of each sub-environment between updates"""
+    epochs: Count = 3
     """passes over each rollout"""
-    minibatch_size: int | None = None
-    """transitions in one gradient step (default: a quarter of the rollout)"""
-    gamma: float = 0.97
-    """the discount"""
-    gae_lambda: float = 0.9
+    minibatch_size: Count | None = None
+    """transitions in one gradient step (default: the rollout divided by num_minibatches)"""
+    gamma: Fraction = 0.97
+    """the discount factor"""
+    gae_lambda: Fraction = 0.9
     """the decay of the advantage estimate"""
-    clip: float = 0.2
+    clip: NonNegative = 0.2
     """how far the probability ratio may move from 1 and still count"""
-    value_coef: float = 0.5
+    value_coef: NonNegative = 0.5
     """the weight of the value loss"""
-    entropy_coef: float = 0.01
-    """the first weight of the entropy bonus"""
-    max_grad_norm: float = 0.5
-    """the bound on the gradient's length"""
+    entropy_coef: NonNegative = 0.01
+    """the initial weight of the entropy bonus"""
+    max_grad_norm: NonNegative = 0.5
+    """the bound on the gradient norm"""
     ends: bool = True
     """the intervals' ends and middles are candidates; without them the agent can be cornered, and violate"""
     depth: bool = True
     """score a candidate by its depth too"""
     bins: bool = True
     """read the set as bins, and not as padded intervals"""
+    num_minibatches: Count = field(default=4, kw_only=True)
+    """gradient steps in one pass, unless minibatch_size is given"""
 
     methods: ClassVar = {"ppo-candidates": {}}
     search_space: ClassVar = {
@@ -107,25 +111,36 @@ class Agent(nn.Module):
         return candidates.action(logits.argmax(1))
 
 
-def loss_of(args: Args, agent: Agent, batch: Rollout, entropy_coef: float) -> Tensor:
+def loss_terms(args: Args, agent: Agent, batch: Rollout) -> tuple[Tensor, Tensor, Tensor, Tensor]:
     inputs = agent.inputs(batch.view)
     _, logits = agent.logits(batch.view, inputs)
     log_probs = logits.log_softmax(1)
     entropy = -(logits.softmax(1) * log_probs).sum(1)
-    ratio = (log_probs.gather(1, batch.choice[:, None]).squeeze(1) - batch.log_prob).exp()
+    log_ratio = log_probs.gather(1, batch.choice[:, None]).squeeze(1) - batch.log_prob
     # The clipped objective: a sample gains at most `clip` times the size of its advantage.
-    gain = (ratio * batch.advantage).clamp(max=batch.advantage.add(batch.advantage.abs(), alpha=args.clip))
-    value_error = functional.mse_loss(agent.critic(inputs).squeeze(1), batch.value_target)
-    return args.value_coef * value_error - gain.add(entropy, alpha=entropy_coef).mean()
+    most = batch.advantage + args.clip * batch.advantage.abs()
+    gain = (log_ratio.exp() * batch.advantage).clamp(max=most)
+    value_loss = functional.mse_loss(agent.critic(inputs).squeeze(1), batch.value_target)
+    return -gain.mean(), value_loss, entropy.mean(), log_ratio
 
 
-def update(args: Args, agent: Agent, optimizer: Adam, rollout: Rollout, entropy_coef: float) -> Tensor:
-    advantage = rollout.advantage - rollout.advantage.mean()
-    rollout = rollout._replace(advantage=advantage / (advantage.square().mean().sqrt() + 1e-8))
+def loss_of(args: Args, agent: Agent, batch: Rollout, entropy_coef: float) -> Tensor:
+    policy_loss, value_loss, entropy, _ = loss_terms(args, agent, batch)
+    return policy_loss + args.value_coef * value_loss - entropy_coef * entropy
+
+
+def update(
+    args: Args, agent: Agent, optimizer: torch.optim.Optimizer, rollout: Rollout, entropy_coef: float
+) -> Tensor:
+    rollout, parameters = rollout.normalized(), list(agent.parameters())
+    size = args.minibatch_size or max(len(rollout.view) // args.num_minibatches, 1)
     for _ in range(args.epochs):
-        for batch in rollout.minibatches(args.minibatch_size or max(len(advantage) // 4, 1)):
+        for batch in rollout.minibatches(size):
             loss = loss_of(args, agent, batch, entropy_coef)
-            optimizer.minimise(loss, args.max_grad_norm)
+            optimizer.zero_grad()
+            loss.backward()
+            nn.utils.clip_grad_norm_(parameters, args.max_grad_norm)
+            optimizer.step()
     return loss.detach()
 
 
@@ -133,14 +148,16 @@ def train(args: Args) -> None:
     with Run(args, train) as run:
         task = run.task
         agent = Agent(args, task.encoder).to(task.device)
-        optimizer = Adam(agent.parameters(), args.learning_rate, eps=1e-5)
+        optimizer = torch.optim.Adam(agent.parameters(), args.learning_rate, eps=1e-5, fused=True)
         size = args.rollout_steps * task.slots
         while task.running:
             share = task.anneal(1.0, args.last_lr_share, task.budget)
-            optimizer.learning_rate = share * args.learning_rate
+            optimizer.param_groups[0]["lr"] = share * args.learning_rate
             rollout = collect(task, agent.explore, agent.value, size, args.gamma, args.gae_lambda)
             loss = update(args, agent, optimizer, rollout, share * args.entropy_coef)
-            run.log(loss=loss, value_target=rollout.value_target)
+            with torch.no_grad():
+                scalars = ppo_scalars(rollout, args.clip, *loss_terms(args, agent, rollout.normalized()))
+            run.log(loss=loss, value_target=rollout.value_target, **scalars)
         run.save(agent)
 
 

@@ -4,7 +4,7 @@ The policy samples only allowed actions, and the ratio and the entropy use its e
 gradient is that of the policy which really acts, where projection hides a part of it in the environment.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import torch
@@ -12,7 +12,9 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from interval_envs.intervals.truncated_normal import TruncatedNormal
-from interval_envs.training import Adam, Encoder, Rollout, Run, Settings, View, collect, launch, mlp
+from interval_envs.training import Encoder, Rollout, Run, Settings, View, collect, launch, mlp
+from interval_envs.training.diagnostics import ppo_scalars
+from interval_envs.training.ranges import Count, Fraction, NonNegative, Widths
 
 
 @dataclass
@@ -20,44 +22,46 @@ class Args(Settings):
     """PPO with a Gaussian truncated to the allowed set (after Stolz et al., 2025)."""
 
     initial_log_scale: float = -0.7
-    """the logarithm of the policy's first deviation; actions span [-1, 1]"""
-    hidden: tuple[int, ...] = (64, 64)
+    """the logarithm of the policy's initial standard deviation; actions span [-1, 1]"""
+    hidden: Widths = (64, 64)
     """the layer widths of the actor and of the critic"""
-    learning_rate: float = 3e-3
-    """Adam's first step size"""
-    last_lr_share: float = 0.0
+    learning_rate: NonNegative = 3e-3
+    """the initial learning rate"""
+    last_lr_share: NonNegative = 0.0
     """the share of it that is left at the end of the run"""
-    rollout_steps: int = 24
-    """steps of each environment between updates"""
-    epochs: int = 4
+    rollout_steps: Count = 24
+    """steps of each sub-environment between updates"""
+    epochs: Count = 4
     """passes over each rollout"""
-    minibatch_size: int | None = None
-    """transitions in one gradient step (default: a quarter of the rollout)"""
-    gamma: float = 0.99
-    """the discount"""
-    gae_lambda: float = 0.9
+    minibatch_size: Count | None = None
+    """transitions in one gradient step (default: the rollout divided by num_minibatches)"""
+    gamma: Fraction = 0.99
+    """the discount factor"""
+    gae_lambda: Fraction = 0.9
     """the decay of the advantage estimate"""
-    clip: float = 0.2
+    clip: NonNegative = 0.2
     """how far the probability ratio may move from 1 and still count"""
-    value_coef: float = 0.5
+    value_coef: NonNegative = 0.5
     """the weight of the value loss"""
-    value_clip: float | None = None
+    value_clip: NonNegative | None = None
     """a cap on each squared value error"""
-    entropy_coef: float = 0.01
+    entropy_coef: NonNegative = 0.01
     """the weight of the entropy bonus"""
-    max_grad_norm: float = 0.5
-    """the bound on the gradient's length"""
+    max_grad_norm: NonNegative = 0.5
+    """the bound on the gradient norm"""
+    num_minibatches: Count = field(default=4, kw_only=True)
+    """gradient steps in one pass, unless minibatch_size is given"""
 
     methods: ClassVar = {"ppo-truncated": {}}
     search_space: ClassVar = {
         "clip": (0.1, 0.4),
-        "value_clip": (5.0, 15.0),
+        "value_clip": [None, 5.0, 10.0, 15.0],
         "value_coef": (0.3, 2.0),
         "entropy_coef": (0.0, 0.2),
         "learning_rate": (5e-8, 5e-3, "log"),
         "gae_lambda": (0.8, 1.0),
         "hidden": "layers",
-        "minibatch_size": (4, 200),
+        "minibatch_size": [None, 4, 16, 64, 200],
         "epochs": (3, 60),
     }
 
@@ -95,24 +99,33 @@ class Agent(nn.Module):
         return self.policy(view).mode
 
 
-def loss_of(args: Args, agent: Agent, batch: Rollout) -> Tensor:
+def loss_terms(args: Args, agent: Agent, batch: Rollout) -> tuple[Tensor, Tensor, Tensor, Tensor]:
     log_prob, entropy = agent.judge(batch.view, batch.choice)
-    ratio = (log_prob - batch.log_prob).exp()
+    log_ratio = log_prob - batch.log_prob
     # The clipped objective: a sample gains at most `clip` times the size of its advantage.
-    gain = (ratio * batch.advantage).clamp(max=batch.advantage.add(batch.advantage.abs(), alpha=args.clip))
+    most = batch.advantage + args.clip * batch.advantage.abs()
+    gain = (log_ratio.exp() * batch.advantage).clamp(max=most)
     value_error = functional.mse_loss(agent.value(batch.view), batch.value_target, reduction="none")
     if args.value_clip is not None:
         value_error = value_error.clamp(max=args.value_clip)
-    return (args.value_coef * value_error - gain - args.entropy_coef * entropy).mean()
+    return -gain.mean(), value_error.mean(), entropy.mean(), log_ratio
 
 
-def update(args: Args, agent: Agent, optimizer: Adam, rollout: Rollout) -> Tensor:
-    advantage = rollout.advantage - rollout.advantage.mean()
-    rollout = rollout._replace(advantage=advantage / (advantage.square().mean().sqrt() + 1e-8))
+def loss_of(args: Args, agent: Agent, batch: Rollout) -> Tensor:
+    policy_loss, value_loss, entropy, _ = loss_terms(args, agent, batch)
+    return policy_loss + args.value_coef * value_loss - args.entropy_coef * entropy
+
+
+def update(args: Args, agent: Agent, optimizer: torch.optim.Optimizer, rollout: Rollout) -> Tensor:
+    rollout, parameters = rollout.normalized(), list(agent.parameters())
+    size = args.minibatch_size or max(len(rollout.view) // args.num_minibatches, 1)
     for _ in range(args.epochs):
-        for batch in rollout.minibatches(args.minibatch_size or max(len(advantage) // 4, 1)):
+        for batch in rollout.minibatches(size):
             loss = loss_of(args, agent, batch)
-            optimizer.minimise(loss, args.max_grad_norm)
+            optimizer.zero_grad()
+            loss.backward()
+            nn.utils.clip_grad_norm_(parameters, args.max_grad_norm)
+            optimizer.step()
     return loss.detach()
 
 
@@ -120,12 +133,16 @@ def train(args: Args) -> None:
     with Run(args, train) as run:
         task = run.task
         agent = Agent(args, task.encoder).to(task.device)
-        optimizer = Adam(agent.parameters(), args.learning_rate, eps=1e-5)
+        optimizer = torch.optim.Adam(agent.parameters(), args.learning_rate, eps=1e-5, fused=True)
         size = args.rollout_steps * task.slots
         while task.running:
-            optimizer.learning_rate = args.learning_rate * task.anneal(1.0, args.last_lr_share, task.budget)
+            share = task.anneal(1.0, args.last_lr_share, task.budget)
+            optimizer.param_groups[0]["lr"] = share * args.learning_rate
             rollout = collect(task, agent.explore, agent.value, size, args.gamma, args.gae_lambda)
-            run.log(loss=update(args, agent, optimizer, rollout), value_target=rollout.value_target)
+            loss = update(args, agent, optimizer, rollout)
+            with torch.no_grad():
+                scalars = ppo_scalars(rollout, args.clip, *loss_terms(args, agent, rollout.normalized()))
+            run.log(loss=loss, value_target=rollout.value_target, **scalars)
         run.save(agent)
 
 

@@ -7,7 +7,7 @@ Expectations take one draw in each interval, weighted by that interval's probabi
 import copy
 import math
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import torch
 from torch import Tensor, nn
@@ -27,77 +27,74 @@ from interval_envs.training import (
     mlp,
     waves,
 )
+from interval_envs.training.diagnostics import critic_scalars
+from interval_envs.training.ranges import Count, Fraction, NonNegative, Positive, Range, Widths
 
 
 @dataclass
 class Args(Settings):
     """Soft actor-critic with a Gaussian truncated to the allowed set (after Stolz et al., 2025)."""
 
-    actor_hidden: tuple[int, ...] = (64, 64)
+    actor_hidden: Widths = (64, 64)
     """the actor's layer widths"""
-    critic_hidden: tuple[int, ...] = (64, 64)
+    critic_hidden: Widths = (64, 64)
     """each critic's layer widths"""
-    action_frequencies: int = 0
+    action_frequencies: Annotated[int, Range(0, 1_024)] = 0
     """sinusoids of the action given to the critics, for payoffs with narrow peaks"""
-    actor_lr: float = 6e-4
-    """the actor's first learning rate"""
-    critic_lr: float = 2e-3
-    """the critics' first learning rate"""
-    last_lr_share: float = 0.1
+    actor_lr: NonNegative = 6e-4
+    """the actor's initial learning rate"""
+    critic_lr: NonNegative = 2e-3
+    """the critics' initial learning rate"""
+    last_lr_share: NonNegative = 0.1
     """the share of both that is left at the end of the run"""
-    weight_decay: float = 0.0
+    weight_decay: NonNegative = 0.0
     """the L2 penalty on all weights"""
-    gamma: float = 0.99
-    """the discount"""
-    tau: float = 0.04
+    gamma: Fraction = 0.99
+    """the discount factor"""
+    tau: Fraction = 0.04
     """how far a target network moves in one of its updates"""
-    batch_size: int = 128
+    batch_size: Annotated[int, Range(1, 2**20)] = 128
     """transitions in one update"""
-    updates_per_step: float = 1.0
-    """updates for each step of all the environments"""
-    learning_starts: int = 1_000
+    updates_per_step: NonNegative = 1.0
+    """updates for each step of all the sub-environments"""
+    learning_starts: Annotated[int, Range(0, 10**12)] = 1_000
     """transitions of random play before the first update"""
-    buffer_size: int = 200_000
+    buffer_size: Count = 200_000
     """transitions kept for replay"""
-    priority_alpha: float = 0.0
+    priority_alpha: Fraction = 0.0
     """how much replay favours large errors; 0 is uniform"""
-    priority_beta: float = 0.4
+    priority_beta: Fraction = 0.4
     """how much of that bias importance weights undo"""
-    policy_delay: int = 2
+    policy_delay: Count = 2
     """critic updates for each actor update"""
-    target_every: int = 1
+    target_every: Count = 1
     """actor updates for each update of the target networks"""
-    temperature: float = 0.1
-    """the first weight of entropy; it is tuned from there"""
-    temperature_lr: float = 1e-3
+    temperature: Positive = 0.1
+    """the initial weight of entropy; it is tuned from there"""
+    temperature_lr: NonNegative = 1e-3
     """the learning rate of its logarithm"""
     target_entropy: float = -0.7
     """the entropy that the tuning aims for; actions span [-1, 1]"""
 
     methods: ClassVar = {"sac-truncated": {}}
     search_space: ClassVar = {
-        "buffer_size": (1_500, 70_000),
-        "priority_alpha": (0.3, 0.7),
+        "buffer_size": (1_500, 200_000),
+        "priority_alpha": (0.0, 0.7),
         "priority_beta": (0.2, 0.5),
         "actor_hidden": "layers",
         "critic_hidden": "layers",
         "actor_lr": (5e-8, 1e-3, "log"),
-        "critic_lr": (5e-8, 1e-3, "log"),
+        "critic_lr": (5e-8, 5e-3, "log"),
         "policy_delay": (1, 4),
         "target_every": (1, 4),
-        "tau": (5e-4, 5e-3),
-        "weight_decay": (1e-8, 1e-3, "log"),
+        "tau": (5e-4, 0.1),
+        "weight_decay": [0.0, 1e-7, 1e-5, 1e-3],
     }
 
     @property
     def point_width(self) -> float:
         """A density never lands on a single allowed point, so each is widened to this share of the range."""
         return 0.2
-
-    def check(self) -> None:
-        super().check()
-        if self.temperature == 0 or not math.isfinite(self.target_entropy):
-            raise ValueError("temperature must be above 0, and target_entropy finite")
 
 
 LEAST_LOG_SCALE, MOST_LOG_SCALE = -4.0, 1.0
@@ -148,9 +145,12 @@ class Learner:
         self.target = copy.deepcopy(agent.critic).requires_grad_(False)
         self.weights: list[Tensor] = list(agent.critic.parameters())
         self.target_weights: list[Tensor] = list(self.target.parameters())
-        self.actor_optimizer = Adam(agent.actor.parameters(), args.actor_lr, args.weight_decay)
-        self.critic_optimizer = Adam(agent.critic.parameters(), args.critic_lr, args.weight_decay)
+        self.actor_optimizer = Adam(agent.actor.parameters(), args.actor_lr, weight_decay=args.weight_decay)
+        self.critic_optimizer = Adam(
+            agent.critic.parameters(), args.critic_lr, weight_decay=args.weight_decay
+        )
         self.updates = 0
+        self.actor_scalars: dict[str, Tensor | float] = {}
         self.log_temperature = math.log(args.temperature)
 
     @torch.no_grad()
@@ -163,20 +163,30 @@ class Learner:
     def update_critic(self, batch: Transitions) -> dict[str, Tensor]:
         critic = self.agent.critic
         values = critic.twins(critic.inputs(batch.view.state, batch.action))
-        loss = self.replay.loss(values - self.value_target(batch))
-        self.critic_optimizer.minimise(loss)
-        return {"critic_loss": loss.detach(), "action_value": values.detach()}
+        errors = values - self.value_target(batch)
+        loss = self.replay.loss(errors)
+        self.critic_optimizer.zero_grad()
+        loss.backward()
+        self.critic_optimizer.step()
+        return critic_scalars(loss, values, errors)
 
     def update_actor(self, batch: Transitions) -> None:
         policy = self.agent.policy(batch.view)
         entropy = policy.entropy().mean()
         value = expected_value(self.agent.critic, batch.view, policy).mean()
         loss = -(value + math.exp(self.log_temperature) * entropy)
-        self.actor_optimizer.minimise(loss)
+        self.actor_optimizer.zero_grad()
+        loss.backward()
+        self.actor_optimizer.step()
+        self.actor_scalars["losses/actor_loss"] = loss.detach()
         # A narrow set cannot hold the target entropy, and chasing it would raise the temperature for ever.
         reachable = (batched.measure(*batch.view.sets) + 1e-6).log() - 0.5
         shortfall = reachable.clamp(max=self.args.target_entropy).mean() - entropy
         self.log_temperature += self.args.temperature_lr * shortfall.item()
+        self.actor_scalars |= {
+            "losses/entropy": entropy.detach(),
+            "losses/alpha": math.exp(self.log_temperature),
+        }
 
     def update(self) -> dict[str, Tensor]:
         batch = self.replay.sample(self.args.batch_size)
@@ -186,7 +196,8 @@ class Learner:
             self.update_actor(batch)
         if self.updates % (self.args.policy_delay * self.args.target_every) == 0:
             with torch.no_grad():
-                torch._foreach_lerp_(self.target_weights, self.weights, self.args.tau)
+                for target, weight in zip(self.target_weights, self.weights, strict=True):
+                    target.lerp_(weight, self.args.tau)
         return scalars
 
 
@@ -201,11 +212,11 @@ def train(args: Args) -> None:
             warming_up = task.steps < args.learning_starts
             replay.add(task.step(agent.explore(task.view, warming_up)))
             share = task.anneal(1.0, args.last_lr_share, task.budget)
-            learner.actor_optimizer.learning_rate = share * args.actor_lr
-            learner.critic_optimizer.learning_rate = share * args.critic_lr
+            learner.actor_optimizer.param_groups[0]["lr"] = share * args.actor_lr
+            learner.critic_optimizer.param_groups[0]["lr"] = share * args.critic_lr
             while learner.updates < (task.steps - args.learning_starts) / task.slots * args.updates_per_step:
                 scalars = learner.update()
-            run.log(**scalars)
+            run.log(**scalars, **learner.actor_scalars)
         run.save(agent)
 
 

@@ -1,4 +1,4 @@
-"""`interval-bench`: dispatch to a subcommand, and turn failures into one line."""
+"""`interval-bench`: dispatch to a subcommand, and report bad input in one line."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from interval_envs import __version__
+from interval_envs.support import blame
 from interval_envs.support.extras import MissingExtraError, require
 
 COMMANDS = (
@@ -63,6 +64,14 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. An error in the user's own code, such as their policy, keeps its traceback.
+
+    Args:
+        argv: The words after `interval-bench`, by default those of this process.
+
+    Returns:
+        The exit status.
+    """
     args = _parser().parse_args(argv)
     previous = signal.signal(signal.SIGTERM, _stop)
     try:
@@ -77,7 +86,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except Exception as error:
-        if args.traceback:
+        if args.traceback or blame.last_user_call(error):
             raise
         message = str(error)
         if not isinstance(error, ValueError | OSError | MissingExtraError):

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import dataclasses
 import gc
+import inspect
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
 import torch
 import tyro
@@ -16,20 +17,13 @@ import tyro
 from ..formats import sessions, values
 from ..formats.presets import read_preset
 from ..formats.run_folder import INCIDENTAL
-from ..support import checks
+from ..support import blame, checks
+from . import aliases
+from .ranges import Count, Positive, Range, declared_ranges
 
 MAX_SEED = 2**31 - 1
-_FRACTIONS = ("gamma", "gae_lambda", "tau", "epsilon_start", "epsilon_end", "priority_alpha", "priority_beta")
-_WHOLE_RANGES = {
-    "seed": (0, MAX_SEED),
-    "learning_starts": (0, 10**12),
-    "action_frequencies": (0, 1_024),
-    "num_actions": (2, 10_000),
-    "num_bins": (1, 10_000),
-    "num_envs": (1, 2**16),
-    "batch_size": (1, 2**20),
-}
-_MAX_LAYER = 2**14
+# The calls in which the library checks input, and not what a script computed.
+_READS_INPUT = {"Settings.check", "Run.__init__", "Run.__enter__", "Run.save"}
 
 
 class _Given:
@@ -60,19 +54,25 @@ class _Given:
 
 @dataclass
 class Settings(_Given):
-    """The flags that every baseline has."""
+    """The flags that every baseline has.
+
+    A subclass adds its own as fields. Their types are checked, and so are the ranges that they declare with
+    `training.ranges`.
+    """
 
     # Each method of the file, with the settings that choose it. The harness reads this and `search_space`
     # from the source, without torch, so both must be written out.
     methods: ClassVar[dict[str, dict[str, Any]]] = {"custom": {}}
     # For each tuned setting: (low, high), (low, high, "log"), a list of choices, or "layers".
     search_space: ClassVar[dict[str, Any]] = {}
+    # Other names for settings. One applies if the class has the fields that it sets, and none of its name.
+    flag_aliases: ClassVar[aliases.Aliases] = aliases.CLEANRL
 
     env_id: str = "IntervalObstacle-v0"
     """any environment with the interval API; `module:id` imports the module first"""
-    total_timesteps: int = 800_000
+    total_timesteps: Count = 800_000
     """the budget of transitions, which is never exceeded"""
-    seed: int = 0
+    seed: Annotated[int, Range(0, MAX_SEED)] = 0
     """fixes the networks, the exploration and the training maps"""
     device: str = "cpu"
     """the torch device; networks this small are fastest on a CPU"""
@@ -82,9 +82,9 @@ class Settings(_Given):
     """replace a finished run in that folder"""
     preset: str | None = None
     """settings to start from: a shipped preset's name or a TOML file; flags win over it"""
-    num_envs: int | None = None
-    """environments stepped together (default: from 16 to 200, growing with the budget)"""
-    reward_scale: float | None = None
+    num_envs: Annotated[int, Range(1, 2**16)] | None = None
+    """sub-environments stepped together (default: from 16 to 200, growing with the budget)"""
+    reward_scale: Positive | None = None
     """a factor on rewards while learning (default: the environment's hint, or 1)"""
     progress: bool = True
     """show a progress bar on standard error"""
@@ -127,6 +127,18 @@ class Settings(_Given):
     def _derivation(self) -> tuple[Any, ...]:
         return self.preset, self.preset_table, self.method_defaults()
 
+    @classmethod
+    def resolve_aliases(cls, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Translate other names, such as CleanRL's: `Args(**Args.resolve_aliases({"clip_coef": 0.1}))`.
+
+        Args:
+            given: Values by a setting's name or alias. Unknown names are left as they are.
+
+        Returns:
+            The values by the fields' names.
+        """
+        return aliases.in_keywords(_aliases_of(cls), given)
+
     @property
     def method(self) -> str:
         """The method's name in run folders and tables: the last of `methods` whose settings these are."""
@@ -144,15 +156,24 @@ class Settings(_Given):
         return 0.0
 
     def method_defaults(self) -> dict[str, Any]:
-        """Defaults for the chosen variant, where they differ from the file's."""
+        """Defaults for the chosen variant, where they differ from the file's.
+
+        Returns:
+            Values by the settings' names.
+        """
         return {}
 
     @property
     def slots(self) -> int:
+        """The number of sub-environments."""
         return self.num_envs or min(max(self.total_timesteps // 4_000, 16), 200)
 
     def flags(self) -> list[str]:
-        """A command line, less the seed, that gives these settings without any preset file."""
+        """Write these settings as a command line that needs no preset file.
+
+        Returns:
+            Its words, without the seed.
+        """
         words: list[str] = []
         variant_defaults = self.method_defaults()
         for field in dataclasses.fields(self):
@@ -168,29 +189,25 @@ class Settings(_Given):
         return words
 
     def to_json(self) -> dict[str, Any]:
+        """Write these settings as a run folder stores them.
+
+        Returns:
+            Plain values by the settings' names.
+        """
         return {
             each.name: values.stored(each.name, getattr(self, each.name)) for each in dataclasses.fields(self)
         }
 
     def check(self) -> None:
+        """Raise a `ValueError` for a wrong type, a value outside its declared range, or a missing device."""
         self._complete()
         hints = values.declared_types(type(self))
         for field in dataclasses.fields(self):
             name, value = field.name, getattr(self, field.name)
             if field.init and value is not field.default:
                 values.converted(name, value, hints[name])
-            if not hasattr(Settings, name) and not _is_count_or_rate(field.default):
-                continue
-            if isinstance(value, tuple):
-                for width in value:
-                    checks.whole(name, width, 1, _MAX_LAYER)
-            elif isinstance(value, float) or (isinstance(field.default, float) and value is not None):
-                checks.number(
-                    name, value, 0.0, 1.0 if name in _FRACTIONS else 1e9, exclusive=name == "reward_scale"
-                )
-            elif type(value) is int:
-                least = 0 if field.default == 0 else 1
-                checks.whole(name, value, *_WHOLE_RANGES.get(name, (least, 10**12)))
+        for name, bounds in declared_ranges(type(self)).items():
+            bounds.check(name, getattr(self, name))
         self.to_json()
         try:
             torch.zeros(1, device=self.device).item()
@@ -199,11 +216,10 @@ class Settings(_Given):
             raise ValueError(f"device {checks.shown(self.device)} is not available: {cause}") from None
 
 
-def _is_count_or_rate(default: Any) -> bool:
-    """Whether a baseline's own setting is one that cannot be negative."""
-    if isinstance(default, tuple):
-        return all(type(width) is int for width in default)
-    return default is None or (type(default) in (int, float) and default >= 0)
+def _aliases_of(settings_type: type[Settings]) -> aliases.Aliases:
+    names = {field.name for field in dataclasses.fields(settings_type)}
+    declared = settings_type.flag_aliases.items()
+    return {alias: targets for alias, targets in declared if alias not in names and names.issuperset(targets)}
 
 
 S = TypeVar("S", bound=Settings)
@@ -218,7 +234,19 @@ def _defaults(settings: Settings) -> dict[str, Any]:
 
 
 def parse(settings_type: type[S], argv: Sequence[str] | None = None) -> S:
-    settings = tyro.cli(settings_type, args=argv, compact_help=False)
+    """Read settings from a command line.
+
+    Args:
+        settings_type: A subclass of `Settings`.
+        argv: The flags, by default those of this process.
+
+    Returns:
+        The settings. Flags win over the preset, and the preset over the variant's defaults.
+    """
+    known = _aliases_of(settings_type)
+    argv = aliases.in_flags(known, sys.argv[1:] if argv is None else argv)
+    description = f"{inspect.getdoc(settings_type)}\n\n{aliases.describe(known)}" if known else None
+    settings = tyro.cli(settings_type, args=argv, description=description, compact_help=False)
     if defaults := _defaults(settings):
         given = {
             each.name: getattr(settings, each.name) for each in dataclasses.fields(settings) if each.init
@@ -228,13 +256,27 @@ def parse(settings_type: type[S], argv: Sequence[str] | None = None) -> S:
 
 
 def from_json(settings_type: type[S], stored: Mapping[str, Any]) -> S:
-    """The settings of a run. All are given, so its preset's file is not needed."""
+    """Rebuild the settings of a run. All are given, so its preset's file is not needed.
+
+    Args:
+        settings_type: A subclass of `Settings`.
+        stored: What `to_json` gave.
+
+    Returns:
+        The settings.
+    """
     given: Any = {key: tuple(item) if isinstance(item, list) else item for key, item in stored.items()}
     return settings_type(**given)
 
 
 def launch(settings_type: type[S], train: Callable[[S], Any], argv: Sequence[str] | None = None) -> None:
-    """Train with the command line's settings, or with `argv`. Bad input ends with its cause in one line."""
+    """Train with a command line's settings. Bad input ends in one line, and a bug in its traceback.
+
+    Args:
+        settings_type: A subclass of `Settings`.
+        train: The function that takes the settings and trains.
+        argv: The flags, by default those of this process.
+    """
     in_notebook = sessions.shell() is not None
     caller = sys._getframe(1)
     if in_notebook and sessions.file_of(caller.f_code, caller.f_globals) is None:
@@ -247,6 +289,20 @@ def launch(settings_type: type[S], train: Callable[[S], Any], argv: Sequence[str
     try:
         train(parse(settings_type, argv))
     except (ValueError, OSError) as error:
+        if not _is_bad_input(error):
+            raise
         sys.exit(f"error: {' '.join(str(error).split())}")
     except KeyboardInterrupt:
         sys.exit(130)
+
+
+def _is_bad_input(error: Exception) -> bool:
+    call = blame.last_user_call(error)
+    if call is None:
+        return True
+    callee = call.tb_next
+    if call.tb_frame.f_code.co_name in ("check", "__post_init__") and isinstance(
+        call.tb_frame.f_locals.get("self"), Settings
+    ):
+        return callee is not None or blame.is_raise_statement(call)
+    return callee is not None and callee.tb_frame.f_code.co_qualname in _READS_INPUT
