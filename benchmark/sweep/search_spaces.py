@@ -10,21 +10,53 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution, Floa
 
 from ..methods import declared
 
-# The thesis's shapes of networks.
-_SHAPES = [[128, 128], [256, 128], [256, 256], [512, 256], [256, 512], [256], [512], [128], [64]]
+# The thesis's shapes of networks, and the baselines' usual one.
+_SHAPES = [[128, 128], [256, 128], [256, 256], [512, 256], [256, 512], [256], [512], [128], [64], [64, 64]]
 
 
 def search_space(source: bytes, name: str) -> dict[str, BaseDistribution]:
+    """Read the ranges that a script declares.
+
+    Args:
+        source: The script's text.
+        name: What errors call the script.
+
+    Returns:
+        A distribution for each tuned setting.
+    """
     return {key: _distribution(key, each) for key, each in declared(source, "search_space", name).items()}
+
+
+def default_parameters(space: dict[str, BaseDistribution], settings: Any) -> dict[str, Any]:
+    """Write a method's defaults as a trial's parameters.
+
+    Args:
+        space: What `search_space` gave.
+        settings: Has each default as an attribute.
+
+    Returns:
+        The defaults that lie in their ranges. A preset that leaves the others out keeps them too.
+    """
+    defaults = {key: _as_choice(getattr(settings, key)) for key in space if hasattr(settings, key)}
+    return {key: value for key, value in defaults.items() if _holds(space[key], value)}
+
+
+def _holds(distribution: Any, value: Any) -> bool:
+    if isinstance(distribution, CategoricalDistribution):
+        return value in distribution.choices
+    kinds = (int,) if isinstance(distribution, IntDistribution) else (int, float)
+    return type(value) in kinds and distribution.low <= value <= distribution.high
+
+
+def _as_choice(value: Any) -> Any:
+    """Optuna stores plain values only, so text and layer widths travel as TOML."""
+    return json.dumps(value) if isinstance(value, list | tuple | str) else value
 
 
 def _distribution(key: str, declaration: Any) -> BaseDistribution:
     match _SHAPES if declaration == "layers" else declaration:
         case list(choices):
-            # Optuna stores plain values only, so text and layer widths travel as TOML.
-            return CategoricalDistribution(
-                [json.dumps(each) if isinstance(each, list | tuple | str) else each for each in choices]
-            )
+            return CategoricalDistribution([_as_choice(each) for each in choices])
         case (int(low), int(high), *scale) if scale in ([], ["log"]):
             return IntDistribution(low, high, log=bool(scale))
         case (int() | float() as least, int() | float() as most, *scale) if scale in ([], ["log"]):
@@ -33,9 +65,19 @@ def _distribution(key: str, declaration: Any) -> BaseDistribution:
 
 
 def preset_text(method: str, parameters: dict[str, Any]) -> str:
+    """Write a trial as a preset.
+
+    Args:
+        method: The name of the preset's table.
+        parameters: The trial's parameters. TOML has no None, so None leaves a setting at its default.
+
+    Returns:
+        The text of the TOML file.
+    """
     table = method if re.fullmatch(r"[A-Za-z0-9_-]+", method) else json.dumps(method, ensure_ascii=False)
     lines = [
         f"{key} = {value if isinstance(value, str) else json.dumps(value)}"
         for key, value in parameters.items()
+        if value is not None
     ]
     return "\n".join(["format = 1", "", f"[{table}]", *lines, ""])

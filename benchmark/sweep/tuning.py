@@ -1,7 +1,7 @@
 """TPE with asynchronous successive halving, scored on validation seeds.
 
 A trial trains all its seeds at the least budget, and at twice that only if it is in the better half so far.
-Each rung trains afresh, because schedules depend on the budget.
+Each rung trains afresh, because schedules depend on the budget. The first trial is the method's defaults.
 """
 
 from __future__ import annotations
@@ -12,23 +12,31 @@ import sys
 from collections import deque
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import optuna
+from optuna.distributions import check_distribution_compatibility
 from optuna.storages.journal import JournalFileBackend, JournalStorage
 from optuna.trial import TrialState
+
+from interval_envs.formats import run_folder
+from interval_envs.formats.scripts import import_script
+from interval_envs.support import files
 
 from .executors import Executor
 from .jobs import LOG, RESULT, Job
 from .output_folder import Workspace
 from .results import read_result
 from .running import last_words
-from .search_spaces import preset_text, search_space
+from .search_spaces import default_parameters, preset_text, search_space
 
 STORE = "study.log"
 FACTOR = 2
 # Apart from the seeds 40 to 45 of published runs.
 FIRST_SEED = 1_000
+# Marks the trial of the defaults, and lists the settings whose ranges hold them.
+_DEFAULTS = "defaults"
 
 
 class _HeldLock:
@@ -49,6 +57,16 @@ class _Progress:
 
 
 class Tuner:
+    """A study in a workspace, new or resumed.
+
+    Args:
+        job: The run to tune, at the budget of the last rung.
+        seeds: The runs of a trial at each rung.
+        rungs: The number of budgets.
+        sampler_seed: Seeds the search.
+        workspace: The locked folder of the study.
+    """
+
     def __init__(self, job: Job, seeds: int, rungs: int, sampler_seed: int, workspace: Workspace) -> None:
         self.job, self.seeds, self.rungs, self.workspace = job, seeds, rungs, workspace
         self.space = search_space(job.script or b"", job.method)
@@ -66,23 +84,40 @@ class Tuner:
             seed=sampler_seed + len(self.study.trials), constant_liar=True
         )
         self._check_same_question()
+        self._keep_stored_distributions()
+        if not self.study.trials:
+            defaults = default_parameters(self.space, _default_settings(job, workspace))
+            self.study.enqueue_trial(defaults, {_DEFAULTS: list(defaults)})
         for unfinished in self.study.get_trials(states=(TrialState.RUNNING,)):
-            self.study.enqueue_trial(unfinished.params)
+            self.study.enqueue_trial(unfinished.params, unfinished.user_attrs)
             self.study.tell(unfinished.number, state=TrialState.FAIL)
         self._waiting: deque[tuple[_Progress, Job]] = deque()
 
     def count(self, *states: TrialState) -> int:
+        """Count trials.
+
+        Args:
+            *states: The states to count.
+
+        Returns:
+            The number of trials in any of them.
+        """
         return len(self.study.get_trials(deepcopy=False, states=states))
 
     def run(self, trials: int, executor: Executor) -> None:
-        """Go on until `trials` trials are complete or pruned, or have failed in this call."""
+        """Run trials until enough are complete or pruned, or have failed in this call.
+
+        Args:
+            trials: The number of trials in the whole study.
+            executor: Runs the jobs.
+        """
         to_start = trials - self.count(TrialState.COMPLETE, TrialState.PRUNED)
         running: dict[Path, _Progress] = {}
         while to_start > 0 or self._waiting or running:
             while len(running) < executor.capacity and (self._waiting or to_start > 0):
                 if not self._waiting:
                     to_start -= 1
-                    self._queue(_Progress(self.study.ask(self.space)))
+                    self._queue(_Progress(self._ask()))
                 progress, job = self._waiting.popleft()
                 running[folder := self.workspace.new_folder()] = progress
                 executor.start(job, folder)
@@ -90,6 +125,11 @@ class Tuner:
                 self._take(running.pop(folder), folder, succeeded)
 
     def best_preset(self) -> str:
+        """Write the best complete trial as a preset.
+
+        Returns:
+            The text of the TOML file.
+        """
         if not self.count(TrialState.COMPLETE):
             raise ValueError("no trial finished, so there is no preset; the failures are printed above")
         best = self.study.best_trial
@@ -109,6 +149,20 @@ class Tuner:
                 )
         for key, value in asked.items():
             self.study.set_user_attr(key, value)
+
+    def _keep_stored_distributions(self) -> None:
+        """Optuna lets a study's bounds change, but not its choices or scales."""
+        for trial in self.study.get_trials(deepcopy=False):
+            for key in trial.distributions.keys() & self.space.keys():
+                try:
+                    check_distribution_compatibility(trial.distributions[key], self.space[key])
+                except ValueError:
+                    self.space[key] = trial.distributions[key]
+
+    def _ask(self) -> optuna.Trial:
+        waiting = self.study.get_trials(deepcopy=False, states=(TrialState.WAITING,))
+        keys = waiting[0].user_attrs.get(_DEFAULTS, self.space) if waiting else self.space
+        return self.study.ask({key: each for key, each in self.space.items() if key in keys})
 
     def _queue(self, progress: _Progress) -> None:
         budget = self.job.total_timesteps // FACTOR ** (self.rungs - 1 - progress.rung)
@@ -133,7 +187,8 @@ class Tuner:
         if progress.rung == self.rungs - 1:
             outcome = "complete"
             self.study.tell(trial, score)
-        elif trial.should_prune():
+        # The defaults reach the last rung, so that the preset never scores below them.
+        elif trial.should_prune() and _DEFAULTS not in trial.user_attrs:
             outcome = "pruned"
             self.study.tell(trial, state=TrialState.PRUNED)
         else:
@@ -143,6 +198,27 @@ class Tuner:
             f"trial {trial.number}, rung {progress.rung + 1} of {self.rungs}: {score:.4f}, {outcome}",
             file=sys.stderr,
         )
+
+
+def _default_settings(job: Job, workspace: Workspace) -> Any:
+    """A variant computes some of its defaults, so the script is imported as a worker would import it."""
+    folder, search_path = workspace.new_folder(), sys.path.copy()
+    sys.path[:0] = [str(folder), *([job.import_folder] if job.import_folder else [])]
+    try:
+        for name, content in {**job.attachments, run_folder.SCRIPT: job.script or b""}.items():
+            files.write_atomically(folder / name, content)
+        settings_type = import_script(folder / run_folder.SCRIPT).Args
+    except ImportError:
+        # Perhaps only a cluster's machines can run it. An empty preset gives them the defaults too.
+        return None
+    finally:
+        sys.path[:] = search_path
+        shutil.rmtree(folder, ignore_errors=True)
+    if not hasattr(settings_type, "method_defaults"):
+        return settings_type
+    from interval_envs.training.settings import parse
+
+    return parse(settings_type, job.args)
 
 
 def _drop_cut_line(journal: Path) -> None:
