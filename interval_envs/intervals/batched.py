@@ -17,26 +17,71 @@ Array = TypeVar("Array", bound=Any)
 
 
 def count(intervals: Array, mask: Array) -> Array:
+    """The number of intervals in each set.
+
+    Args:
+        intervals: The sets' ends, of shape (..., K, 2).
+        mask: Which rows are real, of shape (..., K).
+
+    Returns:
+        Whole numbers, of shape (...).
+    """
     return (mask != 0).sum(-1)
 
 
 def lengths(intervals: Array, mask: Array) -> Array:
-    """Each interval's length, and 0 for padding: shape (..., K)."""
+    """Each interval's length.
+
+    Args:
+        intervals: The sets' ends, of shape (..., K, 2).
+        mask: Which rows are real, of shape (..., K).
+
+    Returns:
+        The lengths, of shape (..., K), with 0 for padding.
+    """
     return (intervals[..., 1] - intervals[..., 0]) * (mask != 0)
 
 
 def measure(intervals: Array, mask: Array) -> Array:
+    """The total length of each set.
+
+    Args:
+        intervals: The sets' ends, of shape (..., K, 2).
+        mask: Which rows are real, of shape (..., K).
+
+    Returns:
+        The lengths, of shape (...).
+    """
     return lengths(intervals, mask).sum(-1)
 
 
 def contains(intervals: Array, mask: Array, actions: Any) -> Array:
+    """Whether each action is allowed. Ends are included.
+
+    Args:
+        intervals: The sets' ends, of shape (..., K, 2).
+        mask: Which rows are real, of shape (..., K).
+        actions: One for each set, of shape (...) or (..., 1), or one number for all.
+
+    Returns:
+        Booleans, in the shape of the actions.
+    """
     actions, column = _column(actions, mask, intervals)
     inside = (intervals[..., 0] <= column) & (column <= intervals[..., 1]) & (mask != 0)
     return inside.any(-1).reshape(actions.shape)
 
 
 def project(intervals: Array, mask: Array, actions: Any) -> Array:
-    """The nearest allowed actions, the lower of two equally near. An empty set leaves its action as it is."""
+    """The nearest allowed actions, the lower of two equally near. An empty set leaves its action as it is.
+
+    Args:
+        intervals: The sets' ends, of shape (..., K, 2).
+        mask: Which rows are real, of shape (..., K).
+        actions: One for each set, of shape (...) or (..., 1), or one number for all.
+
+    Returns:
+        The projected actions, in the shape of those given.
+    """
     xp = _library(intervals)
     actions, column = _column(actions, mask, intervals)
     real = mask != 0
@@ -48,27 +93,56 @@ def project(intervals: Array, mask: Array, actions: Any) -> Array:
 
 
 def snap(intervals: Array, mask: Array, actions: Any, tolerance: Any) -> Array:
-    """Project only those actions that miss their set by `tolerance` or less, as rounding makes them do."""
+    """Project only those actions that miss their set by `tolerance` or less, as rounding makes them do.
+
+    Args:
+        intervals: The sets' ends, of shape (..., K, 2).
+        mask: Which rows are real, of shape (..., K).
+        actions: One for each set, of shape (...) or (..., 1), or one number for all.
+        tolerance: The greatest distance by which an action is moved.
+
+    Returns:
+        The actions, in the shape of those given.
+    """
     actions, _ = _column(actions, mask, intervals)
     nearest = project(intervals, mask, actions)
     return _library(intervals).where(abs(nearest - actions) <= tolerance, nearest, actions)
 
 
 def scale(intervals: Array, mask: Array, fractions: Any) -> Array:
-    """The actions at `fractions`, from 0 to 1, of each set laid end to end. An empty set gives 0."""
+    """The actions at `fractions`, from 0 to 1, of each set laid end to end. An empty set gives 0.
+
+    Args:
+        intervals: The sets' ends, of shape (..., K, 2).
+        mask: Which rows are real, of shape (..., K).
+        fractions: One for each set, of shape (...) or (..., 1), or one number for all.
+
+    Returns:
+        Allowed actions, in the shape of the fractions.
+    """
     xp = _library(intervals)
     fractions, column = _column(fractions, mask, intervals)
     shares = lengths(intervals, mask)
     shares = shares + ((shares.sum(-1) == 0)[..., None] & (mask != 0))
     ends = shares.cumsum(-1)
     position = xp.clip(column, 0, 1) * ends[..., -1:]
-    index = (((ends >= position) & (mask != 0)) * 1).argmax(-1)[..., None]
+    # Not a product with 1, which a traced graph would drop, leaving booleans.
+    index = xp.where((ends >= position) & (mask != 0), 1, 0).argmax(-1)[..., None]
     low, high = _take(intervals[..., 0], index), _take(intervals[..., 1], index)
     return xp.clip(low + (position - _take(ends - shares, index)), low, high).reshape(fractions.shape)
 
 
 def unscale(intervals: Array, mask: Array, actions: Any) -> Array:
-    """The inverse of `scale`. An empty set gives 0."""
+    """The inverse of `scale`. An empty set gives 0.
+
+    Args:
+        intervals: The sets' ends, of shape (..., K, 2).
+        mask: Which rows are real, of shape (..., K).
+        actions: One for each set, of shape (...) or (..., 1), or one number for all.
+
+    Returns:
+        Fractions from 0 to 1, in the shape of the actions.
+    """
     xp = _library(intervals)
     actions, column = _column(actions, mask, intervals)
     low, real = intervals[..., 0], mask != 0
@@ -80,7 +154,16 @@ def unscale(intervals: Array, mask: Array, actions: Any) -> Array:
 
 
 def sample(intervals: Array, mask: Array, rng: Any = None) -> Array:
-    """A uniform draw from each set, of shape (...). `rng` is a NumPy generator or seed, or a torch one."""
+    """A uniform draw from each set. An empty set gives 0.
+
+    Args:
+        intervals: The sets' ends, of shape (..., K, 2).
+        mask: Which rows are real, of shape (..., K).
+        rng: For arrays a NumPy generator or seed, and for tensors a torch generator.
+
+    Returns:
+        The draws, of shape (...).
+    """
     xp, shape = _library(intervals), tuple(mask.shape[:-1])
     if xp is np:
         return scale(intervals, mask, np.random.default_rng(rng).random(shape))
@@ -89,20 +172,51 @@ def sample(intervals: Array, mask: Array, rng: Any = None) -> Array:
 
 
 def union(intervals: Array, mask: Array, other: Array, other_mask: Array) -> tuple[Array, Array]:
-    """Intervals and mask of the unions. Like the two below, it has as many rows as both sets together."""
+    """The union of each pair of sets.
+
+    Args:
+        intervals: The sets' ends, of shape (..., K, 2).
+        mask: Which rows are real, of shape (..., K).
+        other: The other sets' ends, of shape (..., L, 2).
+        other_mask: Their mask, of shape (..., L).
+
+    Returns:
+        The results' intervals and mask, with K + L rows.
+    """
     xp = _library(intervals)
     both = xp.concatenate([intervals, other], -2)
     return _merge(both[..., 0], both[..., 1], xp.concatenate([mask != 0, other_mask != 0], -1))
 
 
 def intersection(intervals: Array, mask: Array, other: Array, other_mask: Array) -> tuple[Array, Array]:
+    """The intersection of each pair of sets.
+
+    Args:
+        intervals: The sets' ends, of shape (..., K, 2).
+        mask: Which rows are real, of shape (..., K).
+        other: The other sets' ends, of shape (..., L, 2).
+        other_mask: Their mask, of shape (..., L).
+
+    Returns:
+        The results' intervals and mask, with K + L rows.
+    """
     low, high = _overlaps(intervals, other[..., 0], other[..., 1])
     real = (low <= high) & (mask != 0)[..., :, None] & (other_mask != 0)[..., None, :]
     return _merge_pairs(low, high, real, mask.shape[-1] + other_mask.shape[-1])
 
 
 def difference(intervals: Array, mask: Array, other: Array, other_mask: Array) -> tuple[Array, Array]:
-    """The closure of each difference, as with `IntervalSet`."""
+    """The closure of each difference, as with `IntervalSet`.
+
+    Args:
+        intervals: The sets' ends, of shape (..., K, 2).
+        mask: Which rows are real, of shape (..., K).
+        other: The other sets' ends, of shape (..., L, 2).
+        other_mask: Their mask, of shape (..., L).
+
+    Returns:
+        The results' intervals and mask, with K + L rows.
+    """
     xp = _library(intervals)
     beyond = xp.full_like(other[..., :1, 0], math.inf)
     gap_low = xp.concatenate([-beyond, xp.where(other_mask != 0, other[..., 1], math.inf)], -1)

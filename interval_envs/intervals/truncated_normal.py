@@ -20,16 +20,14 @@ if find_spec("torch") is None:
 import torch
 from torch import Tensor
 from torch.distributions import Distribution, constraints
-from torch.special import log_ndtr, ndtri
 
 from . import batched
+from .normal_tails import is_tracing, log_cdf, log_one_minus_exp, quantile
 
 _LOG_SQRT_TAU = 0.5 * math.log(math.tau)
 # In deviations: a single point counts as this wide, and an empty set as reaching this far.
 _LEAST_WIDTH = 1e-7
 _EVERYWHERE = 12.0
-# Below this the exponential of a log-probability underflows.
-_LEAST_LOG = -600.0
 
 
 class _Within(constraints.Constraint):
@@ -58,12 +56,21 @@ def _shape_may_come_first(method: Callable[..., Any]) -> Callable[..., Any]:
 class TruncatedNormal(Distribution):
     """Normal(loc, scale) conditioned on a batch of sets; a row with an empty set is not truncated.
 
-    `intervals` is (..., K, 2) and `mask` (..., K); `loc` and `scale` broadcast with the sets' shape (...).
     It works with logarithms in float64, so it holds when the mean is thousands of deviations away.
     The attributes `loc` and `scale` are kept in that form, with a last axis to meet the intervals'.
 
     The parameters are validated as torch's are. Values outside the set have the log-density minus infinity,
     and are refused only with `validate_args=True`.
+
+    While torch traces or exports a graph, nothing is validated and all K rows are used, so the graph follows
+    the sets that it is given. Everything but the draws also exports to ONNX.
+
+    Args:
+        loc: The mean before truncation. It broadcasts with the sets' shape (...).
+        scale: The standard deviation before truncation, likewise.
+        intervals: The sets' ends, of shape (..., K, 2).
+        mask: Which rows are real, of shape (..., K).
+        validate_args: As in `torch.distributions`.
     """
 
     arg_constraints = {"loc": constraints.real, "scale": constraints.positive}  # noqa: RUF012
@@ -83,19 +90,25 @@ class TruncatedNormal(Distribution):
             )
         loc = loc if isinstance(loc, Tensor) else intervals.new_tensor(loc)
         scale = scale if isinstance(scale, Tensor) else intervals.new_tensor(scale)
-        shape = _broadcast("scale", scale.shape, _broadcast("loc", loc.shape, mask.shape[:-1]))
-        if shape != mask.shape[:-1]:
+        tracing = is_tracing()
+        if tracing:
+            # Checks of values cannot enter a graph, and NumPy would fix its batch size.
+            shape, validate_args = torch.broadcast_tensors(loc, scale, mask[..., 0])[0].shape, False
+        else:
+            shape = _broadcast("scale", scale.shape, _broadcast("loc", loc.shape, mask.shape[:-1]))
+        if tracing or shape != mask.shape[:-1]:
             intervals, mask = intervals.expand(*shape, -1, 2), mask.expand(*shape, -1)
         self.dtype, self._strict = loc.dtype, validate_args
         self.loc = loc.double().expand(shape)[..., None]
         self.scale = scale.double().expand(shape)[..., None]
         super().__init__(shape, validate_args=validate_args)
 
-        mask = mask.bool()
-        used = max(int(mask.sum(-1).max()), 1) if mask.numel() else 1
-        self.intervals, self.mask = intervals[..., :used, :], mask[..., :used]
-        self._padding = ~self.mask
-        self._padding[..., 0] = False
+        self.intervals, self.mask = intervals, mask.bool()
+        if not tracing:
+            used = max(int(self.mask.sum(-1).max()), 1) if mask.numel() else 1
+            self.intervals, self.mask = intervals[..., :used, :], self.mask[..., :used]
+        # The first row of an empty set stands for the whole line.
+        self._padding = ~self.mask & (torch.arange(self.mask.shape[-1], device=mask.device) > 0)
 
         low = torch.where(self.mask, (self.intervals[..., 0] - self.loc) / self.scale, -_EVERYWHERE)
         high = torch.where(self.mask, (self.intervals[..., 1] - self.loc) / self.scale, _EVERYWHERE)
@@ -104,12 +117,21 @@ class TruncatedNormal(Distribution):
         self._mirrored = low + high > 0
         self._low = torch.where(self._mirrored, -high, low)
         self._high = torch.where(self._mirrored, -low, high)
-        self._log_below_low, self._log_below_high = log_ndtr(self._low), log_ndtr(self._high)
-        log_share = torch.log(-torch.expm1(self._log_below_low - self._log_below_high))
+        self._log_below_low, self._log_below_high = log_cdf(self._low), log_cdf(self._high)
+        log_share = log_one_minus_exp(self._log_below_low - self._log_below_high)
         self._log_masses = (self._log_below_high + log_share).masked_fill(self._padding, -math.inf)
         self._log_total = self._log_masses.logsumexp(-1, keepdim=True)
 
     def expand(self, batch_shape: Sequence[int], _instance: Any = None) -> TruncatedNormal:
+        """The same distribution for a larger batch.
+
+        Args:
+            batch_shape: The new shape, to which the present one must broadcast.
+            _instance: For subclasses, as in `torch.distributions`.
+
+        Returns:
+            A distribution that shares this one's tensors.
+        """
         new, rank = self._get_checked_instance(TruncatedNormal, _instance), len(self.batch_shape)
         for name, value in vars(self).items():
             expanded = value.expand(*batch_shape, *value.shape[rank:]) if isinstance(value, Tensor) else value
@@ -119,10 +141,12 @@ class TruncatedNormal(Distribution):
 
     @constraints.dependent_property(is_discrete=False, event_dim=0)
     def support(self) -> constraints.Constraint:
+        """The sets, as a torch constraint."""
         return _Within(self.intervals, self.mask)
 
     @property
     def mode(self) -> Tensor:
+        """The allowed value nearest to `loc`."""
         return batched.project(self.intervals, self.mask, self.loc[..., 0].to(self.dtype))
 
     @property
@@ -132,6 +156,7 @@ class TruncatedNormal(Distribution):
 
     @property
     def variance(self) -> Tensor:
+        """The variance after truncation."""
         return self._moments()[1]
 
     @property
@@ -140,7 +165,14 @@ class TruncatedNormal(Distribution):
         return (self._log_masses - self._log_total).to(self.dtype)
 
     def log_prob(self, value: Tensor) -> Tensor:
-        """The log-density; minus infinity outside the set."""
+        """The log-density.
+
+        Args:
+            value: One value for each set.
+
+        Returns:
+            The log-densities; minus infinity outside the set.
+        """
         if self._strict:
             self._validate_sample(value)
         if self._validate_args:
@@ -150,6 +182,12 @@ class TruncatedNormal(Distribution):
         return density[..., 0].to(self.dtype).masked_fill(~self.support.check(value), -math.inf)
 
     def entropy(self) -> Tensor:
+        """The differential entropy.
+
+        Returns:
+            One value for each set, in nats.
+        """
+
         def boundary_term(end: Tensor) -> Tensor:
             log_density = -0.5 * end**2 - _LOG_SQRT_TAU - self._log_total
             return end * log_density.masked_fill(self._padding, -math.inf).exp()
@@ -161,11 +199,28 @@ class TruncatedNormal(Distribution):
     @_shape_may_come_first
     @torch.no_grad()
     def sample(self, generator: torch.Generator | None = None, sample_shape: Sequence[int] = ()) -> Tensor:
+        """Draw allowed values, without gradients.
+
+        Args:
+            generator: The source of randomness; by default torch's global one.
+            sample_shape: The shape of several draws for each set. It may also come first, as torch passes it.
+
+        Returns:
+            The draws, of shape (*sample_shape, ...).
+        """
         values, weights = self.rsample_intervals(generator, sample_shape)
         chosen = torch.multinomial(weights.reshape(-1, weights.shape[-1]), 1, generator=generator)
         return values.gather(-1, chosen.reshape(*values.shape[:-1], 1))[..., 0]
 
     def rsample(self, sample_shape: Sequence[int] = ()) -> Tensor:
+        """Not offered: use `rsample_intervals`.
+
+        Args:
+            sample_shape: Unused.
+
+        Raises:
+            NotImplementedError: Always.
+        """
         raise NotImplementedError(
             "one reparameterised draw has a biased gradient, since it misses the mass that crosses a gap:"
             " use rsample_intervals(), or sample() with log_prob()"
@@ -179,6 +234,13 @@ class TruncatedNormal(Distribution):
 
         `(weights * f(values)).sum(-1)` estimates E[f] and its gradient without bias. A single
         reparameterised draw could not, because it misses the mass that moves across a gap.
+
+        Args:
+            generator: The source of randomness; by default torch's global one.
+            sample_shape: The shape of several draws for each set. It may also come first, as torch passes it.
+
+        Returns:
+            The draws and the probabilities. `used` is the most intervals that any of the sets has.
         """
         shape = (*sample_shape, *self.mask.shape)
         with torch.no_grad():
@@ -186,7 +248,7 @@ class TruncatedNormal(Distribution):
             share = share.clamp(1e-12, 1 - 1e-12)
             log_share, log_rest = share.log(), torch.log1p(-share)
             log_below = torch.logaddexp(log_rest + self._log_below_low, log_share + self._log_below_high)
-            standard = _normal_quantile(log_below).clamp(self._low, self._high)
+            standard = quantile(log_below).clamp(self._low, self._high)
         if self._low.requires_grad and torch.is_grad_enabled():
             low, high = self._low.detach(), self._high.detach()
             pull_low = (log_rest + 0.5 * (standard**2 - low**2)).exp()
@@ -223,16 +285,3 @@ def _broadcast(name: str, shape: torch.Size, batch: torch.Size) -> torch.Size:
         f"{name} has the shape {tuple(shape)}, but the sets have {tuple(batch)}: give one for each set,"
         " or expand it to pair every value with every set"
     )
-
-
-def _normal_quantile(log_probability: Tensor) -> Tensor:
-    quantile = ndtri(log_probability.exp())
-    far = log_probability < _LEAST_LOG
-    if far.any():
-        target = log_probability[far]
-        tail = -(-2 * target).sqrt()
-        for _ in range(4):
-            # Newton's method; this far out the slope of log Phi(z) is -z - 1/z.
-            tail = tail + (log_ndtr(tail) - target) / (tail + 1 / tail)
-        quantile[far] = tail
-    return quantile

@@ -2,30 +2,66 @@
 
 from __future__ import annotations
 
+import functools
+import inspect
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import torch
-from gymnasium import spaces
-from stable_baselines3.common.distributions import DiagGaussianDistribution
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 from stable_baselines3.common.policies import MultiInputActorCriticPolicy
 from torch import Tensor, nn
 
-from ..intervals import points
-from ..intervals.truncated_normal import TruncatedNormal
+from ..intervals.normal_tails import is_tracing
 from ..spaces import space_fault
 from ..support.scaling import StateScaler
+from .distribution import TruncatedGaussian
 
 _LARGEST_INPUT = 10.0
 
 
+def _refusing_other_algorithms(init: Callable[..., None]) -> Callable[..., None]:
+    """An algorithm does not tell its policy who is asking, and others pass other arguments."""
+
+    @functools.wraps(init)
+    def checked(*arguments: Any, **named: Any) -> None:
+        frame = inspect.currentframe()
+        while frame is not None and not isinstance(caller := frame.f_locals.get("self"), BaseAlgorithm):
+            frame = frame.f_back if frame.f_code.co_name in ("checked", "__init__") else None
+        if frame is not None and (
+            not isinstance(caller, OnPolicyAlgorithm)
+            or any(kind.__module__.startswith("sb3_contrib.") for kind in type(caller).__mro__)
+        ):
+            raise ValueError(
+                f"TruncatedPolicy is for PPO and A2C, not {type(caller).__name__}. Give that algorithm one of"
+                " its own policies, on an environment wrapped in ProjectAction, ScaleAction or DiscretizeAction"
+            )
+        init(*arguments, **named)
+
+    return checked
+
+
 class TruncatedPolicy(MultiInputActorCriticPolicy):
-    """For PPO and A2C, on an environment with the interval API and no wrapper. It takes the arguments of
-    `MultiInputPolicy`; `log_std_init` is for an action range of [-1, 1].
+    """A policy for PPO and A2C that chooses only allowed actions, from a truncated normal distribution.
+
+    It needs an environment with the interval API, and no action wrapper. It can be shared between threads,
+    and a graph from `torch.jit.trace`, `torch.export` or `torch.onnx.export` follows the intervals that it
+    is given.
+
+    Args:
+        observation_space: The environment's, with the interval API and without constraints.
+        action_space: The environment's.
+        lr_schedule: The learning rate as a function of the remaining progress. The algorithm passes it.
+        log_std_init: The logarithm of the initial standard deviation, for an action range of [-1, 1].
+        **named: The arguments of Stable-Baselines3's `MultiInputPolicy`, apart from gSDE's.
     """
 
-    action_dist: _TruncatedGaussian
+    action_low: Tensor
+    action_high: Tensor
 
+    @_refusing_other_algorithms
     def __init__(
         self,
         observation_space: Any,
@@ -37,10 +73,17 @@ class TruncatedPolicy(MultiInputActorCriticPolicy):
     ) -> None:
         if fault := space_fault(observation_space, action_space):
             raise ValueError(f"TruncatedPolicy needs the interval API, unflattened and continuous: {fault}")
+        if "constraint_weights" in observation_space.spaces:
+            raise ValueError(
+                "TruncatedPolicy draws each component by itself, so it cannot keep to constraints that couple"
+                " them. Wrap the environment in SequentialActions, or in ProjectAction with one of"
+                " Stable-Baselines3's own policies, or train interval-ppo"
+            )
         if named.get("use_sde"):
             raise ValueError("TruncatedPolicy draws from its own distribution: leave out use_sde")
         super().__init__(observation_space, action_space, lr_schedule, log_std_init=log_std_init, **named)
-        self.action_dist = _TruncatedGaussian(action_space)
+        self.register_buffer("action_low", torch.tensor(action_space.low), persistent=False)
+        self.register_buffer("action_high", torch.tensor(action_space.high), persistent=False)
         bounds = StateScaler.of(observation_space["observation"], {})
         intervals, mask = observation_space["intervals"].shape, observation_space["interval_mask"].shape
         half_range = (action_space.high - action_space.low).reshape(*mask[:-1], 1, 1) / 2
@@ -54,32 +97,84 @@ class TruncatedPolicy(MultiInputActorCriticPolicy):
         )
 
     def forward(self, obs: Any, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
-        """A step of a rollout."""
-        low, high = obs["intervals"].unbind(-1)
-        if torch.where(obs["interval_mask"] != 0, low > high, high != 0).any():
-            raise ValueError(
-                "the intervals are no longer in the action's units, ordered and padded with zeros:"
-                " give VecNormalize norm_obs=False, or norm_obs_keys=['observation']"
-            )
-        for key, scaler in self.scalers.items():
-            scaler.record(obs[key])  # type: ignore[operator]
-        return super().forward(self._read(obs), deterministic)
+        """Choose actions, as a rollout does.
+
+        Args:
+            obs: A batch of observations, as a dict of tensors.
+            deterministic: Take the most likely allowed action instead of a draw.
+
+        Returns:
+            The actions, the estimated values and the actions' log-probabilities.
+        """
+        if not is_tracing():
+            _check_units(obs)
+            if not deterministic:
+                for key, scaler in self.scalers.items():
+                    scaler.record(obs[key])  # type: ignore[operator]
+        for_actor, for_critic = self._features(obs)
+        distribution = self._distribution(obs, for_actor)
+        actions = distribution.get_actions(deterministic)
+        return actions, self._values(for_critic), distribution.log_prob(actions)
 
     def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor | None]:
-        return super().evaluate_actions(self._read(obs), actions)
+        """Score actions under the present weights, as an update does.
 
-    def get_distribution(self, obs: Any) -> Any:
-        return super().get_distribution(self._read(obs))
+        Args:
+            obs: A batch of observations, as a dict of tensors.
+            actions: An action for each.
+
+        Returns:
+            The estimated values, the actions' log-probabilities and the entropies.
+        """
+        for_actor, for_critic = self._features(obs)
+        distribution = self._distribution(obs, for_actor)
+        return self._values(for_critic), distribution.log_prob(actions), distribution.entropy()
+
+    def get_distribution(self, obs: Any) -> TruncatedGaussian:
+        """The distribution over allowed actions.
+
+        Args:
+            obs: A batch of observations, as a dict of tensors.
+
+        Returns:
+            A new Stable-Baselines3 distribution. Its `mode()` is the deterministic action.
+        """
+        return self._distribution(obs, self._features(obs)[0])
 
     def predict_values(self, obs: Any) -> Tensor:
-        return super().predict_values(self._scaled(obs))
+        """The critic's estimates.
 
-    def _read(self, obs: dict[str, Tensor]) -> Any:
-        self.action_dist.sets = obs["intervals"], obs["interval_mask"]
-        return self._scaled(obs)
+        Args:
+            obs: A batch of observations, as a dict of tensors.
+
+        Returns:
+            The values, of shape (batch, 1).
+        """
+        return self._values(self._features(obs)[1])
+
+    def _features(self, obs: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
+        features = self.extract_features(self._scaled(obs))
+        return features if isinstance(features, tuple) else (features, features)
+
+    def _distribution(self, obs: dict[str, Tensor], features: Tensor) -> TruncatedGaussian:
+        means = self.action_net(self.mlp_extractor.forward_actor(features))
+        within = TruncatedGaussian(obs["intervals"], obs["interval_mask"], self.action_low, self.action_high)
+        return within.proba_distribution(means, self.log_std)
+
+    def _values(self, features: Tensor) -> Tensor:
+        return self.value_net(self.mlp_extractor.forward_critic(features))
 
     def _scaled(self, obs: dict[str, Tensor]) -> dict[str, Tensor]:
-        return obs | {key: scaler(obs[key]) for key, scaler in self.scalers.items()}
+        return {**obs, **{key: scaler(obs[key].float()) for key, scaler in self.scalers.items()}}
+
+
+def _check_units(obs: dict[str, Tensor]) -> None:
+    low, high = obs["intervals"].unbind(-1)
+    if torch.where(obs["interval_mask"] != 0, low > high, high != 0).any():
+        raise ValueError(
+            "the intervals are no longer in the action's units, ordered and padded with zeros:"
+            " give VecNormalize norm_obs=False, or norm_obs_keys=['observation']"
+        )
 
 
 class _Standardiser(nn.Module):
@@ -117,49 +212,3 @@ class _Standardiser(nn.Module):
             varied = variance > 1e-12 * square
             self.gain.copy_(torch.where(varied, 1 / variance.sqrt().maximum(self.least_spread), 0.0))
         return super().train(mode)
-
-
-class _TruncatedGaussian(DiagGaussianDistribution):
-    """Independent components, each within its set. A density would never land on a single point, so a point
-    has the probability of the interval that `WidenPoints` would show for it.
-    """
-
-    distribution: Any
-    sets: tuple[Tensor, Tensor]
-
-    def __init__(self, actions: spaces.Box) -> None:
-        super().__init__(actions.shape[0])
-        self._low, self._high = actions.low, actions.high
-
-    def proba_distribution(self, mean_actions: Tensor, log_std: Tensor) -> _TruncatedGaussian:
-        intervals = self.sets[0].numpy(force=True).reshape(*mean_actions.shape, -1, 2)
-        mask = self.sets[1].numpy(force=True).reshape(intervals.shape[:-1])
-        self._arrays = intervals, mask, points.widen(intervals, mask, self._low, self._high)
-        self._has_points = points.are_points(intervals, mask).any()
-        ranges = (self._high + self._low) / 2, (self._high - self._low) / 2
-        centre, half, widened, real = map(mean_actions.new_tensor, (*ranges, self._arrays[2], mask))
-        self.distribution = TruncatedNormal(centre + half * mean_actions, half * log_std.exp(), widened, real)
-        return self
-
-    def log_prob(self, actions: Tensor) -> Tensor:
-        log_probs = self.distribution.log_prob(actions)
-        if self._has_points:
-            intervals, mask, _ = self._arrays
-            hit = points.are_points(intervals, mask) & (
-                intervals[..., 0] == actions.numpy(force=True)[..., None]
-            )
-            on_point, row = torch.as_tensor(hit, device=actions.device).max(-1, keepdim=True)
-            masses = self.distribution.interval_log_probs.gather(-1, row)
-            log_probs = torch.where(on_point[..., 0], masses[..., 0], log_probs)
-        return log_probs.sum(-1)
-
-    def sample(self) -> Tensor:
-        return self._played(self.distribution.sample())
-
-    def mode(self) -> Tensor:
-        return self._played(self.distribution.mode)
-
-    def _played(self, draws: Tensor) -> Tensor:
-        if not self._has_points:
-            return draws
-        return draws.new_tensor(points.narrow(*self._arrays, draws.numpy(force=True)))

@@ -9,7 +9,8 @@ import torch
 from harness import succeeds
 from oracles import ROOT
 from scipy import stats
-from stable_baselines3 import A2C, PPO
+from sb3_contrib import ARS, TQC, TRPO, RecurrentPPO
+from stable_baselines3 import A2C, DDPG, PPO, SAC, TD3
 from stable_baselines3.common.vec_env import VecNormalize
 
 from interval_envs import evaluate, wrappers
@@ -96,3 +97,16 @@ def test_what_it_cannot_work_with_is_named():
     envs = VecNormalize(as_vec_env(gym.make_vec(ID, 8)), norm_obs_keys=["observation", "intervals"])
     with pytest.raises(ValueError, match="VecNormalize"):
         PPO(TruncatedPolicy, envs, n_steps=32, seed=0).learn(256)
+
+
+@pytest.mark.parametrize("algorithm", [SAC, TD3, DDPG, ARS, TQC, TRPO, RecurrentPPO])
+def test_another_algorithm_is_refused_by_name(algorithm):
+    with pytest.raises(ValueError, match=f"for PPO and A2C, not {algorithm.__name__}"):
+        algorithm(TruncatedPolicy, gym.make(ID))
+
+
+def test_constraints_are_refused_with_what_to_use():
+    env = gym.make("toy_envs:Plant-v0")
+    coupled = gym.spaces.Dict({**env.observation_space, "constraint_weights": gym.spaces.Box(-1, 1, (1, 3))})
+    with pytest.raises(ValueError, match=r"SequentialActions.*ProjectAction.*interval-ppo"):
+        TruncatedPolicy(coupled, env.action_space, lambda _: 0.0)

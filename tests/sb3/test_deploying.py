@@ -1,0 +1,96 @@
+"""`TruncatedPolicy` outside its algorithm: in graphs and in threads."""
+
+from concurrent.futures import ThreadPoolExecutor
+from threading import Barrier
+
+import numpy as np
+import onnxruntime
+import pytest
+import torch
+
+from interval_envs import spaces
+from interval_envs.intervals import batched, points
+from interval_envs.sb3 import TruncatedPolicy
+
+pytestmark = pytest.mark.filterwarnings("ignore::torch.jit.TracerWarning", "ignore::DeprecationWarning")
+ROWS = 4
+
+
+def make_policy(components):
+    torch.manual_seed(0)
+    actions = spaces.action_space([-2] * components, [3] * components)
+    observations = spaces.observation_space(spaces.box([-1] * 3, [1] * 3), actions, ROWS)
+    policy = TruncatedPolicy(observations, actions, lambda _: 0.0, net_arch=[8]).eval()
+    torch.nn.init.normal_(policy.action_net.weight)
+    return policy
+
+
+def observations(count, components, seed, rows=(0, ROWS + 1), share_of_points=0.4):
+    rng, shape = np.random.default_rng(seed), (count, components)[: 1 + (components > 1)]
+    ends = np.sort(rng.uniform(-2, 3, (*shape, 2 * ROWS))).reshape(*shape, ROWS, 2)
+    ends = np.where(rng.random((*shape, ROWS, 1)) < share_of_points, ends[..., :1], ends)
+    mask = np.arange(ROWS) < rng.integers(*rows, (*shape, 1))
+    arrays = np.float32(rng.uniform(-1, 1, (count, 3))), np.float32(ends * mask[..., None]), np.int8(mask)
+    return dict(zip(spaces.KEYS, arrays, strict=True))
+
+
+def tensors(observation):
+    return tuple(map(torch.tensor, observation.values()))
+
+
+class Deterministic(torch.nn.Module):
+    def __init__(self, policy):
+        super().__init__()
+        self.policy = policy
+
+    def forward(self, observation, intervals, interval_mask):
+        batch = {"observation": observation, "intervals": intervals, "interval_mask": interval_mask}
+        return self.policy(batch, deterministic=True)
+
+
+def traced(module, example):
+    return torch.jit.optimize_for_inference(torch.jit.freeze(torch.jit.trace(module, example)))
+
+
+def in_onnx(module, example):
+    batch = torch.export.Dim("batch")
+    program = torch.export.export(module, example, dynamic_shapes=[{0: batch}] * 3)
+    model = torch.onnx.export(program, dynamo=True, verbose=False).model_proto
+    session = onnxruntime.InferenceSession(model.SerializeToString())
+    return lambda *given: session.run(None, dict(zip(spaces.KEYS, map(np.asarray, given), strict=True)))
+
+
+@pytest.mark.parametrize(("record", "components"), [(traced, 1), (traced, 3), (in_onnx, 3)])
+def test_a_graph_follows_the_intervals_that_it_is_given(record, components):
+    policy = make_policy(components)
+    module, other = Deterministic(policy).eval(), observations(2_000, components, 1)
+    graph = record(module, tensors(observations(2, components, 0, rows=(1, 2), share_of_points=0)))
+    with torch.no_grad():
+        (actions, *rest), expected = map(np.asarray, graph(*tensors(other))), module(*tensors(other))
+    allowed = batched.contains(other["intervals"], other["interval_mask"], actions)
+    assert (allowed.ravel() == other["interval_mask"][..., 0].ravel()).all()
+    np.testing.assert_allclose(actions, policy.predict(other, deterministic=True)[0], atol=1e-5)
+    for found, wanted in zip(rest, expected[1:], strict=True):
+        np.testing.assert_allclose(found, wanted, rtol=1e-3, atol=1e-3)
+
+
+def test_points_are_widened_as_the_wrapper_widens_them():
+    given = observations(500, 3, 2)
+    batch = {key: torch.tensor(each) for key, each in given.items()}
+    widened = make_policy(3).get_distribution(batch).distribution.intervals
+    expected = points.widen(given["intervals"], given["interval_mask"], [-2] * 3, [3] * 3)
+    np.testing.assert_allclose(widened, expected, atol=1e-6)
+
+
+def test_threads_that_meet_inside_the_network_keep_their_own_sets():
+    policy, batches = make_policy(3), [observations(50, 3, seed) for seed in range(2)]
+    alone = [policy.predict(each, deterministic=True)[0] for each in batches]
+    barrier = Barrier(2)
+
+    def meet(*_):
+        barrier.wait(30)
+
+    policy.action_net.register_forward_hook(meet)
+    with ThreadPoolExecutor(2) as pool:
+        together = list(pool.map(lambda each: policy.predict(each, deterministic=True)[0], batches))
+    np.testing.assert_equal(together, alone)
