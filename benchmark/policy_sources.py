@@ -56,7 +56,7 @@ def policy_of_run(folder: Path) -> Any:
     record = run_folder.read_record(folder)
     # A sweep leaves the modules that the script and its environment need beside it.
     sys.path.append(str(folder.resolve()))
-    if "encoder" in record:
+    if "encoder" in record or "spaces" in record:
         from interval_envs.training import load_policy
 
         return load_policy(folder)

@@ -1,23 +1,39 @@
-"""Making a vector environment from any id, with one clear error if that cannot be done."""
+"""Making a vector environment from an id or a function, with one clear error if that cannot be done."""
 
 from __future__ import annotations
 
+import importlib
+import inspect
 import os
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
 from ..spaces import space_fault
 from ..support import checks
+from ..support.limits import MAX_SLOTS
+from . import seeding
 from .nesting import foreign_layers, units_fault
+
+# An id, or a function that makes a new environment each time that it is called.
+EnvSource = str | Callable[[], Any]
+# Begins the `env_id` of a run that was trained on a function.
+_FUNCTION = "<function>:"
+_EXAMPLE = "such as lambda: RestrictActions(MyEnv(), allowed)"
 
 
 @contextmanager
 def working_directory_importable() -> Iterator[None]:
-    """Let `module:name` find a module in the working directory, as `python -m` would."""
+    """Let `module:name` find a module in the working directory, as `python -m` would.
+
+    Returns:
+        The context manager.
+    """
     folder = os.getcwd()
     sys.path.append(folder)
     try:
@@ -26,25 +42,139 @@ def working_directory_importable() -> Iterator[None]:
         sys.path.remove(folder)
 
 
-def make_vector(env_id: str, num_envs: int, **arguments: Any) -> gym.vector.VectorEnv[Any, Any, Any]:
-    """The id's native vector environment if it has one, else copies in this process."""
+def name_of(source: EnvSource) -> str:
+    """Check an id or a function, and name it for run folders and messages.
+
+    Args:
+        source: An id, or a function without required arguments that makes the environment.
+
+    Returns:
+        The id, or `<function>:NAME`.
+    """
+    if isinstance(source, str):
+        return source
+    if not callable(source):
+        raise ValueError(
+            f"expected an id or a function that makes the environment, {_EXAMPLE}, since several copies are"
+            f" needed; got {checks.shown(source)}"
+        )
+    try:
+        inspect.signature(source).bind()
+    except TypeError as error:
+        raise ValueError(f"the function that makes the environment gets no arguments: {error}") from None
+    except ValueError:
+        pass  # A compiled function may have no signature.
+    while isinstance(source, partial):
+        source = source.func
+    return _FUNCTION + getattr(source, "__name__", type(source).__name__)
+
+
+def make_vector(env_id: EnvSource, num_envs: int, **arguments: Any) -> gym.vector.VectorEnv[Any, Any, Any]:
+    """Make a vector environment with the interval API and next-step autoreset.
+
+    Args:
+        env_id: An id, or a function that makes one environment.
+        num_envs: The number of sub-environments.
+        **arguments: Those of `gymnasium.make_vec`.
+
+    Returns:
+        By default the id's native vector environment if it has one, else copies in this process.
+    """
+    env, name = make_unchecked(env_id, num_envs, **arguments), name_of(env_id)
+    mode = env.metadata.get("autoreset_mode", gym.vector.AutoresetMode.NEXT_STEP)
+    if fault := space_fault(env.single_observation_space, env.single_action_space):
+        fault = f"does not have the interval API: {fault}. interval_envs.wrappers.RestrictActions can add it"
+    elif fault := units_fault(foreign_layers(env)):
+        fault = f"cannot be played: {fault}"
+    elif mode is not gym.vector.AutoresetMode.NEXT_STEP:
+        fault = f"must use next-step autoreset here, but declares {mode}"
+    if fault:
+        env.close()
+        raise ValueError(f"{name} {fault}")
+    return env
+
+
+def make_unchecked(source: EnvSource, num_envs: int, **arguments: Any) -> gym.vector.VectorEnv[Any, Any, Any]:
+    """Make a vector environment, whatever its spaces.
+
+    Args:
+        source: An id, or a function that makes one environment.
+        num_envs: The number of sub-environments.
+        **arguments: Those of `gymnasium.make_vec`.
+
+    Returns:
+        The vector environment.
+    """
+    name = name_of(source)
+    if not isinstance(source, str):
+        return _copies(source, num_envs, **arguments)
+    if name.startswith(_FUNCTION):
+        raise ValueError(
+            f"this run was trained on the function {name.removeprefix(_FUNCTION)}, which its folder does not"
+            " hold. In Python, call evaluate(load_policy(folder), make_env); on the command line, register"
+            " the environment and name it as module:id"
+        )
     try:
         with working_directory_importable():
-            env = gym.make_vec(env_id, num_envs, **arguments)
+            if arguments.get("vectorization_mode") != "async":
+                return gym.make_vec(source, num_envs, **arguments)
+            module, _, registered = source.rpartition(":")
+            if module:
+                importlib.import_module(module)
+            # The spec travels, since a new interpreter may not know the id.
+            return _copies(partial(gym.make, gym.spec(registered)), num_envs, **arguments)
     except (gym.error.Error, ModuleNotFoundError) as error:
-        raise ValueError(f"cannot make the environment {checks.shown(env_id)}: {error}") from error
-    fault = space_fault(env.single_observation_space, env.single_action_space)
-    if fault is not None:
-        env.close()
-        raise ValueError(
-            f"{env_id} does not have the interval API: {fault}."
-            " interval_envs.wrappers.RestrictActions can add it"
-        )
-    if fault := units_fault(foreign_layers(env)):
-        env.close()
-        raise ValueError(f"{env_id} cannot be played: {fault}")
-    mode = env.metadata.get("autoreset_mode", gym.vector.AutoresetMode.NEXT_STEP)
-    if mode is not gym.vector.AutoresetMode.NEXT_STEP:
-        env.close()
-        raise ValueError(f"{env_id} must use next-step autoreset here, but declares {mode}")
+        raise ValueError(f"cannot make the environment {checks.shown(source)}: {error}") from error
+
+
+def _copies(
+    function: Callable[..., Any],
+    num_envs: int,
+    vectorization_mode: str | None = None,
+    vector_kwargs: Mapping[str, Any] | None = None,
+    wrappers: Sequence[Callable[[Any], Any]] = (),
+    **arguments: Any,
+) -> gym.vector.VectorEnv[Any, Any, Any]:
+    num_envs = checks.whole("num_envs", num_envs, 1, MAX_SLOTS)
+    make, in_workers = (
+        partial(_single, partial(function, **arguments), wrappers),
+        vectorization_mode == "async",
+    )
+    with ExitStack() as opened:
+        envs: dict[int, gym.Env[Any, Any]] = {}
+        for _ in range(min(num_envs, 2) if in_workers else num_envs):
+            env = make()
+            if id(env.unwrapped) in envs:
+                raise ValueError(
+                    f"the function returned the same {type(env.unwrapped).__name__} twice. It must make a new"
+                    f" environment each time, {_EXAMPLE}"
+                )
+            envs[id(env.unwrapped)] = env
+            opened.callback(env.close)
+            if in_workers:
+                # At once, since a simulator may allow only one instance in a process.
+                opened.close()
+        if not in_workers:
+            vector = gym.vector.SyncVectorEnv([partial(envs.get, key) for key in envs], **vector_kwargs or {})  # type: ignore[misc]
+            opened.pop_all()
+            return vector
+    seeds = np.random.randint(seeding.SMALL_SEEDS - 1, size=num_envs).tolist()
+    makers = [partial(_in_worker, make, os.getpid(), seed) for seed in seeds]
+    return gym.vector.AsyncVectorEnv(makers, **vector_kwargs or {})
+
+
+def _single(function: Callable[[], Any], wrappers: Sequence[Callable[[Any], Any]]) -> gym.Env[Any, Any]:
+    env = function()
+    if not isinstance(env, gym.Env):
+        raise ValueError(f"the function must return one gymnasium.Env, got {checks.shown(env)}")
+    for wrapper in wrappers:
+        env = wrapper(env)
     return env
+
+
+def _in_worker(make: Callable[[], gym.Env[Any, Any]], parent: int, seed: int) -> gym.Env[Any, Any]:
+    """Forked workers would all draw the same global numbers, and spawned ones unseeded numbers."""
+    if os.getpid() == parent:
+        return make()
+    seeding.seed_globals(seed)
+    return seeding.AnySeed(make())

@@ -1,26 +1,29 @@
-"""Playing a policy on a track."""
+"""Running a policy on a track."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 
 from .. import wrappers
+from ..envs import seeding
 from ..envs.infos import InfoReader, core_of
-from ..envs.making import make_vector, working_directory_importable
+from ..envs.making import make_unchecked, make_vector, name_of
+from ..envs.registration import VARIANTS
 from ..intervals import statistics
 from ..policies import reference_policy
 from ..spaces import bounds, components, has_sets, read_actions
 from ..support import checks
-from ..support.limits import MAX_BATCH_ITEMS, MAX_STEPS
+from ..support.finite import require_finite
+from ..support.limits import MAX_EPISODES, MAX_RECORDED_STEPS, MAX_SLOTS, MAX_STEPS
 from ..wrappers.likeness import Likeness
 from .episodes import Episode, Episodes
+from .progress import Progress
 from .tracks import Track, get_track
 
 Policy = Callable[[dict[str, np.ndarray]], Any]
@@ -28,69 +31,144 @@ Policy = Callable[[dict[str, np.ndarray]], Any]
 _BATCH = 1_000
 
 
-def evaluate(policy: Policy | str, track: Track | str, *, like: Any = None) -> Episodes:
-    """Play every episode of `track` once, and return the records.
+def evaluate(
+    policy: Policy | str,
+    track: Track | str | Callable[[], Any],
+    *,
+    like: Any = None,
+    episodes: int | None = None,
+    split: str = "evaluation",
+    num_envs: int | None = None,
+    progress: bool | None = None,
+) -> Episodes:
+    """Run a policy once on each episode of a track, or on fixed seeds of any environment.
 
-    `policy` maps a batch of observations to a batch of actions, or names a reference policy. If it has
-    `begin_episodes(seeds)`, that is called first. `like` is the wrapped environment that the policy was
-    trained on: its interval wrappers are applied around the policy.
+    Args:
+        policy: A function from a batch of observations to a batch of actions, or a reference policy's name.
+            If it has `begin_episodes(seeds)`, that is called first. A trained policy is scored by its
+            agent's own choices, so that those which are forbidden count as violations.
+        track: A track or its name, an environment id, or a function that makes the environment.
+        like: The wrapped environment that the policy was trained on. Its interval wrappers are applied
+            around the policy.
+        episodes: How many episodes to run. The default is all of a track's, and otherwise 100.
+        split: "evaluation", or "validation" for other episodes, to tune on.
+        num_envs: The most episodes that run at once, each in an environment of its own (default: 1,000).
+        progress: Whether to count episodes on standard error. By default that happens only in a terminal
+            or a notebook, once two seconds have passed.
+
+    Returns:
+        The recorded episodes. Their `summary()` has the metrics.
     """
-    if like is not None:
-        if isinstance(policy, str):
-            raise ValueError("a reference policy needs no wrappers: leave out like")
-        policy = wrappers.WrappedPolicy(policy, like)
+    chosen = _track(track, split, episodes)
+    batch = _BATCH if num_envs is None else checks.whole("num_envs", num_envs, 1, MAX_SLOTS)
     if isinstance(policy, str):
-        return play(lambda env: reference_policy(policy, env), get_track(track))
+        if like is not None:
+            raise ValueError("a reference policy needs no wrappers: leave out like")
+        return play(partial(reference_policy, policy), chosen, batch, progress)
     if not callable(policy):
         raise ValueError(
             f"a policy must be callable or a reference policy's name, got {checks.shown(policy)}"
         )
+    if like is not None:
+        policy = wrappers.WrappedPolicy(as_trained(policy), like)
     if isinstance(policy, wrappers.WrappedPolicy):
-        return play(policy.playing, _restricted(get_track(track), policy.likeness))
-    return play(lambda env: policy, get_track(track))
+        return play(policy.playing, _restricted(chosen, policy.likeness), batch, progress)
+    return play(lambda env: policy, chosen, batch, progress)
 
 
-def play(make_policy: Callable[[Any], Policy], track: Track) -> Episodes:
-    """`evaluate` for a policy that needs the vector environment that it plays in."""
+def play(
+    make_policy: Callable[[Any], Policy], track: Track, num_envs: int = _BATCH, progress: bool | None = False
+) -> Episodes:
+    """`evaluate` for a policy that needs the vector environment that it runs in.
+
+    Args:
+        make_policy: A function from that environment to the policy.
+        track: The episodes to run.
+        num_envs: The most episodes that run at once.
+        progress: As for `evaluate`.
+
+    Returns:
+        The recorded episodes.
+    """
     if not len(track.seeds):
         raise ValueError(f"the track {track.name} has no seeds")
     episodes = Episodes(anchors=track.anchors)
-    for first in range(0, len(track.seeds), _BATCH):
-        part = slice(first, first + _BATCH)
-        seeds = list(track.seeds[part])
-        with closing(make_vector(track.env_id, len(seeds), **track.arguments)) as env:
+    # Ours never draw from the global generators, and are too fast to swap those at every step.
+    ours = any(track.env_id == variant.env_id for variant in VARIANTS.values())
+    with closing(Progress(len(track.seeds), progress)) as counter:
+        for first in range(0, len(track.seeds), num_envs):
+            part = slice(first, first + num_envs)
+            seeds = list(track.seeds[part])
             options = None if track.scenarios is None else {"scenarios": track.scenarios[part]}
-            observation, _ = env.reset(seed=seeds, options=options)  # type: ignore[arg-type]
-            shortest = _shortest(env, track, len(episodes))
-            policy = make_policy(env)
-            if hasattr(policy, "begin_episodes"):
-                policy.begin_episodes(seeds)
-            episodes += _record(env, observation, policy, seeds, shortest)
+            seeded: Any = nullcontext if ours else seeding.GlobalStream(seeding.small_seed(seeds[0])).active
+            with seeded():
+                env = make_vector(track.env_id, len(seeds), **track.arguments)
+            with closing(env):
+                with seeded():
+                    observation, _, seeds = seeding.reset(env, seeds, options)
+                shortest = _shortest(env, track, len(episodes))
+                policy = as_trained(make_policy(env))
+                if hasattr(policy, "begin_episodes"):
+                    policy.begin_episodes(seeds)
+                episodes += _record(env, observation, policy, seeds, shortest, seeded, counter)
     return episodes
 
 
+def as_trained(policy: Any) -> Any:
+    """Take off the guard that keeps a deployed policy's actions allowed, which would hide its violations.
+
+    Args:
+        policy: Any policy.
+
+    Returns:
+        Its attribute `unguarded` if it has one, or else the policy itself.
+    """
+    return policy.unguarded if hasattr(type(policy), "unguarded") else policy
+
+
 def true_sets(env: Any, observation: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """The intervals and mask that govern the next step, which a noisy variant does not show."""
+    """Find the sets that govern the next step, which a noisy variant does not show.
+
+    Args:
+        env: A vector environment.
+        observation: Its latest observation.
+
+    Returns:
+        The intervals and their mask.
+    """
     core = core_of(env)
     if core is None:
         return observation["intervals"], observation["interval_mask"]
     return core.out.intervals, core.out.mask
 
 
+def _track(source: Any, split: str, episodes: int | None) -> Track:
+    if isinstance(source, Track | str):
+        track = get_track(source, split)
+    else:
+        track = replace(get_track(name_of(source), split), env_id=source)
+    if episodes is None or episodes == len(track.seeds):
+        return track
+    if track.name == name_of(track.env_id) and not isinstance(source, Track):
+        count = checks.whole("episodes", episodes, 1, MAX_EPISODES)
+        return replace(track, seeds=range(track.seeds[0], track.seeds[0] + count))
+    # The anchors are means over all of the track's episodes.
+    return replace(
+        track, seeds=track.seeds[: checks.whole("episodes", episodes, 1, len(track.seeds))], anchors=None
+    )
+
+
 def _restricted(track: Track, likeness: Likeness) -> Track:
     """A plain environment, such as Reacher-v5, takes the restriction that the policy was trained under."""
     if (source := likeness.source) is None:
         return track
-    try:
-        with working_directory_importable(), closing(gym.make_vec(track.env_id, 1, **track.arguments)) as env:
-            observations, actions = env.single_observation_space, env.single_action_space
-    except (gym.error.Error, ModuleNotFoundError):
-        # Playing it gives the cause.
-        return track
-    if has_sets(observations) or actions != source.inner.actions:
-        return track
+    with closing(make_unchecked(track.env_id, 1, **track.arguments)) as env:
+        if has_sets(env.single_observation_space) or env.single_action_space != source.inner.actions:
+            return track
     if likeness.source_fault:
-        raise ValueError(f"{likeness.source_fault}, or register the whole environment and evaluate on its id")
+        raise ValueError(
+            f"{likeness.source_fault}, or evaluate on a function that makes the whole environment"
+        )
     wrap = partial(getattr(wrappers, source.name), **source.arguments)
     return replace(track, arguments={**track.arguments, "vectorization_mode": "sync", "wrappers": [wrap]})
 
@@ -103,20 +181,30 @@ def _shortest(env: Any, track: Track, played: int) -> list[int]:
 
 
 def _record(
-    env: Any, observation: Any, policy: Policy, seeds: list[int], shortest: list[int]
+    env: Any,
+    observation: Any,
+    policy: Policy,
+    seeds: list[int],
+    shortest: list[int],
+    seeded: Callable[[], Any],
+    counter: Progress,
 ) -> Iterator[Episode]:
-    slots, count, (low, high) = (
-        env.num_envs,
-        components(env.single_action_space),
-        bounds(env.single_action_space),
-    )
+    slots, agents = env.num_envs, env.num_envs // len(seeds)
+    count, (low, high) = components(env.single_action_space), bounds(env.single_action_space)
     running, reader = np.ones(slots, np.bool_), InfoReader(env)
     lengths, solved, trapped = np.zeros(slots, np.int64), ~running, ~running
-    history: list[tuple[np.ndarray, ...]] = []
-    while running.any():
-        if len(history) >= min(MAX_STEPS, MAX_BATCH_ITEMS // slots):
+    # For each step, the sub-environments whose episode was running, and their rows.
+    history: list[list[np.ndarray]] = []
+    while len(rows := running.nonzero()[0]):
+        if len(history) >= MAX_STEPS:
             raise ValueError(
-                f"an episode is still running after {len(history):,} steps: give it a time limit"
+                f"an episode is still running after the limit of {MAX_STEPS:,} steps: give it a time limit"
+                " of at most that"
+            )
+        counter.step(len(rows), len(seeds) - len(rows) // agents)
+        if counter.steps > MAX_RECORDED_STEPS:
+            raise ValueError(
+                f"the episodes are past the limit of {MAX_RECORDED_STEPS:,} steps in all: evaluate fewer"
             )
         restrictions = statistics.describe_step(*true_sets(env, observation), high - low)
         chosen = policy(observation)
@@ -127,18 +215,22 @@ def _record(
                 f"the policy must return one action for each of {slots} observations: {error}"
             ) from None
         actions = np.clip(exact, -1e30, 1e30).astype(np.float32)
-        observation, rewards, *ending = env.step(actions.reshape(slots, count).copy())
+        with seeded():
+            observation, rewards, *ending = env.step(actions.reshape(slots, count).copy())
+        require_finite(np.where(running, rewards, 0), "the environment's reward", len(history) + 1)
         outcome = reader.read(*ending)
-        history.append((actions, rewards.copy(), outcome.violation, restrictions))
+        history.append([rows, *(each[rows] for each in (actions, rewards, outcome.violation, restrictions))])
         solved |= running & outcome.solved
         trapped |= running & outcome.trapped
         lengths += running
         running &= ~outcome.ended
+    counter.finish(len(seeds))
 
-    columns = [np.stack(column, 1) for column in zip(*history, strict=True)]
-    agents = slots // len(seeds)
-    for slot, steps in enumerate(lengths.tolist()):
-        actions, rewards, violations, restrictions = (column[slot, :steps] for column in columns)
+    owners, *columns = (np.concatenate(column) for column in zip(*history, strict=True))
+    history.clear()
+    order = owners.argsort(kind="stable")
+    for slot, places in enumerate(np.split(order, lengths.cumsum()[:-1])):
+        actions, rewards, violations, restrictions = (column[places] for column in columns)
         yield Episode(
             seed=seeds[slot // agents],
             agent=slot % agents,

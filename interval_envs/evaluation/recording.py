@@ -13,7 +13,7 @@ from ..envs.presenter import Presenter
 from ..intervals import batched
 from ..picture import Picture
 from .episodes import Episodes
-from .playing import play, true_sets
+from .playing import as_trained, play, true_sets
 from .tracks import Track
 
 # As a share of the action range. Another machine's rounding moves an end by far less.
@@ -85,7 +85,7 @@ def scenes(track: Track, episode: int, make_policy: Callable[[Any], Any]) -> Ite
             raise ValueError(f"only this package's environments can be drawn, not {track.env_id}")
         options = None if track.scenarios is None else {"scenario": track.scenarios[episode]}
         observation, _ = env.reset(seed=track.seeds[episode], options=options)
-        policy, running = make_policy(env), np.ones(env.num_envs, np.bool_)
+        policy, running = as_trained(make_policy(env)), np.ones(env.num_envs, np.bool_)
         if hasattr(policy, "begin_episodes"):
             policy.begin_episodes([track.seeds[episode]])
         presenter = Presenter(core)

@@ -13,8 +13,10 @@ from ..version import __version__
 FORMAT = 1
 # The record is written last, so a folder that has one is whole.
 RECORD, WEIGHTS, SCRIPT = "run.json", "weights.pt", "script.py"
+# Only an unfinished run has one.
+CHECKPOINT = "checkpoint.pt"
 # Settings in which the runs of one experiment may differ.
-INCIDENTAL = ("seed", "out", "overwrite", "preset", "progress", "device")
+INCIDENTAL = ("seed", "out", "overwrite", "preset", "progress", "device", "wandb_project_name")
 
 
 def versions() -> dict[str, str]:

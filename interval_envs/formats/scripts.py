@@ -1,26 +1,50 @@
-"""Importing a training script by its path."""
+"""Importing a training script by its path, or by its text."""
 
 from __future__ import annotations
 
 import hashlib
 import sys
+import threading
 from pathlib import Path
 from types import ModuleType
 
 from ..support import files
 
+# Another thread must not be handed a module that is still being run.
+_IMPORTING = threading.RLock()
+
 
 def import_script(path: Path) -> ModuleType:
-    """The script as a module, without running its main block. Equal files give the same module."""
-    source = files.read_bytes(path)
+    """Import a script without running its main block.
+
+    Args:
+        path: The script's file.
+
+    Returns:
+        The module. Equal files give the same one.
+    """
+    return import_source(files.read_bytes(path), path)
+
+
+def import_source(source: bytes, path: Path) -> ModuleType:
+    """Import a script's text without running its main block.
+
+    Args:
+        source: The text.
+        path: Its name in tracebacks and in `__file__`. The file need not exist.
+
+    Returns:
+        The module. Equal texts give the same one.
+    """
     name = f"interval_envs_script_{hashlib.sha256(source).hexdigest()[:16]}"
-    if name not in sys.modules:
-        # Dataclasses look their module up while it is still being run.
-        module = sys.modules[name] = ModuleType(name)
-        module.__file__ = str(path)
-        try:
-            exec(compile(source, path, "exec", dont_inherit=True), module.__dict__)
-        except BaseException:
-            del sys.modules[name]
-            raise
-    return sys.modules[name]
+    with _IMPORTING:
+        if name not in sys.modules:
+            # Dataclasses look their module up while it is still being run.
+            module = sys.modules[name] = ModuleType(name)
+            module.__file__ = str(path)
+            try:
+                exec(compile(source, path, "exec", dont_inherit=True), module.__dict__)
+            except BaseException:
+                del sys.modules[name]
+                raise
+        return sys.modules[name]

@@ -7,6 +7,8 @@ _MODULES = {
     "baselines": ("torch", "tyro", "tensorboard", "tqdm"),
     "bench": ("jinja2", "matplotlib", "optuna", "pandas", "pydantic", "rich", "scipy"),
     "sb3": ("stable_baselines3", "torch"),
+    "export": ("onnx", "onnxruntime", "onnxscript"),
+    "wandb": ("wandb",),
     "cluster": ("ray",),
 }
 
@@ -16,6 +18,11 @@ class MissingExtraError(ImportError):
 
 
 def require(extra: str) -> None:
+    """Raise `MissingExtraError`, with the command that installs it, unless an extra is installed.
+
+    Args:
+        extra: The extra's name in pyproject.toml.
+    """
     missing = [module for module in _MODULES[extra] if find_spec(module) is None]
     if missing:
         raise MissingExtraError(

@@ -12,6 +12,9 @@ MAX_AGENTS = 256
 MAX_SLOTS = 65_536
 MAX_THREADS = 256
 MAX_STEPS = 100_000
+MAX_EPISODES = 1_000_000
+# Summed over the episodes of one evaluation, whose records take about 60 bytes a step.
+MAX_RECORDED_STEPS = 50_000_000
 MAX_INTERVALS = 1_024
 MAX_COMPONENTS = 256
 # Obstacles, waypoints or intervals, summed over all slots of one vector environment.

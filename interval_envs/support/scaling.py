@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from . import checks
+
 # As a share of the action range: more than float32 loses on the way to [-1, 1] and back.
 ROUNDING = 1e-6
 # A bound past this says "unbounded", not how large values are.
@@ -17,7 +19,13 @@ _LARGEST_RANGE = 1e9
 
 @dataclass(frozen=True)
 class StateScaler:
-    """Maps each value's usual range to [-1, 1], and appends the sine and cosine of each angle."""
+    """Maps each value's usual range to [-1, 1], and appends the sine and cosine of each angle.
+
+    Args:
+        centres: What is subtracted from each value.
+        spreads: What each value is then divided by.
+        angles: The indices of the values that are angles in degrees.
+    """
 
     centres: Sequence[float]
     spreads: Sequence[float]
@@ -25,7 +33,15 @@ class StateScaler:
 
     @classmethod
     def of(cls, space: spaces.Box, metadata: Mapping[str, Any]) -> StateScaler:
-        """From the hints in an environment's metadata, or else from the bounds of its space."""
+        """Take the scales from an environment's hints, or else from the bounds of its space.
+
+        Args:
+            space: The space of the key `observation`.
+            metadata: The environment's metadata.
+
+        Returns:
+            The scaler. It leaves a value without hints or bounds as it is.
+        """
         ranges = np.array(metadata.get("observation_ranges", ()), np.float64)
         hinted = ranges.shape == (*space.shape, 2)
         low, high = ranges.T if hinted else (space.low.astype(np.float64), space.high.astype(np.float64))
@@ -34,8 +50,21 @@ class StateScaler:
         angles = list(metadata.get("observation_angles", ())) if hinted else []
         return cls(((low + high) / 2).tolist(), ((high - low) / 2).tolist(), angles)
 
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> StateScaler:
+        """Read a stored scaler.
+
+        Args:
+            stored: What `dataclasses.asdict` gave, after a passage through JSON.
+
+        Returns:
+            The scaler.
+        """
+        return cls(**{**stored, "angles": [checks.as_whole(each) for each in stored["angles"]]})
+
     @property
     def size(self) -> int:
+        """The number of scaled values."""
         return len(self.centres) + 2 * len(self.angles)
 
     def __call__(self, state: np.ndarray) -> np.ndarray:

@@ -37,12 +37,8 @@ class Encoder:
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Encoder:
-        scaler = {
-            **stored["scaler"],
-            "angles": [checks.as_whole(each) for each in stored["scaler"]["angles"]],
-        }
         rows = checks.as_whole(stored["max_intervals"])
-        return cls(**{**stored, "scaler": StateScaler(**scaler), "max_intervals": rows})
+        return cls(**{**stored, "scaler": StateScaler.from_json(stored["scaler"]), "max_intervals": rows})
 
     @property
     def state_size(self) -> int:

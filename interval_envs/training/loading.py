@@ -2,75 +2,73 @@
 
 from __future__ import annotations
 
+import io
 import pickle
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import torch
 
 from ..formats import run_folder
-from ..formats.scripts import import_script
-from ..spaces import action_space
+from ..formats.scripts import import_source
 from ..support import files
-from ..wrappers import InTurn
+from .checkpoints import serialized
 from .encoding import Encoder
+from .policy import TrainedPolicy, own_random_state
 from .settings import from_json
+from .spaces import Spaces
 
 
-class TrainedPolicy:
-    """An agent's `act`, on batches of observations in the environment's units.
+class LoadedPolicy(TrainedPolicy):
+    """The policy of a run. It keeps the run's script, so that its pickle needs no run folder.
 
-    `components` has the range of each component, if the agent chose several in turn.
+    Args:
+        folder: The run folder, which only names things in errors and tracebacks.
+        script: The text of its script.
+        record: Its record.
     """
 
-    def __init__(
-        self, agent: Any, encoder: Encoder, components: Sequence[Sequence[float]] | None = None
-    ) -> None:
-        self.agent, self.encoder = agent, encoder
-        self._play: Callable[[Any], np.ndarray] = self._choose
-        if components is not None:
-            self._play = InTurn(self._choose, action_space(*zip(*components, strict=True)))
-        self.begin_episodes([0])
+    def __init__(self, folder: files.PathLike, script: bytes, record: Mapping[str, Any]) -> None:
+        with own_random_state():
+            module = import_source(script, Path(folder, run_folder.SCRIPT))
+        try:
+            encoder = Encoder.from_json(record["encoder"]) if "encoder" in record else None
+            spaces = Spaces.from_json(record["spaces"]) if "spaces" in record or not encoder else None
+            with own_random_state():
+                agent = module.Agent(from_json(module.Args, record["settings"]), encoder or spaces)
+            super().__init__(agent.eval(), encoder, record.get("components"), spaces)
+        except (KeyError, TypeError, AttributeError, ValueError) as error:
+            raise ValueError(
+                f"{folder}: {run_folder.RECORD} does not fit {run_folder.SCRIPT}: {error!r}"
+            ) from error
+        self._source = (str(folder), script, record)
 
-    def begin_episodes(self, seeds: Sequence[int]) -> None:
-        self._random_state = torch.Generator().manual_seed(seeds[0] % 2**63).get_state()
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), self._source, (serialized(self.agent.state_dict()), self.encoder, self._guarded)
 
-    @torch.no_grad()
-    def __call__(self, observation: Mapping[str, np.ndarray]) -> np.ndarray:
-        if observation["observation"].ndim == 1:
-            return self({key: value[None] for key, value in observation.items()})[0]
-        return self._play(observation).astype(np.float32, copy=False)
+    def __setstate__(self, state: tuple[bytes, Encoder | None, bool]) -> None:
+        weights, self.encoder, self._guarded = state
+        self._load(io.BytesIO(weights))
 
-    def _choose(self, observation: Mapping[str, np.ndarray]) -> np.ndarray:
-        if observation["interval_mask"].ndim > 2:
-            given = observation["interval_mask"].shape[1]
-            raise ValueError(f"the policy was trained on actions of 1 component, but is given {given}")
-        # Random replacement draws even here; a stream of its own makes evaluation repeatable.
-        with torch.random.fork_rng(devices=[]):
-            torch.set_rng_state(self._random_state)
-            actions = self.agent.act(self.encoder.encode(observation))
-            self._random_state = torch.get_rng_state()
-        return self.encoder.decode(actions, observation)
+    def _load(self, weights: Path | io.BytesIO) -> None:
+        self.agent.load_state_dict(torch.load(weights, map_location="cpu", weights_only=True))
 
 
 def load_policy(folder: files.PathLike) -> TrainedPolicy:
-    """The policy of a finished run. This imports the folder's copy of the training script."""
+    """Open a finished run. This imports the folder's copy of the training script, so it must be trusted.
+
+    Args:
+        folder: The run folder. The policy does not need it afterwards.
+
+    Returns:
+        The policy, which maps observations to actions in the environment's units.
+    """
     record = run_folder.read_record(folder)
-    script = import_script(Path(folder, run_folder.SCRIPT))
+    policy = LoadedPolicy(folder, files.read_bytes(Path(folder, run_folder.SCRIPT)), record)
     weights = Path(folder, run_folder.WEIGHTS)
     try:
-        encoder = Encoder.from_json(record["encoder"])
-        with torch.random.fork_rng(devices=[]):
-            agent = script.Agent(from_json(script.Args, record["settings"]), encoder)
-        policy = TrainedPolicy(agent.eval(), encoder, record.get("components"))
-    except (KeyError, TypeError, AttributeError, ValueError) as error:
-        raise ValueError(
-            f"{folder}: {run_folder.RECORD} does not fit {run_folder.SCRIPT}: {error!r}"
-        ) from error
-    try:
-        agent.load_state_dict(torch.load(weights, map_location="cpu", weights_only=True))
+        policy._load(weights)
     except (OSError, RuntimeError, EOFError, KeyError, TypeError, pickle.UnpicklingError) as error:
         raise ValueError(f"{weights}: not this run's weights ({type(error).__name__})") from error
     return policy

@@ -1,38 +1,92 @@
-"""One training run: its seeds, its task, its logs and its folder."""
+"""One training run: its seeds, its task, its logs, its checkpoints and its folder."""
 
 from __future__ import annotations
 
 import dataclasses
-import io
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic, Literal, TypeVar, overload
 
 import numpy as np
 import torch
 from torch import Tensor, nn
-from torch.utils.tensorboard import SummaryWriter
 from tqdm import tqdm
 
+from ..envs import seeding
+from ..envs.making import EnvSource
 from ..formats import run_folder, sessions
 from ..support import files
+from ..support.extras import require
+from . import checkpoints
+from .environments import Environments
+from .logs import Logs
 from .settings import Settings
 from .task import Task
 
 CURVE_POINTS = 50
 _LARGE_BLOCK = 30 * 2**20
+# CleanRL's names for two of the episodes' means.
+_CHARTS = {"return": "charts/episodic_return", "length": "charts/episodic_length"}
+# The environment that `training_on` chose, and whether the run's folder will be kept.
+_CALLER: ContextVar[tuple[EnvSource | None, bool]] = ContextVar("caller", default=(None, True))
+
+Script = Callable[..., Any] | files.PathLike
+T = TypeVar("T", bound=Environments)
 
 
-class Run:
+@contextmanager
+def training_on(env: EnvSource, keep_folder: bool = True) -> Iterator[None]:
+    """Give any baseline's `train(args)` an environment that its settings cannot hold, such as a lambda.
+
+    Args:
+        env: What each `Run` inside the `with` block uses in place of `env_id`.
+        keep_folder: False if the run folder is temporary, and so not worth a message or a checkpoint.
+
+    Returns:
+        The context manager.
+    """
+    token = _CALLER.set((env, keep_folder))
+    try:
+        yield
+    finally:
+        _CALLER.reset(token)
+
+
+class Run(Generic[T]):
     """Use it as `with Run(args, train) as run`; call `log` in the loop and `save` at the end.
 
-    `script` is the function that trains, or its file. The folder keeps that code, to rebuild the policy from.
+    It seeds the global generators of PyTorch, NumPy and Python, and sets PyTorch to one thread. The end of
+    the `with` block puts all of that back.
+
+    Args:
+        settings: The baseline's `Args`.
+        script: The function that trains, or its file. The folder keeps that code, to rebuild the policy from.
+        whole_actions: Make `task` an `Environments`, in its own units, and not a `Task`.
+
+    Attributes:
+        task: The vector environment to train on.
+        folder: The run folder.
+        curve: The learning curve so far.
     """
 
-    def __init__(self, settings: Settings, script: Callable[..., Any] | files.PathLike) -> None:
+    @overload
+    def __init__(
+        self: Run[Task], settings: Settings, script: Script, whole_actions: Literal[False] = False
+    ) -> None: ...
+
+    @overload
+    def __init__(
+        self: Run[Environments], settings: Settings, script: Script, whole_actions: Literal[True]
+    ) -> None: ...
+
+    def __init__(self: Run[Any], settings: Settings, script: Script, whole_actions: bool = False) -> None:
         settings.check()
+        if settings.wandb_project_name:
+            require("wandb")
         self.settings = settings
         self._script = sessions.script_of(script) if callable(script) else Path(script).read_bytes()
         stamp = time.strftime("%Y%m%d-%H%M%S")
@@ -41,42 +95,62 @@ class Run:
             raise ValueError(
                 f"{self.folder} already holds a finished run: choose another --out, or --overwrite"
             )
-        # More threads only slow networks this small, and would make results depend on the core count.
-        torch.set_num_threads(1)
-        torch.manual_seed(settings.seed)
-        self._started = time.perf_counter()
-        self.task = Task(settings)
-        self.folder.mkdir(parents=True, exist_ok=True)
+        self._stored = checkpoints.read(self.folder, settings)
+        self._parts: dict[str, Any] = {}
         self.curve: dict[str, list[Any]] = {"step": [], "return": [], "length": [], "success_rate": []}
         self._points = 0
-        self._old_logs = list(self.folder.glob("events.out.tfevents.*"))
-        self._writer = SummaryWriter(str(self.folder))
-        self._bar = tqdm(
-            total=self.task.budget, desc=settings.method, unit="step", disable=not settings.progress
-        )
+        env, self._keeps_folder = _CALLER.get()
+        with ExitStack() as undo:
+            undo.callback(torch.set_num_threads, torch.get_num_threads())
+            undo.callback(seeding.set_global_state, seeding.global_state())
+            # More threads only slow networks this small, and would make results depend on the core count.
+            torch.set_num_threads(1)
+            torch.manual_seed(settings.seed)
+            seeding.seed_globals(settings.seed)
+            self._started = self._checkpointed = time.perf_counter()
+            self.task: T = (Environments if whole_actions else Task)(settings, env)  # type: ignore[assignment]
+            undo.callback(self.task.close)
+            self.folder.mkdir(parents=True, exist_ok=True)
+            self._logs = Logs(settings, self.folder, self._stored and self._stored["logs"])
+            undo.push(lambda error, *_: self._logs.close(failed=error is not None))
+            self._bar = tqdm(
+                total=self.task.budget,
+                initial=self._stored["task"]["steps"] if self._stored else 0,
+                desc=settings.method,
+                unit="step",
+                disable=not settings.progress,
+            )
+            undo.callback(self._bar.close)
+            self._undo = undo.pop_all()
 
-    def __enter__(self) -> Run:
+    def __enter__(self) -> Run[T]:
+        # PyTorch has no getter for this mode.
+        was_flushing = (torch.tensor(1e-30, dtype=torch.float32) * 1e-10).item() == 0
+        self._undo.callback(torch.set_flush_denormal, was_flushing)
         # Adam's averages for silent inputs decay into denormal numbers, which are very slow.
         torch.set_flush_denormal(True)
         # Once glibc has seen a large block freed, it stops handing memory back between updates.
         np.empty(_LARGE_BLOCK, np.uint8)
         return self
 
-    def __exit__(self, *exception: object) -> None:
-        torch.set_flush_denormal(False)
-        self._bar.close()
-        self._writer.close()
-        self.task.env.close()
+    def __exit__(self, *exception: Any) -> None:
+        self._undo.__exit__(*exception or (None, None, None))
 
     def log(self, **scalars: Tensor | float) -> None:
-        """Cheap to call at every step: it records only when a point of the learning curve is due."""
+        """Record metrics if a point of the learning curve is due. It is cheap to call at every step.
+
+        Args:
+            **scalars: Numbers, or tensors whose mean is taken. A name without a slash goes under `learner/`.
+        """
         task = self.task
+        self._bar.update((task.steps if task.running else task.budget) - self._bar.n)
         due = task.steps * CURVE_POINTS // task.budget if task.running else CURVE_POINTS
         if due <= self._points:
             return
         self._points = due
         values = {
-            f"learner/{name}": torch.as_tensor(value).float().mean().item() for name, value in scalars.items()
+            name if "/" in name else f"learner/{name}": torch.as_tensor(value).float().mean().item()
+            for name, value in scalars.items()
         }
         if task.finished:
             returns, lengths, solved = np.mean(task.finished, 0).round(4).tolist()
@@ -85,37 +159,126 @@ class Run:
             for name, value in {"step": task.steps, **point}.items():
                 self.curve[name].append(value)
             values |= {f"episodes/{name}": value for name, value in point.items() if value is not None}
+            values |= {tag: point[name] for name, tag in _CHARTS.items()}
             self._bar.set_postfix_str(f"return {returns:.1f}", refresh=False)
-        for name, value in {**values, "episodes/violations": task.violations}.items():
-            self._writer.add_scalar(name, value, task.steps)
-        self._bar.update((task.steps if task.running else task.budget) - self._bar.n)
+        counts = {"episodes/violations": task.violations, "charts/SPS": task.steps / self._seconds}
+        self._logs.write({**counts, **values}, task.steps)
+
+    def resume(self, **parts: Any) -> bool:
+        """Name what checkpoints hold, and continue from the folder's checkpoint if it has one.
+
+        The step count, the learning curve and the random state are restored too. Episodes start anew.
+
+        Args:
+            **parts: Objects with `state_dict` and `load_state_dict`, such as the agent and its optimizer.
+
+        Returns:
+            Whether there was a checkpoint.
+        """
+        self._parts, stored, self._stored = parts, self._stored, None
+        if stored is None:
+            return False
+        try:
+            if stored["shapes"] != self._shapes():
+                raise ValueError("the environment's spaces have changed")
+            for name, part in parts.items():
+                part.load_state_dict(stored["parts"][name])
+        except (KeyError, ValueError, RuntimeError) as error:
+            raise ValueError(
+                f"{self.folder / run_folder.CHECKPOINT} does not fit this run: {error}."
+                " To start afresh, choose another --out, or delete that file"
+            ) from error
+        seeding.set_global_state(stored["random"])
+        self.task.load_state_dict(stored["task"])
+        self.curve, self._points = stored["curve"], stored["points"]
+        self._started -= stored["seconds"]
+        self._say(f"resuming {self.folder} at step {self.task.steps:,}")
+        return True
+
+    def checkpoint(self, every_seconds: float) -> None:
+        """Write what `resume` was given to the run folder, if that is due. Call it after each update.
+
+        Args:
+            every_seconds: The least time between two checkpoints.
+        """
+        if not self._parts:
+            raise RuntimeError("call run.resume(agent=agent, ...) first, to name what a checkpoint holds")
+        if not self._keeps_folder or time.perf_counter() - self._checkpointed < every_seconds:
+            return
+        for part in self._parts.values():
+            if isinstance(part, nn.Module):
+                self._check_weights(part)
+        if not self.settings.out and not (self.folder / run_folder.CHECKPOINT).exists():
+            self._say(f"if this run is stopped, resume it by adding --out {self.folder}")
+        state = {
+            "shapes": self._shapes(),
+            "parts": {name: part.state_dict() for name, part in self._parts.items()},
+            "task": self.task.state_dict(),
+            "logs": self._logs.state_dict(),
+            "random": seeding.global_state(),
+            "curve": self.curve,
+            "points": self._points,
+            "seconds": self._seconds,
+        }
+        checkpoints.write(self.folder, self.settings, state)
+        self._checkpointed = time.perf_counter()
 
     def save(self, agent: nn.Module) -> None:
+        """Finish the run folder, and remove its checkpoint.
+
+        Args:
+            agent: The trained `Agent`. Weights that are not finite are refused.
+        """
+        self._check_weights(agent)
         self.log()
-        settings = self.settings
+        settings, task = self.settings, self.task
         record = {
             "format": run_folder.FORMAT,
             "method": settings.method,
             "env_id": settings.env_id,
             "seed": settings.seed,
             "total_timesteps": settings.total_timesteps,
-            "steps": self.task.steps,
-            "violations": self.task.violations,
-            "wall_time": round(time.perf_counter() - self._started, 2),
+            "steps": task.steps,
+            "violations": task.violations,
+            "wall_time": round(self._seconds, 2),
             "versions": run_folder.versions(),
             "settings": {**settings.to_json(), "out": None},
             "flags": settings.flags(),
-            "encoder": dataclasses.asdict(self.task.encoder),
-            "components": self.task.components,
+            "spaces": dataclasses.asdict(task.spaces),
             "curve": self.curve,
         }
-        weights = io.BytesIO()
-        torch.save({name: tensor.cpu() for name, tensor in agent.state_dict().items()}, weights)
-        for stale in (self.folder / run_folder.RECORD, *self._old_logs):
-            stale.unlink(missing_ok=True)
-        files.write_atomically(self.folder / run_folder.WEIGHTS, weights.getvalue())
+        if isinstance(task, Task):
+            record |= {"encoder": dataclasses.asdict(task.encoder), "components": task.components}
+        weights = checkpoints.serialized({name: tensor.cpu() for name, tensor in agent.state_dict().items()})
+        (self.folder / run_folder.RECORD).unlink(missing_ok=True)
+        self._logs.remove_stale()
+        files.write_atomically(self.folder / run_folder.WEIGHTS, weights)
         files.write_atomically(self.folder / run_folder.SCRIPT, self._script)
         files.write_json(self.folder / run_folder.RECORD, record)
+        checkpoints.remove(self.folder)
         self._bar.close()
-        if settings.progress:
-            print(f"saved {self.folder}", file=sys.stderr)
+        self._say(f"saved {self.folder}")
+
+    @property
+    def _seconds(self) -> float:
+        return time.perf_counter() - self._started
+
+    def _shapes(self) -> tuple[Any, ...]:
+        spaces = self.task.spaces
+        return {key: each.shape for key, each in spaces.observation.items()}, spaces.low, spaces.high
+
+    def _say(self, message: str) -> None:
+        if self.settings.progress and self._keeps_folder:
+            tqdm.write(message, file=sys.stderr)
+
+    def _check_weights(self, agent: nn.Module) -> None:
+        # A buffer may hold infinities on purpose, as a mask or a bound.
+        faults = [(name, each, ~each.isfinite()) for name, each in agent.named_parameters()]
+        for name, tensor, wrong in faults + [
+            (name, each, each.isnan()) for name, each in agent.named_buffers()
+        ]:
+            if wrong.any():
+                raise ValueError(
+                    f"training diverged: the agent's {name} is not finite ({tensor[wrong][0].item()}) at step"
+                    f" {self.task.steps:,}, so it is not saved; lower the learning rate"
+                )

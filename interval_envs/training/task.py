@@ -1,94 +1,79 @@
-"""A vector environment as a learner wants it: encoded, within a budget, and with only real transitions."""
+"""A vector environment as a one-component learner wants it: encoded, with actions on [-1, 1]."""
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import torch
 from torch import Tensor
 
-from ..envs.infos import InfoReader, Outcome
-from ..envs.making import make_vector
 from ..wrappers.vector import SequentialActions
 from .encoding import Encoder
+from .environments import Environments
 from .settings import Settings
 from .view import View, as_tensor
 
-# Slots take consecutive seeds, so runs are spread apart to share none.
-_SEED_STRIDE = 2**16
-
 
 class Transitions(NamedTuple):
+    """A batch of transitions.
+
+    Attributes:
+        view: The encoded observations.
+        action: The actions, on [-1, 1].
+        reward: The rewards, scaled for learning.
+        continues: 0 only where the episode terminated. After a truncation `next_view` still has a value.
+        next_view: The encoded observations that followed.
+        live: False where a sub-environment only restarted, or waited for other agents: that is no transition.
+    """
+
     view: View
     action: Tensor
     reward: Tensor
-    # 0 only where the episode terminated. After a truncation the value of `next_view` still counts.
     continues: Tensor
     next_view: View
-    # False where a slot only restarted, or waited for other agents: that row is no transition.
     live: Tensor
 
 
-class Task:
-    def __init__(self, settings: Settings) -> None:
-        self.env: Any = make_vector(settings.env_id, settings.slots)
-        agents = self.env.num_envs // settings.slots
-        if agents > 1:
-            self.env.close()
-            self.env = make_vector(settings.env_id, max(settings.slots // agents, 1))
-        # With several components the learner chooses one a step, and these are the ranges of all.
-        self.components: list[list[float]] | None = None
-        actions = self.env.single_action_space
-        if actions.shape != (1,):
-            self.components = np.column_stack([actions.low, actions.high]).tolist()
-            self.env = SequentialActions(self.env)
-        self.slots: int = self.env.num_envs
-        self.budget, self.device = settings.total_timesteps, torch.device(settings.device)
-        if self.budget < self.slots:
-            raise ValueError(f"total_timesteps must be at least {self.slots}, one step of every environment")
-        self.encoder = Encoder.of(self.env, settings.point_width)
-        self.reward_scale = settings.reward_scale or self.env.metadata.get("reward_scale", 1.0)
-        self.steps = self.violations = 0
-        self._reader = InfoReader(self.env)
-        # The return, length and success of each episode since a reader last emptied this list.
-        self.finished: list[tuple[float, int, bool]] = []
-        self._returns, self._lengths = np.zeros(self.slots), np.zeros(self.slots, np.int64)
-        self._observation, _ = self.env.reset(seed=settings.seed * _SEED_STRIDE)
-        self.view = self.encoder.encode(self._observation, self.device)
+class Task(Environments):
+    """`Environments` in which a step chooses one component, and observations and rewards are scaled.
 
-    @property
-    def running(self) -> bool:
-        """Whether the budget allows another step."""
-        return self.steps + self.slots <= self.budget
+    Args:
+        settings: The run's settings.
+        env: A function that makes the environment, in place of `settings.env_id`.
 
-    @property
-    def has_goal(self) -> bool:
-        return self._reader.has_goal
+    Attributes:
+        slots: The number of sub-environments, as `num_envs`.
+        components: The range of each component if there are several, else None.
+        encoder: The current scaling of observations and actions.
+        reward_scale: The current factor on rewards.
+        view: The current observations, encoded.
+    """
 
-    def anneal(self, start: float, end: float, steps: int | None) -> float:
-        """A value that moves from `start` to `end` over `steps`, by default 30% of the budget."""
-        return start + (end - start) * min(self.steps / (steps or 0.3 * self.budget), 1.0)
+    def step(self, action: Tensor) -> Transitions:  # type: ignore[override]
+        """Take one action in every sub-environment, and update `view`.
 
-    def step(self, action: Tensor) -> Transitions:
-        """Take one action on [-1, 1] in every slot."""
+        Args:
+            action: One action on [-1, 1] for each sub-environment.
+
+        Returns:
+            The transitions.
+        """
         view = self.view
-        decoded = self.encoder.decode(action, self._observation)
-        self._observation, reward, terminated, truncated, info = self.env.step(decoded)
-        self.view = self.encoder.encode(self._observation, self.device)
-        outcome = self._reader.read(terminated, truncated, info)
-        self._count(outcome, reward)
+        reward, terminated, live = super().step(self.encoder.decode(action, self.observation))
+        self.view = self.encoder.encode(self.observation, self.device)
         scaled, continues = (reward * self.reward_scale).astype(np.float32), (~terminated).astype(np.float32)
-        rewards, goes_on, real = [as_tensor(each, self.device) for each in (scaled, continues, outcome.live)]
+        rewards, goes_on, real = [as_tensor(each, self.device) for each in (scaled, continues, live)]
         return Transitions(view, action, rewards, goes_on, self.view, real)
 
-    def _count(self, outcome: Outcome, reward: np.ndarray) -> None:
-        self.steps += int(np.count_nonzero(outcome.live))
-        self.violations += int(np.count_nonzero(outcome.violation))
-        self._returns += reward
-        self._lengths += outcome.live
-        ended = outcome.ended.nonzero()[0]
-        if len(ended):
-            columns = (self._returns, self._lengths, outcome.solved)
-            self.finished += zip(*(column[ended].tolist() for column in columns), strict=True)
-            self._returns[ended] = self._lengths[ended] = 0
+    def _prepare(self, settings: Settings) -> None:
+        self.slots = self.num_envs
+        self.components: list[list[float]] | None = None
+        if len(self.spaces.low) > 1:
+            self.components = np.column_stack([self.spaces.low, self.spaces.high]).tolist()
+            self.env = SequentialActions(self.env)
+        self.encoder = Encoder.of(self.env, settings.point_width)
+        self.reward_scale = settings.reward_scale or self.env.metadata.get("reward_scale", 1.0)
+
+    def _reset(self, seed: int) -> None:
+        super()._reset(seed)
+        self.view: View = self.encoder.encode(self.observation, self.device)

@@ -10,20 +10,27 @@ import numpy as np
 from gymnasium import spaces
 
 from ..spaces import box, observation_space
+from ..support.per_thread import PerThread
 from .likeness import Likeness
 from .sequential import Sequential
 from .transform import Batch, Inner, Transform
 
 
 class _Redone:
-    """A policy inside transforms of its own, made for the size of the batches that it is given."""
+    """A policy inside transforms of its own, made for each thread and for the shapes that it is given."""
 
     def __init__(self, policy: Callable[[Any], Any]) -> None:
         self.policy, self._seeds = policy, [0]
-        self._slots, self._wrapped = 0, policy
+        # The shapes of the latest batch, and the policy inside transforms for them.
+        self._built = PerThread()
 
     def begin_episodes(self, seeds: Sequence[int]) -> None:
-        self._seeds, self._slots = list(seeds), 0
+        """Restart the random streams of the wrappers and of the policy.
+
+        Args:
+            seeds: The episodes' seeds.
+        """
+        self._seeds, self._built.value = list(seeds), None
         if hasattr(self.policy, "begin_episodes"):
             self.policy.begin_episodes(seeds)
 
@@ -31,15 +38,15 @@ class _Redone:
         if np.ndim(observation["observation"]) == 1:
             actions = self({key: np.asarray(value)[None] for key, value in observation.items()})
             return np.reshape(actions, -1)
-        slots = len(observation["interval_mask"])
-        if slots != self._slots:
-            self._wrapped = self.policy
+        shapes = {key: np.shape(value) for key, value in observation.items()}
+        if self._built.value is None or self._built.value[0] != shapes:
+            wrapped, count = self.policy, len(observation["interval_mask"])
             for model in self._models(observation):
-                transform = type(model)(model.inner, slots, **model.arguments)
-                transform.seed([self._seeds[0] + slot for slot in range(slots)])
-                self._wrapped = partial(transform.around, self._wrapped)
-            self._slots = slots
-        return self._wrapped(observation)
+                transform = type(model)(model.inner, count, **model.arguments)
+                transform.seed([self._seeds[0] + index for index in range(count)])
+                wrapped = partial(transform.around, wrapped)
+            self._built.value = shapes, wrapped
+        return self._built.value[1](observation)
 
     def _models(self, observation: Batch) -> list[Transform]:
         """Outermost first."""
@@ -47,7 +54,12 @@ class _Redone:
 
 
 class WrappedPolicy(_Redone):
-    """A policy that was trained on the wrapped environment `like`, as one for the bare environment."""
+    """A policy that was trained on a wrapped environment, as one for the bare environment.
+
+    Args:
+        policy: A function from a batch of wrapped observations to a batch of wrapped actions.
+        like: The wrapped environment that it was trained on.
+    """
 
     def __init__(self, policy: Callable[[Any], Any], like: Any) -> None:
         super().__init__(policy)
@@ -55,8 +67,16 @@ class WrappedPolicy(_Redone):
         self._track: Inner | None = None
 
     def playing(self, env: Any) -> WrappedPolicy:
-        """Say which environment is played next, so that no wrapper of its own is applied twice."""
-        self._track, self._slots = Inner.of(env, env.single_observation_space, env.single_action_space), 0
+        """Adapt the policy to an environment, so that no wrapper of its own is applied twice.
+
+        Args:
+            env: The vector environment that is evaluated next.
+
+        Returns:
+            This policy.
+        """
+        self._track = Inner.of(env, env.single_observation_space, env.single_action_space)
+        self._built = PerThread()
         return self
 
     def _models(self, observation: Batch) -> list[Transform]:
@@ -64,7 +84,12 @@ class WrappedPolicy(_Redone):
 
 
 class InTurn(_Redone):
-    """A policy trained through `SequentialActions(env)`, as one for `env`, whose `action_space` is given."""
+    """A policy that was trained through `SequentialActions(env)`, as one for `env`.
+
+    Args:
+        policy: A function that chooses one component for each observation of a batch.
+        action_space: The action space of `env`.
+    """
 
     def __init__(self, policy: Callable[[Any], Any], action_space: spaces.Box) -> None:
         super().__init__(policy)

@@ -1,0 +1,129 @@
+"""Seeding environments that draw from global generators, or that accept only small seeds."""
+
+from __future__ import annotations
+
+import random
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+# What every seeding function accepts, a signed 32-bit integer of C included.
+SMALL_SEEDS = 2**31
+
+
+def small_seed(*numbers: int) -> int:
+    """Hash whole numbers to a seed that any library accepts.
+
+    Args:
+        *numbers: Numbers that are not negative, of any size.
+
+    Returns:
+        A seed below 2**31. Unlike a remainder, it keeps evaluation seeds apart from training seeds.
+    """
+    return int(np.random.SeedSequence(numbers).generate_state(1)[0]) % SMALL_SEEDS
+
+
+def reset(env: Any, seed: int | Sequence[int] | None, options: Any = None) -> tuple[Any, Any, Any]:
+    """Reset an environment, with smaller seeds if it fails on large ones.
+
+    Args:
+        env: A single or vector environment.
+        seed: The seed, or one for each sub-environment.
+        options: The options of `reset`.
+
+    Returns:
+        The observation, the info, and the seed or seeds that were used.
+    """
+    try:
+        return *env.reset(seed=seed, options=options), seed
+    except Exception:
+        # Each library has its own exception for this. One with another cause is raised again below.
+        if seed is None or np.max(seed) < SMALL_SEEDS:
+            raise
+    smaller = [small_seed(each) for each in seed] if isinstance(seed, Sequence) else small_seed(seed)
+    return *env.reset(seed=smaller, options=options), smaller
+
+
+class AnySeed(gym.Wrapper[Any, Any, Any, Any]):
+    """Applies `reset` of this module inside a subprocess, which an exception would end."""
+
+    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, Any]:
+        """Reset the environment.
+
+        Args:
+            seed: A seed of any size.
+            options: The options of `reset`.
+
+        Returns:
+            The observation and the info.
+        """
+        return reset(self.env, seed, options)[:2]
+
+
+def seed_globals(seed: int) -> None:
+    """Seed the global generators of Python, of NumPy and, if it is imported, of PyTorch on the CPU.
+
+    Args:
+        seed: A seed below 2**32.
+    """
+    random.seed(seed)
+    np.random.seed(seed)
+    if torch := sys.modules.get("torch"):
+        torch.default_generator.manual_seed(seed)
+
+
+def global_state() -> dict[str, Any]:
+    """Read the generators that `seed_globals` seeds.
+
+    Returns:
+        Their states, for `set_global_state`.
+    """
+    state: dict[str, Any] = {"python": random.getstate(), "numpy": np.random.get_state(legacy=False)}
+    if torch := sys.modules.get("torch"):
+        state["torch"] = torch.get_rng_state()
+    return state
+
+
+def set_global_state(state: dict[str, Any]) -> None:
+    """Put the global generators back.
+
+    Args:
+        state: What `global_state` returned.
+    """
+    random.setstate(state["python"])
+    np.random.set_state(state["numpy"])
+    if "torch" in state:
+        sys.modules["torch"].set_rng_state(state["torch"])
+
+
+class GlobalStream:
+    """A state of the global generators that is kept apart from the program's own.
+
+    Args:
+        seed: Where the stream starts; below 2**32.
+    """
+
+    def __init__(self, seed: int) -> None:
+        outer = global_state()
+        seed_globals(seed)
+        self._state = global_state()
+        set_global_state(outer)
+
+    @contextmanager
+    def active(self) -> Iterator[None]:
+        """Draw from this stream inside a `with` block.
+
+        Returns:
+            The context manager. The next block continues the stream.
+        """
+        outer = global_state()
+        set_global_state(self._state)
+        try:
+            yield
+        finally:
+            self._state = global_state()
+            set_global_state(outer)

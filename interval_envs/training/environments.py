@@ -1,0 +1,172 @@
+"""The vector environment of a run, in its own units: stepped within a budget, checked and counted."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import ExitStack
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+
+from ..envs import seeding
+from ..envs.infos import InfoReader, Outcome
+from ..envs.making import EnvSource, make_vector
+from ..support.finite import require_finite
+from .settings import Settings
+from .spaces import Spaces
+
+# Sub-environments take consecutive seeds, so runs are spread apart to share none.
+_SEED_STRIDE = 2**16
+
+
+class Step(NamedTuple):
+    """One step, with an entry for each sub-environment.
+
+    Attributes:
+        reward: The environment's own rewards, as float64.
+        terminated: True where the episode terminated. After a truncation the next state's value still counts.
+        live: False where a sub-environment only restarted, or waited for other agents: that is no transition.
+    """
+
+    reward: np.ndarray
+    terminated: np.ndarray
+    live: np.ndarray
+
+
+class Environments:
+    """A vector environment with next-step autoreset, in which each whole action is one transition.
+
+    Args:
+        settings: The run's settings.
+        env: A function that makes the environment, in place of `settings.env_id`.
+
+    Attributes:
+        num_envs: The number of sub-environments.
+        budget: The transitions that the run may take.
+        steps: The transitions taken so far.
+        violations: How many of them had a forbidden action.
+        device: The torch device of the run.
+        spaces: The spaces of one sub-environment.
+        observation: The current observations, a dict of NumPy batches.
+        finished: The return, length and success of each episode since a reader last emptied this list.
+    """
+
+    def __init__(self, settings: Settings, env: EnvSource | None = None) -> None:
+        source, mode = settings.env_id if env is None else env, settings.vectorization_mode
+        self.env: Any = make_vector(source, settings.slots, vectorization_mode=mode)
+        agents = self.env.num_envs // settings.slots
+        if agents > 1:
+            self.env.close()
+            self.env = make_vector(source, max(settings.slots // agents, 1), vectorization_mode=mode)
+        with ExitStack() as on_error:
+            on_error.callback(self.close)
+            self.num_envs: int = self.env.num_envs
+            self.budget, self.device = settings.total_timesteps, torch.device(settings.device)
+            if self.budget < self.num_envs:
+                raise ValueError(
+                    f"total_timesteps must be at least {self.num_envs}, one step of every environment"
+                )
+            self.spaces = Spaces.of(self.env)
+            self.steps = self.violations = 0
+            self.finished: list[tuple[float, int, bool]] = []
+            self._seed = settings.seed
+            self._prepare(settings)
+            self._reader = InfoReader(self.env)
+            self._reset(settings.seed * _SEED_STRIDE)
+            on_error.pop_all()
+
+    @property
+    def running(self) -> bool:
+        """Whether the budget allows another step."""
+        return self.steps + self.num_envs <= self.budget
+
+    @property
+    def has_goal(self) -> bool:
+        """Whether the environment has reported `is_success`."""
+        return self._reader.has_goal
+
+    def anneal(self, start: float, end: float, steps: int | None) -> float:
+        """Follow a linear schedule.
+
+        Args:
+            start: The value at the first step.
+            end: The value once `steps` have been taken.
+            steps: The schedule's length; None is 30% of the budget.
+
+        Returns:
+            The value now.
+        """
+        return start + (end - start) * min(self.steps / (steps or 0.3 * self.budget), 1.0)
+
+    def step(self, actions: np.ndarray) -> Step:
+        """Take one action in every sub-environment, and update `observation`.
+
+        Args:
+            actions: A float32 array of shape (num_envs, components), in the environment's units.
+
+        Returns:
+            The rewards, the terminations, and which rows are transitions.
+        """
+        require_finite(
+            actions, "the agent's action", self.steps, "training diverged: lower the learning rate"
+        )
+        self.observation, reward, terminated, truncated, info = self.env.step(actions)
+        reward = np.array(reward, np.float64)
+        outcome = self._reader.read(terminated, truncated, info)
+        self._count(outcome, reward)
+        require_finite(reward, "the environment's reward", self.steps)
+        self._check_observation()
+        return Step(reward, np.array(terminated, np.bool_), outcome.live)
+
+    def state_dict(self) -> dict[str, Any]:
+        """Read the progress, for a checkpoint.
+
+        Returns:
+            The counters. Episodes in progress are not included, since a simulator cannot be saved.
+        """
+        return {"steps": self.steps, "violations": self.violations, "finished": self.finished}
+
+    def load_state_dict(self, state: Mapping[str, Any]) -> None:
+        """Continue from a checkpoint, with new episodes on seeds that the run has not used.
+
+        Args:
+            state: What `state_dict` returned.
+        """
+        self.steps, self.violations, self.finished = state["steps"], state["violations"], state["finished"]
+        self._reset(seeding.small_seed(self._seed, self.steps))
+
+    def close(self) -> None:
+        """Close the environment and end its subprocesses."""
+        try:
+            self.env.close()
+        except (EOFError, ConnectionError):
+            # An interrupt or an error has already ended a worker, and that is the cause to report.
+            for process in self.env.unwrapped.processes:
+                process.terminate()
+                process.join()
+            self.env.unwrapped.closed = True
+
+    def _prepare(self, settings: Settings) -> None:
+        """A subclass may wrap `env` here, before its first reset."""
+
+    def _reset(self, seed: int) -> None:
+        self._returns, self._lengths = np.zeros(self.num_envs), np.zeros(self.num_envs, np.int64)
+        self.observation: dict[str, np.ndarray] = seeding.reset(self.env, seed)[0]
+        self._reader.restart()
+        self._check_observation()
+
+    def _check_observation(self) -> None:
+        for key in self.observation.keys() & self.spaces.observation.keys():
+            require_finite(self.observation[key], f"the environment's observation[{key!r}]", self.steps)
+
+    def _count(self, outcome: Outcome, reward: np.ndarray) -> None:
+        self.steps += int(np.count_nonzero(outcome.live))
+        self.violations += int(np.count_nonzero(outcome.violation))
+        self._returns += reward
+        self._lengths += outcome.live
+        ended = outcome.ended.nonzero()[0]
+        if len(ended):
+            columns = (self._returns, self._lengths, outcome.solved)
+            self.finished += zip(*(column[ended].tolist() for column in columns), strict=True)
+            self._returns[ended] = self._lengths[ended] = 0

@@ -1,0 +1,147 @@
+"""A trained agent as a function from observations to allowed actions."""
+
+from __future__ import annotations
+
+import os
+import threading
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import torch
+
+from ..intervals import batched
+from ..spaces import KEYS, action_space
+from ..support.per_thread import PerThread
+from ..wrappers import InTurn
+from .encoding import Encoder
+from .observations import read_observation
+from .spaces import ArraySpec, Spaces
+
+# Agents draw from PyTorch's global generator, so only one thread at a time may put its own state there.
+_GENERATOR = threading.RLock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_GENERATOR.acquire, after_in_parent=_GENERATOR.release)
+    os.register_at_fork(after_in_child=lambda: globals().update(_GENERATOR=threading.RLock()))
+
+
+@contextmanager
+def own_random_state() -> Iterator[None]:
+    """Use PyTorch's global generator inside a `with` block, and leave it as it was.
+
+    Returns:
+        The context manager.
+    """
+    with _GENERATOR:
+        outer = torch.get_rng_state()
+        try:
+            yield
+        finally:
+            torch.set_rng_state(outer)
+
+
+class TrainedPolicy:
+    """An agent's `act`, in the environment's units. Threads may share it.
+
+    Args:
+        agent: The trained `Agent`.
+        encoder: The scaling of an agent that was trained on a `Task`; None for one that takes whole actions.
+        components: The range of each component, if the agent chose several in turn.
+        spaces: The environment's spaces. They may be left out if there is an encoder.
+
+    Attributes:
+        agent: The agent, a `torch.nn.Module`.
+        encoder: Its scaling, or None.
+        spaces: The spaces that it was trained on.
+    """
+
+    def __init__(
+        self,
+        agent: Any,
+        encoder: Encoder | None,
+        components: Sequence[Sequence[float]] | None = None,
+        spaces: Spaces | None = None,
+    ) -> None:
+        self.agent, self.encoder = agent, encoder
+        self.spaces = spaces or _spaces_of(encoder, components)
+        self._guarded, self._stream = True, PerThread()
+        self._in_turn: InTurn | None = None
+        if components is not None:
+            self._in_turn = InTurn(self._choose, action_space(self.spaces.low, self.spaces.high))
+
+    def __call__(self, observation: Mapping[str, Any]) -> np.ndarray:
+        """Choose allowed actions. Where the agent's own choice is forbidden, the nearest allowed one is given.
+
+        Args:
+            observation: One observation or a batch, as arrays, tensors or nested lists.
+
+        Returns:
+            Finite float32 actions within the action range, of shape (components,) or (batch, components).
+        """
+        batch, single = read_observation(observation, self.spaces)
+        actions = np.zeros((len(batch["observation"]), len(self.spaces.low)), np.float32)
+        if len(actions):
+            actions[:] = (self._in_turn or self._choose)(batch).reshape(actions.shape)
+            actions = self._nearest_allowed(batch, actions) if self._guarded else actions
+        return actions[0] if single else actions
+
+    @property
+    def unguarded(self) -> TrainedPolicy:
+        """This policy with the agent's own choices, which `evaluate` scores. `ppo-penalty`'s may be forbidden."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _guarded=False)
+        return twin
+
+    def begin_episodes(self, seeds: Sequence[int]) -> None:
+        """Start the calling thread's stream of random numbers, for an agent that draws some when it acts.
+
+        Without this call the draws are seeded by the observations, so equal calls give equal actions.
+
+        Args:
+            seeds: The episodes' seeds.
+        """
+        self._stream.value = torch.Generator().manual_seed(int(seeds[0]) % 2**63).get_state()
+
+    def _choose(self, batch: Mapping[str, np.ndarray]) -> np.ndarray:
+        encoder = self.encoder
+        inputs = (
+            encoder.encode(batch) if encoder else {key: torch.tensor(each) for key, each in batch.items()}
+        )
+        with torch.no_grad(), own_random_state():
+            if self._stream.value is None:
+                torch.default_generator.manual_seed(
+                    zlib.crc32(b"".join(batch[key].tobytes() for key in KEYS))
+                )
+                chosen = self.agent.act(inputs)
+            else:
+                torch.set_rng_state(self._stream.value)
+                chosen = self.agent.act(inputs)
+                self._stream.value = torch.get_rng_state()
+        actions = encoder.decode(chosen, batch) if encoder else np.array(chosen.numpy(force=True))
+        if not np.isfinite(actions).all():
+            raise ValueError(
+                "the agent's action is not finite. Either its weights are not, or the observation is far larger"
+                f" than any in training (its largest value is {abs(batch['observation']).max(initial=0):g})"
+            )
+        return actions
+
+    def _nearest_allowed(self, batch: Mapping[str, np.ndarray], actions: np.ndarray) -> np.ndarray:
+        mask = batch["interval_mask"]
+        inside = np.clip(actions, np.float32(self.spaces.low), np.float32(self.spaces.high))
+        return batched.project(batch["intervals"], mask, inside.reshape(mask.shape[:-1])).reshape(
+            actions.shape
+        )
+
+
+def _spaces_of(encoder: Encoder | None, components: Sequence[Sequence[float]] | None) -> Spaces:
+    """The spaces of a run that stored only its encoder."""
+    if encoder is None:
+        raise ValueError("a policy needs an encoder or spaces")
+    low, high = np.array(components or [(encoder.low, encoder.high)], float).T.tolist()
+    # Choosing in turn adds two observed values for each component.
+    size = len(encoder.scaler.centres) - 2 * len(components or ())
+    rows = (len(low), encoder.max_intervals) if components else (encoder.max_intervals,)
+    specs = [ArraySpec((size,), "float32"), ArraySpec((*rows, 2), "float32"), ArraySpec(rows, "int8")]
+    return Spaces(low, high, encoder.scaler, dict(zip(KEYS, specs, strict=True)))

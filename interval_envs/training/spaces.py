@@ -1,0 +1,75 @@
+"""An environment's spaces, as a run folder stores them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from ..support import checks
+from ..support.scaling import StateScaler
+
+
+class ArraySpec(NamedTuple):
+    """One key of a single observation.
+
+    Attributes:
+        shape: Its shape, without a batch dimension.
+        dtype: The name of its NumPy dtype.
+    """
+
+    shape: tuple[int, ...]
+    dtype: str
+
+
+@dataclass(frozen=True)
+class Spaces:
+    """All that an agent needs to know of an environment in order to build its networks.
+
+    Args:
+        low: The lower end of each component's range.
+        high: The upper end of each component's range.
+        scaler: The scaling that the environment's hints or bounds suggest.
+        observation: The shape and dtype of each key of the observation that holds an array.
+    """
+
+    low: list[float]
+    high: list[float]
+    scaler: StateScaler
+    observation: dict[str, ArraySpec]
+
+    @classmethod
+    def of(cls, env: Any) -> Spaces:
+        """Describe an environment.
+
+        Args:
+            env: A vector environment with the interval API.
+
+        Returns:
+            The spaces of one sub-environment.
+        """
+        observations, actions = env.single_observation_space, env.single_action_space
+        arrays = {
+            key: ArraySpec(tuple(map(int, space.shape)), space.dtype.name)
+            for key, space in observations.items()
+            if space.shape is not None
+        }
+        scaler = StateScaler.of(observations["observation"], env.metadata)
+        return cls(actions.low.tolist(), actions.high.tolist(), scaler, arrays)
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> Spaces:
+        """Read stored spaces.
+
+        Args:
+            stored: What `dataclasses.asdict` gave, after a passage through JSON.
+
+        Returns:
+            The spaces.
+        """
+        arrays = {
+            key: ArraySpec(tuple(map(checks.as_whole, shape)), dtype)
+            for key, (shape, dtype) in stored["observation"].items()
+        }
+        low, high = ([float(end) for end in stored[key]] for key in ("low", "high"))
+        return cls(low, high, StateScaler.from_json(stored["scaler"]), arrays)
