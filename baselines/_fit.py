@@ -40,6 +40,7 @@ def fit(env: str | Callable[[], Any], method: str = "interval-ppo", **settings: 
     env_id, baseline = name_of(env), _baseline_of(method)
     if "env_id" in settings:
         raise ValueError("the environment is fit's first argument: leave out env_id")
+    settings = baseline.Args.resolve_aliases(settings)
     checks.known_arguments(settings, [each.name for each in dataclasses.fields(baseline.Args) if each.init])
     out = settings.get("out")
     with nullcontext(out) if out else tempfile.TemporaryDirectory() as folder, training_on(env, bool(out)):

@@ -16,13 +16,31 @@ EVERY_METHOD = "*"
 
 
 def preset_path(name: str, folder: Path = Path()) -> Path:
+    """Find a preset's file.
+
+    Args:
+        name: A shipped preset's name, or the path of a TOML file.
+        folder: What that path is relative to.
+
+    Returns:
+        The path of the file.
+    """
     if name not in SHIPPED and not (folder / name).is_file():
         raise ValueError(f"{checks.unknown('preset', name, SHIPPED)} (or the path of a TOML file)")
     return SHIPPED.get(name, folder / name)
 
 
 def read_preset(name: str, method: str, settings_type: type) -> dict[str, Any]:
-    """The preset's values for one method, as the types that `settings_type` declares."""
+    """Read a preset's values for one method.
+
+    Args:
+        name: A shipped preset's name, or the path of a TOML file.
+        method: The table to read, over the one for every method.
+        settings_type: The method's `Args`.
+
+    Returns:
+        The values by the fields' names, as the types that the fields declare.
+    """
     path = preset_path(name)
     tables = files.read_toml(path)
     files.check_format(path, tables.pop("format", FORMAT), FORMAT)
@@ -30,7 +48,9 @@ def read_preset(name: str, method: str, settings_type: type) -> dict[str, Any]:
     if not (isinstance(shared, dict) and isinstance(own, dict)):
         raise ValueError(f"{path}: no table [{method}]; it has {', '.join(tables) or 'none'}")
     hints = declared_types(settings_type)
+    resolved = getattr(settings_type, "resolve_aliases", dict)
     try:
+        shared, own = resolved(shared), resolved(own)
         checks.known_keys("setting", own, hints)
         return {
             key: converted(key, value, hints[key]) for key, value in {**shared, **own}.items() if key in hints

@@ -72,7 +72,7 @@ class TrainedPolicy:
             self._in_turn = InTurn(self._choose, action_space(self.spaces.low, self.spaces.high))
 
     def __call__(self, observation: Mapping[str, Any]) -> np.ndarray:
-        """Choose allowed actions. Where the agent's own choice is forbidden, the nearest allowed one is given.
+        """Choose allowed actions. A forbidden choice of the agent is replaced by the nearest allowed one.
 
         Args:
             observation: One observation or a batch, as arrays, tensors or nested lists.
@@ -89,7 +89,7 @@ class TrainedPolicy:
 
     @property
     def unguarded(self) -> TrainedPolicy:
-        """This policy with the agent's own choices, which `evaluate` scores. `ppo-penalty`'s may be forbidden."""
+        """This policy with the agent's own choices, which may be forbidden. `evaluate` scores these."""
         twin = object.__new__(type(self))
         vars(twin).update(vars(self), _guarded=False)
         return twin
@@ -122,8 +122,8 @@ class TrainedPolicy:
         actions = encoder.decode(chosen, batch) if encoder else np.array(chosen.numpy(force=True))
         if not np.isfinite(actions).all():
             raise ValueError(
-                "the agent's action is not finite. Either its weights are not, or the observation is far larger"
-                f" than any in training (its largest value is {abs(batch['observation']).max(initial=0):g})"
+                "the agent's action is not finite. Either its weights are not, or the observation is far"
+                f" larger than any in training (its largest value is {abs(batch['observation']).max(initial=0):g})"
             )
         return actions
 

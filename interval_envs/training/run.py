@@ -136,6 +136,11 @@ class Run(Generic[T]):
     def __exit__(self, *exception: Any) -> None:
         self._undo.__exit__(*exception or (None, None, None))
 
+    @property
+    def log_due(self) -> bool:
+        """Whether the next call of `log` will record, so that costly diagnostics can wait until then."""
+        return self._points_due > self._points
+
     def log(self, **scalars: Tensor | float) -> None:
         """Record metrics if a point of the learning curve is due. It is cheap to call at every step.
 
@@ -144,10 +149,9 @@ class Run(Generic[T]):
         """
         task = self.task
         self._bar.update((task.steps if task.running else task.budget) - self._bar.n)
-        due = task.steps * CURVE_POINTS // task.budget if task.running else CURVE_POINTS
-        if due <= self._points:
+        if not self.log_due:
             return
-        self._points = due
+        self._points = self._points_due
         values = {
             name if "/" in name else f"learner/{name}": torch.as_tensor(value).float().mean().item()
             for name, value in scalars.items()
@@ -258,6 +262,10 @@ class Run(Generic[T]):
         checkpoints.remove(self.folder)
         self._bar.close()
         self._say(f"saved {self.folder}")
+
+    @property
+    def _points_due(self) -> int:
+        return self.task.steps * CURVE_POINTS // self.task.budget if self.task.running else CURVE_POINTS
 
     @property
     def _seconds(self) -> float:
