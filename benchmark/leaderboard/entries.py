@@ -24,6 +24,15 @@ SUBMISSIONS = "submissions"
 
 @dataclass(frozen=True)
 class Entry:
+    """A submission or a reference policy on a leaderboard.
+
+    Args:
+        folder: Where it is stored.
+        submission: Its description.
+        reference: Whether it is a reference policy.
+        rerun: Its re-run mark, if it has one that still holds.
+    """
+
     folder: Path
     submission: Submission
     reference: bool
@@ -31,10 +40,12 @@ class Entry:
 
     @property
     def name(self) -> str:
+        """The method's name as the tables show it."""
         return label(self.submission.method)
 
     @property
     def training(self) -> str:
+        """The training's environment and budget, in words."""
         env_id, budget = self.submission.training.env_id, self.submission.training.total_timesteps
         short = next((name for name, each in TRACKS.items() if each == env_id), env_id)
         return f"{short}, {budget:,} steps" if env_id else f"{budget:,} steps" if budget else "none"
@@ -48,10 +59,12 @@ class Entry:
 
     @functools.cached_property
     def replayed(self) -> Replayed:
+        """What its actions give. The first use verifies the entry."""
         return replay_submission(self.folder, self.submission, 1 if self.reference else MIN_SEEDS)
 
     @property
     def performances(self) -> dict[str, Performance]:
+        """Its results in the form that a ranking takes, by track."""
         training = self.submission.training
         return {
             track: Performance(track, training.env_id, training.total_timesteps, self.reference, sample, self)
@@ -60,6 +73,14 @@ class Entry:
 
 
 def submission_folders(root: Path) -> list[Path]:
+    """List a leaderboard's submissions.
+
+    Args:
+        root: The leaderboard's folder.
+
+    Returns:
+        Their folders, sorted by name.
+    """
     if not (root / SUBMISSIONS).is_dir():
         raise ValueError(
             f"{root} is neither a submission nor a leaderboard: it has no {DESCRIPTION} and no {SUBMISSIONS}/"
@@ -68,7 +89,14 @@ def submission_folders(root: Path) -> list[Path]:
 
 
 def verified_entries(root: Path) -> list[Entry]:
-    """Every entry, replayed. The error names each one that fails."""
+    """Read and replay every entry. The error names each one that fails.
+
+    Args:
+        root: The leaderboard's folder.
+
+    Returns:
+        The reference policies, then the submissions.
+    """
     submitted = submission_folders(root)
     folders = [root / REFERENCES / name for name in REFERENCE_POLICIES]
     if any(map(missing_tracks, folders)):

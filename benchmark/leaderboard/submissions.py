@@ -29,17 +29,45 @@ Scores = dict[str, int | float | None]
 
 
 class Training(Model):
+    """How a submitted method was trained.
+
+    Args:
+        env_id: The environment, or None if it is not stated.
+        total_timesteps: The budget of each run.
+    """
+
     env_id: Name | None
     total_timesteps: Annotated[int, Field(ge=0)]
 
 
 class TrackClaim(Model):
+    """What a submission claims for one track.
+
+    Args:
+        env_id: The track's environment.
+        scores: By seed, as text because JSON keys are.
+    """
+
     env_id: Name
-    # By seed, as text because JSON keys are.
     scores: dict[str, Scores]
 
 
 class Submission(Model):
+    """The content of `submission.json`.
+
+    Args:
+        format: The version of the file's format.
+        method: The method's name.
+        authors: Who submitted it.
+        links: Addresses of a paper or of code.
+        training: Its environment and budget.
+        seeds: The runs' seeds.
+        versions: Package versions, by name.
+        command: The command that trains it.
+        curves: Learning curves, by seed.
+        tracks: The claimed scores, by track.
+    """
+
     format: int
     method: Name
     authors: Annotated[list[Name], Field(min_length=1, max_length=100)]
@@ -56,7 +84,13 @@ class Submission(Model):
 
 
 class Played(NamedTuple):
-    """One track's records. A row of `episodes` is the run's seed, the map's seed, the agent, the length."""
+    """One track's records.
+
+    Args:
+        episodes: A row for each episode: the run's seed, the map's seed, the agent and the length.
+        actions: All episodes' actions, end to end.
+        violations: Whether each action was a violation.
+    """
 
     episodes: np.ndarray
     actions: np.ndarray
@@ -64,6 +98,14 @@ class Played(NamedTuple):
 
     @classmethod
     def of(cls, runs: Mapping[int, Episodes]) -> Played:
+        """Pack evaluated episodes.
+
+        Args:
+            runs: The episodes, by the run's seed.
+
+        Returns:
+            Their records.
+        """
         rows = [
             (seed, each.seed, each.agent, each.steps) for seed, episodes in runs.items() for each in episodes
         ]
@@ -74,14 +116,25 @@ class Played(NamedTuple):
         return cls(np.array(rows, "<i8"), actions.astype("<f4"), violations)
 
     def split(self) -> tuple[list[np.ndarray], list[np.ndarray]]:
-        """Each episode's actions, and each one's violations."""
+        """Cut the records into episodes.
+
+        Returns:
+            Each episode's actions, and each one's violations.
+        """
         ends = self.episodes[:, 3].cumsum().tolist()
         parts = [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
         return [self.actions[part] for part in parts], [self.violations[part] for part in parts]
 
 
 def fingerprint(arrays: Iterable[np.ndarray]) -> bytes:
-    """Of the arrays' shapes and values."""
+    """Hash arrays by their shapes and values.
+
+    Args:
+        arrays: Their order matters.
+
+    Returns:
+        The SHA-256 digest.
+    """
     found = hashlib.sha256()
     for array in arrays:
         found.update(ascii(array.shape).encode() + array.tobytes())
@@ -89,6 +142,14 @@ def fingerprint(arrays: Iterable[np.ndarray]) -> bytes:
 
 
 def scores_of(episodes: Episodes) -> Scores:
+    """Summarise a run as a submission states it.
+
+    Args:
+        episodes: One run's episodes on one track.
+
+    Returns:
+        The metrics that apply, rounded to six decimals.
+    """
     summary = episodes.summary()
     return {key: round(summary[key], 6) for key in SCORES if summary[key] is not None}
 
@@ -103,6 +164,13 @@ def _packed(played: Mapping[str, Played]) -> bytes:
 
 
 def write_submission(folder: Path, submission: Submission, played: Mapping[str, Played]) -> None:
+    """Write a submission's two files.
+
+    Args:
+        folder: The submission's folder.
+        submission: Its description.
+        played: The records, by track.
+    """
     content = _packed(played)
     folder.mkdir(parents=True, exist_ok=True)
     # Without its description a folder is no submission, so that goes first and comes back last.
@@ -112,17 +180,39 @@ def write_submission(folder: Path, submission: Submission, played: Mapping[str, 
 
 
 def read_submission(folder: Path) -> Submission:
+    """Read a submission's description, without verifying its scores.
+
+    Args:
+        folder: The submission's folder.
+
+    Returns:
+        The description.
+    """
     path = folder / DESCRIPTION
     return validate(Submission, files.read_json(path), path, FORMAT)
 
 
 def digest(folder: Path) -> str:
-    """Changes with the method, the training or any action, but not with how a file was saved."""
+    """Identify a submission's content.
+
+    Args:
+        folder: The submission's folder.
+
+    Returns:
+        A hash that changes with the method, the training or any action, but not with how a file was saved.
+    """
     return next(digests(folder))
 
 
 def digests(folder: Path) -> Iterator[str]:
-    """The digest; then those that a mark of 0.1.0 may hold, which were of the compressed file."""
+    """List the hashes by which a mark may name a submission.
+
+    Args:
+        folder: The submission's folder.
+
+    Returns:
+        The digest; then those that a mark of 0.1.0 may hold, which were of the compressed file.
+    """
     submission = read_submission(folder)
     played = read_actions(folder, list(submission.tracks))
     claim = ascii((submission.method, submission.training.model_dump(), submission.seeds)).encode()
@@ -136,6 +226,15 @@ def digests(folder: Path) -> Iterator[str]:
 
 
 def read_actions(folder: Path, tracks: Sequence[str]) -> dict[str, Played]:
+    """Read a submission's records, within the size limits and without loading any pickle.
+
+    Args:
+        folder: The submission's folder.
+        tracks: The names of exactly the tracks that the file must hold.
+
+    Returns:
+        The records, by track.
+    """
     path = folder / ACTIONS
     content = files.read_bytes(path, MAX_ACTION_BYTES)
     try:

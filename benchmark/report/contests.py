@@ -20,17 +20,34 @@ ALL_TASKS = "all tasks"
 
 
 class Contest(NamedTuple):
-    # The name of a list of tracks, or ALL_TASKS; None for one task.
+    """The methods that one table compares.
+
+    Args:
+        over: The name of a list of tracks, or `ALL_TASKS`; None for one task.
+        tracks: The tracks' names.
+        contenders: The performances of each method that has every track.
+        missing: The tracks that each other method lacks.
+        trained_on: For one task, the training environment.
+        metric: For one task, the metric that scores it.
+    """
+
     over: str | None
     tracks: list[str]
     contenders: dict[str, list[Performance]]
-    # The tracks that each other method lacks.
     missing: dict[str, list[str]]
     trained_on: str | None = None
     metric: str | None = None
 
 
 def by_task(runs: pd.DataFrame) -> dict[tuple[str, str], Contest]:
+    """Group runs into a contest for each task.
+
+    Args:
+        runs: The runs, as `metrics.frame` gives them.
+
+    Returns:
+        The contests, by training environment and track.
+    """
     contests = {}
     for (trained_on, track), task in runs.reindex(columns=runs.columns.union(DETAILS)).groupby(TASK):
         metric = metric_of(track, {name: True for name in METRICS if task[name].notna().all()})
@@ -40,7 +57,14 @@ def by_task(runs: pd.DataFrame) -> dict[tuple[str, str], Contest]:
 
 
 def across(tasks: list[Contest]) -> Iterator[Contest]:
-    """The frozen lists that some method has played whole; and without the core, the mean over all tasks."""
+    """Combine tasks into contests over several tracks.
+
+    Args:
+        tasks: The contests of single tasks.
+
+    Returns:
+        The frozen lists that some method has in full; and without the core list, the mean over all tasks.
+    """
     methods = sorted({method for task in tasks for method in task.contenders})
     played = {name: [each for task in tasks for each in task.contenders.get(name, ())] for name in methods}
     core, unseen = (

@@ -14,6 +14,15 @@ POINTS = 50
 
 
 class Band(NamedTuple):
+    """A mean learning curve with its confidence interval.
+
+    Args:
+        x: The training steps.
+        mean: The mean return at each.
+        low: The confidence interval's lower ends.
+        high: Its upper ends.
+    """
+
     x: np.ndarray
     mean: np.ndarray
     low: np.ndarray
@@ -21,7 +30,14 @@ class Band(NamedTuple):
 
 
 def learning_band(curves: Sequence[Curve]) -> Band | None:
-    """The mean training return and its 95% confidence interval, on the steps that every run covers."""
+    """Average learning curves over the steps that every run covers.
+
+    Args:
+        curves: One for each run.
+
+    Returns:
+        The mean training return and its 95% confidence interval, or None if no curve has a point.
+    """
     curves = [curve for curve in curves if curve.step]
     if not curves:
         return None

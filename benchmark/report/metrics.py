@@ -13,6 +13,13 @@ from .statistics import steps_to_solve
 
 
 class Metric(NamedTuple):
+    """How a metric is shown.
+
+    Args:
+        title: Its column's title.
+        style: A format specification.
+    """
+
     title: str
     style: str
 
@@ -42,14 +49,28 @@ DETAILS = ["total_timesteps", "by_map", "behaviour"]
 
 
 def score(summary: Mapping[str, Any]) -> float | None:
-    """What the interquartile mean and the probability of improvement take. A user's track may lack it."""
+    """Pick what the interquartile mean and the probability of improvement take.
+
+    Args:
+        summary: One run's metrics on one track.
+
+    Returns:
+        The success rate, or else the normalised score. A user's track may have neither, which gives None.
+    """
     return next(
         (summary[key] for key in ("success_rate", "normalised_score") if summary.get(key) is not None), None
     )
 
 
 def frame(results: Sequence[Result]) -> pd.DataFrame:
-    """A row for each run on each track, with NaN where a metric does not apply."""
+    """Tabulate finished runs.
+
+    Args:
+        results: The runs.
+
+    Returns:
+        A row for each run on each track, with NaN where a metric does not apply.
+    """
     rows, behaviours = [], dict[Any, int]()
     for result in results:
         curve = result.curve
@@ -79,7 +100,14 @@ def frame(results: Sequence[Result]) -> pd.DataFrame:
 
 
 def score_arrays(runs: pd.DataFrame) -> dict[str, np.ndarray]:
-    """(runs, tasks) scores of each method that has run all its seeds on every task."""
+    """Collect the scores of each method that has run all its seeds on every task.
+
+    Args:
+        runs: The runs, as `metrics.frame` gives them.
+
+    Returns:
+        Arrays of shape (runs, tasks), by method.
+    """
     scored = runs.dropna(subset="score")
     if scored.empty:
         return {}

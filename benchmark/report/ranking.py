@@ -13,11 +13,16 @@ RANK_RULE = "A method's rank is 1 plus the number of methods that are significan
 
 
 class TrackList(NamedTuple):
-    """Frozen, so that a new track changes no standing. Other tracks need another name."""
+    """Tracks that are ranked together. A list is frozen, so that a new track changes no standing.
+
+    Args:
+        name: Other tracks need another name.
+        tracks: The tracks' names.
+        trained_on: If given, only runs that were trained on this track's environment count.
+    """
 
     name: str
     tracks: tuple[str, ...]
-    # Only runs that were trained on this track's environment count.
     trained_on: str | None = None
 
 
@@ -28,10 +33,19 @@ UNSEEN = TrackList("unseen-1", ("simple", "complex", "moving"), trained_on="empt
 
 
 class Performance(NamedTuple):
-    """What one training of one method did on one track."""
+    """What one training of one method did on one track.
+
+    Args:
+        track: The track's name.
+        trained_on: The training environment's id.
+        budget: The training steps of each run.
+        reference: Whether it is a reference policy.
+        sample: Its scores.
+        source: Whatever the caller wants to find again, such as an entry.
+    """
 
     track: str
-    trained_on: str | None  # an environment's id
+    trained_on: str | None
     budget: int
     reference: bool
     sample: Sample
@@ -39,19 +53,33 @@ class Performance(NamedTuple):
 
 
 class Place(NamedTuple):
-    number: int  # of the contender, as given
+    """How one contender compares with the others.
+
+    Args:
+        number: Its position among the contenders, as given.
+        score: Its mean score.
+        against_best: Its score less that of the ranked contender with the highest mean.
+        beaten_by: How many ranked contenders are significantly better.
+        rank: 1 plus that number. A reference policy has none, nor has a method with only one run.
+    """
+
+    number: int
     score: Estimate
-    # Its score less that of the ranked contender with the highest mean.
     against_best: Estimate | None
-    # How many ranked contenders are significantly better.
     beaten_by: int | None
-    # A reference policy has none, nor has a method of which one run is all that is known.
     rank: int | None
 
 
 def counted(listed: TrackList, performances: Iterable[Performance]) -> dict[str, Performance]:
-    """One method's performance on each listed track that it has: that of the largest budget, and among
-    equal ones that which was trained on the track itself."""
+    """Choose which of a method's trainings counts on each track.
+
+    Args:
+        listed: The list of tracks.
+        performances: All of one method's.
+
+    Returns:
+        By listed track, that of the largest budget, and among equal ones that trained on the track itself.
+    """
     eligible = [
         each
         for each in performances
@@ -63,11 +91,26 @@ def counted(listed: TrackList, performances: Iterable[Performance]) -> dict[str,
 
 
 def measured(performances: Iterable[Performance]) -> Measurement:
+    """Average performances over their tracks.
+
+    Args:
+        performances: One for each track.
+
+    Returns:
+        The mean, with the parts of its variance.
+    """
     return measure([each.sample for each in performances])
 
 
 def places(contenders: Sequence[Sequence[Performance]]) -> list[Place]:
-    """Best first, by the mean over each contender's performances. Equal ones keep their order."""
+    """Rank contenders by their mean score.
+
+    Args:
+        contenders: Each one's performances, on the same tracks.
+
+    Returns:
+        Their places, with the highest mean first. Equal ones keep their order.
+    """
     means = [measured(each) for each in contenders]
     order = sorted(range(len(means)), key=lambda index: -means[index].mean)
     rivals = [index for index in order if means[index].known and not contenders[index][0].reference]
