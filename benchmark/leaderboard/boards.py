@@ -43,8 +43,8 @@ KEY = {
     " it reads state that a policy cannot observe.",
 }
 OVERALL = (
-    f"The mean score over the tracks below, the list {CORE.name}. A method that is missing one has no rank."
-    " IQM is the interquartile mean of the runs' success rates and normalised scores. It leaves out a"
+    f"The mean score over the table's tracks (the list {CORE.name}). A method that is missing one has no"
+    " rank. IQM is the interquartile mean of the runs' success rates and normalised scores. It leaves out a"
     " method's best and worst results, and does not affect the rank."
 )
 _AGAINST_BEST = "Against the best"
@@ -70,7 +70,7 @@ RANKINGS = {
     "unseen": Ranking(
         "Unseen restrictions",
         f"Trained on {UNSEEN.trained_on}, which has no obstacles, and evaluated among obstacles."
-        f" The mean score over the tracks below, the list {UNSEEN.name}.",
+        f" The mean score over the table's tracks (the list {UNSEEN.name}).",
         UNSEEN,
     ),
 }

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
 
 from interval_envs.envs.registration import VARIANTS
 from interval_envs.formats import presets
@@ -31,7 +32,7 @@ def caveats(shown: Mapping[str, Sequence[Entry]]) -> list[str]:
         notes += _preset_note(
             preset, {key: each for key, each in learners.items() if VARIANTS[key].preset == preset}
         )
-    return notes + versions_note(entry for entries in learners.values() for entry in entries)
+    return notes + versions_note(chain(*learners.values()), "in this table")
 
 
 def version_of(entry: Entry) -> str:
@@ -46,11 +47,12 @@ def version_of(entry: Entry) -> str:
     return entry.submission.versions.get("interval-envs", "unknown")
 
 
-def versions_note(entries: Iterable[Entry]) -> list[str]:
+def versions_note(entries: Iterable[Entry], place: str = "on this leaderboard") -> list[str]:
     """Count the submissions by the release with which they were trained.
 
     Args:
         entries: Reference policies are left out, and an entry that is repeated counts once.
+        place: Where the note says that they are.
 
     Returns:
         One note, or none if there is no submission.
@@ -60,10 +62,10 @@ def versions_note(entries: Iterable[Entry]) -> list[str]:
         return []
     (oldest, count), *others = sorted(counts.items())
     if not others:
-        return [f"Every submission here was trained with interval-envs {oldest}."]
+        return [f"Every submission {place} was trained with interval-envs {oldest}."]
     first = f"{count} {'was' if count == 1 else 'were'} trained with interval-envs {oldest}"
     parts = [first, *(f"{count} with {version}" for version, count in others)]
-    return [f"Of the {counts.total()} submissions here, {_listed(parts)}."]
+    return [f"Of the {counts.total()} submissions {place}, {_listed(parts)}."]
 
 
 def _airspace_note(learners: Sequence[Entry]) -> list[str]:

@@ -87,6 +87,7 @@ function layOut(track, ranking) {
   for (const button of byId("tracks").children) {
     button.setAttribute("aria-pressed", button.textContent === (track ?? ranking).name);
   }
+  byId("tracks").querySelector("[aria-pressed=true]").scrollIntoView({ block: "nearest", inline: "center" });
   for (const part of document.querySelectorAll(".per-track")) part.hidden = !track;
   for (const part of document.querySelectorAll(".per-ranking")) part.hidden = !ranking;
   byId("frame").className = track ? "scroll" : "ranking";

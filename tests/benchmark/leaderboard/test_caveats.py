@@ -47,7 +47,7 @@ def test_the_methods_with_tuned_presets_are_named():
 def test_versions_are_counted_from_the_submissions_and_stay_text():
     entries = [entry("pam_trap"), entry("cs-td3_trap"), entry("ppo-candidates_trap")]
     assert caveats({"trap": entries, "dense": entries[:1]}) == [
-        "Of the 3 submissions here, 2 were trained with interval-envs 0.1.0 and 1 with 0.2.0."
+        "Of the 3 submissions in this table, 2 were trained with interval-envs 0.1.0 and 1 with 0.2.0."
     ]
     text = readme([entry("pam_trap", versions={"interval-envs": "<b>"}), entry("cs-td3_trap", versions={})])
     assert "1 was trained with interval-envs &lt;b&gt; and 1 with unknown" in text
