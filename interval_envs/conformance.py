@@ -9,9 +9,10 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from .constraints import FeasibleSet
 from .envs.nesting import foreign_layers, units_fault
 from .intervals import IntervalSet, allowed
-from .spaces import KEYS, components, space_fault
+from .spaces import CONSTRAINT_KEYS, KEYS, components, has_constraints, space_fault
 
 _ACTION_FORMS: dict[str, Any] = {
     "a float32 array": lambda values: np.array(values, np.float32),
@@ -27,9 +28,13 @@ class IntervalAPIError(AssertionError):
 
 
 def check_interval_env(env: gym.Env[Any, Any], steps: int = 200, seed: int = 0, noisy: bool = False) -> None:
-    """Play `env` and raise `IntervalAPIError` at the first broken rule.
+    """Run `env` and raise `IntervalAPIError` at the first broken rule.
 
-    With `noisy`, the intervals shown need not be the ones that govern.
+    Args:
+        env: One Gymnasium environment with the interval API.
+        steps: How many steps each of the passes takes.
+        seed: The seed of the episodes and of the actions.
+        noisy: Whether the intervals shown may differ from the ones that govern.
     """
     _require(
         isinstance(env, gym.Env), "check_interval_env takes one Gymnasium environment, not a vector of them"
@@ -58,21 +63,43 @@ def _play(env: Any, steps: int, seed: int, noisy: bool, form: str, interrupt: bo
         _check_observation(env, observation, ranges)
         kept, shown = copy.deepcopy(observation), allowed(observation)
         shown = shown if isinstance(shown, tuple) else (shown,)
-        action = [_next_value(*sets, rng, 0.1 / len(ranges)) for sets in zip(shown, ranges, strict=True)]
+        if has_constraints(observation):
+            action, shown = _next_under_constraints(observation, ranges, rng)
+        else:
+            action = [_next_value(*sets, rng, 0.1 / len(ranges)) for sets in zip(shown, ranges, strict=True)]
         if interrupt and step % 10 == 0:
             _check_refusals(env)
         try:
             after, reward, terminated, truncated, info = env.step(_ACTION_FORMS[form](action))
         except (TypeError, IndexError, AttributeError) as error:
             raise IntervalAPIError(f"an action may be {form}, but step raised {error!r}") from error
-        unchanged = all(np.array_equal(kept[key], observation[key]) for key in KEYS)
+        unchanged = all(np.array_equal(kept[key], observation[key]) for key in _keys(kept))
         _require(
             unchanged, "successive observations must not share arrays, but a step changed the one before"
         )
         _check_info(info, shown, action, noisy)
         _check_observation(env, after, ranges)
-        yield [after[key].tolist() for key in KEYS], float(reward), bool(terminated), bool(truncated)
+        yield [after[key].tolist() for key in _keys(after)], float(reward), bool(terminated), bool(truncated)
         observation = env.reset()[0] if terminated or truncated else after
+
+
+def _keys(observation: Any) -> tuple[str, ...]:
+    return KEYS + CONSTRAINT_KEYS if has_constraints(observation) else KEYS
+
+
+def _next_under_constraints(
+    observation: Any, ranges: list[IntervalSet], rng: np.random.Generator
+) -> tuple[list[float], tuple[IntervalSet, ...]]:
+    """An action chosen in turn, and sets that hold all its components exactly if it is feasible."""
+    feasible = FeasibleSet({key: observation[key][None] for key in _keys(observation)})
+    action: list[float] = []
+    for whole in ranges:
+        intervals, mask = feasible.next_intervals([action])
+        action.append(_next_value(IntervalSet(intervals[mask].tolist()), whole, rng, 0.1 / len(ranges)))
+    if feasible.is_empty().item():
+        return action, (IntervalSet(),) * len(ranges)
+    nearest = action if feasible.contains([action]).item() else feasible.nearest([action])[0].tolist()
+    return action, tuple(IntervalSet([(value, value)]) for value in nearest)
 
 
 def _next_value(shown: IntervalSet, whole: IntervalSet, rng: np.random.Generator, defiance: float) -> float:
@@ -90,7 +117,8 @@ def _check_observation(env: Any, observation: Any, ranges: list[IntervalSet]) ->
         isinstance(observation, dict) and set(KEYS) <= set(observation),
         f"an observation needs the keys {KEYS}",
     )
-    for key in KEYS:
+    for key in _keys(env.observation_space):
+        _require(key in observation, f"an observation needs the key {key!r}, which its space has")
         value, space = observation[key], env.observation_space[key]
         fits = isinstance(value, np.ndarray) and value.shape == space.shape and value.dtype == space.dtype
         _require(fits, f"{key!r} must be an array of shape {space.shape} and dtype {space.dtype}")

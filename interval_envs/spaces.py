@@ -5,15 +5,19 @@ With D >= 2 components, sets and actions have an axis of length D. With one they
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
-from .support import checks
+from .support import checks, moved
 from .support.limits import MAX_COMPONENTS
 
 KEYS = ("observation", "intervals", "interval_mask")
+# Under constraints, row r of these says `low <= sum(term(weights[r] * action)) <= high`.
+CONSTRAINT_KEYS = ("constraint_weights", "constraint_bounds", "constraint_terms")
+__getattr__ = moved.forward(__name__)
 
 
 def box(low: Any, high: Any) -> spaces.Box:
@@ -21,18 +25,45 @@ def box(low: Any, high: Any) -> spaces.Box:
 
 
 def action_space(low: Any, high: Any) -> spaces.Box:
-    """From the ends of the range: two numbers, or two lists with an entry for each component."""
+    """The action space of an environment with the interval API.
+
+    Args:
+        low: The least action, or a list with an entry for each component.
+        high: The greatest, likewise.
+
+    Returns:
+        A float32 `Box` of shape (D,).
+    """
     return box(*np.broadcast_arrays(np.atleast_1d(low), np.atleast_1d(high)))
 
 
-def observation_space(state: spaces.Box, actions: spaces.Box, max_intervals: int) -> spaces.Dict:
-    """The observation space for a task's state, its actions, and a bound on the number of intervals."""
+def observation_space(
+    state: spaces.Box, actions: spaces.Box, max_intervals: int, constraint_rows: int = 0
+) -> spaces.Dict:
+    """The observation space of an environment with the interval API.
+
+    Args:
+        state: The space of the task's own observation, a float32 `Box` of shape (n,).
+        actions: The action space.
+        max_intervals: The most intervals that one component's set can have.
+        constraint_rows: How many rows its constraints have, if they couple the components.
+
+    Returns:
+        A `Dict` with the keys `observation`, `intervals` and `interval_mask`, and any of the constraints.
+    """
     low, high = (np.asarray(end)[..., None, None] for end in bounds(actions))
     # Padding is zero, which may lie outside the action range.
     padding = np.zeros((max_intervals, 2))
     intervals = box(np.minimum(low, padding), np.maximum(high, padding))
     mask = spaces.MultiBinary(max_intervals if components(actions) == 1 else intervals.shape[:-1])
-    return spaces.Dict({"observation": state, "intervals": intervals, "interval_mask": mask})
+    parts: dict[str, Any] = {"observation": state, "intervals": intervals, "interval_mask": mask}
+    if constraint_rows:
+        parts["constraint_weights"] = spaces.Box(
+            -np.inf, np.inf, (constraint_rows, *actions.shape), np.float64
+        )
+        parts["constraint_bounds"] = spaces.Box(-np.inf, np.inf, (constraint_rows, 2), np.float64)
+        parts["constraint_terms"] = spaces.Box(0, 3, (constraint_rows,), np.int8)
+    return spaces.Dict(parts)
 
 
 def components(actions: spaces.Box) -> int:
@@ -62,7 +93,7 @@ def read_actions(value: Any, count: int | None, components: int) -> np.ndarray:
     rows = array.astype(np.float64).reshape(-1, components)
     if not np.isfinite(rows).all():
         slot, component = np.argwhere(~np.isfinite(rows))[0]
-        where = "" if count is None else f" of slot {slot}"
+        where = "" if count is None else f" of sub-environment {slot}"
         raise ValueError(
             f"an action must be finite, got {rows[slot, component]} in component {component}{where}"
         )
@@ -75,6 +106,11 @@ def is_bounded_scalar(actions: Any) -> bool:
 
 def has_sets(observations: Any) -> bool:
     return isinstance(observations, spaces.Dict) and set(KEYS) <= set(observations.keys())
+
+
+def has_constraints(observations: Any) -> bool:
+    """Whether an observation, or a space of them, has constraints that couple the components."""
+    return isinstance(observations, Mapping) and CONSTRAINT_KEYS[0] in observations.keys()  # noqa: SIM118
 
 
 def action_fault(actions: Any) -> str | None:
@@ -114,4 +150,10 @@ def space_fault(observations: Any, actions: Any) -> str | None:
     if not isinstance(mask, spaces.MultiBinary) or mask.shape != intervals.shape[:-1]:
         rows = intervals.shape[:-1] if sets else intervals.shape[0]
         return f"'interval_mask' must be MultiBinary({rows}), got {mask}"
+    if any(key in observations.spaces for key in CONSTRAINT_KEYS):
+        found = [getattr(observations.spaces.get(key), "shape", None) for key in CONSTRAINT_KEYS]
+        count = (found[2] or (0,))[0]
+        if not sets or found != [(count, *sets), (count, 2), (count,)]:
+            shapes = "(R, D), (R, 2) and (R,), with D >= 2"
+            return f"{', '.join(CONSTRAINT_KEYS)} must have the shapes {shapes}, got {found}"
     return None

@@ -2,28 +2,44 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from ..support import checks
-from .interval_set import IntervalSet
 
 FLOAT32_STEP = 2.0**-23
 Pairs = list[tuple[float, float]]
 
 
 def within(answer: Any, low: float, high: float) -> Pairs:
-    """Merged and cut to the range. What only a float32 bound puts outside, such as its own end, stays."""
-    if not isinstance(answer, Iterable):
-        raise ValueError(f"the function must return (low, high) pairs, got {checks.shown(answer)}")
+    """Merged and cut to the range, infinite ends too. What only a float32 bound puts outside it stays."""
+    try:
+        given = iter(answer)
+    except TypeError:
+        raise ValueError(f"the function must return (low, high) pairs, got {checks.shown(answer)}") from None
     least, most = low - abs(low) * FLOAT32_STEP, high + abs(high) * FLOAT32_STEP
-    return [
-        (min(max(start, low), high), max(min(end, high), low))
-        for start, end in (answer if isinstance(answer, IntervalSet) else IntervalSet(answer))
-        if start <= most and end >= least
-    ]
+    merged: Pairs = []
+    for start, end in sorted(map(_ends, given)):
+        if start <= most and end >= least:
+            start = low if start < low else high if start > high else start
+            end = high if end > high else low if end < low else end
+            if not merged or start > merged[-1][1]:
+                merged.append((start, end))
+            elif end > merged[-1][1]:
+                merged[-1] = (merged[-1][0], end)
+    return merged
+
+
+def _ends(interval: Any) -> tuple[float, float]:
+    try:
+        start, end = interval
+        start, end = float(start), float(end)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"an interval must be a (low, high) pair, got {checks.shown(interval)}") from error
+    if not start <= end:
+        raise ValueError(f"an interval needs ends with low <= high, got ({start}, {end})")
+    return start, end
 
 
 def inward(start: float, end: float, dtype: np.dtype[Any]) -> tuple[float, float]:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from ..intervals import batched, points
+from ..constraints import FeasibleSet
+from ..intervals import batched, compiled, points
 from ..spaces import action_space, box, read_actions
 from ..support import checks, rng
 from ..support.scaling import ROUNDING
@@ -22,9 +23,19 @@ MAX_DISCRETE_ACTIONS = 10_000
 
 class Project(Transform):
     name, changes_action, not_outside = "ProjectAction", True, NEEDS_INTERVALS
+    honours_constraints = True
+
+    def present(self, batch: Batch, first: np.ndarray) -> Batch:
+        if self.constrained:
+            self.feasible = FeasibleSet(batch)
+        return super().present(batch, first)
 
     def act(self, actions: np.ndarray, live: np.ndarray) -> np.ndarray:
-        return batched.project(self.intervals, self.mask, actions)
+        if self.constrained:
+            return self.feasible.nearest(actions)
+        nearest = actions.copy()
+        compiled.project(*self.flat_sets(self.intervals, self.mask), nearest.reshape(-1))
+        return nearest
 
 
 class Replace(Transform):
@@ -93,29 +104,45 @@ class Discretize(Transform):
 
 class Normalize(Transform):
     name, changes_action, not_outside = "NormalizeAction", True, _NEEDS_CONTINUOUS
+    honours_constraints = True
 
     def configure(self) -> None:
+        if self.constrained and not self.inner.has(Project.name):
+            raise ValueError(
+                "the way to [-1, 1] and back can round a sum past its bound, so under constraints"
+                " NormalizeAction needs ProjectAction or SequentialActions inside it"
+            )
         ones = np.ones(self.inner.observations["intervals"].shape)
         self.action_space = action_space(-np.ones(self.components), 1.0)
         self.observation_space = self.with_keys(intervals=box(-ones, ones))
 
     def normalized(self, intervals: np.ndarray, mask: np.ndarray) -> np.ndarray:
-        return np.where(mask[..., None] != 0, self.to_unit_range(intervals), 0.0).astype(np.float32)
+        return self._on_unit_range(intervals, mask)["intervals"]
 
     def observe(self, batch: Batch, slots: np.ndarray, first: np.ndarray) -> Batch:
-        intervals, mask = self.normalized(batch["intervals"], batch["interval_mask"]), batch["interval_mask"]
-        if ((intervals[..., 1:, 0] <= intervals[..., :-1, 1]) & (mask[..., 1:] != 0)).any():
-            # Rounding has closed a gap narrower than float32 can show.
-            intervals, real = batched.union(intervals, mask, intervals[..., :0, :], mask[..., :0])
-            mask = real.astype(mask.dtype)
-        return {**batch, "intervals": intervals, "interval_mask": mask}
+        shown = {**batch, **self._on_unit_range(batch["intervals"], batch["interval_mask"])}
+        if self.constrained:
+            weights, offsets = batch["constraint_weights"], batch["constraint_weights"] * self.ranges.mean(1)
+            if offsets[batch["constraint_terms"] != 0].any():
+                raise ValueError(
+                    "NormalizeAction cannot shift a constraint whose term is not linear, and this action"
+                    " range is not centred on zero: use Gymnasium's RescaleAction outside ProjectAction"
+                )
+            shown["constraint_weights"] = weights * (self.high - self.low) / 2
+            shown["constraint_bounds"] = batch["constraint_bounds"] - offsets.sum(-1, keepdims=True)
+        return shown
 
     def act(self, actions: np.ndarray, live: np.ndarray) -> np.ndarray:
-        width = self.high - self.low
-        raw = np.clip(self.low + (actions.astype(np.float64) + 1) / 2 * width, -1e30, 1e30)
-        # What was shown as allowed must be accepted, whatever the round trip does to an end.
-        shown = batched.contains(self.normalized(self.intervals, self.mask), self.mask, actions)
-        return np.where(shown, batched.snap(self.intervals, self.mask, raw, ROUNDING * width), raw)
+        raw = actions.astype(np.float64, order="C")
+        compiled.denormalize(
+            *self.flat_sets(self.intervals, self.mask), self.ranges, ROUNDING, raw.reshape(-1)
+        )
+        return raw
+
+    def _on_unit_range(self, intervals: np.ndarray, mask: np.ndarray) -> Batch:
+        shown, used = np.zeros(intervals.shape, np.float32), np.zeros(mask.shape, mask.dtype)
+        compiled.normalize(*self.flat_sets(intervals, mask), self.ranges, *self.flat_sets(shown, used))
+        return {"intervals": shown, "interval_mask": used}
 
 
 class Widen(Transform):

@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium import spaces
 
 from ..envs.noise import IntervalNoise
-from ..intervals import statistics
+from ..intervals import compiled, statistics
 from ..spaces import KEYS, box
 from ..support import checks
 from ..support.scaling import StateScaler
@@ -17,7 +17,7 @@ from .transform import Batch, Reports, Transform
 
 
 class Flatten(Transform):
-    name = "FlattenIntervals"
+    name, honours_constraints = "FlattenIntervals", True
 
     def configure(self) -> None:
         inner = self.inner.observations
@@ -35,16 +35,21 @@ class Flatten(Transform):
             flat: Any = spaces.flatten_space(inner[key])
             bounds.append((flat.low, flat.high))
         self.observation_space = box(*(np.concatenate(ends) for ends in zip(*bounds, strict=True)))
+        self._scales = np.array([self.scaler.centres, self.scaler.spreads], np.float64)
+        self._size, self._first_set = sum(len(low) for low, _ in bounds), self.scaler.size
+        self._first_further = len(bounds[0][0]) + len(unit)
 
     def observe(self, batch: Batch, slots: np.ndarray, first: np.ndarray) -> np.ndarray:
-        mask = batch["interval_mask"]
-        parts = [
-            self.scaler(batch["observation"]),
-            self.to_unit_range(batch["intervals"]) * mask[..., None],
-            mask,
-        ]
-        parts += [batch[key] for key in self.further_keys]
-        return np.concatenate([part.reshape(len(mask), -1) for part in parts], 1, dtype=np.float32)
+        state, first_set = batch["observation"], self._first_set
+        flat = np.empty((len(state), self._size), np.float32)
+        sets = self.flat_sets(batch["intervals"], batch["interval_mask"])
+        compiled.flatten(state, self._scales, *sets, self.ranges, first_set, flat)
+        if self.scaler.angles:
+            flat[:, :first_set] = self.scaler(state)
+        if self.further_keys:
+            further = [batch[key].reshape(len(state), -1) for key in self.further_keys]
+            flat[:, self._first_further :] = np.concatenate(further, 1)
+        return flat
 
 
 class Noisy(Transform):
@@ -94,7 +99,7 @@ class Noisy(Transform):
 
 
 class RecordStatistics(Transform):
-    name, belongs_to_policy = "RecordIntervalStatistics", False
+    name, belongs_to_policy, honours_constraints = "RecordIntervalStatistics", False, True
 
     def configure(self) -> None:
         self.totals = np.zeros((self.slots, len(statistics.NAMES)))

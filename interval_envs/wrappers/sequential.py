@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import gymnasium as gym
@@ -11,14 +11,26 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.vector.utils import batch_space, iterate
 
-from ..intervals import IntervalSet
-from ..intervals.rounding import inward, within
-from ..spaces import KEYS, action_space, box, has_sets, observation_space, read_actions
+from ..constraints import FeasibleSet
+from ..intervals import IntervalSet, compiled
+from ..intervals.rounding import Pairs, inward, within
+from ..spaces import (
+    CONSTRAINT_KEYS,
+    KEYS,
+    action_fault,
+    action_space,
+    box,
+    has_sets,
+    observation_space,
+    read_actions,
+)
 from ..support import checks
 from ..support.jit import kernel
 from .actions import NEEDS_INTERVALS
-from .restrict import Restriction, check_plain, checked_rows, fill
+from .restriction import checked_rows
 from .transform import Batch, Reports, Transform
+
+InTurnFunction = Callable[[Any, np.ndarray], Iterable[Any]]
 
 
 class _Move(NamedTuple):
@@ -28,13 +40,15 @@ class _Move(NamedTuple):
     observations: list[Any]
     # The flat state, any further keys, and any sets of the environment's own.
     arrays: Batch
+    # What its constraints allow, if it has any.
+    feasible: FeasibleSet | None = None
 
 
 class Sequential(Transform):
     """All slots are at the same `turn`. Once each component has had one, `chosen` is to be played."""
 
     name, changes_action, not_outside = "SequentialActions", True, NEEDS_INTERVALS
-    flags = ("violation", "trapped")
+    flags, honours_constraints = ("violation", "trapped"), True
 
     def check_inner(self) -> None:
         self.own_sets = has_sets(self.inner.observations)
@@ -46,15 +60,23 @@ class Sequential(Transform):
                 "SequentialActions needs a function `allowed(observation, chosen)`, such as"
                 " constraints.SumWithin, unless the environment has the interval API"
             )
-        else:
-            check_plain(self.name, self.inner)
+        elif fault := action_fault(self.inner.actions):
+            raise ValueError(f"{self.name} cannot wrap this environment: {fault}")
+        elif not self.inner.observations.is_np_flattenable:
+            raise ValueError(f"{self.name} needs an observation of fixed size, got {self.inner.observations}")
 
-    def configure(self, allowed: Restriction | None, max_intervals: int, penalty: float) -> None:
+    def configure(self, allowed: InTurnFunction | None, max_intervals: int, penalty: float) -> None:
         inner, count = self.inner.observations, self.components
         self.allowed, self.rows = allowed, checked_rows(max_intervals, self.slots)
         self.penalty, self.suspect = checks.number("penalty", penalty), None
         if allowed is None:
-            self.rows = inner["intervals"].shape[-2]
+            # Constraints can split a set further.
+            self.rows = max(inner["intervals"].shape[-2], self.rows * self.constrained)
+        elif self.constrained:
+            raise ValueError(
+                "a function and the environment's constraints could together meet a dead end: leave out"
+                " allowed, and give all constraints to RestrictActions"
+            )
         else:
             _check_function(allowed, self.inner.actions)
         state: Any = inner["observation"] if self.own_sets else spaces.flatten_space(inner)
@@ -62,12 +84,15 @@ class Sequential(Transform):
         whole = box(np.append(state.low, progress[:, 0]), np.append(state.high, progress[:, 1]))
         self.action_space = action_space(-1.0, 1.0)
         outer = observation_space(whole, self.action_space, self.rows)
-        self.observation_space = self.with_keys(**outer) if self.own_sets else outer
+        kept = (
+            {key: each for key, each in inner.items() if key not in CONSTRAINT_KEYS} if self.own_sets else {}
+        )
+        self.observation_space = spaces.Dict({**kept, **outer})
         self.metadata = dict(self.inner.metadata)
         hinted = np.array(self.metadata.pop("observation_ranges", ()), np.float64)
         if hinted.shape == (*state.shape, 2):
             self.metadata["observation_ranges"] = [*hinted.tolist(), *progress.tolist()]
-        self._ranges = np.column_stack([self.low, self.high]).tolist()
+        self._ranges = self.ranges.tolist()
         self._batch_space = batch_space(inner, self.slots)
 
     def stack(self, observations: Sequence[Any]) -> list[Any]:
@@ -145,11 +170,22 @@ class Sequential(Transform):
             return _Move(
                 each, {"observation": np.array([spaces.flatten(space, one) for one in each], np.float32)}
             )
-        return _Move(each, Transform.stack(self, batch) if listed else batch)
+        arrays = Transform.stack(self, batch) if listed else batch
+        return _Move(each, arrays, FeasibleSet(arrays) if self.constrained else None)
 
     def _sets(self, move: _Move, slots: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The next component's sets, in the inner environment's units."""
         turn = chosen.shape[1]
+        if move.feasible is not None:
+            pairs, used = (each[slots] for each in move.feasible.next_intervals(chosen))
+            if (width := used.shape[1]) > self.rows:
+                raise ValueError(
+                    f"the constraints leave component {turn} {width} intervals, more than max_intervals="
+                    f"{self.rows}: raise max_intervals in RestrictActions"
+                )
+            exact, mask = np.zeros((len(slots), self.rows, 2)), np.zeros((len(slots), self.rows), np.int8)
+            exact[:, :width], mask[:, :width] = pairs, used
+            return exact, mask
         if self.own_sets:
             where = (slots, turn) if self.components > 1 else slots
             own, own_mask = move.arrays["intervals"][where], move.arrays["interval_mask"][where]
@@ -159,10 +195,10 @@ class Sequential(Transform):
         exact, mask = np.zeros((len(slots), self.rows, 2)), np.zeros((len(slots), self.rows), np.int8)
         for row, slot in enumerate(slots.tolist()):
             answer = self.allowed(move.observations[slot], chosen[slot].astype(np.float64))
-            pairs = [inward(*pair, self.inner.actions.dtype) for pair in within(answer, *self._ranges[turn])]
+            asked = [inward(*pair, self.inner.actions.dtype) for pair in within(answer, *self._ranges[turn])]
             if self.own_sets:
-                pairs = list(IntervalSet(pairs) & IntervalSet(own[row, own_mask[row] != 0].tolist()))
-            fill(exact[row], mask[row], pairs)
+                asked = list(IntervalSet(asked) & IntervalSet(own[row, own_mask[row] != 0].tolist()))
+            _fill(exact[row], mask[row], asked)
         return exact, mask
 
     def _shown(
@@ -170,10 +206,11 @@ class Sequential(Transform):
     ) -> Batch:
         progress[:, turn] = 1
         intervals, mask = np.zeros(exact.shape, np.float32), np.zeros(exact_mask.shape, np.int8)
-        low, high = self._ranges[turn]
-        _show(exact, exact_mask, low, high, intervals, mask)
+        compiled.normalize(exact, exact_mask, self.ranges[turn : turn + 1], intervals, mask)
         state = np.concatenate([move.arrays["observation"], progress], 1, dtype=np.float32)
-        further = {key: values.copy() for key, values in move.arrays.items() if key not in KEYS}
+        further = {
+            key: values.copy() for key, values in move.arrays.items() if key not in KEYS + CONSTRAINT_KEYS
+        }
         return {"observation": state, "intervals": intervals, "interval_mask": mask, **further}
 
     def _remember(self, shown: Batch) -> Batch:
@@ -193,25 +230,11 @@ def _check_function(allowed: Any, actions: spaces.Box) -> None:
         raise ValueError(f"allowed was made for actions of shape {made_for.shape}, not {actions.shape}")
 
 
-@kernel
-def _show(
-    exact: np.ndarray,
-    exact_mask: np.ndarray,
-    low: float,
-    high: float,
-    intervals: np.ndarray,
-    mask: np.ndarray,
-) -> None:
-    """Put the sets on [-1, 1], closing any gap that is narrower than float32 can show."""
-    for slot in range(len(exact)):
-        count = 0
-        for row in range(exact.shape[1]):
-            if exact_mask[slot, row]:
-                start = np.float32(2.0 * (exact[slot, row, 0] - low) / (high - low) - 1.0)
-                if count == 0 or start > intervals[slot, count - 1, 1]:
-                    intervals[slot, count, 0], mask[slot, count] = start, 1
-                    count += 1
-                intervals[slot, count - 1, 1] = 2.0 * (exact[slot, row, 1] - low) / (high - low) - 1.0
+def _fill(rows: np.ndarray, mask: np.ndarray, pairs: Pairs) -> None:
+    if len(pairs) > len(rows):
+        raise ValueError(f"`allowed` returned {len(pairs)} intervals, more than max_intervals={len(rows)}")
+    if pairs:
+        rows[: len(pairs)], mask[: len(pairs)] = pairs, 1
 
 
 @kernel

@@ -2,63 +2,64 @@
 
 from __future__ import annotations
 
-from copy import copy
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
+from ..constraints import LinearWithin, SumWithin
 from ..envs.nesting import IntervalWrapper
 from . import actions, observations, restrict, sequential
+from .restriction import Context, Offer
 from .transform import Inner, Transform, layers
 
 Env = gym.Env[Any, Any]
-_LIVE = np.ones(1, np.bool_)
+_YES, _NO = np.ones(1, np.bool_), np.zeros(1, np.bool_)
 
 
 class _Wrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs, IntervalWrapper):
     def __init__(self, env: Env, kind: type[Transform], **arguments: Any) -> None:
         if isinstance(env, gym.vector.VectorEnv):
             raise ValueError(f"for a vector environment use interval_envs.wrappers.vector.{kind.name}")
-        gym.utils.RecordConstructorArgs.__init__(self, _disable_deepcopy=True, **arguments)
         super().__init__(env)
-        self.transform = kind(Inner.of(env, env.observation_space, env.action_space), 1, **arguments)
-        self.observation_space, self.action_space = (
-            self.transform.observation_space,
-            self.transform.action_space,
-        )
+        self.transform: Any = kind(Inner.of(env, env.observation_space, env.action_space), 1, **arguments)
+        transform = self.transform
+        gym.utils.RecordConstructorArgs.__init__(self, _disable_deepcopy=True, **transform.arguments)
+        self.observation_space, self.action_space = transform.observation_space, transform.action_space
         self._autoresets = any(isinstance(layer, gym.wrappers.Autoreset) for layer in layers(env))
+        self._reports_action = transform.changes_action and not transform.inner.reports_action
+        self._concludes = kind.conclude is not Transform.conclude
         # False where the next step will only restart the episode, as it does with `Autoreset` inside.
-        self._live = _LIVE
+        self._live = _YES
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
-        transform, self._live = self.transform, _LIVE
+        transform, self._live = self.transform, _YES
         if seed is None and not len(transform.mask):
             # So that the seed which the environment reports repeats our draws too.
             seed = _reported_seed(self.env)
         transform.seed([None if seed is None else int(seed)])
-        # Recorders want the same keys at a reset as at a step.
-        info = {**info, **dict.fromkeys(transform.flags, False)}
-        if transform.changes_action and not transform.inner.reports_action:
-            info["executed_action"] = np.zeros(transform.components, transform.inner.actions.dtype)
-        return self._present(observation, first=True), info
+        return self._present(observation, _YES), self._reset_info(info)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         transform, action = self.transform, self._act(action)
-        observation, reward, terminated, truncated, info = self.env.step(copy(action))
+        given = transform.to_inner(action) if self._reports_action or transform.suspect else action
+        observation, reward, terminated, truncated, info = self.env.step(given)
         if transform.suspect and info.get("violation"):
             transform.audit(action, self._live)
-        reward, info = self._conclude(reward, terminated or truncated, self._with_action(info, action))
-        return (
-            self._after(observation, terminated or truncated),
-            reward,
-            bool(terminated),
-            bool(truncated),
-            info,
-        )
+        ended, info = terminated or truncated, self._with_action(info, action)
+        if self._concludes:
+            reward, info = self._conclude(reward, ended, info)
+        return self._after(observation, ended), _number(reward), bool(terminated), bool(truncated), info
+
+    def _reset_info(self, info: dict[str, Any]) -> dict[str, Any]:
+        """Recorders want the same keys at a reset as at a step."""
+        transform = self.transform
+        info = {**info, **dict.fromkeys(transform.flags, False)}
+        return self._with_action(info, np.zeros(transform.components, transform.dtype))
 
     def _act(self, action: Any) -> Any:
         transform = self.transform
@@ -66,16 +67,15 @@ class _Wrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs,
             raise gym.error.ResetNeeded("call reset() before step()")
         if not transform.changes_action:
             return action
-        inner = transform.act(transform.read(action, None), self._live)
-        return inner.reshape(-1).astype(transform.inner.actions.dtype)
+        return transform.act(transform.read(action, None), self._live).ravel().astype(transform.dtype)
 
     def _with_action(self, info: dict[str, Any], action: Any) -> dict[str, Any]:
-        ours = self.transform.changes_action and not self.transform.inner.reports_action
-        return {**info, "executed_action": action} if ours else info
+        return {**info, "executed_action": action} if self._reports_action else dict(info)
 
     def _conclude(self, reward: Any, ended: Any, info: dict[str, Any]) -> tuple[float, dict[str, Any]]:
-        rewards, reports = self.transform.conclude(np.array([reward], float), self._live, np.array([ended]))
-        info = dict(info)
+        rewards, reports = self.transform.conclude(
+            np.array([reward], float), self._live, _YES if ended else _NO
+        )
         for key, (values, _) in reports.items():
             info[key] = (
                 {name: each.item() for name, each in values.items()}
@@ -85,12 +85,17 @@ class _Wrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs,
         return rewards.item(), info
 
     def _after(self, observation: Any, ended: Any) -> Any:
-        first, self._live = not self._live[0], ~_LIVE if ended and self._autoresets else _LIVE
+        first, self._live = _NO if self._live[0] else _YES, _NO if ended and self._autoresets else _YES
         return self._present(observation, first)
 
-    def _present(self, observation: Any, first: bool) -> Any:
-        batch = self.transform.present(self.transform.stack([observation]), np.array([first]))
+    def _present(self, observation: Any, first: np.ndarray) -> Any:
+        batch = self.transform.present(self.transform.stack([observation]), first)
         return {key: each[0] for key, each in batch.items()} if isinstance(batch, dict) else batch[0]
+
+
+def _number(reward: Any) -> float:
+    """Some environments pay an array of one."""
+    return float(reward) if isinstance(reward, float) else np.asarray(reward, float).item()
 
 
 def _reported_seed(env: Env) -> int | None:
@@ -167,19 +172,69 @@ class NoisyIntervals(_Wrapper):
 
 
 class RestrictActions(_Wrapper):
-    """Give an environment with continuous actions the interval API.
+    """Give any environment the interval API, and never let it execute a forbidden action.
 
-    `allowed(observation)` or `allowed(observation, step)` returns the allowed (low, high) pairs; with
-    several components, a list of them for each.
-    A forbidden action costs `penalty`, and the nearest allowed one is executed in its place.
+    The wrapper offers one flat `Box` action, with a component for each number of the inner action.
+    A forbidden action is a `violation`: it costs `penalty`, and the nearest allowed one is executed in its
+    place. A step at which nothing is allowed is `trapped`.
+
+    Args:
+        env: An environment whose actions are a bounded `Box`, `Discrete`, `MultiDiscrete` or `MultiBinary`,
+            or a `Tuple` or `Dict` of those.
+        allowed: A function of the observation that returns the allowed (low, high) pairs; with several
+            components, a list of them for each. Required parameters named `step`, `info` and `env` receive
+            the episode's step count, the latest `info` and `env`. Without it, every value is allowed.
+        max_intervals: The most intervals that the function returns for one continuous component.
+        penalty: What a forbidden action costs.
+        constraints: `SumWithin` and `LinearWithin` objects, which couple the components. If only a function
+            knows how many rows a matrix has, `env` is reset once to find out.
     """
 
     def __init__(
-        self, env: Env, allowed: restrict.Restriction, max_intervals: int = 8, penalty: float = 1.0
+        self,
+        env: Env,
+        allowed: Callable[..., Any] | None = None,
+        max_intervals: int = 8,
+        penalty: float = 1.0,
+        constraints: Iterable[SumWithin | LinearWithin] = (),
     ) -> None:
-        super().__init__(
-            env, restrict.Restrict, allowed=allowed, max_intervals=max_intervals, penalty=penalty
+        def first_state() -> tuple[Any, Context]:
+            observation, info = env.reset()
+            return observation, {"step": 0, "info": info, "env": env}
+
+        given = {"allowed": allowed, "max_intervals": max_intervals, "penalty": penalty}
+        super().__init__(env, restrict.Restrict, **given, constraints=constraints, first_state=first_state)
+        self._restriction = self.transform.restriction
+        self._restriction.check_context(("step", "info", "env"))
+        self._offer: Offer | None = None
+        self._steps = 0
+
+    # A `Restriction` works on one environment, so these two need no batch.
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        self._live, self._steps = _YES, 0
+        shown, self._offer = self._restriction.observe(
+            observation, {"step": 0, "info": info, "env": self.env}
         )
+        restrict.check_solvable(self._offer)
+        return shown, self._reset_info(info)
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        if self._offer is None:
+            raise gym.error.ResetNeeded("call reset() before step()")
+        restriction, transform, env = self._restriction, self.transform, self.env
+        executed, violation, trapped = restriction.enforce(self._offer, transform.read(action, None).ravel())
+        observation, reward, terminated, truncated, info = env.step(restriction.actions.unflatten(executed))
+        if self._live[0]:
+            self._steps += 1
+        else:
+            self._steps, violation, trapped = 0, False, False
+        self._live = _NO if self._autoresets and (terminated or truncated) else _YES
+        shown, self._offer = restriction.observe(observation, {"step": self._steps, "info": info, "env": env})
+        info = {**info, "executed_action": executed, "violation": violation, "trapped": trapped}
+        return shown, _number(reward) - transform.penalty * violation, bool(terminated), bool(truncated), info
 
 
 class SequentialActions(_Wrapper):
@@ -193,7 +248,7 @@ class SequentialActions(_Wrapper):
     def __init__(
         self,
         env: Env,
-        allowed: restrict.Restriction | None = None,
+        allowed: sequential.InTurnFunction | None = None,
         max_intervals: int = 8,
         penalty: float = 1.0,
     ) -> None:

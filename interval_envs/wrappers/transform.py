@@ -8,6 +8,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -16,7 +17,7 @@ from gymnasium import spaces
 from ..envs.infos import core_of
 from ..envs.nesting import IntervalWrapper, foreign_layers, hiding_fault, may_mislead, units_fault
 from ..intervals import batched
-from ..spaces import bounds, components, has_sets, read_actions, space_fault
+from ..spaces import bounds, components, has_constraints, has_sets, read_actions, space_fault
 from ..support import checks
 
 Batch = dict[str, np.ndarray]
@@ -64,7 +65,7 @@ class Inner:
         fault = units_fault(found) or hiding_fault(found)
         return cls(observations, actions, env.metadata, transforms, fault, suspect, noisy)
 
-    @property
+    @cached_property
     def reports_action(self) -> bool:
         """Whether an `executed_action` from inside is ours. It then wins, being nearer to the environment."""
         return any(transform.changes_action for transform in self.transforms)
@@ -84,23 +85,24 @@ class Transform:
     flags: ClassVar[tuple[str, ...]] = ()
     # Wrappers that it cannot stand outside of, each with the reason.
     not_outside: ClassVar[Mapping[str, str]] = {}
+    # Whether it still does its job where constraints couple the components.
+    honours_constraints: ClassVar[bool] = False
 
     def __init__(self, inner: Inner, slots: int, **arguments: Any) -> None:
         self.inner, self.slots, self.arguments = inner, slots, arguments
         self.observation_space, self.action_space = inner.observations, inner.actions
         self.check_inner()
-        continuous = next(
-            each
-            for each in (inner.actions, *(transform.inner.actions for transform in inner.transforms))
-            if isinstance(each, spaces.Box)
-        )
+        continuous = self.continuous_actions()
         self.components, (self.low, self.high) = components(continuous), bounds(continuous)
+        self.ranges, self.every_slot = np.column_stack([self.low, self.high]), np.arange(slots)
+        # The dtype of the inner actions, and whether constraints couple their components.
+        self.dtype, self.constrained = inner.actions.dtype, has_constraints(inner.observations)
         watches = self.changes_action and has_sets(inner.observations) and not inner.noisy
         self.suspect = inner.suspect if watches else None
         # The inner sets that govern the next action.
         self.intervals: np.ndarray = np.zeros(0)
         self.mask: np.ndarray = np.zeros(0)
-        self.configure(**arguments)
+        self.configure(**self.arguments)
 
     def check_inner(self) -> None:
         inner = self.inner
@@ -110,12 +112,22 @@ class Transform:
                 raise ValueError(f"{self.name} cannot wrap {other}: {reason}; {advice}")
         if inner.fault is not None:
             raise ValueError(f"{self.name} cannot wrap this environment: {inner.fault}")
+        if has_constraints(inner.observations) and not self.honours_constraints:
+            raise ValueError(
+                f"{self.name} treats each component alone, so it cannot honour constraints: use"
+                f" ProjectAction, or put SequentialActions inside {self.name}"
+            )
         discrete = isinstance(inner.actions, spaces.Discrete | spaces.MultiDiscrete)
         if discrete and inner.has("DiscretizeAction") and has_sets(inner.observations):
             return
         fault = space_fault(inner.observations, inner.actions)
         if fault is not None:
             raise ValueError(f"{self.name} needs the interval API, which RestrictActions can add: {fault}")
+
+    def continuous_actions(self) -> spaces.Box:
+        """The actions in whose units the inner intervals are."""
+        within = (self.inner.actions, *(transform.inner.actions for transform in self.inner.transforms))
+        return next(each for each in within if isinstance(each, spaces.Box))
 
     def configure(self, *args: Any, **arguments: Any) -> None:
         """Check the arguments and set the outer spaces."""
@@ -125,12 +137,14 @@ class Transform:
 
     def stack(self, observations: Sequence[Any]) -> Any:
         """Single inner observations as a batch."""
-        return {key: np.stack([each[key] for each in observations]) for key in observations[0]}
+        if len(observations) == 1:
+            return {key: np.asarray(value)[None] for key, value in observations[0].items()}
+        return {key: np.array([each[key] for each in observations]) for key in observations[0]}
 
     def present(self, batch: Any, first: np.ndarray) -> Any:
         """`observe` for all slots, remembering the sets that the next action meets."""
         self.intervals, self.mask = batch["intervals"].copy(), batch["interval_mask"].copy()
-        return self.observe(batch, np.arange(self.slots), first)
+        return self.observe(batch, self.every_slot, first)
 
     def present_again(self, batch: Any, restarted: np.ndarray) -> Any:
         """`present` after a reset of some slots. The others must be shown what they were shown before."""
@@ -142,11 +156,19 @@ class Transform:
 
     def read(self, actions: Any, count: int | None) -> np.ndarray:
         """Outer actions, checked, and rounded as the environment would round them."""
+        # The usual case of one environment is quick to check. A NaN fails the comparison.
+        usual = count is None and type(actions) is np.ndarray and actions.dtype.char in "fd"
+        if usual and actions.shape == (self.components,) and sum(map(abs, actions.tolist())) < 1e30:
+            return (actions if self.components == 1 else actions[None]).astype(np.float32)
         return np.clip(read_actions(actions, count, self.components), -1e30, 1e30).astype(np.float32)
 
     def act(self, actions: np.ndarray, live: np.ndarray) -> np.ndarray:
         """The inner actions. Slots that are not `live` will ignore theirs."""
         return actions
+
+    def to_inner(self, actions: np.ndarray) -> Any:
+        """Flat actions as a new value of the inner environment's own type."""
+        return actions.copy()
 
     def conclude(
         self, rewards: np.ndarray, live: np.ndarray, ended: np.ndarray
@@ -181,9 +203,11 @@ class Transform:
             raise ValueError(f"{name} must be one number or {self.components}, got {checks.shown(value)}")
         return np.array([check(name, each) for each in value])
 
-    def to_unit_range(self, intervals: np.ndarray) -> np.ndarray:
-        low, high = (np.asarray(end)[..., None, None] for end in (self.low, self.high))
-        return 2 * (intervals.astype(np.float64) - low) / (high - low) - 1
+    def flat_sets(self, intervals: np.ndarray, mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """With the shapes (N, K, 2) and (N, K), as the compiled operations take them."""
+        if self.components == 1:
+            return intervals, mask
+        return intervals.reshape(-1, *intervals.shape[-2:]), mask.reshape(-1, mask.shape[-1])
 
     def with_keys(self, **replaced: spaces.Space[Any]) -> spaces.Dict:
         return spaces.Dict({**self.inner.observations.spaces, **replaced})

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
+import warnings
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
-from gymnasium.vector.utils import batch_space
+from gymnasium.vector.utils import batch_space, iterate
 
+from ..constraints import LinearWithin, SumWithin
 from ..envs.infos import IDLE_SLOTS, InfoReader, autoreset_mode, core_of, flag
 from ..envs.nesting import IntervalWrapper
 from ..envs.vector import reset_mask, spread_seeds
 from . import actions, observations, restrict, sequential
+from .restriction import Context
 from .transform import Inner, Reports, Transform, layers
 
 Env = gym.vector.VectorEnv[Any, Any, Any]
@@ -33,7 +36,7 @@ class _Wrapper(gym.vector.VectorWrapper, IntervalWrapper):
         inner = Inner.of(env, env.single_observation_space, env.single_action_space)
         for name in _CONVERTERS.intersection(type(layer).__name__ for layer in layers(env)):
             raise ValueError(f"{kind.name} needs NumPy arrays and the info as a dict: put {name} outside it")
-        self.transform = kind(inner, env.num_envs, **arguments)
+        self.transform: Any = kind(inner, env.num_envs, **arguments)
         self.single_observation_space = self.transform.observation_space
         self.single_action_space = self.transform.action_space
         self.observation_space = batch_space(self.single_observation_space, env.num_envs)
@@ -51,6 +54,7 @@ class _Wrapper(gym.vector.VectorWrapper, IntervalWrapper):
         seeds = self._slot_seeds(seed)
         transform.seed([each if anew else None for each, anew in zip(seeds, restarted.tolist(), strict=True)])
         self._reader.restart(restarted)
+        self._inform(info)
         # Recorders want the same keys at a reset as at a step.
         reports: Reports = {key: (np.zeros_like(restarted), restarted) for key in transform.flags}
         _report(info, reports | self._executed(np.zeros((self.num_envs, transform.components)), restarted))
@@ -76,13 +80,16 @@ class _Wrapper(gym.vector.VectorWrapper, IntervalWrapper):
         if not transform.changes_action:
             return actions
         inner = transform.act(transform.read(actions, self.num_envs), ~self._reader.restarting)
-        return inner.astype(transform.inner.actions.dtype).reshape(self.num_envs, -1)
+        return inner.astype(transform.dtype).reshape(self.num_envs, -1)
+
+    def _inform(self, info: dict[str, Any]) -> None:
+        """Receive the `info` that belongs to the observations which are shown next."""
 
     def _executed(self, actions: np.ndarray, live: np.ndarray) -> Reports:
         transform = self.transform
         if not transform.changes_action or transform.inner.reports_action:
             return {}
-        values = np.where(live[:, None], actions, 0).astype(transform.inner.actions.dtype)
+        values = np.where(live[:, None], actions, 0).astype(transform.dtype)
         return {"executed_action": (values, live)}
 
     def _conclude(
@@ -92,7 +99,9 @@ class _Wrapper(gym.vector.VectorWrapper, IntervalWrapper):
 
     def _step_inside(self, actions: Any) -> Step:
         transform = self.transform
-        observation, rewards, terminated, truncated, info = self.env.step(actions)
+        observation, rewards, terminated, truncated, info = self.env.step(
+            transform.to_inner(actions) if transform.changes_action else actions
+        )
         ended = terminated | truncated
         live = self._reader.live(ended, info)
         if transform.suspect and (violated := flag(info, "violation", live)).any():
@@ -103,8 +112,10 @@ class _Wrapper(gym.vector.VectorWrapper, IntervalWrapper):
         first = ~live
         if self.autoreset_mode is AutoresetMode.SAME_STEP and ended.any():
             _report(info.setdefault("final_info", {}), reports, ended)
+            self._inform(info["final_info"])
             info["final_obs"] = self._final_observations(info["final_obs"], np.flatnonzero(ended))
             first |= ended
+        self._inform(info)
         return transform.present(observation, first), rewards, terminated, truncated, info
 
     def _final_observations(self, inner: np.ndarray, slots: np.ndarray) -> np.ndarray:
@@ -197,14 +208,60 @@ class NoisyIntervals(_Wrapper):
 
 
 class RestrictActions(_Wrapper):
-    """`wrappers.RestrictActions` for a vector environment."""
+    """`wrappers.RestrictActions` for a vector environment. Its functions are called for each sub-environment.
+
+    Args:
+        env: The vector environment.
+        allowed: As for one environment. A parameter named `info` receives the sub-environment's own, and one
+            named `env` the sub-environment, which needs a `SyncVectorEnv`.
+        max_intervals: The most intervals that the function returns for one continuous component.
+        penalty: What a forbidden action costs.
+        constraints: `SumWithin` and `LinearWithin` objects, which couple the components.
+    """
 
     def __init__(
-        self, env: Env, allowed: restrict.Restriction, max_intervals: int = 8, penalty: float = 1.0
+        self,
+        env: Env,
+        allowed: Callable[..., Any] | None = None,
+        max_intervals: int = 8,
+        penalty: float = 1.0,
+        constraints: Iterable[SumWithin | LinearWithin] = (),
     ) -> None:
-        super().__init__(
-            env, restrict.Restrict, allowed=allowed, max_intervals=max_intervals, penalty=penalty
+        envs = env.unwrapped.envs if isinstance(env.unwrapped, gym.vector.SyncVectorEnv) else []
+
+        def first_state() -> tuple[Any, Context]:
+            observations, info = env.reset()
+            first = next(iter(iterate(env.observation_space, observations)))
+            return first, {"step": 0, "info": _own_info(info, 0), "env": next(iter(envs), None)}
+
+        given = {"allowed": allowed, "max_intervals": max_intervals, "penalty": penalty}
+        super().__init__(env, restrict.Restrict, **given, constraints=constraints, first_state=first_state)
+        restriction = self.transform.restriction
+        restriction.check_context(
+            ("step", "info", *(["env"] if envs else [])), ": wrap each environment, and then make the vector"
         )
+        self._needs = {name for function in restriction.functions for name in function.needs}
+        self.transform.envs = envs or self.transform.envs
+        if "env" in self._needs and self.autoreset_mode is AutoresetMode.SAME_STEP:
+            warnings.warn(
+                "in same-step autoreset `env` has already restarted when the sets of info['final_obs'] are"
+                " asked for; if you use those, wrap each environment instead",
+                stacklevel=2,
+            )
+
+    def _inform(self, info: dict[str, Any]) -> None:
+        if "info" in self._needs:
+            self.transform.infos = [_own_info(info, slot) for slot in range(self.num_envs)]
+
+
+def _own_info(info: dict[str, Any], slot: int) -> dict[str, Any]:
+    """One sub-environment's part of a vector environment's `info`."""
+    return {
+        key: _own_info(values, slot) if isinstance(values, dict) else values[slot]
+        for key, values in info.items()
+        if not (str(key).startswith("_") and key[1:] in info)
+        and (f"_{key}" not in info or info[f"_{key}"][slot])
+    }
 
 
 class SequentialActions(_Wrapper):
@@ -216,7 +273,7 @@ class SequentialActions(_Wrapper):
     def __init__(
         self,
         env: Env,
-        allowed: restrict.Restriction | None = None,
+        allowed: sequential.InTurnFunction | None = None,
         max_intervals: int = 8,
         penalty: float = 1.0,
     ) -> None:

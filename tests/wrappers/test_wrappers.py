@@ -122,7 +122,7 @@ def test_restricting_pendulum():
     with pytest.raises(ValueError, match="2 intervals, more than max_intervals=1"):
         wrappers.RestrictActions(bare, bands, max_intervals=1).reset()
     with pytest.raises(ValueError, match="bounded Box"):
-        wrappers.RestrictActions(gym.make("CartPole-v1"), bands)
+        wrappers.RestrictActions(gym.wrappers.ClipAction(bare), bands)
     with pytest.raises(ValueError, match="needs the interval API"):
         wrappers.ProjectAction(bare)
 

@@ -132,7 +132,7 @@ def test_weights_follow_the_observation_and_an_impossible_sum_traps():
         (lambda: SumWithin(SQUARE, 0, 1)(None, [0, 0]), "fewer than 2 components"),
         (lambda: SumWithin(SQUARE, 0, 1)(None, [np.nan]), "chosen must be finite"),
         (lambda: SumWithin(gym.spaces.Box(0, np.inf, (2,)), 0, 1), "component 0 is unbounded"),
-        (lambda: SumWithin(gym.spaces.Box(0, 1, (4, 2)), 0, 1), "one environment's actions"),
+        (lambda: SumWithin(gym.spaces.Text(4), 0, 1), "one environment's actions"),
         (lambda: SumWithin(gym.spaces.Box(0, 1, (257,)), 0, 1), "1 to 256 components"),
     ],
 )

@@ -1,0 +1,6 @@
+"""Constraints that couple an action's components, and the set of actions that they leave."""
+
+from .definitions import LinearWithin, SumWithin
+from .feasible import FeasibleSet
+
+__all__ = ["FeasibleSet", "LinearWithin", "SumWithin"]

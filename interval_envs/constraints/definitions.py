@@ -1,0 +1,237 @@
+"""The constraints that a user states. Each is some rows `low <= sum(term(weights * action)) <= high`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from ..flat_actions import FlatActions
+from ..intervals import IntervalSet
+from ..spaces import CONSTRAINT_KEYS
+from ..support import checks
+from ..support.calling import StateFunction
+from .feasible import FeasibleSet
+from .sums import FLOAT32_ERROR, LINEAR, SQUARE, TERMS
+
+MAX_ROWS = 1_024
+# A bound past this is none, and a weight past it is refused: networks read both in float32.
+_HUGE = 1e30
+_REMEMBERED = 256
+
+
+class Constraint:
+    """What `SumWithin` and `LinearWithin` share. Each of its numbers is given, or comes from a function."""
+
+    _weights_name: str
+
+    def __init__(self, action_space: spaces.Space[Any], term: str, weights: Any, low: Any, high: Any) -> None:
+        try:
+            self.actions = FlatActions(action_space)
+        except ValueError as error:
+            raise ValueError(f"{type(self).__name__} takes one environment's actions: {error}") from None
+        self.action_space, self.term = action_space, checks.choice("term", term, TERMS)
+        self.term_index, self.low, self.high = TERMS.index(term), low, high
+        self._largest = np.maximum(-self.actions.low, self.actions.high)
+        given = {self._weights_name: weights, "low": low, "high": high}
+        self.functions = {name: StateFunction(name, each) for name, each in given.items() if callable(each)}
+        self._given = {name: self._read(name, each) for name, each in given.items() if not callable(each)}
+        # None until a function's first answer tells it.
+        self.rows: int | None = self._count_rows(self._given, None)
+        if "low" in self._given and "high" in self._given:
+            self._ordered(self._given["low"], self._given["high"], 0.0)
+        self._constant = None if self.functions else self._complete(self._given)
+        self._recent: dict[bytes, FeasibleSet] = {}
+
+    def __call__(self, observation: Any, chosen: Any, **context: Any) -> IntervalSet:
+        """The values of the next component from which the later ones can still meet this constraint.
+
+        It knows the action's ranges, but not the sets that `RestrictActions` gives the components.
+
+        Args:
+            observation: What the constraint's functions receive.
+            chosen: The values of the earlier components.
+            **context: `step`, `info` or `env`, if a function asks for them.
+
+        Returns:
+            The allowed values of component `len(chosen)`.
+        """
+        chosen = np.asarray(chosen, np.float64)
+        if chosen.ndim != 1 or len(chosen) >= self.actions.size:
+            raise ValueError(
+                f"chosen must list fewer than {self.actions.size} components, got the shape {chosen.shape}"
+            )
+        if not np.isfinite(chosen).all():
+            raise ValueError(f"chosen must be finite, got {checks.shown(chosen)}")
+        for function in self.functions.values():
+            if missing := function.needs - context.keys():
+                raise ValueError(
+                    f"{function.name} asks for {missing.pop()!r}: pass that as a keyword, or give this"
+                    " constraint to RestrictActions(env, constraints=[...])"
+                )
+        intervals, mask = self._feasible(*self.numbers(observation, context)).next_intervals(chosen[None])
+        return IntervalSet(intervals[mask].tolist())
+
+    def numbers(self, observation: Any, context: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+        """The constraint in one state, as an observation shows it.
+
+        Args:
+            observation: The environment's own observation.
+            context: The values of the other parameters that the functions ask for.
+
+        Returns:
+            The weights, of shape (rows, D), and finite bounds, of shape (rows, 2). Do not change them.
+        """
+        if self._constant is not None:
+            return self._constant
+        values = dict(self._given)
+        for name, function in self.functions.items():
+            values[name] = self._read(name, function(observation, context))
+        self.rows = self._count_rows(values, self.rows)
+        return self._complete(values)
+
+    def _read(self, name: str, given: Any) -> Any:
+        """Weights of shape (rows, D), or a bound: a float, or an array with one for each row."""
+        if name == self._weights_name:
+            weights = self._shaped(_array(name, given))
+            if not abs(weights).max() <= _HUGE:
+                raise ValueError(f"{name} must be finite, and at most {_HUGE:g}, got {checks.shown(given)}")
+            return weights
+        bound, beyond = _array(name, given), math.inf if name == "low" else -math.inf
+        if bound.ndim > 1 or not bound.size:
+            raise ValueError(f"{name} must be one number, or one for each row, got the shape {bound.shape}")
+        if not all(value == value != beyond for value in bound.ravel().tolist()):
+            raise ValueError(f"{name} must be a finite number or {-beyond}, got {checks.shown(given)}")
+        return bound.item() if bound.size == 1 else bound
+
+    def _shaped(self, weights: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+    def _count_rows(self, values: Mapping[str, Any], rows: int | None) -> int | None:
+        for name in (self._weights_name, "low", "high"):
+            if isinstance(value := values.get(name), np.ndarray):
+                if len(value) != (rows := rows or len(value)):
+                    raise ValueError(
+                        f"{name} has {len(value)} rows, but this {type(self).__name__} has {rows}"
+                    )
+                if rows > MAX_ROWS:
+                    raise ValueError(f"{name} has {rows:,} rows, and the limit is {MAX_ROWS:,}")
+        return rows
+
+    def _complete(self, values: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+        """A missing bound becomes a finite one that no action can break."""
+        weights = values[self._weights_name]
+        bounds = np.empty((len(weights), 2))
+        bounds[:, 0], bounds[:, 1] = values["low"], values["high"]
+        if all(-_HUGE <= low <= high <= _HUGE for low, high in bounds.tolist()):
+            return weights, bounds
+        products = abs(weights) * self._largest
+        most = (products * products if self.term_index == SQUARE else products).sum(1)
+        least = -most if self.term_index == LINEAR else 0.0
+        low, high = bounds.T
+        self._ordered(low, high, FLOAT32_ERROR * most)
+        bounds[:, 0] = np.where(low < -_HUGE, np.minimum(least, high), low)
+        bounds[:, 1] = np.maximum(np.where(high > _HUGE, most, high), low)
+        return weights, bounds
+
+    def _ordered(self, low: Any, high: Any, rounding: Any) -> None:
+        """A balance that rounding has taken just below zero is no mistake."""
+        low, high = np.broadcast_arrays(np.atleast_1d(low), high)
+        if (crossed := low > high + rounding).any():
+            at = int(crossed.argmax())
+            where = f" in row {at}" if len(low) > 1 else ""
+            raise ValueError(f"low must not be above high, got low={low[at]:g} and high={high[at]:g}{where}")
+
+    def _feasible(self, weights: np.ndarray, bounds: np.ndarray) -> FeasibleSet:
+        """One state's numbers come again for each component, between those of other sub-environments."""
+        if (key := weights.tobytes() + bounds.tobytes()) not in self._recent:
+            if len(self._recent) >= _REMEMBERED:
+                self._recent.clear()
+            actions = self.actions
+            room = np.arange(max(actions.most_values, 1))
+            points = actions.low[:, None] + room
+            ends = np.where(actions.whole[:, None], points, actions.high[:, None])
+            mask = np.where(actions.whole[:, None], points <= actions.high[:, None], room == 0)
+            arrays = np.stack([points, ends], -1).astype(actions.dtype), mask, weights, bounds
+            terms = np.full(len(weights), self.term_index)
+            keys = ("intervals", "interval_mask", *CONSTRAINT_KEYS)
+            self._recent[key] = FeasibleSet(
+                {name: each[None] for name, each in zip(keys, (*arrays, terms), strict=True)}
+            )
+        return self._recent[key]
+
+
+class SumWithin(Constraint):
+    """The constraint `low <= sum(term(weights * action)) <= high`: a fuse, a budget, a norm or a power limit.
+
+    `low`, `high` and `weights` may each be a function of the observation. Like the function of
+    `RestrictActions`, it may also have parameters named `step`, `info` and `env`.
+
+    Args:
+        action_space: The action space of one environment.
+        low: The least sum, or `-inf` for none. It may equal `high`.
+        high: The greatest sum, or `inf` for none.
+        term: "linear", "square", "abs", or "positive" for the part above zero.
+        weights: One number, or one for each component.
+    """
+
+    _weights_name = "weights"
+
+    def __init__(
+        self, action_space: spaces.Space[Any], low: Any, high: Any, term: str = "linear", weights: Any = 1
+    ) -> None:
+        super().__init__(action_space, term, weights, low, high)
+        self.weights = weights
+
+    def _count_rows(self, values: Mapping[str, Any], rows: int | None) -> int | None:
+        return super()._count_rows(values, 1)
+
+    def _shaped(self, weights: np.ndarray) -> np.ndarray:
+        count = self.actions.size
+        if weights.shape not in ((), (count,), self.action_space.shape):
+            raise ValueError(
+                f"weights must be one number or {count}, one a component, got the shape {weights.shape}"
+            )
+        return weights.reshape(1, count) if weights.ndim else np.full((1, count), weights)
+
+
+class LinearWithin(Constraint):
+    """The constraint `low <= matrix @ action <= high`, row by row.
+
+    Each of the three may be a function of the observation. Like the function of `RestrictActions`, it may
+    also have parameters named `step`, `info` and `env`. The number of rows must not change.
+
+    Args:
+        action_space: The action space of one environment.
+        matrix: Shape (rows, D), for D components and at most 1,024 rows.
+        low: One number, or one for each row. `-inf` leaves a bound out.
+        high: One number, or one for each row. `inf` leaves a bound out.
+    """
+
+    _weights_name = "matrix"
+
+    def __init__(self, action_space: spaces.Space[Any], matrix: Any, low: Any, high: Any) -> None:
+        super().__init__(action_space, "linear", matrix, low, high)
+        self.matrix = matrix
+
+    def _shaped(self, weights: np.ndarray) -> np.ndarray:
+        count = self.actions.size
+        if weights.ndim != 2 or weights.shape[1] != count or not len(weights):
+            raise ValueError(
+                f"matrix must have the shape (rows, {count}), with a column for each component,"
+                f" got {weights.shape}"
+            )
+        return weights
+
+
+def _array(name: str, given: Any) -> np.ndarray:
+    try:
+        array = np.asarray(given.toarray() if hasattr(given, "toarray") else given)
+        if array.dtype.kind in "biuf" or (array.dtype.kind == "O" and given is not None):
+            return array.astype(np.float64)
+    except (TypeError, ValueError):
+        pass
+    raise ValueError(f"{name} must be numbers, got {checks.shown(given)}")
