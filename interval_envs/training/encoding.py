@@ -19,17 +19,36 @@ from .view import View, as_tensor
 
 @dataclass(frozen=True)
 class Encoder:
-    """The scaling of one environment. It is saved with the weights, so evaluation scales as training did."""
+    """The scaling of one environment. It is saved with the weights, so evaluation scales as training did.
+
+    Args:
+        scaler: The scaling of the observed values.
+        low: The lower end of the action range.
+        high: Its upper end.
+        max_intervals: The number of interval rows.
+        point_width: Above 0, single allowed points are shown and played as `WidenPoints` does, with this
+            share of the range.
+        clip: If given, scaled values are clipped to this size.
+    """
 
     scaler: StateScaler
     low: float
     high: float
     max_intervals: int
-    # Above 0, single allowed points are shown and played as `WidenPoints` does, with this share of the range.
     point_width: float = 0.0
+    clip: float | None = None
 
     @classmethod
     def of(cls, env: Any, point_width: float = 0.0) -> Encoder:
+        """Take the scaling from an environment's hints or bounds.
+
+        Args:
+            env: A vector environment with the interval API and one component.
+            point_width: The share of the range to which single points are widened.
+
+        Returns:
+            The encoder.
+        """
         observations, actions = env.single_observation_space, env.single_action_space
         scaler = StateScaler.of(observations["observation"], env.metadata)
         rows = observations["intervals"].shape[0]
@@ -37,22 +56,41 @@ class Encoder:
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Encoder:
+        """Read a stored encoder.
+
+        Args:
+            stored: What `dataclasses.asdict` gave, after a passage through JSON.
+
+        Returns:
+            The encoder.
+        """
         rows = checks.as_whole(stored["max_intervals"])
         return cls(**{**stored, "scaler": StateScaler.from_json(stored["scaler"]), "max_intervals": rows})
 
     @property
     def state_size(self) -> int:
+        """The width of `View.state`."""
         return self.scaler.size + 1
 
     @property
     def flat_size(self) -> int:
+        """The width of `View.flat`."""
         return self.state_size + 3 * self.max_intervals
 
     def encode(self, observation: Mapping[str, np.ndarray], device: Any = "cpu") -> View:
+        """Scale observations for a network.
+
+        Args:
+            observation: A batch of observations.
+            device: The torch device of the result.
+
+        Returns:
+            Their view.
+        """
         state, intervals, mask = self._arrays(observation)
         flat = np.zeros((len(state), self.flat_size), np.float32)
         centres, spreads, angles = self._scales
-        _write_state(state, centres, spreads, flat)
+        _write_state(state, centres, spreads, self.clip or np.inf, flat)
         if len(angles):
             radians, size = np.radians(state.take(angles, 1)), self.scaler.size
             flat[:, len(centres) : size - len(angles)] = np.sin(radians)
@@ -60,8 +98,30 @@ class Encoder:
         _write_sets(self._widened(intervals, mask), mask, self.low, self.high, flat[:, self.scaler.size :])
         return View(as_tensor(flat, device), self.max_intervals)
 
+    def rescale(self, view: View) -> View:
+        """Finish the encoding of replayed observations.
+
+        Args:
+            view: A view that is encoded but for the observed values, which are in the environment's units.
+
+        Returns:
+            The view that `encode` gives for those observations.
+        """
+        raw, (centres, spreads, _) = np.ascontiguousarray(view.flat.numpy(force=True)), self._scales
+        flat = raw.copy()
+        _write_state(raw, centres, spreads, self.clip or np.inf, flat)
+        return View(as_tensor(flat, view.flat.device), self.max_intervals)
+
     def decode(self, actions: Tensor, observation: Mapping[str, np.ndarray]) -> np.ndarray:
-        """Actions in the environment's units. One on an interval's end stays on it despite rounding."""
+        """Put actions in the environment's units. One on an interval's end stays on it despite rounding.
+
+        Args:
+            actions: One action on [-1, 1] for each observation.
+            observation: The batch that they answer.
+
+        Returns:
+            A float32 array of shape (batch, 1).
+        """
         state, intervals, mask = self._arrays(observation)
         decoded = actions.numpy(force=True).astype(np.float64).reshape(len(state))
         shown = self._widened(intervals, mask)
@@ -109,10 +169,13 @@ def _has_points(intervals: np.ndarray, mask: np.ndarray) -> bool:
 
 
 @kernel
-def _write_state(state: np.ndarray, centres: np.ndarray, spreads: np.ndarray, out: np.ndarray) -> None:
+def _write_state(
+    state: np.ndarray, centres: np.ndarray, spreads: np.ndarray, clip: float, out: np.ndarray
+) -> None:
     for slot in range(len(state)):
         for column in range(len(centres)):
-            out[slot, column] = (state[slot, column] - centres[column]) / spreads[column]
+            value = (state[slot, column] - centres[column]) / spreads[column]
+            out[slot, column] = clip if value > clip else -clip if value < -clip else value
 
 
 @kernel

@@ -123,7 +123,7 @@ class TrainedPolicy:
         if not np.isfinite(actions).all():
             raise ValueError(
                 "the agent's action is not finite. Either its weights are not, or the observation is far"
-                f" larger than any in training (its largest value is {abs(batch['observation']).max(initial=0):g})"
+                f" larger than any in training (its largest value is {abs(batch['observation']).max():g})"
             )
         return actions
 

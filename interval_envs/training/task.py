@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from torch import Tensor
 
+from ..envs.infos import core_of
+from ..envs.nesting import ENVIRONMENTS, descend
+from ..support.scaling import StateScaler
 from ..wrappers.vector import SequentialActions
 from .encoding import Encoder
 from .environments import Environments
+from .normalization import CLIP, ObservationScales, RewardScale
 from .settings import Settings
 from .view import View, as_tensor
 
@@ -37,6 +42,8 @@ class Transitions(NamedTuple):
 class Task(Environments):
     """`Environments` in which a step chooses one component, and observations and rewards are scaled.
 
+    The scales come from the environment's hints, or else from running statistics: see `Settings.normalize`.
+
     Args:
         settings: The run's settings.
         env: A function that makes the environment, in place of `settings.env_id`.
@@ -58,22 +65,98 @@ class Task(Environments):
         Returns:
             The transitions.
         """
-        view = self.view
+        raw = self._replayed and self._running_state is not None
+        view = _with_state(self.view, self.observation["observation"]) if raw else self.view
         reward, terminated, live = super().step(self.encoder.decode(action, self.observation))
-        self.view = self.encoder.encode(self.observation, self.device)
+        self._observe()
+        next_view = _with_state(self.view, self.observation["observation"]) if raw else self.view
+        if self._running_reward:
+            self.reward_scale = self._running_reward.update(reward, live)
         scaled, continues = (reward * self.reward_scale).astype(np.float32), (~terminated).astype(np.float32)
         rewards, goes_on, real = [as_tensor(each, self.device) for each in (scaled, continues, live)]
-        return Transitions(view, action, rewards, goes_on, self.view, real)
+        return Transitions(view, action, rewards, goes_on, next_view, real)
+
+    def scale_on_replay(self) -> None:
+        """Leave scales that are still being found to `scaled`, so that old and new transitions agree.
+
+        `Replay` calls this. From then on the views of a step hold the observed values themselves, while
+        `view` stays scaled. Nothing changes on an environment with hints.
+        """
+        self._replayed = True
+
+    def unscaled(self, step: Transitions) -> Transitions:
+        """Prepare recent transitions for a replay buffer.
+
+        Args:
+            step: What `step` returned after `scale_on_replay`, perhaps with other rewards.
+
+        Returns:
+            The transitions, free of the scales that may still change.
+        """
+        return step._replace(reward=step.reward / self.reward_scale) if self._running_reward else step
+
+    def scaled(self, batch: Transitions) -> Transitions:
+        """Apply the current scales to replayed transitions.
+
+        Args:
+            batch: Rows of what `unscaled` returned.
+
+        Returns:
+            The transitions, as if they had just happened.
+        """
+        if self._running_state:
+            view, next_view = (self.encoder.rescale(each) for each in (batch.view, batch.next_view))
+            batch = batch._replace(view=view, next_view=next_view)
+        return batch._replace(reward=batch.reward * self.reward_scale) if self._running_reward else batch
 
     def _prepare(self, settings: Settings) -> None:
-        self.slots = self.num_envs
+        self.slots, self._replayed = self.num_envs, False
+        missing = _missing_hints(self.env, settings.normalize)
         self.components: list[list[float]] | None = None
         if len(self.spaces.low) > 1:
             self.components = np.column_stack([self.spaces.low, self.spaces.high]).tolist()
             self.env = SequentialActions(self.env)
         self.encoder = Encoder.of(self.env, settings.point_width)
         self.reward_scale = settings.reward_scale or self.env.metadata.get("reward_scale", 1.0)
+        self._running_state = self._running_reward = None
+        if "observation_ranges" in missing:
+            self._running_state = ObservationScales(len(self.encoder.scaler.centres))
+        if "reward_scale" in missing and settings.reward_scale is None:
+            self._running_reward = RewardScale(self.num_envs, getattr(settings, "gamma", 0.99))
 
     def _reset(self, seed: int) -> None:
         super()._reset(seed)
+        self._observe()
+
+    def _observe(self) -> None:
+        if self._running_state:
+            centres, spreads = self._running_state.update(self.observation["observation"])
+            scaler = StateScaler(centres, spreads, self.encoder.scaler.angles)
+            self.encoder = replace(self.encoder, scaler=scaler, clip=CLIP)
         self.view: View = self.encoder.encode(self.observation, self.device)
+
+
+def _missing_hints(env: Any, normalize: bool | None) -> set[str]:
+    """The hints that running statistics stand in for."""
+    missing = {"observation_ranges", "reward_scale"}
+    if normalize is not None:
+        return missing if normalize else set()
+    if "reward_scale" in env.metadata:
+        missing.remove("reward_scale")
+    if np.shape(env.metadata.get("observation_ranges")) == (
+        *env.single_observation_space["observation"].shape,
+        2,
+    ):
+        missing.remove("observation_ranges")
+    # Our bandits give no ranges because their bounds are the ranges.
+    if missing == {"observation_ranges"} and any(
+        isinstance(each, ENVIRONMENTS) and core_of(each) for each in descend(env)
+    ):
+        return set()
+    return missing
+
+
+def _with_state(view: View, state: np.ndarray) -> View:
+    flat = view.flat.clone()
+    flat[:, : state.shape[1]] = as_tensor(state, flat.device)
+    return View(flat, view.max_intervals)
