@@ -1,4 +1,4 @@
-"""The action distribution of `TruncatedPolicy`. Tensor operations only, so a traced graph follows its input."""
+"""The action distribution of `TruncatedPolicy`. Tensor operations only, so that it can be traced."""
 
 from __future__ import annotations
 

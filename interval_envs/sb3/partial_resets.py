@@ -26,7 +26,7 @@ def sparing(wrappers: Sequence[Any], running: np.ndarray) -> Iterator[None]:
     yield
     for wrapper, name, rows in before:
         value = getattr(wrapper, name, None)
-        if type(wrapper).reset.__module__.startswith("gymnasium."):
+        if type(wrapper).reset.__module__.startswith(("gymnasium.", "interval_envs.")):
             if isinstance(value, np.ndarray) and not name.startswith("_"):
                 value[running] = rows
         elif not _same(_rows(value, running), rows):
@@ -44,16 +44,12 @@ def _rows(value: Any, running: np.ndarray) -> Any:
     # Not a deque or list that grows without bound: that is a log.
     if isinstance(value, tuple) or (isinstance(value, deque) and value.maxlen):
         return [rows for each in value if (rows := _rows(each, running)) is not None] or None
-    if isinstance(value, list) and all(isinstance(each, int | float | np.number) for each in value[:1]):
-        value = np.array(value, object) if len(value) == len(running) else None
-    return value[running] if getattr(value, "shape", ())[:1] == running.shape and _is_array(value) else None
-
-
-def _is_array(value: Any) -> bool:
-    return isinstance(value, np.ndarray)
+    if isinstance(value, list) and len(value) == len(running) and all(map(np.isscalar, value)):
+        value = np.array(value)
+    return value[running] if isinstance(value, np.ndarray) and value.shape[:1] == running.shape else None
 
 
 def _same(now: Any, before: Any) -> bool:
     if isinstance(before, list):
         return isinstance(now, list) and len(now) == len(before) and all(map(_same, now, before))
-    return isinstance(now, np.ndarray) and now.tobytes() == before.tobytes()
+    return now is None or (isinstance(now, np.ndarray) and now.tobytes() == before.tobytes())

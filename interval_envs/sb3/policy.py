@@ -35,8 +35,9 @@ def _refusing_other_algorithms(init: Callable[..., None]) -> Callable[..., None]
             or any(kind.__module__.startswith("sb3_contrib.") for kind in type(caller).__mro__)
         ):
             raise ValueError(
-                f"TruncatedPolicy is for PPO and A2C, not {type(caller).__name__}. Give that algorithm one of"
-                " its own policies, on an environment wrapped in ProjectAction, ScaleAction or DiscretizeAction"
+                f"TruncatedPolicy is for PPO and A2C, not {type(caller).__name__}. Give that algorithm one"
+                " of its own policies, and wrap the environment in ProjectAction, ScaleAction or"
+                " DiscretizeAction"
             )
         init(*arguments, **named)
 

@@ -9,21 +9,35 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
+from stable_baselines3.common.env_util import is_wrapped
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 from ..envs.infos import autoreset_mode, core_of
+from ..envs.nesting import IntervalWrapper
 from ..support import checks
+from .partial_resets import sparing
 
 Info = dict[str, Any]
 _SPACES = ("observation_space", "action_space")
+# This package reports these of the last step even where same-step autoreset has begun the next episode.
+_STEP_KEYS = ("violation", "trapped", "is_success", "idle", "executed_action")
 
 
 def as_vec_env(envs: gym.vector.VectorEnv[Any, Any, Any]) -> VecEnv:
     """A vector environment, wrapped or not and in any autoreset mode, as Stable-Baselines3 takes it.
 
-    That library cannot skip a slot. So an agent that finishes before its world does waits, with no reward and
-    `info["idle"]`, and its `done` comes with its last step's info when the world restarts.
+    That library cannot skip a sub-environment. So an agent that finishes before its world does waits, with no
+    reward and `info["idle"]`, and its `done` comes with its last step's info when the world restarts.
+
+    Unless autoreset is same-step, the sub-environments that have ended are reset with `reset_mask`. A vector
+    wrapper of your own that then loses its state for the others raises a `ValueError`.
+
+    Args:
+        envs: One of this package's vector environments, or Gymnasium's `SyncVectorEnv` or `AsyncVectorEnv`.
+
+    Returns:
+        A `VecEnv` with the same number of sub-environments.
     """
     if not isinstance(envs, gym.vector.VectorEnv):
         raise ValueError(
@@ -39,7 +53,17 @@ class IntervalVecEnv(VecEnv):
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
         self.metadata = {**envs.metadata, **self.metadata}
         self._same_step = autoreset_mode(envs) is AutoresetMode.SAME_STEP
+        self._reports_steps = core_of(envs) is not None or any(
+            isinstance(each, IntervalWrapper) for each in self._layers()
+        )
         self._agents = getattr(core_of(envs), "agents", 1)
+        # Ours honour `reset_mask`, and a wrapper without a `reset` has nothing to lose by it.
+        self._foreign = [
+            layer
+            for layer in self._layers()[:-1]
+            if not isinstance(layer, IntervalWrapper)
+            and type(layer).reset is not gym.vector.VectorWrapper.reset
+        ]
         self._next_options: Info | list[Info] = {}
         # By slot, the last info of each agent that waits for its world.
         self._endings: dict[int, Info] = {}
@@ -70,16 +94,17 @@ class IntervalVecEnv(VecEnv):
         info = dict(info)
         last, last_info = info.pop("final_obs", None), info.pop("final_info", {})
         infos, last_infos = _by_slot(info, self.num_envs), _by_slot(last_info, self.num_envs)
-        for each in infos:
-            each["TimeLimit.truncated"] = False
         for slot in np.flatnonzero(terminated | truncated).tolist():
-            infos[slot] |= last_infos[slot]
+            if self._same_step:
+                infos[slot] = self._without_reset_info(slot, infos[slot]) | last_infos[slot]
             self._endings[slot] = infos[slot] | {
                 "TimeLimit.truncated": bool(truncated[slot] and not terminated[slot]),
                 "terminal_observation": last[slot] if self._same_step else _row(observation, slot),
             }
             # The learners count an episode wherever they see this key.
             infos[slot].pop("episode", None)
+        for each in infos:
+            each["TimeLimit.truncated"] = False
 
         finished = np.zeros(self.num_envs, np.bool_)
         finished[list(self._endings)] = True
@@ -88,7 +113,10 @@ class IntervalVecEnv(VecEnv):
             waited = {} if terminated[slot] or truncated[slot] else {"idle": True}
             infos[slot] = self._endings.pop(slot) | waited
         if dones.any() and not self._same_step:
-            observation = self._restart(dones, None, {})
+            with sparing(self._foreign, ~dones):
+                fresh = self._restart(dones, None, {})
+            # A wrapper may show the running sub-environments anew, with other noise for instance.
+            observation = _merged(dones, fresh, observation) if self._foreign else fresh
         return observation, rewards.astype(np.float32), dones, infos
 
     def close(self) -> None:
@@ -128,12 +156,29 @@ class IntervalVecEnv(VecEnv):
         result = getattr(holder, method_name)(*method_args, **method_kwargs)
         rows = np.shape(result)[:1] if isinstance(result, np.ndarray) else None
         shared_out = rows == (self.num_envs,) or (method_name == "render" and result is not None)
-        agents = self._agents if method_name == "render" else 1
-        return [result[slot // agents] if shared_out else result for slot in self._get_indices(indices)]
+        return [result[slot] if shared_out else result for slot in self._get_indices(indices)]
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
-        wrapped = any(isinstance(layer, wrapper_class) for layer in self._layers())
-        return [wrapped for _ in self._get_indices(indices)]
+        base = self.vector_env.unwrapped
+        if any(isinstance(layer, wrapper_class) for layer in self._layers()):
+            found = [True] * self.num_envs
+        elif isinstance(base, gym.vector.SyncVectorEnv):
+            found = [is_wrapped(each, wrapper_class) for each in base.envs]
+        elif isinstance(base, gym.vector.AsyncVectorEnv):
+            # A worker offers no way to test for a class, but an environment's text names its wrappers.
+            names = _names(wrapper_class)
+            found = [not names.isdisjoint(text.split("<")[1:-1]) for text in base.call("__str__")]
+        else:
+            found = [False] * self.num_envs
+        return [found[slot] for slot in self._get_indices(indices)]
+
+    def _without_reset_info(self, slot: int, info: Info) -> Info:
+        """After a same-step restart, move the reset's keys to `reset_infos`. Wrappers may add others."""
+        before, is_bare = self.reset_infos[slot], self.vector_env is self.vector_env.unwrapped
+        own = {key: value for key, value in info.items() if key in before or is_bare}
+        kept = {key: before[key] for key in _STEP_KEYS if key in before and self._reports_steps}
+        self.reset_infos[slot] = own | kept
+        return {key: value for key, value in info.items() if key not in own or key in kept}
 
     def _restart(self, slots: np.ndarray, seed: int | None, options: Info) -> Any:
         observation, info = self.vector_env.reset(seed=seed, options={**options, "reset_mask": slots.copy()})
@@ -181,7 +226,17 @@ def _by_slot(info: Info, slots: int) -> list[Info]:
 
 def _row(batch: Any, slot: int) -> Any:
     return (
-        {key: each[slot].copy() for key, each in batch.items()}
+        {key: _row(each, slot) for key, each in batch.items()}
         if isinstance(batch, dict)
         else batch[slot].copy()
     )
+
+
+def _merged(restarted: np.ndarray, fresh: Any, running: Any) -> Any:
+    if isinstance(fresh, dict):
+        return {key: _merged(restarted, each, running[key]) for key, each in fresh.items()}
+    return np.where(restarted.reshape(-1, *[1] * (fresh.ndim - 1)), fresh, running)
+
+
+def _names(kind: type) -> set[str]:
+    return {kind.__name__}.union(*map(_names, kind.__subclasses__()))

@@ -55,7 +55,7 @@ def traced(module, example):
 def in_onnx(module, example):
     batch = torch.export.Dim("batch")
     program = torch.export.export(module, example, dynamic_shapes=[{0: batch}] * 3)
-    model = torch.onnx.export(program, dynamo=True, verbose=False).model_proto
+    model = torch.onnx.export(program, dynamo=True, optimize=False, verbose=False).model_proto
     session = onnxruntime.InferenceSession(model.SerializeToString())
     return lambda *given: session.run(None, dict(zip(spaces.KEYS, map(np.asarray, given), strict=True)))
 

@@ -8,8 +8,8 @@ import pytest
 import torch
 from harness import succeeds
 from oracles import ROOT
-from scipy import stats
 from sb3_contrib import ARS, TQC, TRPO, RecurrentPPO
+from scipy import stats
 from stable_baselines3 import A2C, DDPG, PPO, SAC, TD3
 from stable_baselines3.common.vec_env import VecNormalize
 
