@@ -8,12 +8,30 @@ from pettingzoo import AECEnv
 from pettingzoo.utils.conversions import parallel_to_aec
 
 from .envs.navigation.parallel import NavigationParallelEnv
+from .envs.signatures import forwards_to
 
 
+@forwards_to(NavigationParallelEnv)
 def parallel_env(**arguments: Any) -> NavigationParallelEnv:
+    """Make the parallel form. `NavigationParallelEnv` describes the task.
+
+    Args:
+        **arguments: Any other name is refused.
+
+    Returns:
+        A PettingZoo parallel environment.
+    """
     return NavigationParallelEnv(**arguments)
 
 
+@forwards_to(NavigationParallelEnv)
 def env(**arguments: Any) -> AECEnv:
-    """The AEC form: discs choose in turn and move together once all have chosen."""
+    """Make the AEC form, in which discs choose in turn and move together once all have chosen.
+
+    Args:
+        **arguments: Any other name is refused.
+
+    Returns:
+        A PettingZoo AEC environment.
+    """
     return parallel_to_aec(parallel_env(**arguments))

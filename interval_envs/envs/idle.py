@@ -11,7 +11,7 @@ from gymnasium.wrappers import vector as stock
 
 _CONSEQUENCES = {
     stock.RecordEpisodeStatistics.step.__code__: (
-        "its episode lengths and times are too long. Use interval_envs.wrappers.vector.RecordEpisodeStatistics"
+        "its episode lengths are too long. Use interval_envs.wrappers.vector.RecordEpisodeStatistics"
     ),
     stock.NormalizeReward.step.__code__: (
         "their zero rewards distort its scale. Use TransformReward with a fixed scale instead"

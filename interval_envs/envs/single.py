@@ -32,7 +32,12 @@ def _time_limit() -> int | None:
 
 
 class IntervalEnv(gym.Env[Observation, Any]):
-    """One world of `core_type`. With several agents it is the first one's view; the rest play `greedy`."""
+    """One world of `core_type`. With several agents it is the first one's view; the rest play `greedy`.
+
+    Args:
+        render_mode: None, "rgb_array" or "human". Drawing needs the `render` extra.
+        **arguments: Those of the task.
+    """
 
     core_type: ClassVar[Any]
     metadata = METADATA
@@ -50,6 +55,15 @@ class IntervalEnv(gym.Env[Observation, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
+        """Begin an episode. A refused option changes nothing.
+
+        Args:
+            seed: Fixes the episodes from here on. Without it, the random stream goes on.
+            options: Your own episode, as the class describes it. It holds for one episode.
+
+        Returns:
+            The observation, and an info whose flags are all false.
+        """
         if seed is not None:
             seed = checks.whole("seed", seed, 0, 2**128)
         is_new = seed is None and self.np_random is not self._seeded_with
@@ -59,6 +73,15 @@ class IntervalEnv(gym.Env[Observation, Any]):
         return self._observe(), step_info(self.core)
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """Take an action. A forbidden one is a violation; NaN or infinity raises `ValueError`.
+
+        Args:
+            action: A number, or an array or list of one.
+
+        Returns:
+            The observation, the reward, `terminated`, `truncated` and the info. That has `violation`,
+            `trapped` (nothing was allowed) and, where there is a goal, `is_success`.
+        """
         core = self.core
         actions = checks.actions(action)
         if not self._running:
@@ -72,6 +95,11 @@ class IntervalEnv(gym.Env[Observation, Any]):
         return self._observe(), reward, flags[TERMINATED], flags[TRUNCATED], step_info(core, flags)
 
     def render(self) -> Any:
+        """Draw the present state.
+
+        Returns:
+            An RGB array with `render_mode="rgb_array"`, or else None.
+        """
         if self._presenter is None:
             gym.logger.warn('render() draws nothing without a mode: pass render_mode="rgb_array" to make()')
             return None
@@ -80,6 +108,7 @@ class IntervalEnv(gym.Env[Observation, Any]):
         return self._presenter.render()
 
     def close(self) -> None:
+        """Close the window, if there is one."""
         if self._presenter is not None:
             self._presenter.close()
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import itertools
 import os
 from collections.abc import Callable
@@ -47,6 +48,27 @@ class Team:
             self._pool.shutdown()
         # Gymnasium closes only once, so whatever is stepped after that must start no threads.
         self._pool, self._shares = None, [self._shares[0]._replace(last=self._shares[-1].last)]
+
+
+def range_fault(core: Any) -> str | None:
+    """Names the method of a reset `Core` that works outside the worlds it is given, as no thread may.
+
+    Both are given no world at all, so a core that keeps the rule is left as it was.
+    """
+    calls = {"advance": np.zeros(core.num_slots), "begin": np.ones(core.num_worlds, np.bool_)}
+    for (name, argument), edge in itertools.product(calls.items(), (0, core.num_worlds)):
+        probe = copy.deepcopy(core.out)._replace(first=edge, last=edge)
+        # Beginning an episode at its first step might change nothing.
+        probe.steps[:] += name == "begin"
+        watched = (probe.observation, probe.intervals, probe.reward, probe.flags, probe.steps, core.streams)
+        before = [each.tobytes() for each in watched]
+        getattr(core, name)(probe, argument)
+        if [each.tobytes() for each in watched] != before:
+            return (
+                f"{type(core).__name__}.{name} must keep to the worlds from out.first up to out.last,"
+                " or each of num_threads threads steps them all"
+            )
+    return None
 
 
 def _apart(array: np.ndarray) -> np.ndarray:

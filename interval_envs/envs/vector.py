@@ -15,8 +15,9 @@ from ..support import checks
 from ..support.limits import MAX_THREADS
 from .buffers import IDLE, SUCCESS, TERMINATED, TRAPPED, TRUNCATED, VIOLATION
 from .core import Observation, make_core, unused_seed
+from .idle import warn_if_idle_steps_are_counted
 from .presenter import METADATA, Presenter
-from .threads import Team
+from .threads import Team, range_fault
 
 _MODES = {
     "next-step": AutoresetMode.NEXT_STEP,
@@ -46,7 +47,19 @@ def reset_mask(options: Mapping[str, Any] | None, count: int) -> np.ndarray:
 
 
 class IntervalVectorEnv(gym.vector.VectorEnv[Observation, Any, np.ndarray]):
-    """`num_envs` worlds of `core_type` in one compiled call. Each agent of each world is a slot."""
+    """`num_envs` worlds of `core_type` in one compiled call. Each agent of each world is a sub-environment.
+
+    Args:
+        num_envs: The number of worlds. World `i` of a batch seeded `s` has the episodes of a single
+            environment seeded `s + i`.
+        autoreset_mode: "next-step", "same-step", "disabled", or Gymnasium's `AutoresetMode` for one of them.
+        render_mode: None, "rgb_array" or "human". Drawing needs the `render` extra.
+        num_threads: Shares the worlds among threads, with the same results. It pays from some thousand
+            worlds.
+        max_episode_steps: Truncates episodes after this many steps, and raises `max_steps` to match unless
+            that is given.
+        **arguments: Those of the task.
+    """
 
     core_type: ClassVar[Any]
 
@@ -68,7 +81,8 @@ class IntervalVectorEnv(gym.vector.VectorEnv[Observation, Any, np.ndarray]):
         limit = None if max_episode_steps == -1 else max_episode_steps
         self._time_limit = limit if limit is None else checks.whole("max_episode_steps", limit, 1, 2**63)
         self.core = make_core(self.core_type, num_envs, arguments, self._time_limit)
-        self.core.team = Team(self.core.out, checks.whole("num_threads", num_threads, 1, MAX_THREADS))
+        self._threads = checks.whole("num_threads", num_threads, 1, MAX_THREADS)
+        self.core.team = Team(self.core.out, self._threads)
         self.num_envs = self.core.num_slots
         self.single_action_space = self.core.action_space
         self.single_observation_space = self.core.observation_space
@@ -86,6 +100,16 @@ class IntervalVectorEnv(gym.vector.VectorEnv[Observation, Any, np.ndarray]):
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
+        """Begin an episode in every sub-environment, or in some.
+
+        Args:
+            seed: One number, or a list with a seed for each world or each sub-environment.
+            options: Your own episodes, as the class describes them. `reset_mask`, an array of booleans,
+                limits the reset to some sub-environments and leaves the others as they are.
+
+        Returns:
+            The observations and the info.
+        """
         core, worlds = self.core, self._worlds_to_reset(reset_mask(options, self.num_envs))
         seeds = self._world_seeds(seed)
         if None in seeds and self.np_random is not self._seeded_with:
@@ -95,6 +119,8 @@ class IntervalVectorEnv(gym.vector.VectorEnv[Observation, Any, np.ndarray]):
         core.reset(
             seeds, {key: value for key, value in (options or {}).items() if key != "reset_mask"}, worlds
         )
+        if self._threads > 1 and not self._seeds and (fault := range_fault(core)):
+            raise ValueError(fault)
         if seed is not None:
             super().reset(seed=seeds[0])
         self._seeded_with = self.np_random
@@ -105,6 +131,15 @@ class IntervalVectorEnv(gym.vector.VectorEnv[Observation, Any, np.ndarray]):
         return core.observe(), self._with_idle(info, self._finished())
 
     def step(self, actions: Any) -> tuple[Observation, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+        """Take an action in every sub-environment.
+
+        Args:
+            actions: An array of shape (num_envs, 1) or (num_envs,).
+
+        Returns:
+            The observations, rewards, terminations, truncations and the info, which has the single
+            environment's keys as arrays.
+        """
         core = self.core
         actions = checks.actions(actions, self.num_envs)
         if not self._seeds:
@@ -114,6 +149,8 @@ class IntervalVectorEnv(gym.vector.VectorEnv[Observation, Any, np.ndarray]):
                 f"slot {core.out.over.argmax() * core.agents} has ended and autoreset is disabled:"
                 " call reset(options={'reset_mask': ...}) before step()"
             )
+        if core.agents > 1:
+            warn_if_idle_steps_are_counted()
         core.step(actions)
         if self._time_limit is not None:
             late = core.out.steps >= self._time_limit
@@ -128,7 +165,11 @@ class IntervalVectorEnv(gym.vector.VectorEnv[Observation, Any, np.ndarray]):
         return core.observe(), core.out.reward.copy(), flags[TERMINATED], flags[TRUNCATED], info
 
     def render(self) -> tuple[Any, ...] | None:
-        """One frame a world; in "human" mode the window shows the first."""
+        """Draw the present state. In "human" mode the window shows the first world.
+
+        Returns:
+            In "rgb_array" mode, a frame for each sub-environment, which shows its whole world.
+        """
         if self._presenter is None:
             return None
         if not self._seeds:
@@ -136,9 +177,15 @@ class IntervalVectorEnv(gym.vector.VectorEnv[Observation, Any, np.ndarray]):
         if self.render_mode == "human":
             self._presenter.render()
             return None
-        return tuple(self._presenter.render(world) for world in range(self.core.num_worlds))
+        frames: list[Any] = [self._presenter.render(world) for world in range(self.core.num_worlds)]
+        return tuple(each.copy() if agent else each for each in frames for agent in range(self.core.agents))
 
     def close_extras(self, **kwargs: Any) -> None:
+        """Close the window and end the threads.
+
+        Args:
+            **kwargs: Unused.
+        """
         if getattr(self, "_presenter", None) is not None:
             self._presenter.close()  # type: ignore[union-attr]
         if hasattr(self, "core"):

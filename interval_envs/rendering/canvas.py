@@ -16,7 +16,15 @@ _FINE = 2
 
 
 def draw(scene: Picture, trails: Sequence[Any] = ()) -> np.ndarray:
-    """A (height, width, 3) array of bytes. `trails` has no effect: a picture holds its own."""
+    """Draw a picture. This needs no display.
+
+    Args:
+        scene: The shapes to draw.
+        trails: Has no effect: a picture holds its own.
+
+    Returns:
+        An RGB array of bytes, of shape (height, width, 3).
+    """
     surface = pygame.Surface((_FINE * WIDTH, _FINE * scene.height), depth=32)
     surface.fill(PAPER)
     pygame.font.init()

@@ -16,7 +16,11 @@ _LAST_FRAME_MS = 900
 
 
 class Window:
-    """With no display it draws off screen; `visible` says which."""
+    """A window for frames. With no display it draws off screen, and `visible` is false.
+
+    Args:
+        fps: The most frames that are shown in a second.
+    """
 
     def __init__(self, fps: float) -> None:
         self.fps, self.closed = fps, False
@@ -29,6 +33,11 @@ class Window:
             self.visible = False
 
     def show(self, frame: np.ndarray) -> None:
+        """Show a frame, unless the window has been closed.
+
+        Args:
+            frame: An RGB array of bytes, of shape (height, width, 3).
+        """
         if self.closed or not pygame.display.get_init():
             return
         image = pygame.surfarray.make_surface(frame.transpose(1, 0, 2))
@@ -43,11 +52,19 @@ class Window:
             self._clock.tick(self.fps)
 
     def close(self) -> None:
+        """Close the window."""
         self.closed = True
         pygame.display.quit()
 
 
 def write_gif(path: files.PathLike, frames: Sequence[np.ndarray], fps: float) -> None:
+    """Write frames as a looping GIF.
+
+    Args:
+        path: The file to write.
+        frames: RGB arrays of one size.
+        fps: Frames a second. The last frame stays for longer.
+    """
     # One palette for all frames: no flicker, and unchanged pixels compress away.
     samples = np.concatenate(list(frames[:: max(len(frames) // 6, 1)]))
     palette = Image.fromarray(samples).quantize(128)

@@ -15,16 +15,25 @@ class CeilingCore(Core):
         super().__init__(num_worlds, 1, box([0], [5]), (0.0, 1.0), 1)
 
     def begin(self, out, worlds):
-        out.steps[worlds], out.over[worlds] = 0, False
-        out.observation[:, 0], out.intervals[:, 0, 1], out.mask[:] = out.steps, 1 - out.steps / 8, 1
+        # With `num_threads`, each thread is given its own range of the worlds.
+        mine = out.first + np.flatnonzero(worlds[out.first : out.last])
+        out.steps[mine], out.over[mine] = 0, False
+        self._observe(out, mine)
 
     def advance(self, out, actions):
-        out.flags[IDLE], acting = out.over, ~out.over
-        out.flags[VIOLATION] = acting & ((actions < 0) | (actions > out.intervals[:, 0, 1]))
-        out.reward[:] = actions * acting * ~out.flags[VIOLATION]
-        out.steps[:] += acting
-        out.over[:] = out.flags[TRUNCATED] = acting & (out.steps == 5)
-        self.begin(out, ~acting)
+        mine = slice(out.first, out.last)
+        acting, chosen = ~out.over[mine], actions[mine].clip(-1e30, 1e30).astype(np.float32)
+        out.flags[IDLE, mine] = ~acting
+        out.flags[VIOLATION, mine] = acting & ((chosen < 0) | (chosen > out.intervals[mine, 0, 1]))
+        out.reward[mine] = chosen * acting * ~out.flags[VIOLATION, mine]
+        out.steps[mine] += acting
+        out.over[mine] = out.flags[TRUNCATED, mine] = acting & (out.steps[mine] == 5)
+        self._observe(out, mine)
+        self.begin(out, out.flags[IDLE])
+
+    def _observe(self, out, worlds):
+        steps = out.steps[worlds]
+        out.observation[worlds, 0], out.intervals[worlds, 0, 1], out.mask[worlds] = steps, 1 - steps / 8, 1
 
     def stage(self, world):
         return framed(200, (16, 16, 464, 120), [])

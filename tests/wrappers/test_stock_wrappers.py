@@ -68,8 +68,6 @@ REFUSALS = {
 STALE = {"DelayObservation", "RepeatAction", "StickyAction"}
 # They count a waiting agent's steps, and cannot know better.
 BLIND_TO_IDLE = {"RecordEpisodeStatistics", "NormalizeReward"}
-# They want a frame for each slot, and a world with several agents gives one.
-FRAME_A_SLOT = {"HumanRendering", "RecordVideo"}
 FOR_JAX = {"JaxToNumpy", "JaxToTorch"}
 CASES = [
     pytest.param(name, vector, id=f"{'vector.' * vector}{name}")
@@ -136,9 +134,6 @@ def test_it_works_or_is_refused_with_the_cause(name, vector, bare, tmp_path, mon
     ]
     refusals = REFUSALS.get(f"{'vector.' * vector}{name}", REFUSALS.get(name, (None, None, None)))
     for env_id, env in bare[vector].items():
-        if vector and name in FRAME_A_SLOT and env.unwrapped.core.agents > 1:
-            assert len(env.reset() and env.render()) == 1 < env.num_envs
-            continue
         for inside, place, refusal in zip((True, False, False), places, refusals, strict=True):
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always")
@@ -158,5 +153,5 @@ def test_it_works_or_is_refused_with_the_cause(name, vector, bare, tmp_path, mon
 
 def test_the_manual_lists_those_that_cannot_work_everywhere():
     page = (ROOT / "docs" / "wrappers.md").read_text(encoding="utf-8")
-    names = {*REFUSALS, *STALE, *BLIND_TO_IDLE, *FRAME_A_SLOT, *FOR_JAX, "TimeAwareObservation"}
+    names = {*REFUSALS, *STALE, *BLIND_TO_IDLE, *FOR_JAX, "TimeAwareObservation"}
     assert [name for name in names if f"{name}`" not in page] == []

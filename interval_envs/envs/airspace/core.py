@@ -12,6 +12,7 @@ from ...support import checks
 from ...support.jit import call_without_dispatch
 from ..buffers import Buffers
 from ..core import Core, Observation, Policy, configure
+from ..signatures import with_arguments
 from ..single import IntervalEnv
 from ..vector import IntervalVectorEnv
 from . import drawing, steering
@@ -132,14 +133,65 @@ class AirspaceCore(Core):
             self.flights["traffic"][world], self.flights["given"][world] = len(traffic), True
 
 
+@with_arguments(AirspaceConfig)
 class AirspaceEnv(IntervalEnv):
+    """An aircraft must reach a fix through crossing traffic, and keep its distance: `IntervalAirspace-v0`.
+
+    Distances are in nautical miles, speeds in knots, and angles in degrees anticlockwise from the x axis. The
+    aircraft starts at (0, 0), heading for the fix along that axis.
+
+    **Actions.** A turn from `-max_turn` to `max_turn`, after which the aircraft flies straight for one step.
+    A turn is allowed if flying straight on keeps `separation` from all traffic for `look_ahead` seconds. If
+    none does, the look-ahead is halved, down to one step.
+
+    **Observations.** The key `observation` holds x, y, the fix's bearing and distance, the heading, the steps
+    taken and the look-ahead in force. Then for each of the `num_observed` nearest aircraft it holds how far
+    that is ahead and to the left, and its velocity along the same two axes. The keys `intervals` and
+    `interval_mask` hold the allowed actions.
+
+    **Rewards.** The distance gained toward the fix, in step lengths, less `step_cost`. A forbidden turn, or
+    any turn when none is allowed, costs `violation_penalty` instead.
+
+    **Endings.** An episode terminates within `fix_radius` of the fix, on a forbidden turn, and when no turn
+    is allowed. It is truncated after `max_steps`.
+
+    **Your own traffic.** `reset(options={"traffic": ...})` takes rows or columns of `x`, `y`, `heading` and
+    `speed`. A vector environment also takes `"encounters"`, with the traffic of each sub-environment.
+
+    Args:
+        speed: The aircraft's speed.
+        step_seconds: The duration of a step.
+        max_turn: The largest turn, at most 135.
+        separation: The distance to keep from all traffic.
+        look_ahead: The seconds for which a heading must stay clear.
+        fix_distance: The distance from the start to the fix.
+        fix_radius: The distance from the fix at which the aircraft has arrived.
+        step_cost: The cost of a step.
+        violation_penalty: The cost of a forbidden turn, and of a step with none allowed.
+        max_steps: The steps after which an episode is truncated.
+        max_intervals: The rows of `intervals`. If there are more clear bands, the narrowest are forbidden.
+        num_observed: The number of aircraft that are observed. The intervals heed all of them.
+        num_traffic: The number of other aircraft, which fly straight lines.
+        traffic_speeds: Their least and greatest speed.
+        crossing_range: The range of x at which they meet the direct flight.
+        crossing_deviation: The standard deviation of y at that moment.
+        start_clearance: An aircraft that would start nearer than this is drawn again.
+    """
+
     core_type = AirspaceCore
     core: AirspaceCore
 
     def traffic(self) -> list[dict[str, float]]:
-        """The episode's traffic as it started, in the form that `reset` takes."""
+        """The episode's traffic as it started.
+
+        Returns:
+            A dict for each aircraft, as the reset option `traffic` takes them.
+        """
         return describe_traffic(self.core.traffic(0), self.core.rules)
 
 
+@with_arguments(AirspaceConfig, like=AirspaceEnv)
 class AirspaceVectorEnv(IntervalVectorEnv):
+    """A batch of `AirspaceEnv`, stepped in one compiled call."""
+
     core_type = AirspaceCore

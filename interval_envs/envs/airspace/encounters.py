@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -36,6 +37,10 @@ def parse_traffic(name: str, source: Any, rules: Rules) -> np.ndarray:
         raise ValueError(
             f"{name} cannot be flown: every turn comes within {rules.separation:g} miles of an aircraft in"
             f" the first step. The nearest is {name}[{distances.argmin()}]"
+        )
+    if len(rows) > 1 and (abs(heading) <= 2 * np.pi).all() and (heading % 0.5).any():
+        warnings.warn(
+            f"every heading of {name} is within ±2π, but they are read as degrees, not radians", stacklevel=2
         )
     return traffic
 

@@ -14,6 +14,7 @@ from ...support import checks
 from ...support.limits import MAX_INTERVALS, MAX_MAP_SIDE, MAX_STEPS
 from ..buffers import Buffers
 from ..core import Core, Policy, configure
+from ..signatures import with_arguments
 from ..single import IntervalEnv
 from ..vector import IntervalVectorEnv
 from . import drawing, scripted
@@ -122,17 +123,69 @@ class OilFieldCore(FieldCore):
         return scripted.Foresight(self.rules, self.fields.curve)
 
 
+@with_arguments(BanditConfig)
 class BanditEnv(IntervalEnv):
+    """A bandit on a line, in which each action forbids its neighbourhood for a while: `IntervalBandit-v0`.
+
+    **Actions.** A point from -1 to 1. It is forbidden within `block_radius` of any of the last `block_steps`
+    allowed actions.
+
+    **Observations.** The key `observation` holds the steps taken. The keys `intervals` and `interval_mask`
+    hold the allowed actions. The payoff curve is never observed.
+
+    **Rewards.** The curve at the action, scaled to [0, 1], plus noise. A forbidden action costs
+    `violation_penalty` instead. A step with nothing allowed costs nothing.
+
+    **Endings.** An episode never terminates, not even on a forbidden action. It is truncated after
+    `max_steps`.
+
+    Args:
+        block_radius: How far to each side an action forbids later ones.
+        block_steps: How many of the latest allowed actions do so.
+        curve_seed: Fixes the payoff curve, a draw from a Gaussian process that is the same in every episode.
+        length_scale: The distance over which the curve varies. At least 1/200 of the action range.
+        reward_noise: The standard deviation of the noise on a reward.
+        violation_penalty: The cost of a forbidden action.
+        max_steps: The steps after which an episode is truncated.
+    """
+
     core_type = BanditCore
 
 
+@with_arguments(BanditConfig, like=BanditEnv)
 class BanditVectorEnv(IntervalVectorEnv):
+    """A batch of `BanditEnv`, stepped in one compiled call."""
+
     core_type = BanditCore
 
 
+@with_arguments(OilFieldConfig, like=BanditEnv)
 class OilFieldEnv(IntervalEnv):
+    """Pumps are placed along an oil field, one a step, and may not overlap: `IntervalOilField-v0`.
+
+    **Actions.** The next pump's centre, from 0 to `field_length`. It is forbidden if the pump would overlap a
+    standing one or an end of the field.
+
+    **Observations.** The key `observation` holds the length (1 to 3), lifetime (1 to 5 steps) and
+    effectiveness (0.5 to 2) of the pump to place. The keys `intervals` and `interval_mask` hold the allowed
+    actions. The payoff curve is never observed.
+
+    **Rewards.** The sum over the standing pumps of effectiveness times the curve, plus noise. A forbidden
+    action costs `violation_penalty` times the overlap instead. A step with nothing allowed places nothing.
+
+    **Endings.** An episode never terminates, not even on a forbidden action. It is truncated after
+    `max_steps`.
+
+    Args:
+        field_length: The length of the field.
+        violation_penalty: The cost of each unit of overlap.
+    """
+
     core_type = OilFieldCore
 
 
+@with_arguments(OilFieldConfig, like=OilFieldEnv)
 class OilFieldVectorEnv(IntervalVectorEnv):
+    """A batch of `OilFieldEnv`, stepped in one compiled call."""
+
     core_type = OilFieldCore

@@ -14,6 +14,7 @@ from ...support.limits import MAX_MAP_SIDE
 from ..buffers import Buffers
 from ..core import Core, Observation, Policy, configure
 from ..noise import IntervalNoise
+from ..signatures import with_arguments
 from ..single import IntervalEnv
 from ..vector import IntervalVectorEnv
 from . import drawing, packing, steering, styles
@@ -37,6 +38,7 @@ class DiscCore(Core):
         self.state_space = box(*zip(*self._ranges(MAX_MAP_SIDE, MAX_MAP_SIDE), strict=True))
         # Intervals lie at least two safety angles apart.
         self.max_intervals = math.floor(rules.max_turn / rules.safety_angle) + 1
+        steering.KNOWN_ROWS.add(self.max_intervals)
         sets = (BATCH, self.max_intervals + 1, 2)
         super().__init__(
             num_worlds, rules.agents, self.state_space, config.action_range(), self.max_intervals, sets
@@ -75,7 +77,7 @@ class DiscCore(Core):
         return self.out.steps.item(world)
 
     def greedy(self) -> Policy:
-        return steering.greedy
+        return steering.steer
 
     def scripted(self) -> Policy:
         style = self._style()
@@ -151,7 +153,7 @@ class ObstacleCore(DiscCore):
             self.library.scenarios, self.library.obstacles, SHAPE_VERTICES, self.worlds.paths
         )
         self._standing = packing.extend(empty, drawn)
-        self._install(self._standing)
+        self._install(self._standing, self.worlds.obstacles)
         if drawn:
             self._hint_at(max(each.width for each in drawn), max(each.height for each in drawn))
 
@@ -179,14 +181,16 @@ class ObstacleCore(DiscCore):
                 raise ValueError(
                     f"'scenarios' needs one scenario a slot: {self.num_worlds}, not {len(requested)}"
                 )
-        self._install(packing.extend(self._standing, requested))
+        kept, obstacles = packing.carry_over(self._standing, self.worlds, ~worlds)
+        self._install(packing.extend(kept, requested), obstacles)
         self.library.requested[worlds] = self.library.drawn + np.flatnonzero(worlds) % len(requested)
 
-    def _install(self, packed: packing.Packed) -> None:
-        obstacles, needed = self.worlds.obstacles, int(packed.scenarios["obstacles"].max(initial=0))
+    def _install(self, packed: packing.Packed, obstacles: np.ndarray) -> None:
+        needed = int(packed.scenarios["obstacles"].max(initial=0))
         if needed > obstacles.shape[1]:
             self.check_batch_size("obstacles", needed)
-            obstacles = np.zeros((self.num_worlds, needed), OBSTACLE)
+            room = np.zeros((self.num_worlds, needed - obstacles.shape[1]), OBSTACLE)
+            obstacles = np.concatenate([obstacles, room], 1, dtype=OBSTACLE)
         self.worlds = self.worlds._replace(obstacles=obstacles, vertices=packed.vertices, paths=packed.paths)
         drawn = len(self._standing.scenarios)
         self.library = Library(packed.scenarios, packed.obstacles, drawn, self.library.requested)
@@ -230,22 +234,114 @@ class NoisyObstacleCore(ObstacleCore):
         self._intervals[slots], self._mask[slots] = reported
 
 
+@with_arguments(ObstacleConfig)
 class ObstacleEnv(IntervalEnv):
+    """A disc must reach a goal among obstacles that it cannot see. It sees only which turns are safe.
+
+    The defaults are those of `IntervalObstacle-v0`. The other ids set some arguments, which
+    `gym.spec(id).kwargs` shows.
+
+    **Actions.** A turn in degrees, from `-max_turn` to `max_turn`, positive to the left. The disc turns and
+    moves one step ahead, and then the obstacles move. A turn is allowed if that step stays clear of every
+    obstacle and wall.
+
+    **Observations.** The key `observation` holds x, y, the goal's bearing from the heading in (-180, 180],
+    the distance from the disc's edge to the goal, the heading in [0, 360), and the steps taken. The keys
+    `intervals` and `interval_mask` hold the allowed actions.
+
+    **Rewards.** Arriving pays `goal_reward`. A forbidden turn, or any turn when none is allowed, costs
+    `violation_penalty`. Any other step pays `progress_reward` times the distance gained, less `step_cost`
+    times the steps taken before.
+
+    **Endings.** An episode terminates on arrival, on a forbidden turn, and when no turn is allowed. It is
+    truncated after `max_steps`.
+
+    **Your own maps.** `reset(options={"scenario": ...})` plays one. A vector environment also takes
+    `"scenarios"`, with one for each sub-environment.
+
+    Args:
+        width: The map's extent along x.
+        height: The map's extent along y.
+        radius: The disc's radius.
+        step_length: How far the disc moves in a step.
+        max_turn: The largest turn, in degrees.
+        safety_margin: Each end of an interval that an obstacle or wall makes is pulled in by the angle
+            2·asin(`safety_margin` / (2·`radius`)).
+        goal_tolerance: The distance to the goal at which the disc has arrived.
+        max_steps: The steps after which an episode is truncated.
+        goal_reward: The reward for arriving.
+        violation_penalty: The cost of a forbidden action.
+        progress_reward: The reward for each unit of distance gained.
+        step_cost: The cost of a step, for each step taken before it.
+        num_obstacles: The number of obstacles. With `generator="traps"`, the most U shapes.
+        position_variance: The variance of the obstacles' positions, which are normal about the map's centre.
+        size_mean: The mean side of an obstacle's bounding square.
+        size_deviation: The standard deviation of that side.
+        size_range: The least and greatest side, or width of a U.
+        gap: The room between the obstacles' bounding circles, and from them to the walls, the goal and the
+            first step.
+        start: The disc's first position, as (x, y).
+        heading: Its first heading, in degrees anticlockwise from the x axis.
+        goal: The goal's position, as (x, y).
+        generator: How maps are drawn: "scatter", "centre" (one obstacle in the middle) or "traps" (U shapes
+            that are open toward the start).
+        obstacle_speed: How far an obstacle moves in a step, along its waypoints and back. 0 keeps them still.
+        num_waypoints: The waypoints of each moving obstacle.
+        waypoint_distance: The mean distance between waypoints.
+        waypoint_deviation: The standard deviation of that distance.
+        depth_range: The least and greatest depth of a U.
+        scenarios: The path of a scenario file, or a list of scenarios, to draw from instead of generating
+            maps.
+    """
+
     core_type = ObstacleCore
     core: ObstacleCore
 
     def scenario(self) -> dict[str, Any]:
-        """The current map in the scenario format. Taken just after a reset, it replays the episode."""
+        """The current map, starting from the disc's present pose.
+
+        Returns:
+            A dict in the scenario format. Taken just after a reset, it replays the episode.
+        """
         return self.core.scenario()
 
 
+@with_arguments(ObstacleConfig, like=ObstacleEnv)
 class ObstacleVectorEnv(IntervalVectorEnv):
+    """A batch of `ObstacleEnv`, stepped in one compiled call."""
+
     core_type = ObstacleCore
 
 
+@with_arguments(NoisyObstacleCore, ObstacleConfig)
 class NoisyObstacleEnv(ObstacleEnv):
+    """Obstacle avoidance in which the intervals are observed with noise, while the true ones still govern.
+
+    `IntervalObstacleNoisy-v0` sets the map's arguments, which `gym.spec(id).kwargs` shows.
+
+    **Actions.** A turn in degrees, from `-max_turn` to `max_turn`, after which the disc moves one step ahead.
+    A turn that looks allowed may be forbidden.
+
+    **Observations.** The key `observation` holds x, y, the goal's bearing, the distance to the goal, the
+    heading and the steps taken, as in `ObstacleEnv`. Each end in `intervals` has a Gaussian error. Intervals
+    whose ends cross vanish, and those that overlap merge.
+
+    **Rewards.** Arriving pays `goal_reward`. A truly forbidden turn costs `violation_penalty`. Any other step
+    pays `progress_reward` times the distance gained, less `step_cost` times the steps taken before.
+
+    **Endings.** An episode terminates on arrival, on a forbidden turn, and when no turn is allowed. It is
+    truncated after `max_steps`.
+
+    Args:
+        noise: The error's standard deviation, in degrees.
+        correlation: The correlation of each end's error from one step to the next.
+    """
+
     core_type = NoisyObstacleCore
 
 
+@with_arguments(NoisyObstacleCore, ObstacleConfig, like=NoisyObstacleEnv)
 class NoisyObstacleVectorEnv(IntervalVectorEnv):
+    """A batch of `NoisyObstacleEnv`, stepped in one compiled call."""
+
     core_type = NoisyObstacleCore

@@ -54,6 +54,26 @@ def extend(base: Packed, scenarios: Sequence[Scenario]) -> Packed:
     )
 
 
+def carry_over(base: Packed, worlds: Worlds, running: np.ndarray) -> tuple[Packed, np.ndarray]:
+    """`base` with the outlines and paths that `running` worlds still use, and obstacles that point there."""
+    obstacles = worlds.obstacles.copy()
+    in_use = running[:, None] & (np.arange(obstacles.shape[1]) < worlds.maps["obstacles"][:, None])
+    beyond = in_use & (obstacles["first_vertex"] >= len(base.vertices))
+
+    def appended(kept: int, source: np.ndarray, first: str, count: str) -> np.ndarray:
+        starts, counts = obstacles[first][beyond], obstacles[count][beyond]
+        offsets = counts.cumsum() - counts
+        obstacles[first][beyond] = kept + offsets
+        return np.concatenate(
+            [source[:kept], source[np.repeat(starts - offsets, counts) + np.arange(counts.sum())]]
+        )
+
+    # The worlds' arrays begin as the base's do, but hold the paths that they have drawn since.
+    vertices = appended(len(base.vertices), worlds.vertices, "first_vertex", "vertices")
+    paths = appended(len(base.paths), worlds.paths, "first_point", "points")
+    return base._replace(vertices=vertices, paths=paths), obstacles
+
+
 def polygon(worlds: Worlds, obstacle: Any, position: tuple[float, float]) -> list[tuple[float, float]]:
     outline = worlds.vertices[obstacle["first_vertex"] :][: obstacle["vertices"]]
     matrix = np.array([[obstacle["xx"], obstacle["yx"]], [obstacle["xy"], obstacle["yy"]]])

@@ -15,6 +15,7 @@ from ..buffers import Buffers
 from ..core import Observation, Policy
 from ..discs.config import ObstacleConfig
 from ..discs.core import ObstacleCore, ObstacleEnv
+from ..signatures import with_arguments
 from ..vector import IntervalVectorEnv
 from .rules import TURNING, drive_worlds, length_of
 from .scripted import Driver
@@ -109,9 +110,38 @@ class DriveCore(ObstacleCore):
         call_without_dispatch(drive_worlds, *state, actions, marked, self.least, self.lengths)
 
 
+@with_arguments(DriveConfig)
 class DriveEnv(ObstacleEnv):
+    """Obstacle avoidance in which the disc also chooses how far it steps.
+
+    `IntervalObstacleDrive-v0` sets the map's arguments, which `gym.spec(id).kwargs` shows.
+
+    **Actions.** A move takes two steps, each with an action from -1 to 1. The first is the length, from
+    `min_step_length` to `step_length`. The second is the turn, from `-max_turn` to `max_turn`. Lengths are
+    allowed up to the longest at which some turn is clear, and turns if they are clear at the chosen length.
+
+    **Observations.** The key `observation` holds x, y, the goal's bearing, the distance to the goal, the
+    heading and the moves made, as in `ObstacleEnv`; then 1 if the turn is next; and then the chosen length,
+    or else 0. The keys `intervals` and `interval_mask` hold the allowed actions.
+
+    **Rewards.** They come with the turn. Arriving pays `goal_reward`, and any other move `progress_reward`
+    times the distance gained, less `step_cost` times the moves made before. A forbidden length or turn costs
+    `violation_penalty`.
+
+    **Endings.** An episode terminates on arrival, on a forbidden action, and when nothing is allowed. It is
+    truncated after `max_steps` moves.
+
+    Args:
+        step_length: The longest move.
+        max_steps: The moves, of two steps each, after which an episode is truncated.
+        min_step_length: The shortest move.
+    """
+
     core_type = DriveCore
 
 
+@with_arguments(DriveConfig, like=DriveEnv)
 class DriveVectorEnv(IntervalVectorEnv):
+    """A batch of `DriveEnv`, stepped in one compiled call."""
+
     core_type = DriveCore

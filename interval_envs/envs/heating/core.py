@@ -12,9 +12,10 @@ from ...spaces import box
 from ...support.jit import call_without_dispatch
 from ..buffers import Buffers
 from ..core import Core, Policy, configure
+from ..signatures import with_arguments
 from ..single import IntervalEnv
 from ..vector import IntervalVectorEnv
-from . import drawing, own_days, policies
+from . import drawing, own_days, policies, units
 from .config import HeatingConfig
 from .days import DEMAND, MAX_PRICE, PRICE
 from .rules import STATE, restart_plants, step_plants
@@ -28,6 +29,7 @@ class HeatingCore(Core):
         self.plant = plant = config.plant()
         self.hours, power = int(config.hours), float(plant.sizes.sum())
         self.climate = climate = config.climate(power)
+        units.warn_of_prices("the drawn price", climate.price.clip(climate.cheapest, climate.dearest), plant)
         # Beyond the slack with which a day is accepted.
         most = 1.001 * (plant.tank + power)
         bounds = self._columns((0, most), (0, most), (-MAX_PRICE, MAX_PRICE))
@@ -83,13 +85,66 @@ class HeatingCore(Core):
         return (*[(0, 1)] * flags, (0, self.hours), level, *[demand] * ahead, *[price] * ahead)
 
 
+@with_arguments(HeatingConfig)
 class HeatingEnv(IntervalEnv):
+    """Heat pumps feed a tank from which a building draws heat, under changing prices: `IntervalHeating-v0`.
+
+    **Actions.** An hour has one step for each pump. The action is that pump's load: 0, or from `min_load` to
+    1. A load is allowed if the hour's later pumps can still leave the tank between empty and full.
+
+    **Observations.** The key `observation` holds which pump is next (one-hot), which pumps run, the hours
+    gone, the tank's level in kWh, and then the demand and the price of `forecast_hours` hours, starting with
+    this one. The keys `intervals` and `interval_mask` hold the allowed actions.
+
+    **Rewards.** A pump of size `c` at load `u` earns `heat_value·c·u`, and pays `price·c·(a·u + b·u²)` for
+    power, where `power_curve` is `(a, b)`. Starting it costs `start_cost·c`. A forbidden load costs
+    `violation_penalty` more, and the nearest allowed one is run. If none is allowed, the pump stays off at
+    the same cost.
+
+    **Endings.** An episode terminates after `hours`. It is truncated only if `max_steps` is given.
+
+    **Your own days.** `reset(options={"demand": ..., "price": ...})` plays one, with a value for each hour,
+    in kWh and per kWh. A vector environment also takes arrays of shape (num_envs, hours).
+
+    Args:
+        pumps: The pumps' sizes in kW, in the order of their steps.
+        min_load: The least load of a running pump, from 0.01 to 1.
+        tank: The tank's capacity in kWh.
+        start_fill: The share of the tank that is full at the start.
+        hours: The length of an episode, in hours.
+        forecast_hours: The hours of demand and prices that are observed.
+        max_steps: The steps after which an episode is truncated, if any.
+        heat_value: The reward for a kWh of heat, in the currency of the prices.
+        power_curve: The linear and the square term of the power used, per kW of a pump's size.
+        start_cost: The cost of starting a pump, per kW of its size.
+        violation_penalty: The cost of a forbidden load, and of a step with none allowed.
+        demand_scale: The range from which a day's scale of demand is drawn, in kWh. It does not follow
+            `pumps`.
+        demand_shape: The base of the demand and the height of its two peaks, as multiples of that scale.
+        demand_peaks: The clock hours of those peaks.
+        demand_drift: The standard deviation of the noise on the demand's logarithm.
+        max_demand: The most that a drawn hour demands, in kWh. The pumps' power bounds it too.
+        price_shape: The base of the price per kWh, and the height of its two peaks.
+        price_peaks: The clock hours of those peaks.
+        price_drift: The standard deviation of the noise on the price.
+        price_range: The least and greatest price of a drawn day.
+        peak_width: The standard deviation of each peak's bell curve, in hours.
+        drift_correlation: The correlation of both noises from one hour to the next.
+    """
+
     core_type = HeatingCore
 
     def day(self) -> dict[str, list[float]]:
-        """The current day's demand and prices, as `reset(options=...)` takes them."""
+        """The current day.
+
+        Returns:
+            Its `demand` and `price` for each hour, as `reset(options=...)` takes them.
+        """
         return self.core.day()  # type: ignore[attr-defined]
 
 
+@with_arguments(HeatingConfig, like=HeatingEnv)
 class HeatingVectorEnv(IntervalVectorEnv):
+    """A batch of `HeatingEnv`, stepped in one compiled call."""
+
     core_type = HeatingCore

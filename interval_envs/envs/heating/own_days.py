@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...support import checks
+from . import units
 from .days import DEMAND, MAX_PRICE, PRICE, RESERVE
 from .rules import Plant
 
@@ -29,11 +30,57 @@ def read_days(plant: Plant, options: Mapping[str, Any], worlds: int, hours: int)
         if fault := _unmet(plant, row):
             raise ValueError(
                 f"no schedule can meet the day{f' of slot {world}' * (len(demand) > 1)}: {fault}"
+                + (". Is the demand in kWh, not Wh?" if row.max() > 20 * plant.sizes.sum() else "")
             )
+    units.warn_of_demand(demand, plant)
+    units.warn_of_prices("price", price, plant)
     days = np.zeros((max(len(demand), len(price)), 3, hours))
     days[:, DEMAND], days[:, PRICE] = demand, price
     set_reserves(plant, days)
     return days
+
+
+def split_days(plant: Plant, source: Any, hours: int) -> dict[str, list[list[float]]]:
+    """Columns that run over whole days, or a list of days, as the reset options with a day for each world."""
+    if isinstance(source, Mapping) or hasattr(source, "columns"):
+        source = _cut(source, hours)
+    if not isinstance(source, list | tuple) or not source:
+        raise ValueError(
+            f"days must be columns named 'demand' and 'price', or a list of days, got {checks.shown(source)}"
+        )
+    days = []
+    for index, day in enumerate(source):
+        try:
+            if not (isinstance(day, Mapping) or hasattr(day, "columns")):
+                raise ValueError(f"a day needs 'demand' and 'price', got {checks.shown(day)}")
+            _check_time_columns(day)
+            days.append(read_days(plant, day, 1, hours)[0])
+        except ValueError as error:
+            raise ValueError(f"day {index}: {error}") from None
+    return {key: [day[row].tolist() for day in days] for key, row in zip(KEYS, (DEMAND, PRICE), strict=True)}
+
+
+def _cut(columns: Any, hours: int) -> list[dict[str, Any]]:
+    _check_time_columns(columns)
+    rows = []
+    for key in KEYS:
+        if key not in columns:
+            raise ValueError(f"the days need the column {key!r}, but have {checks.shown(list(columns))}")
+        units.check_hourly(key, columns[key])
+        values = np.asanyarray(columns[key], dtype=None if hasattr(columns[key], "dtype") else object)
+        if not values.size or values.size % hours or values.shape[1:] not in ((), (hours,)):
+            raise ValueError(f"{key} must hold whole days of {hours} hours, got the shape {values.shape}")
+        rows.append(values.reshape(-1, hours))
+    if len(rows[0]) != len(rows[1]):
+        raise ValueError(f"demand covers {len(rows[0])} days, but price {len(rows[1])}")
+    return [dict(zip(KEYS, day, strict=True)) for day in zip(*rows, strict=True)]
+
+
+def _check_time_columns(table: Any) -> None:
+    """A column of dates alone, which repeats within a day, says nothing of the step."""
+    for name, column in table.items() if hasattr(table, "columns") else ():
+        if name not in KEYS and column.iloc[:2].is_unique:
+            units.check_times(f"the table (by its column {name!r})", column)
 
 
 def set_reserves(plant: Plant, days: np.ndarray) -> None:
@@ -43,11 +90,12 @@ def set_reserves(plant: Plant, days: np.ndarray) -> None:
 
 
 def _series(name: str, given: Any, worlds: int, hours: int, low: float, high: float) -> np.ndarray:
+    units.check_hourly(name, given)
     # As objects, so that one stray text does not turn every number into text.
     values = np.asanyarray(given, dtype=None if hasattr(given, "dtype") else object)
     if values.shape not in ((hours,), (worlds, hours)):
         batch = f", or shape ({worlds}, {hours}) for a day a slot" * (worlds > 1)
-        got = f"{values.size:,} (the argument hours sets a day's length)"
+        got = f"{values.size:,} (resample finer data to hours; the argument hours sets an episode's length)"
         if values.ndim != 1:
             got = f"shape {values.shape}" if values.ndim else checks.shown(given)
         raise ValueError(f"{name} needs {hours} values, one an hour{batch}; got {got}")

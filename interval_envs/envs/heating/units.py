@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .config import HeatingConfig
 from .rules import Plant
 
 _HOUR, _DAY = 3_600, 86_400
@@ -17,14 +18,12 @@ _DEMAND_RATIO = 500
 
 
 def check_hourly(name: str, data: Any) -> None:
-    """Refuse a pandas object whose index, header or time column says that its values are not an hour apart."""
+    """Refuse a pandas object whose labels say that its values are not an hour apart."""
     pandas = sys.modules.get("pandas")
     if pandas is None or not isinstance(data, pandas.Series | pandas.DataFrame):
         return
     # A frame with a day in each row has its hours in the header.
-    axes = [data.index] if data.ndim == 1 else [data.columns]
-    for axis in axes:
-        check_times(name, axis)
+    check_times(name, data.index if data.ndim == 1 else data.columns)
 
 
 def check_times(name: str, times: Any) -> None:
@@ -39,7 +38,9 @@ def check_times(name: str, times: Any) -> None:
         )
 
 
-def warn_of_prices(name: str, prices: np.ndarray, heat_value: float) -> None:
+def warn_of_prices(name: str, prices: np.ndarray, plant: Plant) -> None:
+    # Where only the cost counts, the other rewards still assume the usual scale.
+    heat_value = plant.heat_value or HeatingConfig.heat_value
     usual, highest = np.median(abs(prices), -1).max(), abs(prices).max()
     if usual > _PRICE_RATIO * heat_value:
         found = f"is over {_PRICE_RATIO} times heat_value={heat_value:g}"
@@ -58,8 +59,8 @@ def warn_of_demand(demand: np.ndarray, plant: Plant) -> None:
     power = plant.sizes.sum()
     if 0 < demand.max() < power / _DEMAND_RATIO:
         warnings.warn(
-            f"demand stays under 1/{_DEMAND_RATIO} of the pumps' {power:g} kW, so its units look wrong: it must"
-            " be in kWh. Multiply MWh by 1,000",
+            f"demand stays under 1/{_DEMAND_RATIO} of the pumps' {power:g} kW, so its units look wrong: it"
+            " must be in kWh. Multiply MWh by 1,000",
             stacklevel=2,
         )
 

@@ -10,9 +10,10 @@ from ...support.limits import MAX_AGENTS, MAX_MAP_SIDE
 from ..core import configure
 from ..discs import state, styles
 from ..discs.config import DiscConfig
-from ..discs.core import DiscCore
+from ..discs.core import DiscCore, ObstacleEnv
 from ..discs.layouts import ROOM_WALLS
 from ..discs.state import Recipe, Rules
+from ..signatures import with_arguments
 from ..single import IntervalEnv
 from ..vector import IntervalVectorEnv
 
@@ -55,9 +56,42 @@ class NavigationCore(DiscCore):
         return {state.RANDOM: styles.AMONG_DISCS, state.CIRCLE: styles.ROUNDABOUT}.get(self.recipe.layout)
 
 
+@with_arguments(NavigationConfig, like=ObstacleEnv)
 class NavigationEnv(IntervalEnv):
+    """Several discs share a map, each with its own goal. This is the first one's view; the others play
+    `greedy`.
+
+    A disc sees the others only through its allowed turns. Discs that keep to their intervals never touch.
+
+    **Actions.** For each disc a turn in degrees, from `-max_turn` to `max_turn`, after which it moves one
+    step ahead. All discs move together. One with nothing allowed turns on the spot.
+
+    **Observations.** The key `observation` holds the disc's x, y, its goal's bearing from the heading in
+    (-180, 180], the distance to that goal, the heading in [0, 360), and the steps taken. The keys `intervals`
+    and `interval_mask` hold the allowed actions.
+
+    **Rewards.** Arriving pays `goal_reward`, and a forbidden turn costs `violation_penalty`. Any other step
+    pays `progress_reward` times the distance gained, less `step_cost` times the steps taken before.
+
+    **Endings.** A disc's episode terminates, and it leaves the map, when it arrives or takes a forbidden
+    turn. The rest are truncated after `max_steps`.
+
+    Args:
+        num_obstacles: The number of obstacles, which stand still.
+        num_agents: The number of discs.
+        layout: "random" (starts and goals anywhere), "circle" (opposite goals) or "rooms" (two rooms and a
+            door).
+        door_width: The width of the door in the layout "rooms".
+    """
+
     core_type = NavigationCore
 
 
+@with_arguments(NavigationConfig, like=NavigationEnv)
 class NavigationVectorEnv(IntervalVectorEnv):
+    """A batch of navigation worlds, with one sub-environment for each disc of each world.
+    A world restarts when its last disc is done. Until then a finished disc is idle: `info["idle"]` is true,
+    its action is ignored and its reward is 0.
+    """
+
     core_type = NavigationCore

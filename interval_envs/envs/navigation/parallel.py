@@ -16,18 +16,23 @@ from ...support import checks
 from ..buffers import TERMINATED, TRUNCATED
 from ..core import Observation
 from ..presenter import METADATA, Presenter
+from ..signatures import with_arguments
 from ..single import step_info
-from .core import NavigationCore
+from .core import NavigationConfig, NavigationCore, NavigationEnv
 
 Observations = dict[str, Observation]
 Infos = dict[str, dict[str, Any]]
 
 
+@with_arguments(NavigationConfig, like=NavigationEnv)
 class NavigationParallelEnv(ParallelEnv):
-    """Discs that share a map.
+    """Several discs share a map, each with its own goal, as a PettingZoo parallel environment.
 
-    With `keep_finished`, a disc that has left the map stays in `agents`, idle, and all end together.
-    Vectorisers that need a fixed set of agents want that.
+    Args:
+        render_mode: None, "rgb_array" or "human". Drawing needs the `render` extra.
+        keep_finished: A disc that has left the map stays in `agents`, idle, and all end together. Vectorisers
+            that need a fixed set of agents want that.
+        max_cycles: PettingZoo's name for `max_steps`.
     """
 
     metadata = {**METADATA, "name": "IntervalNavigation-v0", "is_parallelizable": True}  # noqa: RUF012
@@ -63,12 +68,37 @@ class NavigationParallelEnv(ParallelEnv):
         self._terminated = np.zeros(self.core.agents, np.bool_)
 
     def observation_space(self, agent: str) -> gym.Space[Any]:
+        """A disc's observation space.
+
+        Args:
+            agent: Its name.
+
+        Returns:
+            A `Dict` with the keys `observation`, `intervals` and `interval_mask`.
+        """
         return self.observation_spaces[agent]
 
     def action_space(self, agent: str) -> gym.Space[Any]:
+        """A disc's action space.
+
+        Args:
+            agent: Its name.
+
+        Returns:
+            A `Box` with one turn.
+        """
         return self.action_spaces[agent]
 
     def reset(self, seed: int | None = None, options: Any = None) -> tuple[Observations, Infos]:
+        """Begin an episode.
+
+        Args:
+            seed: Fixes the episodes from here on. Without it, the random stream goes on.
+            options: Ignored, with a warning.
+
+        Returns:
+            The observations and empty infos, by agent.
+        """
         if options:
             # PettingZoo's API requires that unknown options be accepted.
             warnings.warn(f"navigation has no reset options; ignoring {checks.shown(options)}", stacklevel=2)
@@ -81,6 +111,14 @@ class NavigationParallelEnv(ParallelEnv):
     def step(
         self, actions: Mapping[str, Any]
     ) -> tuple[Observations, dict[str, float], dict[str, bool], dict[str, bool], Infos]:
+        """Move all discs together.
+
+        Args:
+            actions: A turn for each agent that is on the map.
+
+        Returns:
+            The observations, rewards, terminations, truncations and infos, by agent.
+        """
         if not self.agents:
             if actions:
                 raise gym.error.ResetNeeded("no episode is running: call reset() before step()")
@@ -104,13 +142,23 @@ class NavigationParallelEnv(ParallelEnv):
         return observations, rewards, terminated, truncated, infos
 
     def state(self) -> np.ndarray:
-        """For each disc in turn: its six observed values, then 1 while it is on the map."""
+        """The whole world, for a centralised critic.
+
+        Returns:
+            For each disc in turn: its six observed values, then 1 while it is on the map.
+        """
         return np.column_stack([self.core.out.observation, self.core.present()]).astype(np.float32).ravel()
 
     def render(self) -> np.ndarray | None:
+        """Draw the present state.
+
+        Returns:
+            An RGB array with `render_mode="rgb_array"`, or else None.
+        """
         return None if self._presenter is None else self._presenter.render()
 
     def close(self) -> None:
+        """Close the window, if there is one."""
         if self._presenter is not None:
             self._presenter.close()
 
