@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..envs.discs.scenarios import Scenario, load_scenarios
+from ..envs.making import EnvSource, name_of
 from ..envs.registration import FOLDERS, VARIANTS
 from ..support import checks
 
@@ -22,24 +23,61 @@ DATA = "tracks.json"
 
 @dataclass(frozen=True)
 class Track:
-    """Episode `i` is the environment reset with `seeds[i]`, and with `scenarios[i]` if there are any."""
+    """An environment with fixed episodes. Episode `i` is a reset with `seeds[i]`, and any options for it.
+
+    Args:
+        name: What tables call it.
+        env_id: The environment's id, or a function that makes it.
+        seeds: One for each episode.
+        arguments: Keyword arguments for the environment.
+        shortest: The planner's number of steps for each agent of each episode. If None, they are planned at
+            evaluation.
+        anchors: The mean returns of `random` and `planner`, which score 0 and 1.
+        scenarios: A map for each episode, in the obstacle environments.
+        options: Further reset options of the vector environment, each with one value for each episode.
+    """
 
     name: str
-    env_id: str
+    env_id: EnvSource
     seeds: Sequence[int]
     arguments: Mapping[str, Any] = field(default_factory=dict)
-    # The planner's steps for each agent of each episode. None has them planned at evaluation.
     shortest: Sequence[int] | None = None
-    # The mean returns of `random` and `planner`, which score 0 and 1.
     anchors: tuple[float, float] | None = None
     scenarios: Sequence[Scenario] | None = None
+    options: Mapping[str, Sequence[Any]] | None = None
+
+    def reset_options(self, episodes: slice) -> dict[str, Any] | None:
+        """The options with which a vector environment plays some of the episodes.
+
+        Args:
+            episodes: Which ones, as a slice of `seeds`.
+
+        Returns:
+            The `options` for `reset`, or None if the seeds say everything.
+        """
+        columns = {
+            **(self.options or {}),
+            **({} if self.scenarios is None else {"scenarios": self.scenarios}),
+        }
+        return {key: column[episodes] for key, column in columns.items()} or None
 
 
-def get_track(name: str | Track, split: str = "evaluation") -> Track:
-    """A named track, or any environment id on the same range of seeds. Tune on `split="validation"`."""
+def get_track(name: EnvSource | Track, split: str = "evaluation") -> Track:
+    """A named track, or 100 episodes of any environment on the same range of seeds.
+
+    Args:
+        name: A key of `TRACKS`, an environment id, or a function that makes an environment. A `Track` is
+            returned as it is.
+        split: "evaluation", or "validation" for other episodes, to tune on.
+
+    Returns:
+        The track.
+    """
     first = FIRST_SEEDS[checks.choice("split", split, FIRST_SEEDS)]
     if isinstance(name, Track):
         return name
+    if callable(name):
+        return Track(name_of(name), name, range(first, first + EPISODES))
     name = next((track for track, env_id in TRACKS.items() if env_id == name), name)
     if isinstance(name, str) and (":" in name or name.rpartition("-v")[2].isdigit()):
         return Track(name, name, range(first, first + EPISODES))
@@ -54,7 +92,14 @@ def get_track(name: str | Track, split: str = "evaluation") -> Track:
 
 
 def scenario_track(source: Any) -> Track:
-    """One episode for each scenario of a file or a list."""
+    """An obstacle track with one episode for each of your own maps.
+
+    Args:
+        source: The path of a scenario file, or a list of scenarios.
+
+    Returns:
+        A track for `evaluate`.
+    """
     scenarios = load_scenarios(source)
     return Track("scenarios", TRACKS["empty"], range(len(scenarios)), scenarios=scenarios)
 
