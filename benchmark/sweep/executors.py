@@ -110,5 +110,10 @@ def _warm_up(job: Job) -> None:
     env.step(env.action_space.sample())
     with contextlib.suppress(MissingExtraError):
         import interval_envs.training  # noqa: F401
+
+        if job.script is not None:
+            # The first optimiser loads over a second's worth of modules.
+            torch = sys.modules["torch"]
+            torch.optim.SGD([torch.zeros(1)], lr=1.0)
     # A fork's collector would otherwise touch, and so copy, every object that it inherits.
     gc.freeze()

@@ -14,6 +14,8 @@ import gymnasium as gym
 from interval_envs import __version__
 from interval_envs.support import checks, files
 
+from .sources import digest_of_sources
+
 LOG, RESULT = "log.txt", "result.json"
 
 
@@ -33,6 +35,8 @@ class Job(NamedTuple):
     # Where a user's script has its neighbours, on a machine that has them.
     import_folder: str | None = None
     version: str = __version__
+    # A digest of the user's modules that the run imports and that are not attached: see `with_sources`.
+    sources: str = ""
 
     @property
     def name(self) -> str:
@@ -48,7 +52,26 @@ class Job(NamedTuple):
         settings = self._replace(
             seed=0, import_folder=None, attachments=dict(sorted(self.attachments.items()))
         )
-        return hashlib.sha256(ascii(tuple(settings)).encode()).hexdigest()[:16]
+        # Without sources it is what earlier releases stored.
+        fields = tuple(settings) if self.sources else settings[:-1]
+        return hashlib.sha256(ascii(fields).encode()).hexdigest()[:16]
+
+
+def with_sources(job: Job, folder: Path) -> Job:
+    """Let the job's fingerprint cover the user's modules that its script and its environments import.
+
+    Args:
+        job: A job with its script and attachments.
+        folder: Where the suite lies. Modules are looked for there and in the working directory first.
+
+    Returns:
+        The job with `sources` set.
+    """
+    scripts = [content for name, content in job.attachments.items() if name.endswith(".py")]
+    folders = [folder, Path()]
+    if job.import_folder is not None:
+        scripts, folders = [*scripts, job.script or b""], [Path(job.import_folder), *folders]
+    return job._replace(sources=digest_of_sources([job.env_id, *job.tracks], scripts, folders))
 
 
 def slug(name: str) -> str:

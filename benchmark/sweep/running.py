@@ -14,6 +14,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from .executors import Executor
+from .inputs import inputs_changed
 from .jobs import LOG, RESULT, Job
 from .output_folder import Workspace, open_workspace
 from .results import read_result
@@ -22,8 +23,9 @@ FAILURES = "failed"
 
 
 def is_done(job: Job, root: Path) -> bool:
+    folder = root / job.place
     try:
-        return read_result(root / job.place / RESULT).fingerprint == job.fingerprint
+        return read_result(folder / RESULT).fingerprint == job.fingerprint and not inputs_changed(folder)
     except ValueError:
         return False
 

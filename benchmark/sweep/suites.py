@@ -17,7 +17,7 @@ from interval_envs.support import checks, files
 
 from ..methods import BASELINES, METHODS, RESERVED, Method, find_methods
 from ..schemas import Distinct, Model, Name, Seeds, validate
-from .jobs import Job, local_modules
+from .jobs import Job, local_modules, with_sources
 
 FORMAT = 1
 SHIPPED = Path(__file__).with_name("shipped")
@@ -137,9 +137,10 @@ def _jobs(suite: Suite, methods: dict[str, Method | Custom | None], folder: Path
         for name, method in methods.items():
             job = Job(name, training.env_id, training.total_timesteps, 0, tuple(training.tracks), attachments)
             if method is None:
-                jobs.append(job)
+                jobs.append(with_sources(job, folder))
                 continue
             job = _with_script(job, method, getattr(method, "preset", None) or training.preset, folder)
+            job = with_sources(job, folder)
             jobs += [job._replace(seed=seed) for seed in suite.seeds]
     return jobs
 

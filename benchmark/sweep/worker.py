@@ -21,6 +21,7 @@ from interval_envs.formats import run_folder
 from interval_envs.support import files
 
 from ..policy_sources import policy_of_run
+from .inputs import InputRecorder
 from .jobs import LOG, RESULT, Job
 from .scores import metric_of, scores_by_map
 
@@ -33,7 +34,9 @@ def work(job: Job, folder: Path, parent: int) -> NoReturn:
     status = 1
     try:
         _detach(folder, parent)
+        inputs = InputRecorder(folder)
         _train_and_evaluate(job, folder)
+        inputs.save()
         status = 0
     except SystemExit as stop:
         print(

@@ -1,0 +1,86 @@
+"""The user's files that a run read, such as an environment's data. Only running it shows which they are."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import os
+import sys
+from contextlib import suppress
+from importlib.util import source_from_cache
+from pathlib import Path
+from typing import Any
+
+from interval_envs.support import files
+
+from .sources import is_library
+
+INPUTS = "inputs.json"
+_SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/usr/")
+# Numba's caches.
+_COMPILED = (".nbi", ".nbc")
+# A larger file is known by its size and its time of change.
+_MOST_HASHED = 2**26
+
+
+class InputRecorder:
+    """Notes each file that this process opens from now on. Python cannot remove the hook again."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._start = folder, Path.cwd()
+        # None for a file that is no input.
+        self._digests: dict[str, str | None] = {}
+        sys.addaudithook(self._notice)
+
+    def save(self) -> None:
+        """Write the digests to the run's folder. Paths are relative if possible, so a project can move."""
+        found = {
+            str(Path(path).relative_to(self._start))
+            if Path(path).is_relative_to(self._start)
+            else path: digest
+            for path, digest in list(self._digests.items())
+            if digest is not None and os.path.isfile(path)
+        }
+        if found:
+            files.write_json(self._folder / INPUTS, found)
+
+    def _notice(self, event: str, arguments: tuple[Any, ...]) -> None:
+        if event != "open" or isinstance(arguments[0], int):
+            return
+        # An error here would become the user's.
+        with suppress(OSError, ValueError, TypeError):
+            path = os.path.abspath(os.fsdecode(arguments[0]))
+            path = source_from_cache(path) if path.endswith(".pyc") else path
+            is_new = path not in self._digests
+            if is_new or arguments[2] & (os.O_WRONLY | os.O_RDWR):
+                self._digests[path] = None
+            if is_new and not arguments[2] & (os.O_WRONLY | os.O_RDWR) and self._is_the_users(path):
+                self._digests[path] = _digest(path)
+
+    def _is_the_users(self, path: str) -> bool:
+        system = path.startswith(_SYSTEM) and not Path(path).is_relative_to(self._start)
+        ours = path.endswith(_COMPILED) or Path(path).is_relative_to(self._folder)
+        return not (system or ours or is_library(path))
+
+
+def inputs_changed(folder: Path) -> bool:
+    """Whether a file that the run in `folder` read differs now. One on another machine cannot be compared."""
+    recorded = files.read_json(folder / INPUTS) if (folder / INPUTS).is_file() else {}
+    return not isinstance(recorded, dict) or any(
+        _digest(os.path.abspath(path)) not in (None, digest) for path, digest in recorded.items()
+    )
+
+
+def _digest(path: str) -> str | None:
+    try:
+        status = os.stat(path)
+        return _digest_of_version(path, status.st_size, status.st_mtime_ns) if os.path.isfile(path) else None
+    except OSError:
+        return None
+
+
+@functools.cache
+def _digest_of_version(path: str, size: int, changed: int) -> str:
+    if size > _MOST_HASHED:
+        return f"{size} bytes at {changed}"
+    return hashlib.sha256(Path(path).read_bytes()).hexdigest()[:16]
