@@ -15,15 +15,16 @@ jobs:
     runs-on: ubuntu-latest
     timeout-minutes: 10
     steps:
-      # The verifier comes from the target branch, so a pull request's changes to the package play no part.
-      - uses: actions/checkout@v4
-        with:
-          ref: ${{ github.event.pull_request.base.sha }}
-          path: trusted
+      # This is the pull request merged into its target branch, with both parents.
       - uses: actions/checkout@v4
         with:
           path: submitted
+          fetch-depth: 2
           persist-credentials: false
+      # The verifier comes from the target branch, so a pull request's changes to the package play no part.
+      # The first parent is what was merged into. The commit that the event names can be older.
+      - name: Check out the target branch
+        run: git -C submitted worktree add --detach ../trusted HEAD^1
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
