@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import sys
 from pathlib import Path
 
 from interval_envs.support import checks
@@ -27,8 +28,15 @@ def execute(args: argparse.Namespace) -> None:
     kinds = [checks.choice("kind", kind, KINDS) for kind in args.kind or KINDS]
     episode = checks.whole("--episode", args.episode, 0, TRAJECTORIES - 1)
     results, out = read_results(args.folders, args.methods), args.out or args.folders[0] / "plots"
-    out.mkdir(parents=True, exist_ok=True)
-    for name, figure in figures(results, kinds, episode):
+    notes: list[str] = []
+    drawn = False
+    for name, figure in figures(results, kinds, episode, notes.append):
+        out.mkdir(parents=True, exist_ok=True)
+        drawn = True
         for suffix in ("png", "pdf"):
             figure.savefig(out / f"{name}.{suffix}", dpi=150)
             print(out / f"{name}.{suffix}")
+    if not drawn:
+        raise ValueError(f"nothing to plot: {'; '.join(notes)}")
+    for note in notes:
+        print(note, file=sys.stderr)

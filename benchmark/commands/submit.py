@@ -40,7 +40,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> None:
-    from ..leaderboard.assembly import submit
+    from ..leaderboard.assembly import check_tracks, submit
     from ..leaderboard.entrants import gather
     from ..leaderboard.submissions import DESCRIPTION
 
@@ -51,10 +51,12 @@ def execute(args: argparse.Namespace) -> None:
         if getattr(args, key) not in (None, value):
             raise ValueError(f"--{key.replace('_', '-')} differs from the runs' own, {value}")
     own_tracks = [name for name, env_id in TRACKS.items() if env_id == training["env_id"]]
+    trained_on = [training["env_id"]] if training["env_id"] else []
+    tracks = check_tracks(args.track or trained_on)
     needed = {
         "--method": args.method or record.get("method"),
         "--command": args.reproduce or _command(record),
-        "--track": args.track or own_tracks or None,
+        "--track": tracks or None,
         "--total-timesteps": training["total_timesteps"],
     }
     if None in needed.values():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,28 @@ from .submissions import FORMAT, Played, Submission, scores_of, write_submission
 from .verification import MIN_SEEDS, check_rules
 
 
+def check_tracks(names: Sequence[str]) -> list[str]:
+    """Refuse what is no track of the leaderboard.
+
+    Args:
+        names: Tracks, or the ids of their environments.
+
+    Returns:
+        The tracks' names.
+    """
+    by_id = {env_id: name for name, env_id in TRACKS.items()}
+    found = [by_id.get(name.removeprefix("interval_envs:"), name) for name in names]
+    for name in found:
+        # A near miss is a slip of the keyboard, for which the likeliest name helps more.
+        if name not in TRACKS and not difflib.get_close_matches(name[:100], TRACKS, cutoff=0.75):
+            raise ValueError(
+                f"only the leaderboard's tracks can be submitted, and {checks.shown(name)} is none of them."
+                " To compare runs on your own environment, use interval-bench table. --track takes"
+                f" {', '.join(TRACKS)}"
+            )
+    return list(dict.fromkeys(checks.choice("track", name, TRACKS) for name in found))
+
+
 def submit(
     folder: Path,
     entrants: Sequence[Entrant],
@@ -24,7 +47,7 @@ def submit(
     min_seeds: int = MIN_SEEDS,
 ) -> None:
     """`about` holds the method, authors, links, training and command."""
-    chosen = [get_track(checks.choice("track", name, TRACKS)) for name in tracks]
+    chosen = [get_track(name) for name in check_tracks(tracks)]
     content = {
         "format": FORMAT,
         "seeds": [entrant.seed for entrant in entrants],

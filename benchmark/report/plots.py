@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import textwrap
-from collections.abc import Iterator, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import matplotlib
@@ -41,16 +42,56 @@ _COLUMNS = 4
 _LEAST_ATTENDANCE = 0.2
 
 
-def figures(results: Sequence[Result], kinds: Sequence[str], episode: int = 0) -> Figures:
-    """Named figures. Save each before asking for the next, while the style is in force."""
+def figures(
+    results: Sequence[Result],
+    kinds: Sequence[str],
+    episode: int = 0,
+    note: Callable[[str], Any] = warnings.warn,
+) -> Figures:
+    """Named figures. Save each before asking for the next, while the style is in force.
+
+    Args:
+        results: The runs.
+        kinds: Any of "learning", "scores", "restrictions" and "trajectories".
+        episode: Whose trajectories to draw.
+        note: Called with the cause for whatever cannot be drawn.
+
+    Yields:
+        A file name without its suffix, and the figure.
+    """
     makers: dict[str, Any] = {"learning": learning, "scores": scores, "restrictions": restrictions}
     makers["trajectories"] = lambda runs: trajectories(runs, episode)
     with matplotlib.rc_context(STYLE):
         for env_id in sorted({result.env_id for result in results}):
             runs = [result for result in results if result.env_id == env_id]
             for kind in kinds:
+                for cause in _left_out(kind, runs):
+                    note(cause)
                 for suffix, figure in makers[kind](runs):
                     yield f"{kind}_{slug(env_id)}{suffix}", figure
+
+
+def _left_out(kind: str, results: Sequence[Result]) -> Iterator[str]:
+    if kind == "trajectories":
+        for track in sorted(dict(_by_track(results)).keys() - TRACKS.keys()):
+            yield f"no trajectories on {track}: only this package's tracks, given by name, can be drawn"
+    if kind != "learning":
+        return
+    env_id = results[0].env_id
+    # Only a reference policy has no training time.
+    trained = _by_method([each for each in results if each.wall_time is not None or each.curve])
+    if not trained:
+        yield f"no learning curve on {env_id}: reference policies do not train"
+    for name, runs in trained.items():
+        if all(run.curve is None for run in runs):
+            cause = "its script records none, as interval_envs.training.Run would"
+        elif not any(run.curve and run.curve.step for run in runs):
+            cause = (
+                f"no episode ended within its {runs[0].total_timesteps:,} training steps: raise the budget"
+            )
+        else:
+            continue
+        yield f"no learning curve for {name} on {env_id}: {cause}"
 
 
 def _by_method(results: Sequence[Result]) -> dict[str, list[Result]]:
