@@ -31,6 +31,7 @@ MOVED: dict[str, str | list[str]] = {
     "scaling": "support.scaling",
     "scenarios": "envs.discs.scenarios",
     "scripts": "formats.scripts",
+    "spaces": ["support.retired"],
     "track_building": "evaluation.building",
     "tracks": "evaluation.tracks",
     "benchmark.cluster": "benchmark.sweep.cluster",
@@ -39,7 +40,7 @@ MOVED: dict[str, str | list[str]] = {
     "benchmark.executors": "benchmark.sweep.executors",
     "benchmark.jobs": "benchmark.sweep.jobs",
     "benchmark.leaderboard": [
-        f"benchmark.leaderboard.{name}" for name in ("standings", "entries", "references")
+        f"benchmark.leaderboard.{name}" for name in ("standings", "entries", "references", "retired")
     ],
     "benchmark.metrics": "benchmark.report.metrics",
     "benchmark.plots": "benchmark.report.plots",
@@ -64,7 +65,14 @@ MOVED: dict[str, str | list[str]] = {
 
 
 def forward(old: str) -> Callable[[str], Any]:
-    """A module's `__getattr__` for what it once held: names that moved, or submodules that did."""
+    """Serve what a module once held: names that moved, or submodules that did.
+
+    Args:
+        old: The module's full name.
+
+    Returns:
+        Its `__getattr__`.
+    """
 
     def find(name: str) -> Any:
         if f"{old}.{name}".removeprefix(_ROOT) in MOVED:
@@ -84,13 +92,32 @@ class Finder:
     """Last on `sys.meta_path`, so it serves only paths that have no file."""
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        """Claim an old path.
+
+        Args:
+            name: The module's full name.
+            path: Unused.
+            target: Unused.
+
+        Returns:
+            A spec with this loader, or None for any other module.
+        """
         served = name.startswith(_ROOT) and name.removeprefix(_ROOT) in MOVED
         return ModuleSpec(name, self) if served else None  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:
-        return None
+        """Leave the module's creation to Python.
+
+        Args:
+            spec: Unused.
+        """
 
     def exec_module(self, module: ModuleType) -> None:
+        """Replace the module with its successor, or make it forward its names.
+
+        Args:
+            module: The empty module at the old path.
+        """
         place = MOVED[module.__name__.removeprefix(_ROOT)]
         if isinstance(place, str):
             sys.modules[module.__name__] = import_module(_ROOT + place)
@@ -98,6 +125,13 @@ class Finder:
             vars(module)["__getattr__"] = forward(module.__name__)
 
     def get_code(self, name: str) -> CodeType:
-        """For `python -m`."""
+        """Support `python -m` with an old path.
+
+        Args:
+            name: The module's full name.
+
+        Returns:
+            Code that runs its successor.
+        """
         place = f"{_ROOT}{MOVED[name.removeprefix(_ROOT)]}"
         return compile(f"import runpy; runpy.run_module({place!r}, run_name='__main__')", name, "exec")
