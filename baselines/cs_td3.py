@@ -114,7 +114,12 @@ class Args(Settings):
 
 
 class Critic(nn.Module):
-    """Twin values of a state and an executed action. It never sees the intervals."""
+    """Twin values of a state and an executed action. It never sees the intervals.
+
+    Args:
+        args: The settings.
+        encoder: Gives the observations' sizes.
+    """
 
     def __init__(self, args: Args, encoder: Encoder) -> None:
         super().__init__()
@@ -122,19 +127,52 @@ class Critic(nn.Module):
         self.twins = TwinMLP(encoder.state_size + 1 + 2 * self.frequencies, args.critic_hidden)
 
     def inputs(self, state: Tensor, action: Tensor) -> Tensor:
+        """Join the critics' inputs.
+
+        Args:
+            state: The observations without their intervals.
+            action: Actions on [-1, 1].
+
+        Returns:
+            A row for each action.
+        """
         return torch.cat([state, waves(action, self.frequencies)], 1)
 
 
 class Agent(nn.Module):
+    """The actor and the critic.
+
+    Args:
+        args: The settings.
+        encoder: Gives the observations' sizes.
+    """
+
     def __init__(self, args: Args, encoder: Encoder) -> None:
         super().__init__()
         self.actor = mlp(encoder.state_size, args.actor_hidden, 1, gain=0.1)
         self.critic = Critic(args, encoder)
 
     def propose(self, state: Tensor) -> Tensor:
+        """Apply the actor.
+
+        Args:
+            state: The observations without their intervals.
+
+        Returns:
+            Actions on [-1, 1] that ignore the restriction.
+        """
         return self.actor(state).squeeze(1).tanh()
 
     def clip_and_select(self, view: View, proposal: Tensor) -> Tensor:
+        """Clip each proposal into every allowed interval.
+
+        Args:
+            view: A batch of observations.
+            proposal: The actor's actions.
+
+        Returns:
+            The results that the critic values most.
+        """
         intervals, mask = view.sets
         candidates = proposal[:, None].clamp(intervals[..., 0], intervals[..., 1])
         if mask.shape[1] == 1:
@@ -145,16 +183,42 @@ class Agent(nn.Module):
         return candidates.gather(1, values.argmax(1, keepdim=True)).squeeze(1)
 
     def act(self, view: View) -> Tensor:
+        """Act without exploration.
+
+        Args:
+            view: A batch of observations.
+
+        Returns:
+            Actions on [-1, 1].
+        """
         return self.clip_and_select(view, self.propose(view.state))
 
     @torch.no_grad()
     def explore(self, view: View, epsilon: float, noise: float) -> Tensor:
+        """Act with exploration.
+
+        Args:
+            view: A batch of observations.
+            epsilon: The probability of a random action.
+            noise: The standard deviation of the Gaussian noise.
+
+        Returns:
+            Actions on [-1, 1].
+        """
         proposal = self.propose(view.state)
         action = self.clip_and_select(view, proposal + noise * torch.randn_like(proposal))
         return torch.where(torch.rand_like(action) < epsilon, view.sample(), action)
 
 
 class Learner:
+    """The target networks and the gradient steps. `Adam` is a subclass of `torch.optim.Adam`.
+
+    Args:
+        args: The settings.
+        agent: The networks.
+        replay: The replay buffer.
+    """
+
     def __init__(self, args: Args, agent: Agent, replay: Replay) -> None:
         self.args, self.agent, self.replay = args, agent, replay
         self.target = copy.deepcopy(agent).requires_grad_(False)
@@ -168,17 +232,41 @@ class Learner:
         self.actor_scalars: dict[str, Tensor | float] = {}
 
     def smoothing(self, like: Tensor) -> Tensor:
+        """Draw the noise that smooths the target action.
+
+        Args:
+            like: Gives the shape and the device.
+
+        Returns:
+            Clipped Gaussian noise.
+        """
         bound = self.args.target_noise_clip
         return (self.args.target_noise * torch.randn_like(like)).clamp_(-bound, bound)
 
     @torch.no_grad()
     def value_target(self, batch: Transitions) -> Tensor:
+        """Compute the TD target.
+
+        Args:
+            batch: A batch of transitions.
+
+        Returns:
+            A target for each transition.
+        """
         proposal = self.target.propose(batch.next_view.state)
         action = self.target.clip_and_select(batch.next_view, proposal + self.smoothing(proposal))
         values = self.target.critic.twins(self.target.critic.inputs(batch.next_view.state, action))
         return batch.reward + self.args.gamma * batch.continues * values.amin(0)
 
     def update_critic(self, batch: Transitions) -> dict[str, Tensor]:
+        """Take a gradient step on the TD errors.
+
+        Args:
+            batch: A batch of transitions.
+
+        Returns:
+            Scalars for `Run.log`.
+        """
         critic = self.agent.critic
         values = critic.twins(critic.inputs(batch.view.state, batch.action))
         errors = values - self.value_target(batch)
@@ -189,7 +277,13 @@ class Learner:
         return critic_scalars(loss, values, errors)
 
     def update_actor(self, batch: Transitions) -> None:
-        """The proposal is left unclipped: clipping would cut its gradient wherever it is forbidden."""
+        """Take a gradient step toward actions of higher value.
+
+        The proposal is left unclipped: clipping would cut its gradient wherever it is forbidden.
+
+        Args:
+            batch: A batch of transitions.
+        """
         state, critic = batch.view.state, self.agent.critic
         loss = -critic.twins.first(critic.inputs(state, self.agent.propose(state))).mean()
         self.actor_optimizer.zero_grad()
@@ -198,6 +292,11 @@ class Learner:
         self.actor_scalars["losses/actor_loss"] = loss.detach()
 
     def update(self) -> dict[str, Tensor]:
+        """Learn from one batch, and move the target networks when that is due.
+
+        Returns:
+            Scalars for `Run.log`.
+        """
         batch = self.replay.sample(self.args.batch_size)
         scalars = self.update_critic(batch)
         self.updates += 1
@@ -211,6 +310,11 @@ class Learner:
 
 
 def train(args: Args) -> None:
+    """Train an agent and save its run folder.
+
+    Args:
+        args: The settings.
+    """
     with Run(args, train) as run:
         task = run.task
         agent = Agent(args, task.encoder).to(task.device)

@@ -74,6 +74,13 @@ class Args(Settings):
 
 
 class Agent(nn.Module):
+    """The Q-network.
+
+    Args:
+        args: The settings.
+        encoder: Gives the observations' sizes.
+    """
+
     def __init__(self, args: Args, encoder: Encoder) -> None:
         super().__init__()
         self.args = args
@@ -81,25 +88,68 @@ class Agent(nn.Module):
         self.network = mlp(inputs, args.hidden, outputs, gain=0.1, muted=args.num_bins)
 
     def observe(self, view: View) -> tuple[Tensor, Candidates]:
+        """Describe the allowed sets.
+
+        Args:
+            view: A batch of observations.
+
+        Returns:
+            The network's inputs, and each set's candidates.
+        """
         inputs = torch.cat([view.state, forbidden_shares(view, self.args.num_bins)], 1)
         return inputs.mul_(self.args.input_gain), Candidates(view, self.args.num_actions)
 
     def value(self, inputs: Tensor, candidates: Candidates, choice: Tensor) -> Tensor:
-        """The state's value, plus the chosen candidate's advantage over the mean one."""
+        """The state's value, plus the chosen candidate's advantage over the mean one.
+
+        Args:
+            inputs: The network's inputs.
+            candidates: Each set's candidates.
+            choice: The column of one candidate in each row.
+
+        Returns:
+            The action values.
+        """
         outputs = self.network(inputs)
         advantages = candidates.score(outputs[:, 1:])
         mean = nn.functional.threshold(advantages, PADDING / 2, 0.0).sum(1) / candidates.counts
         return outputs[:, 0] + advantages.gather(1, choice[:, None]).squeeze(1) - mean
 
     def best(self, inputs: Tensor, candidates: Candidates) -> Tensor:
+        """Choose greedily.
+
+        Args:
+            inputs: The network's inputs.
+            candidates: Each set's candidates.
+
+        Returns:
+            The index of the allowed action of highest value.
+        """
         return candidates.score(self.network(inputs)[:, 1:]).argmax(1)
 
     def act(self, view: View) -> Tensor:
+        """Act without exploration.
+
+        Args:
+            view: A batch of observations.
+
+        Returns:
+            Actions on [-1, 1].
+        """
         inputs, candidates = self.observe(view)
         return candidates.action(self.best(inputs, candidates))
 
     @torch.no_grad()
     def explore(self, view: View, epsilon: float) -> Tensor:
+        """Act with exploration.
+
+        Args:
+            view: A batch of observations.
+            epsilon: The probability of a random action.
+
+        Returns:
+            Actions on [-1, 1].
+        """
         inputs, candidates = self.observe(view)
         chance, fraction = torch.rand(2, len(view), device=inputs.device)
         any_one = (fraction * candidates.counts).long()
@@ -110,6 +160,13 @@ def joined(steps: list[Transitions], gamma: float) -> Transitions:
     """Consecutive steps as one, whose `continues` carries the discount of all but the first.
 
     The row after an episode's last step is never live, so a return does not run across a reset.
+
+    Args:
+        steps: Consecutive steps of the same sub-environments.
+        gamma: The discount factor.
+
+    Returns:
+        One transition for each sub-environment.
     """
     first = steps[0]
     reward, continues, reached, unbroken = first.reward, first.continues, first.next_view.flat, first.live
@@ -125,6 +182,14 @@ def joined(steps: list[Transitions], gamma: float) -> Transitions:
 
 
 class Learner:
+    """The target networks and the gradient steps. `Adam` is a subclass of `torch.optim.Adam`.
+
+    Args:
+        args: The settings.
+        agent: The networks.
+        replay: The replay buffer.
+    """
+
     def __init__(self, args: Args, agent: Agent, replay: Replay) -> None:
         self.args, self.agent, self.replay = args, agent, replay
         self.target = copy.deepcopy(agent).requires_grad_(False)
@@ -135,12 +200,26 @@ class Learner:
 
     @torch.no_grad()
     def value_target(self, batch: Transitions) -> Tensor:
-        """The online network picks among the next state's candidates, and the target network values it."""
+        """Compute the TD target.
+
+        The online network picks among the next state's candidates, and the target network values it.
+
+        Args:
+            batch: A batch of transitions.
+
+        Returns:
+            A target for each transition.
+        """
         inputs, candidates = self.agent.observe(batch.next_view)
         value = self.target.value(inputs, candidates, self.agent.best(inputs, candidates))
         return batch.reward + self.args.gamma * batch.continues * value
 
     def update(self) -> dict[str, Tensor]:
+        """Learn from one batch, and move the target networks when that is due.
+
+        Returns:
+            Scalars for `Run.log`.
+        """
         batch = self.replay.sample(self.args.batch_size)
         inputs, candidates = self.agent.observe(batch.view)
         played = torch.searchsorted(candidates.actions.contiguous(), batch.action[:, None].contiguous())
@@ -158,6 +237,11 @@ class Learner:
 
 
 def train(args: Args) -> None:
+    """Train an agent and save its run folder.
+
+    Args:
+        args: The settings.
+    """
     with Run(args, train) as run:
         task = run.task
         agent = Agent(args, task.encoder).to(task.device)

@@ -73,6 +73,13 @@ class Args(Settings):
 
 
 class Agent(nn.Module):
+    """The Q-network.
+
+    Args:
+        args: The settings.
+        encoder: Gives the observations' sizes.
+    """
+
     actions: Tensor
 
     def __init__(self, args: Args, encoder: Encoder) -> None:
@@ -82,10 +89,16 @@ class Agent(nn.Module):
         self.network = mlp(encoder.state_size + 1, args.hidden, args.num_actions + args.dueling)
 
     def observe(self, view: View) -> tuple[Tensor, Tensor]:
-        """The network's input and the mask.
+        """Find the allowed actions.
 
         With no action allowed all are unmasked, and an input says so. That keeps the penalty that follows
         out of the values of ordinary states.
+
+        Args:
+            view: A batch of observations.
+
+        Returns:
+            The network's inputs, and the mask.
         """
         intervals, mask = view.sets
         inside = (intervals[..., :1] <= self.actions) & (self.actions <= intervals[..., 1:])
@@ -94,6 +107,14 @@ class Agent(nn.Module):
         return torch.cat([view.state, cornered], 1), allowed | cornered
 
     def values(self, inputs: Tensor) -> Tensor:
+        """Apply the network.
+
+        Args:
+            inputs: The network's inputs.
+
+        Returns:
+            The value of every action.
+        """
         outputs = self.network(inputs)
         if not self.dueling:
             return outputs
@@ -101,13 +122,39 @@ class Agent(nn.Module):
         return advantages + (state_value - advantages.mean(1, keepdim=True))
 
     def best(self, inputs: Tensor, allowed: Tensor) -> Tensor:
+        """Choose greedily.
+
+        Args:
+            inputs: The network's inputs.
+            allowed: The mask of allowed actions.
+
+        Returns:
+            The index of the allowed action of highest value.
+        """
         return self.values(inputs).masked_fill(~allowed, -torch.inf).argmax(1)
 
     def act(self, view: View) -> Tensor:
+        """Act without exploration.
+
+        Args:
+            view: A batch of observations.
+
+        Returns:
+            Actions on [-1, 1].
+        """
         return self.actions[self.best(*self.observe(view))]
 
     @torch.no_grad()
     def explore(self, view: View, epsilon: float) -> Tensor:
+        """Act with exploration.
+
+        Args:
+            view: A batch of observations.
+            epsilon: The probability of a random action.
+
+        Returns:
+            Actions on [-1, 1].
+        """
         inputs, allowed = self.observe(view)
         any_allowed = (allowed + torch.rand(allowed.shape, device=allowed.device)).argmax(1)
         random = torch.rand(len(view), device=allowed.device) < epsilon
@@ -115,6 +162,14 @@ class Agent(nn.Module):
 
 
 class Learner:
+    """The target networks and the gradient steps. `Adam` is a subclass of `torch.optim.Adam`.
+
+    Args:
+        args: The settings.
+        agent: The networks.
+        replay: The replay buffer.
+    """
+
     def __init__(self, args: Args, agent: Agent, replay: Replay) -> None:
         self.args, self.agent, self.replay = args, agent, replay
         self.target = copy.deepcopy(agent).requires_grad_(False)
@@ -125,12 +180,26 @@ class Learner:
 
     @torch.no_grad()
     def value_target(self, batch: Transitions) -> Tensor:
-        """The online network picks among the allowed actions, and the target network values its pick."""
+        """Compute the TD target.
+
+        The online network picks among the allowed actions, and the target network values its pick.
+
+        Args:
+            batch: A batch of transitions.
+
+        Returns:
+            A target for each transition.
+        """
         inputs, allowed = self.agent.observe(batch.next_view)
         value = self.target.values(inputs).gather(1, self.agent.best(inputs, allowed)[:, None]).squeeze(1)
         return batch.reward + self.args.gamma * batch.continues * value
 
     def update(self) -> dict[str, Tensor]:
+        """Learn from one batch, and move the target networks when that is due.
+
+        Returns:
+            Scalars for `Run.log`.
+        """
         batch = self.replay.sample(self.args.batch_size)
         played = ((batch.action + 1) * (self.args.num_actions - 1) / 2).round().long()
         inputs, _ = self.agent.observe(batch.view)
@@ -148,6 +217,11 @@ class Learner:
 
 
 def train(args: Args) -> None:
+    """Train an agent and save its run folder.
+
+    Args:
+        args: The settings.
+    """
     with Run(args, train) as run:
         task = run.task
         agent = Agent(args, task.encoder).to(task.device)

@@ -123,19 +123,41 @@ class Args(Settings):
 
 
 def scale_into(interval: Tensor, unscaled: Tensor) -> Tensor:
-    """Map [-1, 1] onto each interval."""
+    """Map [-1, 1] onto each interval.
+
+    Args:
+        interval: One (low, high) pair in each row.
+        unscaled: A place in each interval, from -1 to 1.
+
+    Returns:
+        The actions.
+    """
     low, high = interval.unbind(1)
     return torch.lerp(low, high, 0.5 * unscaled + 0.5)
 
 
 def nearest_interval(view: View, action: Tensor) -> Tensor:
+    """Find the allowed interval nearest to each action.
+
+    Args:
+        view: A batch of observations.
+        action: Actions on [-1, 1].
+
+    Returns:
+        One (low, high) pair in each row.
+    """
     intervals, mask = view.sets
     miss = (action[:, None].clamp(intervals[..., 0], intervals[..., 1]) - action[:, None]).abs()
     return intervals[torch.arange(len(view)), miss.masked_fill(~mask, torch.inf).argmin(1)]
 
 
 class Critic(nn.Module):
-    """Twin values of a state and an executed action."""
+    """Twin values of a state and an executed action.
+
+    Args:
+        args: The settings.
+        encoder: Gives the observations' sizes.
+    """
 
     def __init__(self, args: Args, encoder: Encoder) -> None:
         super().__init__()
@@ -144,7 +166,16 @@ class Critic(nn.Module):
         self.twins = TwinMLP(size, args.critic_hidden)
 
     def inputs(self, state: Tensor, interval: Tensor | None, action: Tensor) -> Tensor:
-        """Without the interval, what is learned about an action holds under every restriction."""
+        """Without the interval, what is learned about an action holds under every restriction.
+
+        Args:
+            state: The observations without their intervals.
+            interval: Each action's interval, which only the published critic reads.
+            action: Actions on [-1, 1].
+
+        Returns:
+            A row for each action.
+        """
         if not self.published or interval is None:
             return torch.cat([state, waves(action, self.frequencies)], 1)
         low, high = interval.unbind(1)
@@ -153,17 +184,39 @@ class Critic(nn.Module):
 
 
 class Agent(nn.Module):
+    """The actor and the critic.
+
+    Args:
+        args: The settings.
+        encoder: Gives the observations' sizes.
+    """
+
     def __init__(self, args: Args, encoder: Encoder) -> None:
         super().__init__()
         self.actor = mlp(encoder.state_size + 2, args.actor_hidden, 1, gain=0.1)
         self.critic = Critic(args, encoder)
 
     def propose(self, state: Tensor, interval: Tensor) -> Tensor:
-        """The actor's place in each interval, from -1 to 1."""
+        """Apply the actor.
+
+        Args:
+            state: The observations without their intervals.
+            interval: One (low, high) pair in each row.
+
+        Returns:
+            Its place in each interval, from -1 to 1.
+        """
         return self.actor(torch.cat([state, interval], 1)).squeeze(1).tanh()
 
     def choose(self, view: View) -> tuple[Tensor, Tensor]:
-        """The interval whose proposal the critic values most, and the unscaled proposal."""
+        """Find the interval whose proposal the critic values most.
+
+        Args:
+            view: A batch of observations.
+
+        Returns:
+            That interval, and the unscaled proposal.
+        """
         intervals, mask = view.sets
         rows, columns = mask.nonzero().unbind(1)
         state, interval = view.state[rows], intervals[rows, columns]
@@ -177,17 +230,42 @@ class Agent(nn.Module):
         return interval[best], unscaled[best]
 
     def act(self, view: View) -> Tensor:
+        """Act without exploration.
+
+        Args:
+            view: A batch of observations.
+
+        Returns:
+            Actions on [-1, 1].
+        """
         return scale_into(*self.choose(view))
 
     @torch.no_grad()
     def explore(self, view: View, epsilon: float, noise: float) -> Tensor:
-        """Noise explores within the chosen interval, and epsilon across intervals."""
+        """Act with exploration. Noise explores within the chosen interval, and epsilon across intervals.
+
+        Args:
+            view: A batch of observations.
+            epsilon: The probability of a random action.
+            noise: The standard deviation of the Gaussian noise.
+
+        Returns:
+            Actions on [-1, 1].
+        """
         interval, unscaled = self.choose(view)
         action = scale_into(interval, (unscaled + noise * torch.randn_like(unscaled)).clamp_(-1, 1))
         return torch.where(torch.rand_like(action) < epsilon, view.sample(), action)
 
 
 class Learner:
+    """The target networks and the gradient steps. `Adam` is a subclass of `torch.optim.Adam`.
+
+    Args:
+        args: The settings.
+        agent: The networks.
+        replay: The replay buffer.
+    """
+
     def __init__(self, args: Args, agent: Agent, replay: Replay) -> None:
         self.args, self.agent, self.replay = args, agent, replay
         self.target = copy.deepcopy(agent).requires_grad_(False)
@@ -201,17 +279,41 @@ class Learner:
         self.actor_scalars: dict[str, Tensor | float] = {}
 
     def smoothing(self, like: Tensor) -> Tensor:
+        """Draw the noise that smooths the target action.
+
+        Args:
+            like: Gives the shape and the device.
+
+        Returns:
+            Clipped Gaussian noise.
+        """
         bound = self.args.target_noise_clip
         return (self.args.target_noise * torch.randn_like(like)).clamp_(-bound, bound)
 
     @torch.no_grad()
     def value_target(self, batch: Transitions) -> Tensor:
+        """Compute the TD target.
+
+        Args:
+            batch: A batch of transitions.
+
+        Returns:
+            A target for each transition.
+        """
         interval, unscaled = self.target.choose(batch.next_view)
         action = scale_into(interval, (unscaled + self.smoothing(unscaled)).clamp_(-1, 1))
         values = self.target.critic.twins(self.target.critic.inputs(batch.next_view.state, interval, action))
         return batch.reward + self.args.gamma * batch.continues * values.amin(0)
 
     def update_critic(self, batch: Transitions) -> dict[str, Tensor]:
+        """Take a gradient step on the TD errors.
+
+        Args:
+            batch: A batch of transitions.
+
+        Returns:
+            Scalars for `Run.log`.
+        """
         critic = self.agent.critic
         interval = nearest_interval(batch.view, batch.action) if critic.published else None
         values = critic.twins(critic.inputs(batch.view.state, interval, batch.action))
@@ -223,7 +325,13 @@ class Learner:
         return critic_scalars(loss, values, errors)
 
     def update_actor(self, batch: Transitions) -> None:
-        """Improve the proposal in every allowed interval, not only in the one that was played."""
+        """Take a gradient step toward actions of higher value.
+
+        Improve the proposal in every allowed interval, not only in the one that was played.
+
+        Args:
+            batch: A batch of transitions.
+        """
         intervals, mask = batch.view.sets
         rows, columns = mask.nonzero().unbind(1)
         state, interval = batch.view.state[rows], intervals[rows, columns]
@@ -235,6 +343,11 @@ class Learner:
         self.actor_scalars["losses/actor_loss"] = loss.detach()
 
     def update(self) -> dict[str, Tensor]:
+        """Learn from one batch, and move the target networks when that is due.
+
+        Returns:
+            Scalars for `Run.log`.
+        """
         batch = self.replay.sample(self.args.batch_size)
         scalars = self.update_critic(batch)
         self.updates += 1
@@ -248,6 +361,11 @@ class Learner:
 
 
 def train(args: Args) -> None:
+    """Train an agent and save its run folder.
+
+    Args:
+        args: The settings.
+    """
     with Run(args, train) as run:
         task = run.task
         agent = Agent(args, task.encoder).to(task.device)

@@ -107,7 +107,12 @@ class Args(Settings):
 
 
 class Critic(nn.Module):
-    """Twin values of a state and an executed action. It never sees the intervals."""
+    """Twin values of a state and an executed action. It never sees the intervals.
+
+    Args:
+        args: The settings.
+        encoder: Gives the observations' sizes.
+    """
 
     def __init__(self, args: Args, encoder: Encoder) -> None:
         super().__init__()
@@ -115,17 +120,42 @@ class Critic(nn.Module):
         self.twins = TwinMLP(encoder.state_size + 1 + 2 * self.frequencies, args.critic_hidden)
 
     def inputs(self, state: Tensor, action: Tensor) -> Tensor:
+        """Join the critics' inputs.
+
+        Args:
+            state: The observations without their intervals.
+            action: Actions on [-1, 1].
+
+        Returns:
+            A row for each action.
+        """
         return torch.cat([state, waves(action, self.frequencies)], 1)
 
 
 def covered(view: View, low: Tensor, high: Tensor) -> Tensor:
-    """Which of the spans, of shape (bins,) or (batch, bins), lie inside one allowed interval."""
+    """Test spans against the allowed sets.
+
+    Args:
+        view: A batch of observations.
+        low: The lower ends, of shape (bins,) or (batch, bins).
+        high: The upper ends.
+
+    Returns:
+        Which lie inside one allowed interval.
+    """
     intervals, mask = view.sets
     inside = (intervals[..., :1] <= low.unsqueeze(-2)) & (high.unsqueeze(-2) <= intervals[..., 1:])
     return (inside & mask[..., None]).any(1)
 
 
 class Agent(nn.Module):
+    """The actor and the critic.
+
+    Args:
+        args: The settings.
+        encoder: Gives the observations' sizes.
+    """
+
     edges: Tensor
 
     def __init__(self, args: Args, encoder: Encoder) -> None:
@@ -136,14 +166,30 @@ class Agent(nn.Module):
         self.critic = Critic(args, encoder)
 
     def propose(self, state: Tensor, noise: float = 0.0) -> Tensor:
-        """An action in each bin, of shape (batch, bins)."""
+        """Apply the actor.
+
+        Args:
+            state: The observations without their intervals.
+            noise: The standard deviation of the Gaussian noise.
+
+        Returns:
+            An action in each bin, of shape (batch, bins).
+        """
         unscaled = self.actor(state).tanh()
         if noise:
             unscaled = (unscaled + noise * torch.randn_like(unscaled)).clamp_(-1, 1)
         return torch.lerp(self.edges[:-1], self.edges[1:], 0.5 * unscaled + 0.5)
 
     def candidates(self, view: View, noise: float = 0.0) -> tuple[Tensor, Tensor]:
-        """The proposals and which of them are open. Where the mask would close every bin, all stay open."""
+        """Propose and mask. Where the mask would close every bin, all stay open.
+
+        Args:
+            view: A batch of observations.
+            noise: The standard deviation of the Gaussian noise.
+
+        Returns:
+            The proposals, and which of them are open.
+        """
         proposals = self.propose(view.state, noise)
         spans = (proposals, proposals) if self.mask_proposals else (self.edges[:-1], self.edges[1:])
         bins = covered(view, *spans)
@@ -155,16 +201,44 @@ class Agent(nn.Module):
         return proposals, bins | cornered[:, None]
 
     def best(self, view: View, proposals: Tensor, bins: Tensor) -> Tensor:
+        """Choose greedily.
+
+        Args:
+            view: A batch of observations.
+            proposals: An action in each bin.
+            bins: Which bins are open.
+
+        Returns:
+            The open proposal of highest value in each row.
+        """
         rows, columns = bins.nonzero().unbind(1)
         value = self.critic.twins.first(self.critic.inputs(view.state[rows], proposals[rows, columns]))
         values = value.new_full(bins.shape, -torch.inf).masked_scatter_(bins, value)
         return proposals.gather(1, values.argmax(1, keepdim=True)).squeeze(1)
 
     def act(self, view: View) -> Tensor:
+        """Act without exploration.
+
+        Args:
+            view: A batch of observations.
+
+        Returns:
+            Actions on [-1, 1].
+        """
         return self.best(view, *self.candidates(view))
 
     @torch.no_grad()
     def explore(self, view: View, epsilon: float, noise: float) -> Tensor:
+        """Act with exploration.
+
+        Args:
+            view: A batch of observations.
+            epsilon: The probability of a random action.
+            noise: The standard deviation of the Gaussian noise.
+
+        Returns:
+            Actions on [-1, 1].
+        """
         proposals, bins = self.candidates(view, noise)
         any_open_bin = (bins + torch.rand_like(proposals)).argmax(1, keepdim=True)
         action = self.best(view, proposals, bins)
@@ -174,6 +248,14 @@ class Agent(nn.Module):
 
 
 class Learner:
+    """The target networks and the gradient steps. `Adam` is a subclass of `torch.optim.Adam`.
+
+    Args:
+        args: The settings.
+        agent: The networks.
+        replay: The replay buffer.
+    """
+
     def __init__(self, args: Args, agent: Agent, replay: Replay) -> None:
         self.args, self.agent, self.replay = args, agent, replay
         self.target = copy.deepcopy(agent).requires_grad_(False)
@@ -188,12 +270,29 @@ class Learner:
 
     @torch.no_grad()
     def value_target(self, batch: Transitions) -> Tensor:
-        """The mask and the lesser twin together keep values near real returns."""
+        """Compute the TD target.
+
+        The mask and the lesser twin together keep values near real returns.
+
+        Args:
+            batch: A batch of transitions.
+
+        Returns:
+            A target for each transition.
+        """
         action = self.target.act(batch.next_view)
         values = self.target.critic.twins(self.target.critic.inputs(batch.next_view.state, action))
         return batch.reward + self.args.gamma * batch.continues * values.amin(0)
 
     def update_critic(self, batch: Transitions) -> dict[str, Tensor]:
+        """Take a gradient step on the TD errors.
+
+        Args:
+            batch: A batch of transitions.
+
+        Returns:
+            Scalars for `Run.log`.
+        """
         critic = self.agent.critic
         values = critic.twins(critic.inputs(batch.view.state, batch.action))
         errors = values - self.value_target(batch)
@@ -204,7 +303,13 @@ class Learner:
         return critic_scalars(loss, values, errors)
 
     def update_actor(self, batch: Transitions) -> None:
-        """Every bin's proposal should be its best. Two random bins a state estimate that sum cheaply."""
+        """Take a gradient step toward actions of higher value.
+
+        Every bin's proposal should be its best. Two random bins a state estimate that sum cheaply.
+
+        Args:
+            batch: A batch of transitions.
+        """
         state, critic = batch.view.state, self.agent.critic
         bins = torch.randint(self.args.num_bins, (len(state), 2), device=state.device)
         proposals = self.agent.propose(state).gather(1, bins).flatten()
@@ -215,6 +320,11 @@ class Learner:
         self.actor_scalars["losses/actor_loss"] = loss.detach()
 
     def update(self) -> dict[str, Tensor]:
+        """Learn from one batch, and move the target networks when that is due.
+
+        Returns:
+            Scalars for `Run.log`.
+        """
         batch = self.replay.sample(self.args.batch_size)
         scalars = self.update_critic(batch)
         self.updates += 1
@@ -228,6 +338,11 @@ class Learner:
 
 
 def train(args: Args) -> None:
+    """Train an agent and save its run folder.
+
+    Args:
+        args: The settings.
+    """
     with Run(args, train) as run:
         task = run.task
         agent = Agent(args, task.encoder).to(task.device)

@@ -81,7 +81,11 @@ class Args(Settings):
         return 0.0 if self.restriction == "projection" else 0.2
 
     def method_defaults(self) -> dict[str, Any]:
-        """Under a penalty the policy must learn the restrictions too, from inputs that it must not miss."""
+        """Under a penalty the policy must learn the restrictions too, from inputs that it must not miss.
+
+        Returns:
+            The variant's defaults.
+        """
         attentive = {
             "interval_gain": 8.0,
             "epochs": 10,
@@ -93,7 +97,16 @@ class Args(Settings):
 
 
 def restrict(restriction: str, view: View, choice: Tensor) -> Tensor:
-    """The action that is executed for the agent's own choice on [-1, 1]."""
+    """Turn the agent's own choices on [-1, 1] into actions.
+
+    Args:
+        restriction: How to treat a forbidden choice: a value of `Args.restriction`.
+        view: A batch of observations.
+        choice: The agent's own choices.
+
+    Returns:
+        The actions to execute.
+    """
     if restriction == "penalty":
         return choice
     if restriction == "projection":
@@ -104,6 +117,13 @@ def restrict(restriction: str, view: View, choice: Tensor) -> Tensor:
 
 
 class Agent(nn.Module):
+    """The actor and the critic.
+
+    Args:
+        args: The settings.
+        encoder: Gives the observations' sizes.
+    """
+
     def __init__(self, args: Args, encoder: Encoder) -> None:
         super().__init__()
         self.restriction, self.interval_gain = args.restriction, args.interval_gain
@@ -115,6 +135,14 @@ class Agent(nn.Module):
         self.log_scale = nn.Parameter(torch.tensor(args.initial_log_scale))
 
     def mean(self, view: View) -> Tensor:
+        """Apply the actor.
+
+        Args:
+            view: A batch of observations.
+
+        Returns:
+            The Gaussian's means.
+        """
         if not self.interval_gain:
             return self.actor(view.flat).squeeze(1)
         rows = view.max_intervals
@@ -126,27 +154,77 @@ class Agent(nn.Module):
         return self.actor(torch.cat([view.state, self.interval_gain * ends, mask], 1)).squeeze(1)
 
     def value(self, view: View) -> Tensor:
+        """Apply the critic.
+
+        Args:
+            view: A batch of observations.
+
+        Returns:
+            The state values.
+        """
         return self.critic(view.flat).squeeze(1)
 
     def log_density(self, standard: Tensor) -> Tensor:
+        """Evaluate the policy's Gaussian.
+
+        Args:
+            standard: Choices, less the mean and divided by the standard deviation.
+
+        Returns:
+            The log-probabilities.
+        """
         return -0.5 * standard.square() - (self.log_scale + 0.5 * math.log(math.tau))
 
     def judge(self, view: View, choice: Tensor) -> tuple[Tensor, Tensor]:
-        """The choice's log-probability and the policy's entropy."""
+        """Evaluate earlier choices under the current policy.
+
+        Args:
+            view: A batch of observations.
+            choice: The agent's own choices.
+
+        Returns:
+            Their log-probabilities, and the policy's entropy.
+        """
         standard = (choice - self.mean(view)) / self.log_scale.exp()
         return self.log_density(standard), self.log_scale + 0.5 * math.log(math.tau * math.e)
 
     def explore(self, view: View) -> tuple[Tensor, Tensor, Tensor]:
+        """Draw from the policy.
+
+        Args:
+            view: A batch of observations.
+
+        Returns:
+            The choices, their log-probabilities, and the actions to execute.
+        """
         mean = self.mean(view)
         standard = torch.randn_like(mean)
         choice = mean + self.log_scale.exp() * standard
         return choice, self.log_density(standard), restrict(self.restriction, view, choice.clamp(-1, 1))
 
     def act(self, view: View) -> Tensor:
+        """Act without exploration.
+
+        Args:
+            view: A batch of observations.
+
+        Returns:
+            Actions on [-1, 1].
+        """
         return restrict(self.restriction, view, self.mean(view).clamp(-1, 1))
 
 
 def loss_terms(args: Args, agent: Agent, batch: Rollout) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+    """Compute the parts of PPO's loss.
+
+    Args:
+        args: The settings.
+        agent: The networks.
+        batch: A batch of transitions.
+
+    Returns:
+        The policy loss, the value loss, the entropy, and the logarithm of each probability ratio.
+    """
     log_prob, entropy = agent.judge(batch.view, batch.choice)
     log_ratio = log_prob - batch.log_prob
     # The clipped objective: a sample gains at most `clip` times the size of its advantage.
@@ -159,11 +237,32 @@ def loss_terms(args: Args, agent: Agent, batch: Rollout) -> tuple[Tensor, Tensor
 
 
 def loss_of(args: Args, agent: Agent, batch: Rollout) -> Tensor:
+    """Weigh the parts of PPO's loss.
+
+    Args:
+        args: The settings.
+        agent: The networks.
+        batch: A batch of transitions.
+
+    Returns:
+        The loss to minimise.
+    """
     policy_loss, value_loss, entropy, _ = loss_terms(args, agent, batch)
     return policy_loss + args.value_coef * value_loss - args.entropy_coef * entropy
 
 
 def update(args: Args, agent: Agent, optimizer: torch.optim.Optimizer, rollout: Rollout) -> Tensor:
+    """Take several passes of gradient steps over a rollout.
+
+    Args:
+        args: The settings.
+        agent: The networks.
+        optimizer: The optimiser of the agent's parameters.
+        rollout: The latest transitions.
+
+    Returns:
+        The last minibatch's loss.
+    """
     rollout, parameters = rollout.normalized(), list(agent.parameters())
     size = args.minibatch_size or max(len(rollout.view) // args.num_minibatches, 1)
     for _ in range(args.epochs):
@@ -177,6 +276,11 @@ def update(args: Args, agent: Agent, optimizer: torch.optim.Optimizer, rollout: 
 
 
 def train(args: Args) -> None:
+    """Train an agent and save its run folder.
+
+    Args:
+        args: The settings.
+    """
     with Run(args, train) as run:
         task = run.task
         agent = Agent(args, task.encoder).to(task.device)
@@ -187,9 +291,10 @@ def train(args: Args) -> None:
             optimizer.param_groups[0]["lr"] = share * args.learning_rate
             rollout = collect(task, agent.explore, agent.value, size, args.gamma, args.gae_lambda)
             loss = update(args, agent, optimizer, rollout)
-            with torch.no_grad():
-                scalars = ppo_scalars(rollout, args.clip, *loss_terms(args, agent, rollout.normalized()))
-            run.log(loss=loss, value_target=rollout.value_target, **scalars)
+            if run.log_due:
+                with torch.no_grad():
+                    scalars = ppo_scalars(rollout, args.clip, *loss_terms(args, agent, rollout.normalized()))
+                run.log(loss=loss, value_target=rollout.value_target, **scalars)
         run.save(agent)
 
 

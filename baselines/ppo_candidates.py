@@ -76,6 +76,13 @@ class Args(Settings):
 
 
 class Agent(nn.Module):
+    """The actor and the critic.
+
+    Args:
+        args: The settings.
+        encoder: Gives the observations' sizes.
+    """
+
     def __init__(self, args: Args, encoder: Encoder) -> None:
         super().__init__()
         self.args = args
@@ -85,20 +92,53 @@ class Agent(nn.Module):
         self.critic = mlp(inputs, args.hidden, 1, muted=set_size)
 
     def inputs(self, view: View) -> Tensor:
+        """Describe the state and the allowed set.
+
+        Args:
+            view: A batch of observations.
+
+        Returns:
+            The networks' inputs.
+        """
         if not self.args.bins:
             return view.flat
         return torch.cat([view.state, forbidden_shares(view, self.args.num_bins)], 1)
 
     def value(self, view: View) -> Tensor:
+        """Apply the critic.
+
+        Args:
+            view: A batch of observations.
+
+        Returns:
+            The state values.
+        """
         return self.critic(self.inputs(view)).squeeze(1)
 
     def logits(self, view: View, inputs: Tensor) -> tuple[Candidates, Tensor]:
+        """Apply the actor.
+
+        Args:
+            view: A batch of observations.
+            inputs: The network's inputs.
+
+        Returns:
+            The candidates and their logits.
+        """
         candidates, heights = Candidates(view, self.args.num_actions, self.args.ends), self.actor(inputs)
         if not self.args.depth:
             heights = functional.pad(heights[:, :-KNOTS], (0, KNOTS))
         return candidates, candidates.score(heights).add(candidates.points, alpha=self.args.point_bonus)
 
     def explore(self, view: View) -> tuple[Tensor, Tensor, Tensor]:
+        """Draw from the policy.
+
+        Args:
+            view: A batch of observations.
+
+        Returns:
+            The choices, their log-probabilities, and the actions to execute.
+        """
         candidates, logits = self.logits(view, self.inputs(view))
         # Inverting the distribution takes one random number a row, where `multinomial` takes one a candidate.
         totals = logits.softmax(1).cumsum(1)
@@ -107,11 +147,29 @@ class Agent(nn.Module):
         return choice.squeeze(1), log_prob, candidates.action(choice.squeeze(1))
 
     def act(self, view: View) -> Tensor:
+        """Act without exploration.
+
+        Args:
+            view: A batch of observations.
+
+        Returns:
+            Actions on [-1, 1].
+        """
         candidates, logits = self.logits(view, self.inputs(view))
         return candidates.action(logits.argmax(1))
 
 
 def loss_terms(args: Args, agent: Agent, batch: Rollout) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+    """Compute the parts of PPO's loss.
+
+    Args:
+        args: The settings.
+        agent: The networks.
+        batch: A batch of transitions.
+
+    Returns:
+        The policy loss, the value loss, the entropy, and the logarithm of each probability ratio.
+    """
     inputs = agent.inputs(batch.view)
     _, logits = agent.logits(batch.view, inputs)
     log_probs = logits.log_softmax(1)
@@ -125,6 +183,17 @@ def loss_terms(args: Args, agent: Agent, batch: Rollout) -> tuple[Tensor, Tensor
 
 
 def loss_of(args: Args, agent: Agent, batch: Rollout, entropy_coef: float) -> Tensor:
+    """Weigh the parts of PPO's loss.
+
+    Args:
+        args: The settings.
+        agent: The networks.
+        batch: A batch of transitions.
+        entropy_coef: The current weight of the entropy bonus.
+
+    Returns:
+        The loss to minimise.
+    """
     policy_loss, value_loss, entropy, _ = loss_terms(args, agent, batch)
     return policy_loss + args.value_coef * value_loss - entropy_coef * entropy
 
@@ -132,6 +201,18 @@ def loss_of(args: Args, agent: Agent, batch: Rollout, entropy_coef: float) -> Te
 def update(
     args: Args, agent: Agent, optimizer: torch.optim.Optimizer, rollout: Rollout, entropy_coef: float
 ) -> Tensor:
+    """Take several passes of gradient steps over a rollout.
+
+    Args:
+        args: The settings.
+        agent: The networks.
+        optimizer: The optimiser of the agent's parameters.
+        rollout: The latest transitions.
+        entropy_coef: The current weight of the entropy bonus.
+
+    Returns:
+        The last minibatch's loss.
+    """
     rollout, parameters = rollout.normalized(), list(agent.parameters())
     size = args.minibatch_size or max(len(rollout.view) // args.num_minibatches, 1)
     for _ in range(args.epochs):
@@ -145,6 +226,11 @@ def update(
 
 
 def train(args: Args) -> None:
+    """Train an agent and save its run folder.
+
+    Args:
+        args: The settings.
+    """
     with Run(args, train) as run:
         task = run.task
         agent = Agent(args, task.encoder).to(task.device)
@@ -155,9 +241,10 @@ def train(args: Args) -> None:
             optimizer.param_groups[0]["lr"] = share * args.learning_rate
             rollout = collect(task, agent.explore, agent.value, size, args.gamma, args.gae_lambda)
             loss = update(args, agent, optimizer, rollout, share * args.entropy_coef)
-            with torch.no_grad():
-                scalars = ppo_scalars(rollout, args.clip, *loss_terms(args, agent, rollout.normalized()))
-            run.log(loss=loss, value_target=rollout.value_target, **scalars)
+            if run.log_due:
+                with torch.no_grad():
+                    scalars = ppo_scalars(rollout, args.clip, *loss_terms(args, agent, rollout.normalized()))
+                run.log(loss=loss, value_target=rollout.value_target, **scalars)
         run.save(agent)
 
 

@@ -75,6 +75,13 @@ MASKED_LOGIT = -1e30
 
 
 class Agent(nn.Module):
+    """The actor and the critic.
+
+    Args:
+        args: The settings.
+        encoder: Gives the observations' sizes.
+    """
+
     actions: Tensor
 
     def __init__(self, args: Args, encoder: Encoder) -> None:
@@ -84,10 +91,25 @@ class Agent(nn.Module):
         self.critic = mlp(encoder.flat_size, args.hidden, 1, muted=3 * encoder.max_intervals)
 
     def value(self, view: View) -> Tensor:
-        """The critic sees the intervals: it only serves training, and they explain much of the return."""
+        """The critic sees the intervals: it only serves training, and they explain much of the return.
+
+        Args:
+            view: A batch of observations.
+
+        Returns:
+            The state values.
+        """
         return self.critic(view.flat).squeeze(1)
 
     def log_probs(self, view: View) -> Tensor:
+        """Apply the actor and the mask.
+
+        Args:
+            view: A batch of observations.
+
+        Returns:
+            The log-probability of every action.
+        """
         intervals, mask = view.sets
         inside = (intervals[..., :1] <= self.actions) & (self.actions <= intervals[..., 1:])
         allowed = (inside & mask[..., None]).any(1)
@@ -95,20 +117,54 @@ class Agent(nn.Module):
         return self.actor(view.state).masked_fill(masked, MASKED_LOGIT).log_softmax(1)
 
     def judge(self, view: View, choice: Tensor) -> tuple[Tensor, Tensor]:
-        """The choice's log-probability and the policy's entropy."""
+        """Evaluate earlier choices under the current policy.
+
+        Args:
+            view: A batch of observations.
+            choice: The agent's own choices.
+
+        Returns:
+            Their log-probabilities, and the policy's entropy.
+        """
         log_probs = self.log_probs(view)
         return log_probs.gather(1, choice[:, None]).squeeze(1), -(log_probs.exp() * log_probs).sum(1)
 
     def explore(self, view: View) -> tuple[Tensor, Tensor, Tensor]:
+        """Draw from the policy.
+
+        Args:
+            view: A batch of observations.
+
+        Returns:
+            The choices, their log-probabilities, and the actions to execute.
+        """
         log_probs = self.log_probs(view)
         choice = torch.multinomial(log_probs.exp(), 1)
         return choice.squeeze(1), log_probs.gather(1, choice).squeeze(1), self.actions[choice.squeeze(1)]
 
     def act(self, view: View) -> Tensor:
+        """Act without exploration.
+
+        Args:
+            view: A batch of observations.
+
+        Returns:
+            Actions on [-1, 1].
+        """
         return self.actions[self.log_probs(view).argmax(1)]
 
 
 def loss_terms(args: Args, agent: Agent, batch: Rollout) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+    """Compute the parts of PPO's loss.
+
+    Args:
+        args: The settings.
+        agent: The networks.
+        batch: A batch of transitions.
+
+    Returns:
+        The policy loss, the value loss, the entropy, and the logarithm of each probability ratio.
+    """
     log_prob, entropy = agent.judge(batch.view, batch.choice)
     log_ratio = log_prob - batch.log_prob
     # The clipped objective: a sample gains at most `clip` times the size of its advantage.
@@ -121,11 +177,32 @@ def loss_terms(args: Args, agent: Agent, batch: Rollout) -> tuple[Tensor, Tensor
 
 
 def loss_of(args: Args, agent: Agent, batch: Rollout) -> Tensor:
+    """Weigh the parts of PPO's loss.
+
+    Args:
+        args: The settings.
+        agent: The networks.
+        batch: A batch of transitions.
+
+    Returns:
+        The loss to minimise.
+    """
     policy_loss, value_loss, entropy, _ = loss_terms(args, agent, batch)
     return policy_loss + args.value_coef * value_loss - args.entropy_coef * entropy
 
 
 def update(args: Args, agent: Agent, optimizer: torch.optim.Optimizer, rollout: Rollout) -> Tensor:
+    """Take several passes of gradient steps over a rollout.
+
+    Args:
+        args: The settings.
+        agent: The networks.
+        optimizer: The optimiser of the agent's parameters.
+        rollout: The latest transitions.
+
+    Returns:
+        The last minibatch's loss.
+    """
     rollout, parameters = rollout.normalized(), list(agent.parameters())
     size = args.minibatch_size or max(len(rollout.view) // args.num_minibatches, 1)
     for _ in range(args.epochs):
@@ -139,6 +216,11 @@ def update(args: Args, agent: Agent, optimizer: torch.optim.Optimizer, rollout: 
 
 
 def train(args: Args) -> None:
+    """Train an agent and save its run folder.
+
+    Args:
+        args: The settings.
+    """
     with Run(args, train) as run:
         task = run.task
         agent = Agent(args, task.encoder).to(task.device)
@@ -149,9 +231,10 @@ def train(args: Args) -> None:
             optimizer.param_groups[0]["lr"] = share * args.learning_rate
             rollout = collect(task, agent.explore, agent.value, size, args.gamma, args.gae_lambda)
             loss = update(args, agent, optimizer, rollout)
-            with torch.no_grad():
-                scalars = ppo_scalars(rollout, args.clip, *loss_terms(args, agent, rollout.normalized()))
-            run.log(loss=loss, value_target=rollout.value_target, **scalars)
+            if run.log_due:
+                with torch.no_grad():
+                    scalars = ppo_scalars(rollout, args.clip, *loss_terms(args, agent, rollout.normalized()))
+                run.log(loss=loss, value_target=rollout.value_target, **scalars)
         run.save(agent)
 
 

@@ -101,7 +101,12 @@ LEAST_LOG_SCALE, MOST_LOG_SCALE = -4.0, 1.0
 
 
 class Critic(nn.Module):
-    """Twin values of a state and an executed action. It never sees the intervals."""
+    """Twin values of a state and an executed action. It never sees the intervals.
+
+    Args:
+        args: The settings.
+        encoder: Gives the observations' sizes.
+    """
 
     def __init__(self, args: Args, encoder: Encoder) -> None:
         super().__init__()
@@ -109,30 +114,80 @@ class Critic(nn.Module):
         self.twins = TwinMLP(encoder.state_size + 1 + 2 * self.frequencies, args.critic_hidden)
 
     def inputs(self, state: Tensor, action: Tensor) -> Tensor:
+        """Join the critics' inputs.
+
+        Args:
+            state: The observations without their intervals.
+            action: Actions on [-1, 1].
+
+        Returns:
+            A row for each action.
+        """
         return torch.cat([state, waves(action, self.frequencies)], 1)
 
 
 class Agent(nn.Module):
+    """The actor and the critic.
+
+    Args:
+        args: The settings.
+        encoder: Gives the observations' sizes.
+    """
+
     def __init__(self, args: Args, encoder: Encoder) -> None:
         super().__init__()
         self.actor = mlp(encoder.flat_size, args.actor_hidden, 2, gain=0.1, muted=3 * encoder.max_intervals)
         self.critic = Critic(args, encoder)
 
     def policy(self, view: View) -> TruncatedNormal:
+        """Apply the actor.
+
+        Args:
+            view: A batch of observations.
+
+        Returns:
+            A Gaussian truncated to each allowed set.
+        """
         loc, spread = self.actor(view.flat).unbind(1)
         log_scale = LEAST_LOG_SCALE + (MOST_LOG_SCALE - LEAST_LOG_SCALE) * spread.sigmoid()
         return TruncatedNormal(loc, log_scale.exp(), *view.sets)
 
     def act(self, view: View) -> Tensor:
+        """Act without exploration.
+
+        Args:
+            view: A batch of observations.
+
+        Returns:
+            Actions on [-1, 1].
+        """
         return self.policy(view).mode
 
     @torch.no_grad()
     def explore(self, view: View, warming_up: bool) -> Tensor:
+        """Act with exploration.
+
+        Args:
+            view: A batch of observations.
+            warming_up: Whether to act at random.
+
+        Returns:
+            Actions on [-1, 1].
+        """
         return view.sample() if warming_up else self.policy(view).sample()
 
 
 def expected_value(critic: Critic, view: View, policy: TruncatedNormal) -> Tensor:
-    """An unbiased, differentiable estimate of the lesser twin's mean under the policy."""
+    """An unbiased, differentiable estimate of the lesser twin's mean under the policy.
+
+    Args:
+        critic: The twin critics.
+        view: A batch of observations.
+        policy: The distribution over allowed actions.
+
+    Returns:
+        A value for each observation.
+    """
     actions, probabilities = policy.rsample_intervals()
     rows, columns = policy.mask.nonzero().unbind(1)
     values = critic.twins(critic.inputs(view.state[rows], actions[rows, columns])).amin(0)
@@ -140,6 +195,14 @@ def expected_value(critic: Critic, view: View, policy: TruncatedNormal) -> Tenso
 
 
 class Learner:
+    """The target networks and the gradient steps. `Adam` is a subclass of `torch.optim.Adam`.
+
+    Args:
+        args: The settings.
+        agent: The networks.
+        replay: The replay buffer.
+    """
+
     def __init__(self, args: Args, agent: Agent, replay: Replay) -> None:
         self.args, self.agent, self.replay = args, agent, replay
         self.target = copy.deepcopy(agent.critic).requires_grad_(False)
@@ -155,12 +218,28 @@ class Learner:
 
     @torch.no_grad()
     def value_target(self, batch: Transitions) -> Tensor:
+        """Compute the TD target.
+
+        Args:
+            batch: A batch of transitions.
+
+        Returns:
+            A target for each transition.
+        """
         policy = self.agent.policy(batch.next_view)
         value = expected_value(self.target, batch.next_view, policy)
         soft_value = value + math.exp(self.log_temperature) * policy.entropy()
         return batch.reward + self.args.gamma * batch.continues * soft_value
 
     def update_critic(self, batch: Transitions) -> dict[str, Tensor]:
+        """Take a gradient step on the TD errors.
+
+        Args:
+            batch: A batch of transitions.
+
+        Returns:
+            Scalars for `Run.log`.
+        """
         critic = self.agent.critic
         values = critic.twins(critic.inputs(batch.view.state, batch.action))
         errors = values - self.value_target(batch)
@@ -171,6 +250,11 @@ class Learner:
         return critic_scalars(loss, values, errors)
 
     def update_actor(self, batch: Transitions) -> None:
+        """Take a gradient step toward actions of higher value.
+
+        Args:
+            batch: A batch of transitions.
+        """
         policy = self.agent.policy(batch.view)
         entropy = policy.entropy().mean()
         value = expected_value(self.agent.critic, batch.view, policy).mean()
@@ -189,6 +273,11 @@ class Learner:
         }
 
     def update(self) -> dict[str, Tensor]:
+        """Learn from one batch, and move the target networks when that is due.
+
+        Returns:
+            Scalars for `Run.log`.
+        """
         batch = self.replay.sample(self.args.batch_size)
         scalars = self.update_critic(batch)
         self.updates += 1
@@ -202,6 +291,11 @@ class Learner:
 
 
 def train(args: Args) -> None:
+    """Train an agent and save its run folder.
+
+    Args:
+        args: The settings.
+    """
     with Run(args, train) as run:
         task = run.task
         agent = Agent(args, task.encoder).to(task.device)

@@ -117,18 +117,32 @@ class Args(Settings):
         return 0.0 if self.restriction == "projection" else 0.2
 
     def method_defaults(self) -> dict[str, Any]:
-        """Under a penalty every violation ends an episode, so it explores less and replays errors more."""
+        """Under a penalty every violation ends an episode, so it explores less and replays errors more.
+
+        Returns:
+            The variant's defaults.
+        """
         careful = {"noise_start": 0.3, "noise_end": 0.05, "actor_lr": 2e-4, "priority_alpha": 0.6}
         return {**careful, "updates_per_step": 2.0} if self.restriction == "penalty" else {}
 
     def check(self) -> None:
+        """Also refuse a projection penalty without projection."""
         super().check()
         if self.projection_penalty and self.restriction != "projection":
             raise ValueError(f"--projection-penalty needs --restriction projection, not {self.restriction}")
 
 
 def restrict(restriction: str, view: View, choice: Tensor) -> Tensor:
-    """The action that is executed for the agent's own choice on [-1, 1]."""
+    """Turn the agent's own choices on [-1, 1] into actions.
+
+    Args:
+        restriction: How to treat a forbidden choice: a value of `Args.restriction`.
+        view: A batch of observations.
+        choice: The agent's own choices.
+
+    Returns:
+        The actions to execute.
+    """
     if restriction == "penalty":
         return choice
     if restriction == "projection":
@@ -139,7 +153,12 @@ def restrict(restriction: str, view: View, choice: Tensor) -> Tensor:
 
 
 class Critic(nn.Module):
-    """Twin values of an observation, intervals included, and the agent's choice."""
+    """Twin values of an observation, intervals included, and the agent's choice.
+
+    Args:
+        args: The settings.
+        encoder: Gives the observations' sizes.
+    """
 
     def __init__(self, args: Args, encoder: Encoder) -> None:
         super().__init__()
@@ -148,10 +167,26 @@ class Critic(nn.Module):
         self.twins = TwinMLP(size, args.critic_hidden, muted=3 * encoder.max_intervals)
 
     def inputs(self, view: View, choice: Tensor) -> Tensor:
+        """Join the critics' inputs.
+
+        Args:
+            view: A batch of observations.
+            choice: The agent's own choices.
+
+        Returns:
+            A row for each action.
+        """
         return torch.cat([waves(choice, self.frequencies), view.flat], 1)
 
 
 class Agent(nn.Module):
+    """The actor and the critic.
+
+    Args:
+        args: The settings.
+        encoder: Gives the observations' sizes.
+    """
+
     def __init__(self, args: Args, encoder: Encoder) -> None:
         super().__init__()
         self.restriction = args.restriction
@@ -159,13 +194,39 @@ class Agent(nn.Module):
         self.critic = Critic(args, encoder)
 
     def choose(self, view: View) -> Tensor:
+        """Apply the actor.
+
+        Args:
+            view: A batch of observations.
+
+        Returns:
+            The agent's own choices on [-1, 1].
+        """
         return self.actor(view.flat).squeeze(1).tanh()
 
     def act(self, view: View) -> Tensor:
+        """Act without exploration.
+
+        Args:
+            view: A batch of observations.
+
+        Returns:
+            Actions on [-1, 1].
+        """
         return restrict(self.restriction, view, self.choose(view))
 
     @torch.no_grad()
     def explore(self, view: View, warming_up: bool, noise: float) -> Tensor:
+        """Choose with exploration.
+
+        Args:
+            view: A batch of observations.
+            warming_up: Whether to act at random.
+            noise: The standard deviation of the Gaussian noise.
+
+        Returns:
+            The agent's own choices on [-1, 1].
+        """
         choice = self.choose(view)
         if warming_up:
             return choice.uniform_(-1, 1)
@@ -173,7 +234,16 @@ class Agent(nn.Module):
 
 
 def play(args: Args, task: Task, choice: Tensor) -> Transitions:
-    """Execute the restricted action, but remember the choice."""
+    """Execute the restricted action, but remember the choice.
+
+    Args:
+        args: The settings.
+        task: The environment.
+        choice: The agent's own choices.
+
+    Returns:
+        The transitions, with the choice as their action.
+    """
     action = restrict(args.restriction, task.view, choice)
     step = task.step(action)._replace(action=choice)
     if args.projection_penalty:
@@ -182,6 +252,14 @@ def play(args: Args, task: Task, choice: Tensor) -> Transitions:
 
 
 class Learner:
+    """The target networks and the gradient steps. `Adam` is a subclass of `torch.optim.Adam`.
+
+    Args:
+        args: The settings.
+        agent: The networks.
+        replay: The replay buffer.
+    """
+
     def __init__(self, args: Args, agent: Agent, replay: Replay) -> None:
         self.args, self.agent, self.replay = args, agent, replay
         self.target = copy.deepcopy(agent).requires_grad_(False)
@@ -195,17 +273,41 @@ class Learner:
         self.actor_scalars: dict[str, Tensor | float] = {}
 
     def smoothing(self, like: Tensor) -> Tensor:
+        """Draw the noise that smooths the target action.
+
+        Args:
+            like: Gives the shape and the device.
+
+        Returns:
+            Clipped Gaussian noise.
+        """
         bound = self.args.target_noise_clip
         return (self.args.target_noise * torch.randn_like(like)).clamp_(-bound, bound)
 
     @torch.no_grad()
     def value_target(self, batch: Transitions) -> Tensor:
+        """Compute the TD target.
+
+        Args:
+            batch: A batch of transitions.
+
+        Returns:
+            A target for each transition.
+        """
         choice = self.target.choose(batch.next_view)
         choice = (choice + self.smoothing(choice)).clamp_(-1, 1)
         values = self.target.critic.twins(self.target.critic.inputs(batch.next_view, choice))
         return batch.reward + self.args.gamma * batch.continues * values.amin(0)
 
     def update_critic(self, batch: Transitions) -> dict[str, Tensor]:
+        """Take a gradient step on the TD errors.
+
+        Args:
+            batch: A batch of transitions.
+
+        Returns:
+            Scalars for `Run.log`.
+        """
         critic = self.agent.critic
         values = critic.twins(critic.inputs(batch.view, batch.action))
         errors = values - self.value_target(batch)
@@ -216,6 +318,11 @@ class Learner:
         return critic_scalars(loss, values, errors)
 
     def update_actor(self, batch: Transitions) -> None:
+        """Take a gradient step toward actions of higher value.
+
+        Args:
+            batch: A batch of transitions.
+        """
         critic = self.agent.critic
         loss = -critic.twins.first(critic.inputs(batch.view, self.agent.choose(batch.view))).mean()
         self.actor_optimizer.zero_grad()
@@ -224,6 +331,11 @@ class Learner:
         self.actor_scalars["losses/actor_loss"] = loss.detach()
 
     def update(self) -> dict[str, Tensor]:
+        """Learn from one batch, and move the target networks when that is due.
+
+        Returns:
+            Scalars for `Run.log`.
+        """
         batch = self.replay.sample(self.args.batch_size)
         scalars = self.update_critic(batch)
         self.updates += 1
@@ -237,6 +349,11 @@ class Learner:
 
 
 def train(args: Args) -> None:
+    """Train an agent and save its run folder.
+
+    Args:
+        args: The settings.
+    """
     with Run(args, train) as run:
         task = run.task
         agent = Agent(args, task.encoder).to(task.device)

@@ -71,8 +71,9 @@ class _HookedParameters(nn.ParameterList):
 
     __call__ = nn.Module.__call__
 
-    def forward(self) -> None:
-        return
+    @torch.jit.unused
+    def forward(self) -> list[Tensor]:
+        return [getattr(self, str(index)) for index in range(len(self))]
 
 
 class TwinMLP(nn.Module):
@@ -93,7 +94,7 @@ class TwinMLP(nn.Module):
         stacked = [torch.stack(pair).detach() for pair in zip(*twins, strict=True)]
         self.weights = _HookedParameters(weight.transpose(1, 2).contiguous() for weight in stacked[::2])
         self.biases = _HookedParameters(bias[:, None] for bias in stacked[1::2])
-        self.activation = nn.ReLU()
+        self.activation = nn.ReLU(inplace=True)
 
     def forward(self, values: Tensor) -> Tensor:
         """Apply both networks.
@@ -124,9 +125,9 @@ class TwinMLP(nn.Module):
         return values.squeeze(1)
 
     def _layers(self) -> list[tuple[Tensor, Tensor]]:
-        self.weights()
-        self.biases()
-        return [(weight, bias) for weight, bias in zip(self.weights, self.biases)]  # noqa: B905 (TorchScript)
+        if torch.jit.is_scripting():
+            return list(zip(self.weights, self.biases))  # noqa: B905
+        return list(zip(self.weights(), self.biases(), strict=True))
 
 
 def waves(actions: Tensor, frequencies: int) -> Tensor:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import dataclasses
 import gc
 import inspect
@@ -286,6 +287,7 @@ def launch(settings_type: type[S], train: Callable[[S], Any], argv: Sequence[str
     if not in_notebook:
         # Otherwise every full collection, the last at exit, walks through all that torch imported.
         gc.freeze()
+        atexit.register(gc.freeze)
     try:
         train(parse(settings_type, argv))
     except (ValueError, OSError) as error:
