@@ -215,6 +215,6 @@ def actions(value: Any, count: int | None = None) -> np.ndarray:
     flat = array.astype(np.float64).reshape(-1)
     if not (math.isfinite(flat[0]) if count is None else np.isfinite(flat).all()):
         slot = int(np.argmin(np.isfinite(flat)))
-        where = "" if count is None else f" in slot {slot}"
+        where = "" if count is None else f" in sub-environment {slot}"
         raise ValueError(f"an action must be finite, got {flat[slot]}{where}")
     return flat

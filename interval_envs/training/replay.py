@@ -32,7 +32,8 @@ class Replay:
             raise ValueError(f"buffer_size {capacity:,} would take more than {_MAX_BYTES // 2**30} GiB")
         # One row a transition, so that a batch is a single gather.
         self._rows = np.empty((self.capacity, 2 * self._width + 3), np.float32)
-        self._added = 0
+        self._task, self._added = task, 0
+        task.scale_on_replay()
         self._rng = np.random.default_rng(int(torch.randint(2**62, ())))
         self._leaves = 1 << (self.capacity - 1).bit_length() if alpha else 0
         self._tree, self._highest = np.zeros(2 * self._leaves), 1.0
@@ -47,6 +48,7 @@ class Replay:
         Args:
             step: A row for each sub-environment. Rows that are not `live` are left out.
         """
+        step = self._task.unscaled(step)
         parts = (step.view.flat, step.next_view.flat, step.action, step.reward, step.continues, step.live)
         arrays = [np.ascontiguousarray(part.numpy(force=True)) for part in parts]
         count, first = len(step.live), self._added
@@ -83,7 +85,8 @@ class Replay:
         parts = (views[0], views[1], scalars[0], scalars[1], scalars[2], np.ones(count, np.bool_))
         view, next_view, action, reward, continues, live = [as_tensor(part, self.device) for part in parts]
         sets = self._rows_in_a_set
-        return Transitions(View(view, sets), action, reward, continues, View(next_view, sets), live)
+        batch = Transitions(View(view, sets), action, reward, continues, View(next_view, sets), live)
+        return self._task.scaled(batch)
 
     def loss(self, errors: Tensor) -> Tensor:
         """Turn the last sample's errors into a loss.

@@ -24,7 +24,7 @@ from .ranges import Count, Positive, Range, declared_ranges
 
 MAX_SEED = 2**31 - 1
 # The calls in which the library checks input, and not what a script computed.
-_READS_INPUT = {"Settings.check", "Run.__init__", "Run.__enter__", "Run.save"}
+_READS_INPUT = {"Settings.check", "Run.__init__", "Run.resume", "Run.save"}
 
 
 class _Given:
