@@ -46,7 +46,15 @@ def submit(
     about: dict[str, Any],
     min_seeds: int = MIN_SEEDS,
 ) -> None:
-    """`about` holds the method, authors, links, training and command."""
+    """Evaluate policies, and write them as a submission.
+
+    Args:
+        folder: Where to write it.
+        entrants: A policy for each seed.
+        tracks: Names of the leaderboard's tracks.
+        about: The method, authors, links, training and command.
+        min_seeds: The fewest seeds that are accepted.
+    """
     chosen = [get_track(name) for name in check_tracks(tracks)]
     content = {
         "format": FORMAT,

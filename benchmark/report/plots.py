@@ -143,6 +143,14 @@ def _band_figure(bands: dict[str, Band], title: str, across: str, up: str) -> Fi
 
 
 def learning(results: Sequence[Result]) -> Figures:
+    """The return during training, with a panel for each method that has a curve.
+
+    Args:
+        results: The runs on one training environment.
+
+    Yields:
+        A suffix for the file's name, and the figure.
+    """
     found = {
         name: learning_band([run.curve for run in runs if run.curve])
         for name, runs in _by_method(results).items()
@@ -158,6 +166,14 @@ def learning(results: Sequence[Result]) -> Figures:
 
 
 def restrictions(results: Sequence[Result]) -> Figures:
+    """The allowed share and the number of intervals over an episode, for each track.
+
+    Args:
+        results: The runs on one training environment.
+
+    Yields:
+        A suffix for the file's name, and the figure.
+    """
     for track, methods in _by_track(results):
         for metric in ("allowed_fraction", "interval_count"):
             bands = {}
@@ -183,6 +199,14 @@ def _well_attended(profile: dict[str, list[float]], metric: str) -> list[float]:
 
 
 def scores(results: Sequence[Result]) -> Figures:
+    """Each method's score on each track, with its confidence interval.
+
+    Args:
+        results: The runs on one training environment.
+
+    Yields:
+        A suffix for the file's name, and the figure.
+    """
     runs = frame(results)
     tracks = {track: contest for (_, track), contest in by_task(runs).items()}
     keys = ["path_efficiency", "score", "return"]
@@ -213,6 +237,15 @@ def scores(results: Sequence[Result]) -> Figures:
 
 
 def trajectories(results: Sequence[Result], episode: int) -> Figures:
+    """Every run's path in one episode, for each of this package's tracks.
+
+    Args:
+        results: The runs on one training environment.
+        episode: Which episode, counted from 0.
+
+    Yields:
+        A suffix for the file's name, and the figure.
+    """
     for name, methods in _by_track(results):
         if name not in TRACKS:
             continue

@@ -17,6 +17,8 @@ from .jobs import RESULT
 
 
 class Curve(Model):
+    """A learning curve: the mean of recent training episodes at each of some steps."""
+
     step: list[int]
     mean_return: list[float] = Field(alias="return")
     length: list[float] | None = None
@@ -36,6 +38,8 @@ class Curve(Model):
 
 
 class TrackResult(Model):
+    """A run's evaluation on one track."""
+
     summary: dict[str, int | float | None]
     profile: dict[str, list[float]]
     first_actions: list[list[float]]
@@ -44,6 +48,8 @@ class TrackResult(Model):
 
 
 class Result(Model):
+    """The contents of a finished run's `result.json`."""
+
     format: int
     method: Name
     env_id: Name
@@ -58,11 +64,27 @@ class Result(Model):
 
 
 def read_result(path: Path) -> Result:
+    """Read and check one result.
+
+    Args:
+        path: The file.
+
+    Returns:
+        The result.
+    """
     return validate(Result, files.read_json(path), path, run_folder.FORMAT)
 
 
 def find_files(folder: Path, name: str) -> list[Path]:
-    """Every file of this name below `folder`, outside hidden folders, where unfinished work lies."""
+    """Every file of this name below `folder`, outside hidden folders, where unfinished work lies.
+
+    Args:
+        folder: Where to look.
+        name: The file name.
+
+    Returns:
+        The paths.
+    """
     if not folder.is_dir():
         raise ValueError(f"{folder}: no such folder")
     found = []
@@ -73,6 +95,15 @@ def find_files(folder: Path, name: str) -> list[Path]:
 
 
 def read_results(folders: Sequence[Path], methods: Sequence[str] | None = None) -> list[Result]:
+    """Read every finished run below some folders.
+
+    Args:
+        folders: Outputs of `interval-bench run`.
+        methods: Only these methods, if given.
+
+    Returns:
+        The results, ordered by method, environment and seed.
+    """
     runs: dict[tuple[str, str, int], Result] = {}
     for folder in folders:
         paths = find_files(folder, RESULT)

@@ -26,6 +26,8 @@ Names = Annotated[list[Name], Field(min_length=1), Distinct]
 
 
 class Training(Model):
+    """A suite's `[[training]]` table: an environment, a budget and the tracks to evaluate on."""
+
     env_id: Name
     total_timesteps: Annotated[int, Field(gt=0, le=10**12)]
     tracks: Names
@@ -33,6 +35,8 @@ class Training(Model):
 
 
 class Custom(Model):
+    """A suite's `[custom.NAME]` table: a user's script, or a baseline with other flags."""
+
     script: str | None = None
     baseline: str | None = None
     args: list[str] = Field(default_factory=list)
@@ -40,6 +44,8 @@ class Custom(Model):
 
 
 class Suite(Model):
+    """The contents of a suite file."""
+
     format: int = FORMAT
     description: str = ""
     methods: Names
@@ -52,10 +58,23 @@ class Suite(Model):
 
 
 def shipped_suites() -> dict[str, Path]:
+    """The suites that come with the package.
+
+    Returns:
+        Their paths, by name.
+    """
     return {path.stem: path for path in sorted(SHIPPED.glob("*.toml"))}
 
 
 def find_suite(name: str) -> Path:
+    """Locate a suite.
+
+    Args:
+        name: A shipped suite's name, or a path.
+
+    Returns:
+        The file's path.
+    """
     shipped = shipped_suites()
     if name not in shipped and not Path(name).exists():
         raise ValueError(f"{checks.unknown('suite', name, shipped)} (or the path of a TOML file)")
@@ -63,7 +82,14 @@ def find_suite(name: str) -> Path:
 
 
 def read_suite(path: Path) -> Suite:
-    """The suite, with "*" and `other_tracks` written out."""
+    """Read and check a suite.
+
+    Args:
+        path: The TOML file.
+
+    Returns:
+        The suite, with "*" and `other_tracks` written out.
+    """
     suite = validate(Suite, files.read_toml(path), path, FORMAT)
     methods = [
         each
@@ -82,7 +108,16 @@ def read_suite(path: Path) -> Suite:
 
 
 def plan(path: Path, methods: Sequence[str] | None = None, seeds: Sequence[int] | None = None) -> list[Job]:
-    """The suite's runs, or those of some of its methods and seeds. All of the suite is checked either way."""
+    """List a suite's runs. All of the suite is checked, even if only some are asked for.
+
+    Args:
+        path: The TOML file.
+        methods: Only these methods, if given.
+        seeds: Only these seeds, if given.
+
+    Returns:
+        A job for each run.
+    """
     suite = read_suite(path)
     try:
         chosen = _methods(suite, path.parent)

@@ -30,7 +30,13 @@ TRAJECTORIES = 4
 
 
 def work(job: Job, folder: Path, parent: int) -> NoReturn:
-    """Run the job as this whole process. Its output goes to the folder's log."""
+    """Run the job as this whole process. Its output goes to the folder's log.
+
+    Args:
+        job: The run.
+        folder: Where its files appear.
+        parent: The id of the process that this one must not outlive.
+    """
     status = 1
     try:
         _detach(folder, parent)
@@ -52,7 +58,15 @@ def work(job: Job, folder: Path, parent: int) -> NoReturn:
 
 
 def note_exit(folder: Path, status: int | None) -> bool:
-    """Whether a worker left a result. A signal leaves no trace in the log, so it is written there."""
+    """Whether a worker left a result. A signal leaves no trace in the log, so it is written there.
+
+    Args:
+        folder: The run's folder.
+        status: The process's exit status; negative for a signal.
+
+    Returns:
+        True if the run succeeded.
+    """
     if status is not None and status < 0:
         with open(folder / LOG, "a", encoding="utf-8") as log:
             log.write(f"\nthe run was killed by signal {-status}\n")
@@ -60,7 +74,11 @@ def note_exit(folder: Path, status: int | None) -> bool:
 
 
 def kill_group(leader: int) -> None:
-    """End a worker and whatever it started."""
+    """End a worker and whatever it started.
+
+    Args:
+        leader: The worker's process id.
+    """
     for kill in (getattr(os, "killpg", os.kill), os.kill):
         try:
             kill(leader, getattr(signal, "SIGKILL", signal.SIGTERM))

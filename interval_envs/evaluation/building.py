@@ -15,7 +15,16 @@ _MOST_TRIES = 100
 
 
 def build_track(name: str, first_seed: int, episodes: int = EPISODES) -> Track:
-    """The first seeds from `first_seed` on whose maps the planner finds every goal."""
+    """Choose a track's episodes: the first seeds on whose maps the planner finds every goal.
+
+    Args:
+        name: The track.
+        first_seed: Where to begin.
+        episodes: How many to choose.
+
+    Returns:
+        The track, with its shortest paths or, if it has no goal, its anchors.
+    """
     env: Any = make_vector(TRACKS[name], 1)
     core = env.unwrapped.core
     if not core.has_goal:
@@ -38,6 +47,7 @@ def build_track(name: str, first_seed: int, episodes: int = EPISODES) -> Track:
 
 
 def main() -> None:
+    """Build and store the episodes of every track that has none yet."""
     for name, folder in FOLDERS.items():
         stored = files.read_json(folder / DATA) if (folder / DATA).is_file() else {}
         for split, first in FIRST_SEEDS.items():
