@@ -13,42 +13,67 @@ from ..intervals import statistics
 
 @dataclass(frozen=True, eq=False)
 class Episode:
-    """One agent's episode. The arrays have an entry for each step."""
+    """One agent's episode. The arrays have an entry for each step.
+
+    Args:
+        seed: The seed that the environment was reset with.
+        agent: The agent's index, which is 0 unless the environment has several.
+        actions: What the policy sent, in float32: (steps,), or (steps, D) with several components.
+        rewards: The rewards.
+        violations: Which actions were forbidden.
+        restrictions: Shape (steps, 6): `intervals.statistics.NAMES` of the set that governed each action, as
+            a mean over the components.
+        trapped: Whether nothing was allowed at some step.
+        solved: Whether the goal was reached; None in a task without one.
+        shortest: The planner's steps, if there is a planner.
+    """
 
     seed: int
     agent: int
-    actions: np.ndarray  # as executed, in float32: (steps,), or (steps, D) with several components
+    actions: np.ndarray
     rewards: np.ndarray
     violations: np.ndarray
-    # (steps, 6): `intervals.statistics.NAMES` of the set that governed each action, as a mean over components
     restrictions: np.ndarray
-    trapped: bool  # nothing was allowed at some step
-    solved: bool | None  # None in a task without a goal
-    shortest: int | None  # the planner's steps
+    trapped: bool
+    solved: bool | None
+    shortest: int | None
 
     @property
     def steps(self) -> int:
+        """The episode's length."""
         return len(self.actions)
 
     @property
     def total_reward(self) -> float:
+        """The undiscounted return."""
         return float(self.rewards.sum())
 
     @property
     def path_efficiency(self) -> float:
+        """The planner's steps as a share of the episode's, at most 1; 0 if it was not solved."""
         shortest = self.shortest or self.steps
         return shortest / max(self.steps, shortest) if self.solved else 0.0
 
 
 class Episodes(list[Episode]):
-    """A policy's episodes on one track. `anchors` are the returns that score 0 and 1, if it has any."""
+    """A policy's episodes on one track.
+
+    Args:
+        episodes: The episodes.
+        anchors: The returns that score 0 and 1, if the track has any.
+    """
 
     def __init__(self, episodes: Iterable[Episode] = (), anchors: tuple[float, float] | None = None) -> None:
         super().__init__(episodes)
         self.anchors = anchors
 
     def summary(self) -> dict[str, Any]:
-        """Every metric; None where it does not apply. With a goal, `steps` counts solved episodes."""
+        """Compute the metrics.
+
+        Returns:
+            Every metric by its name; None where it does not apply. With a goal, `steps` is the mean length
+            of the solved episodes.
+        """
         has_goal = any(episode.solved is not None for episode in self)
         has_shortest = any(episode.shortest for episode in self)
         mean_return = float(np.mean([episode.total_reward for episode in self]))
@@ -69,7 +94,11 @@ class Episodes(list[Episode]):
         }
 
     def profile(self) -> dict[str, list[float]]:
-        """The allowed fraction and the interval count at each step, over the episodes that last so long."""
+        """Show how the restriction changes during an episode.
+
+        Returns:
+            For each step, how many episodes last so long, and their mean allowed fraction and interval count.
+        """
         step = np.concatenate([np.arange(episode.steps) for episode in self])
         rows = np.concatenate([episode.restrictions for episode in self])
         counts = np.bincount(step)

@@ -99,7 +99,7 @@ def play(
         for first in range(0, len(track.seeds), num_envs):
             part = slice(first, first + num_envs)
             seeds = list(track.seeds[part])
-            options = None if track.scenarios is None else {"scenarios": track.scenarios[part]}
+            options = track.reset_options(part)
             seeded: Any = nullcontext if ours else seeding.GlobalStream(seeding.small_seed(seeds[0])).active
             with seeded():
                 env = make_vector(track.env_id, len(seeds), **track.arguments)
@@ -143,10 +143,7 @@ def true_sets(env: Any, observation: dict[str, np.ndarray]) -> tuple[np.ndarray,
 
 
 def _track(source: Any, split: str, episodes: int | None) -> Track:
-    if isinstance(source, Track | str):
-        track = get_track(source, split)
-    else:
-        track = replace(get_track(name_of(source), split), env_id=source)
+    track = get_track(source, split)
     if episodes is None or episodes == len(track.seeds):
         return track
     if track.name == name_of(track.env_id) and not isinstance(source, Track):
@@ -169,7 +166,10 @@ def _restricted(track: Track, likeness: Likeness) -> Track:
         raise ValueError(
             f"{likeness.source_fault}, or evaluate on a function that makes the whole environment"
         )
-    wrap = partial(getattr(wrappers, source.name), **source.arguments)
+
+    def wrap(env: Any) -> Any:
+        return getattr(wrappers, source.name)(env, **likeness.source_arguments(env))
+
     return replace(track, arguments={**track.arguments, "vectorization_mode": "sync", "wrappers": [wrap]})
 
 

@@ -21,10 +21,15 @@ TOLERANCE = 1e-4
 
 
 class Recording:
-    """A policy that repeats each slot's actions.
+    """A policy that repeats each sub-environment's actions.
 
     Where an action lies within the tolerance of an interval's end, `violations` says on which side it fell,
     and the action is nudged there. So rounding cannot change an episode, and the rules still judge each step.
+
+    Args:
+        env: The vector environment.
+        actions: An array of actions for each sub-environment.
+        violations: For each, which of its actions were forbidden.
     """
 
     def __init__(self, env: Any, actions: Sequence[Any], violations: Sequence[Any] | None = None) -> None:
@@ -65,7 +70,16 @@ class Recording:
 
 
 def replay(track: Track, actions: Sequence[Any], violations: Sequence[Any]) -> Episodes:
-    """The episodes that these actions give, one array for each agent of each of the track's seeds."""
+    """Run recorded actions again.
+
+    Args:
+        track: The track that they were recorded on.
+        actions: One array for each agent of each of the track's seeds.
+        violations: For each array, which of its actions were forbidden.
+
+    Returns:
+        The episodes that these actions give.
+    """
     played = 0
 
     def next_batch(env: Any) -> Recording:
@@ -78,12 +92,21 @@ def replay(track: Track, actions: Sequence[Any], violations: Sequence[Any]) -> E
 
 
 def scenes(track: Track, episode: int, make_policy: Callable[[Any], Any]) -> Iterator[Picture]:
-    """One episode of a track, as a picture before the first step and after each."""
+    """Run one episode of a track, to draw it.
+
+    Args:
+        track: A track on one of this package's environments.
+        episode: The episode's index.
+        make_policy: A function from the vector environment to the policy.
+
+    Returns:
+        A picture before the first step and after each.
+    """
     with closing(make_vector(track.env_id, 1, **track.arguments)) as env:
         core = getattr(env.unwrapped, "core", None)
         if core is None:
             raise ValueError(f"only this package's environments can be drawn, not {track.env_id}")
-        options = None if track.scenarios is None else {"scenario": track.scenarios[episode]}
+        options = track.reset_options(slice(episode, episode + 1))
         observation, _ = env.reset(seed=track.seeds[episode], options=options)
         policy, running = as_trained(make_policy(env)), np.ones(env.num_envs, np.bool_)
         if hasattr(policy, "begin_episodes"):

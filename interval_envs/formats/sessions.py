@@ -18,6 +18,8 @@ import cloudpickle
 # What `load_policy` takes from a script.
 _NEEDED = ("Args", "Agent")
 _DEFINITIONS = (ast.FunctionDef, ast.ClassDef)
+# From Python 3.14 a class's annotations are compiled apart, and read their names with the last of these.
+_GLOBAL_READS = ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_FROM_DICT_OR_GLOBALS")
 _MAIN = """if __name__ == "__main__":
     from interval_envs.training import launch
 
@@ -39,12 +41,25 @@ class _Statement(NamedTuple):
 
 
 def shell() -> Any:
-    """The running IPython shell, if there is one."""
+    """Look for IPython, without importing it.
+
+    Returns:
+        The running shell, or None.
+    """
     ipython = sys.modules.get("IPython")
     return ipython.get_ipython() if ipython else None
 
 
 def file_of(code: CodeType, names: dict[str, Any]) -> Path | None:
+    """Find the file that some code came from.
+
+    Args:
+        code: The compiled code.
+        names: Its global variables.
+
+    Returns:
+        The file, or None for a notebook's cell or a shell's input.
+    """
     name = code.co_filename
     # Text may be compiled under the name of the page or notebook that it came from.
     is_script = name.endswith(".py") or name == names.get("__file__")
@@ -52,7 +67,14 @@ def file_of(code: CodeType, names: dict[str, Any]) -> Path | None:
 
 
 def script_of(train: Callable[..., Any]) -> bytes:
-    """A script with the classes that stand beside `train`, which trains nothing when it is imported."""
+    """Make the script that a run folder keeps.
+
+    Args:
+        train: The function that trains, beside which `Args` and `Agent` are defined.
+
+    Returns:
+        The text of a script that has those classes, and trains nothing when it is imported.
+    """
     train = inspect.unwrap(train)
     code, names = train.__code__, train.__globals__
     if path := file_of(code, names):
@@ -149,7 +171,7 @@ def _used(node: ast.stmt) -> list[str]:
     for code in codes:
         codes += [each for each in code.co_consts if isinstance(each, CodeType)]
         steps = dis.get_instructions(code)
-        found |= {step.argval: None for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
+        found |= {step.argval: None for step in steps if step.opname in _GLOBAL_READS}
     return list(found)
 
 

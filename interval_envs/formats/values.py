@@ -23,13 +23,23 @@ _USUAL_NAMES = {**vars(typing), "Path": Path}
 
 
 def declared_types(settings_type: type) -> dict[str, Any]:
-    """Each setting's type, or `Any` where its declaration cannot be resolved."""
+    """Resolve the annotations of a baseline's settings.
+
+    Args:
+        settings_type: A dataclass.
+
+    Returns:
+        Each field's type, or `Any` where its declaration cannot be resolved.
+    """
     found = {}
     for field in dataclasses.fields(settings_type):
         found[field.name] = field.type
         if isinstance(field.type, str):
+            # Found by its field, since from Python 3.14 a class's `__dict__` has no annotations.
             owner = next(
-                each for each in settings_type.__mro__ if field.name in vars(each).get("__annotations__", ())
+                each
+                for each in reversed(settings_type.__mro__)
+                if dataclasses.is_dataclass(each) and field in dataclasses.fields(each)
             )
             names = getattr(sys.modules.get(owner.__module__), "__dict__", {})
             try:
@@ -40,7 +50,16 @@ def declared_types(settings_type: type) -> dict[str, Any]:
 
 
 def converted(name: str, value: Any, hint: Any) -> Any:
-    """`value` as the type `hint`, where it means one: a NumPy number, 8e5, a path, a list for a tuple."""
+    """Convert a value that means one of the declared type: a NumPy number, 8e5, a path, a list for a tuple.
+
+    Args:
+        name: The setting's name, for errors.
+        value: What was given.
+        hint: The declared type.
+
+    Returns:
+        The value as that type.
+    """
     origin, options = typing.get_origin(hint), typing.get_args(hint)
     if origin is typing.Annotated:
         return converted(name, value, options[0])
@@ -80,7 +99,15 @@ def converted(name: str, value: Any, hint: Any) -> Any:
 
 
 def stored(name: str, value: Any) -> Any:
-    """`value` as JSON holds it, and from which `converted` gives it back."""
+    """Prepare a value for JSON, in a form from which `converted` gives it back.
+
+    Args:
+        name: The setting's name, for errors.
+        value: Its value.
+
+    Returns:
+        Numbers, text, lists and dicts.
+    """
     value = value.name if isinstance(value, Enum) else _plain(value)
     if isinstance(value, tuple | list):
         return [stored(name, item) for item in value]

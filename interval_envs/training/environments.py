@@ -86,6 +86,11 @@ class Environments:
         """Whether the environment has reported `is_success`."""
         return self._reader.has_goal
 
+    @property
+    def restarting(self) -> np.ndarray:
+        """True for each sub-environment whose episode has ended, so that its next action is ignored."""
+        return self._reader.restarting
+
     def anneal(self, start: float, end: float, steps: int | None) -> float:
         """Follow a linear schedule.
 

@@ -10,11 +10,9 @@ import torch
 
 from ..intervals import IntervalSet
 from ..intervals.rounding import inward, within
-from ..spaces import KEYS
+from ..spaces import CONSTRAINT_KEYS, KEYS
 from ..support import checks
 from .spaces import ArraySpec, Spaces
-
-CONSTRAINT_KEYS = ("constraint_weights", "constraint_bounds", "constraint_terms")
 
 
 def read_observation(given: Any, spaces: Spaces) -> tuple[dict[str, np.ndarray], bool]:

@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 import torch
 
+from ..constraints import FeasibleSet
 from ..intervals import batched
-from ..spaces import KEYS, action_space
+from ..spaces import KEYS, action_space, has_constraints
 from ..support.per_thread import PerThread
 from ..wrappers import InTurn
 from .encoding import Encoder
@@ -68,8 +69,9 @@ class TrainedPolicy:
         self.spaces = spaces or _spaces_of(encoder, components)
         self._guarded, self._stream = True, PerThread()
         self._in_turn: InTurn | None = None
-        if components is not None:
-            self._in_turn = InTurn(self._choose, action_space(self.spaces.low, self.spaces.high))
+        if encoder and components is not None:
+            actions = action_space(self.spaces.low, self.spaces.high)
+            self._in_turn = InTurn(self._choose, actions, encoder.max_intervals)
 
     def __call__(self, observation: Mapping[str, Any]) -> np.ndarray:
         """Choose allowed actions. A forbidden choice of the agent is replaced by the nearest allowed one.
@@ -129,6 +131,9 @@ class TrainedPolicy:
 
     def _nearest_allowed(self, batch: Mapping[str, np.ndarray], actions: np.ndarray) -> np.ndarray:
         mask = batch["interval_mask"]
+        if has_constraints(batch):
+            actions = FeasibleSet(batch).nearest(actions)
+        # The rest also holds where nothing is feasible.
         inside = np.clip(actions, np.float32(self.spaces.low), np.float32(self.spaces.high))
         return batched.project(batch["intervals"], mask, inside.reshape(mask.shape[:-1])).reshape(
             actions.shape

@@ -20,6 +20,7 @@ from ..envs.nesting import (
 )
 from ..spaces import has_sets, space_fault
 from ..support import checks
+from .rebinding import Tie, find_ties, rebound
 from .restrict import Restrict
 from .sequential import Sequential
 from .transform import Batch, Inner, Transform
@@ -33,7 +34,11 @@ _INSTEAD = "pass one environment as like, wrapped as each in it is"
 
 
 class Likeness:
-    """It keeps no environment, so a policy that has one can be pickled."""
+    """The wrappers of a training environment. It keeps no environment unless the restriction does.
+
+    Args:
+        like: The wrapped environment.
+    """
 
     def __init__(self, like: Any) -> None:
         layers = list(descend(like))
@@ -44,12 +49,14 @@ class Likeness:
         # Our transform that adds it, and why a plain environment and that transform are not the task.
         self.source: Transform | None = None
         self.source_fault: str | None = None
+        self._ties: list[Tie] = []
         # The innermost layer, if it is one that might hide wrappers.
         self._unknown: str | None = None
         for place, (layer, inner) in enumerate(pairwise(layers)):
             if _adds_api(layer, inner):
                 self.source = layer.transform if isinstance(layer, IntervalWrapper) else None
                 self.source_fault = next(filter(None, starmap(_fault, pairwise(layers[place + 1 :]))), None)
+                self._ties = find_ties(self.source.arguments, layers) if self.source else []
                 break
             if isinstance(layer, IntervalWrapper):
                 self.transforms += [layer.transform] if layer.transform.belongs_to_policy else []
@@ -60,8 +67,28 @@ class Likeness:
             self._unknown = type(layer).__name__ if core_of(layer) is None else None
         self._actions = single_spaces(layer)[1]
 
+    def source_arguments(self, env: gym.Env[Any, Any]) -> dict[str, Any]:
+        """Adapt the arguments of the wrapper that adds the interval API to another environment.
+
+        Args:
+            env: A plain environment.
+
+        Returns:
+            The arguments. Functions that read the training environment now read `env`.
+        """
+        assert self.source is not None
+        return rebound(self.source.arguments, self._ties, env) if self._ties else self.source.arguments
+
     def to_redo(self, observation: Batch, track: Inner | None) -> list[Transform]:
-        """Those that the environment being played, which showed `observation`, does not apply itself."""
+        """Find the wrappers that the evaluated environment does not apply itself.
+
+        Args:
+            observation: A batch of its observations.
+            track: Its spaces and wrappers, if they are known.
+
+        Returns:
+            Their transforms, outermost first.
+        """
         transforms, size = list(self.transforms), observation["observation"].shape[1:]
         for place, transform in enumerate(transforms):
             if isinstance(transform, Sequential) and transform.observation_space["observation"].shape == size:

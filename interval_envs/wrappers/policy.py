@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from ..spaces import box, observation_space
+from ..spaces import box, has_constraints, observation_space
 from ..support.per_thread import PerThread
 from .likeness import Likeness
 from .sequential import Sequential
@@ -89,17 +89,21 @@ class InTurn(_Redone):
     Args:
         policy: A function that chooses one component for each observation of a batch.
         action_space: The action space of `env`.
+        max_intervals: What `SequentialActions` was given. It matters only if `env` has constraints.
     """
 
-    def __init__(self, policy: Callable[[Any], Any], action_space: spaces.Box) -> None:
+    def __init__(
+        self, policy: Callable[[Any], Any], action_space: spaces.Box, max_intervals: int = 8
+    ) -> None:
         super().__init__(policy)
-        self.action_space = action_space
+        self.action_space, self.max_intervals = action_space, max_intervals
 
     def _models(self, observation: Batch) -> list[Transform]:
         mask, count = observation["interval_mask"], self.action_space.shape[0]
         if (given := mask.shape[1] if mask.ndim == 3 else 1) != count:
             raise ValueError(f"the policy was trained on actions of {count} components, but is given {given}")
         unbounded = np.full(observation["observation"].shape[1], np.inf)
-        observations = observation_space(box(-unbounded, unbounded), self.action_space, mask.shape[-1])
+        rows = observation["constraint_terms"].shape[1] if has_constraints(observation) else 0
+        observations = observation_space(box(-unbounded, unbounded), self.action_space, mask.shape[-1], rows)
         inner = Inner(observations, self.action_space, {}, ())
-        return [Sequential(inner, 1, allowed=None, max_intervals=1, penalty=0)]
+        return [Sequential(inner, 1, allowed=None, max_intervals=self.max_intervals, penalty=0)]
