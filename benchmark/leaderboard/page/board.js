@@ -87,7 +87,8 @@ function layOut(track, ranking) {
   for (const button of byId("tracks").children) {
     button.setAttribute("aria-pressed", button.textContent === (track ?? ranking).name);
   }
-  byId("tracks").querySelector("[aria-pressed=true]").scrollIntoView({ block: "nearest", inline: "center" });
+  // On a phone the buttons scroll sideways.
+  byId("tracks").scrollLeft = byId("tracks").querySelector("[aria-pressed=true]").offsetLeft - innerWidth / 3;
   for (const part of document.querySelectorAll(".per-track")) part.hidden = !track;
   for (const part of document.querySelectorAll(".per-ranking")) part.hidden = !ranking;
   byId("frame").className = track ? "scroll" : "ranking";

@@ -168,6 +168,13 @@ def test_a_ranking_needs_no_sideways_scrolling(page, width):
         )
 
 
+def test_a_link_to_the_last_track_shows_its_button_on_a_phone(overall, address):
+    overall.set_viewport_size({"width": 360, "height": 700})
+    overall.goto(f"{address.as_uri()}#{[*TRACKS][-1]}")
+    expect(overall.locator("#title")).to_contain_text([*TRACKS][-1])
+    expect(overall.locator("nav [aria-pressed=true]")).to_be_in_viewport(ratio=0.9)
+
+
 def test_markup_stays_text(page):
     page.get_by_role("button", name=MARKUP).click()
     assert page.locator("#about dd").all_inner_texts() == [MARKUP, MARKUP]
