@@ -4,6 +4,8 @@ pip install ".[baselines,bench,mujoco]"
 python -m examples.mujoco_limits      # `random` on each
 python -m interval_envs.baselines.cs_td3 --env-id examples.mujoco_limits:ReacherShell-v0 --out runs/shell
 interval-bench evaluate runs/shell
+
+Here each torque is a step of its own. In `robots.py` a step is a whole action, which trains faster.
 """
 
 import math
@@ -34,10 +36,12 @@ class Inspector(gym.Wrapper):
 
 
 def reacher(low, high):
+    """Make Reacher, checked for a sum of squared torques from `low` to `high`."""
     return Inspector(gym.make("Reacher-v5"), lambda torques, _: torques @ torques, low, high)
 
 
 def hopper(low, high):
+    """Make Hopper, checked for a positive power from `low` to `high`."""
     leg = gym.make("Hopper-v5")
     leg = Inspector(leg, lambda torques, velocities: np.maximum(torques * velocities, 0).sum(), low, high)
     # Hopper clips the velocities that it shows at 10, and the limit needs the true ones.
@@ -46,6 +50,8 @@ def hopper(low, high):
 
 
 def register(name, robot, low, high, term, weights=1):
+    """Register `robot(low, high)` under a `SumWithin`, in single and vector form, and return the id."""
+
     def single():
         env = robot(low, high)
         return SequentialActions(env, SumWithin(env.action_space, low, high, term, weights), max_intervals=2)

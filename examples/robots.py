@@ -24,14 +24,17 @@ ARM, LEGS = slice(0, 2), slice(3, None)
 
 
 def arm_velocities(observation: np.ndarray, env: gym.Env) -> np.ndarray:
+    """The angular velocities of Reacher's two joints."""
     return env.unwrapped.data.qvel[ARM].copy()
 
 
 def leg_velocities(observation: np.ndarray, env: gym.Env) -> np.ndarray:
+    """The angular velocities of the joints that have motors."""
     return env.unwrapped.data.qvel[LEGS].copy()
 
 
 def leg_sines(observation: np.ndarray, env: gym.Env) -> np.ndarray:
+    """The sines of the angles of the joints that have motors."""
     return np.sin(env.unwrapped.data.qpos[LEGS])
 
 

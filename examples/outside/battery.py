@@ -48,6 +48,7 @@ class Battery(gym.Env):
 
 
 def powers(observation: np.ndarray) -> list[tuple[float, float]]:
+    """Allow no more than is stored, or than fits."""
     charge = float(observation[0])
     selling = (-min(MAX_MW, charge * EFFICIENCY), -MIN_MW)
     buying = (MIN_MW, min(MAX_MW, (CAPACITY_MWH - charge) / EFFICIENCY))
@@ -55,6 +56,7 @@ def powers(observation: np.ndarray) -> list[tuple[float, float]]:
 
 
 def make_env(prices: np.ndarray | None = None) -> gym.Env:
+    """Make the battery, on hourly prices in euros a MWh (default: the Dutch ones)."""
     return RestrictActions(Battery(dutch_prices() if prices is None else prices), powers)
 
 

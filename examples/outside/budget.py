@@ -33,6 +33,7 @@ class Budget(gym.Env):
 
 
 def make_env() -> gym.Env:
+    """Make the task, with shares that sum to 1."""
     env = Budget()
     return RestrictActions(env, constraints=[SumWithin(env.action_space, 1, 1)])
 

@@ -20,6 +20,7 @@ LEARNERS = ("random", "heuristic", "peer", "ours")
 
 
 def parse(arguments: list[str] | None) -> argparse.Namespace:
+    """Read and check the command line."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--tasks", nargs="+", choices=runs.TASKS, default=list(runs.TASKS))
     parser.add_argument("--learners", nargs="+", choices=LEARNERS, default=LEARNERS)
@@ -71,6 +72,7 @@ def run_once(args: argparse.Namespace, name: str, learner: str, seed: int) -> No
 
 
 def main(arguments: list[str] | None = None) -> None:
+    """Make the missing runs and print the table. Exit with 1 if a task could not run."""
     args, faults = parse(arguments), []
     for name in args.tasks:
         try:

@@ -14,6 +14,7 @@ SIDE_ENGINES = [(-1, -0.501), (0, 0), (0.501, 1)]
 
 
 def make_env() -> gym.Env:
+    """Make the lander, with a set of throttles for each engine."""
     return RestrictActions(
         gym.make("LunarLanderContinuous-v3"), lambda observation: [MAIN_ENGINE, SIDE_ENGINES]
     )

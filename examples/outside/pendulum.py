@@ -14,11 +14,13 @@ from interval_envs.wrappers import RestrictActions
 
 
 def torques(observation: np.ndarray, step: int) -> list[tuple[float, float]]:
+    """Allow every torque that is 0.4 or more from the centre of the band."""
     centre = math.sin(step / 10)
     return [(-2, centre - 0.4), (centre + 0.4, 2)]
 
 
 def make_env() -> gym.Env:
+    """Make the pendulum under its restriction."""
     return RestrictActions(gym.make("Pendulum-v1"), torques)
 
 

@@ -3,7 +3,7 @@
 import importlib
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from functools import partial
 from typing import Any, NamedTuple
@@ -23,7 +23,8 @@ class Task(NamedTuple):
     make_env: Callable[[], gym.Env]
     total_timesteps: int
     make_peer_env: Callable[[], gym.Env] | None = None
-    heuristic: Callable[[Any], Any] | None = None
+    # Given the simulator at an episode's start, it returns an object with `get_action(simulator)`.
+    heuristic: Callable[[gym.Env], Any] | None = None
 
     @property
     def learners(self) -> list[str]:
@@ -35,6 +36,15 @@ def _with_projecting_peer(make_env: Callable[[], gym.Env], total_timesteps: int)
     return Task(make_env, total_timesteps, lambda: peer.Projected(make_env()))
 
 
+def _charging() -> gym.Env:
+    # Imported late, since the other tasks do not need the simulator's many packages.
+    return importlib.import_module("examples.outside.charging").make_env()
+
+
+def _round_robin(simulator: gym.Env) -> Any:
+    return importlib.import_module("ev2gym.baselines.heuristics").RoundRobin_GF_off_allowed(simulator)
+
+
 TASKS = {
     "battery": _with_projecting_peer(battery.make_env, 200_000),
     "pendulum": _with_projecting_peer(pendulum.make_env, 200_000),
@@ -44,6 +54,7 @@ TASKS = {
     "half-cheetah": Task(partial(robots.make_env, "HalfCheetahAbsPower-v0"), 1_000_000),
     "walker": Task(partial(robots.make_env, "Walker2dPositivePower-v0"), 1_000_000),
     "walker-two-limits": Task(partial(robots.make_env, "Walker2dAbsPowerAndSine-v0"), 1_000_000),
+    "charging": Task(_charging, 40_000, heuristic=_round_robin),
 }
 TRAINED = ("peer", "ours")
 
@@ -76,17 +87,34 @@ def run(task: Task, learner: str, seed: int, split: str) -> dict[str, Any]:
         The mean return and the violations; for a trained learner, also training's CPU time and counts.
     """
     torch.set_num_threads(1)
+    # `evaluate` gives these seeds to every environment that is not one of ours.
+    seeds = interval_envs.get_track("Pendulum-v1", split).seeds
+    if learner == "heuristic":
+        return _run_heuristic(task, seeds)
     if learner == "peer":
         policy, training = _timed(peer.train, task.make_peer_env, task.total_timesteps, seed)
-        seeds = interval_envs.get_track("Any-v0", split).seeds
         mean_return, violations = peer.evaluate(policy, task.make_peer_env, seeds)
         return {"return": mean_return, "violations": violations, **training}
-    policy, training = task.heuristic if learner == "heuristic" else "random", {}
+    policy, training = "random", {}
     if learner == "ours":
         importlib.import_module("interval_envs.baselines.interval_ppo")
         policy, training = _timed(baselines.fit, task.make_env, task.total_timesteps, seed)
-    summary = interval_envs.evaluate(policy, interval_envs.get_track(task.make_env, split)).summary()
+    summary = interval_envs.evaluate(policy, task.make_env, split=split).summary()
     return {"return": summary["return"], "violations": summary["violations"], **training}
+
+
+def _run_heuristic(task: Task, seeds: Sequence[int]) -> dict[str, Any]:
+    """It knows nothing of our limits, so its requests are projected free of charge, as the peer's are."""
+    total, counts = 0.0, Counter()
+    with closing(Counted(task.make_env(), counts)) as env:
+        for seed in seeds:
+            env.reset(seed=seed)
+            heuristic, ended = task.heuristic(env.unwrapped), False
+            while not ended:
+                _, reward, terminated, truncated, _ = env.step(heuristic.get_action(env.unwrapped))
+                total, ended = total + reward, terminated or truncated
+    violations = counts["violations"]
+    return {"return": (total + peer.PENALTY * violations) / len(seeds), "violations": violations}
 
 
 def _timed(train: Callable, make_env: Callable[[], gym.Env], steps: int, seed: int) -> tuple[Any, dict]:

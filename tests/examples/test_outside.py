@@ -1,0 +1,180 @@
+import importlib.util
+import json
+import math
+import random
+from collections import Counter
+from functools import partial
+
+import filelock
+import gymnasium as gym
+import numpy as np
+import pytest
+from oracles import ROOT
+
+from interval_envs import allowed, check_interval_env, evaluate, get_track
+
+with pytest.MonkeyPatch.context() as patch:
+    patch.syspath_prepend(ROOT)
+    from examples.outside import battery, budget, compare, lander, peer, pendulum, prices, runs, table
+
+PRICES = 80 + 50 * np.sin(np.arange(200) / 24 * 2 * math.pi)
+
+
+def needs(module):
+    return pytest.mark.skipif(importlib.util.find_spec(module) is None, reason=f"{module} is not installed")
+
+
+@pytest.mark.parametrize(
+    "make_env",
+    [
+        partial(battery.make_env, PRICES),
+        pendulum.make_env,
+        budget.make_env,
+        pytest.param(lander.make_env, marks=needs("Box2D")),
+    ],
+)
+def test_each_task_keeps_the_api(make_env):
+    check_interval_env(make_env(), steps=60)
+
+
+def test_the_battery_fills_and_empties_with_its_losses():
+    env = battery.make_env(np.full(60, 100.0))
+    observation, _ = env.reset(seed=0)
+    assert list(allowed(observation)) == [(0, 0), (1, 5)]
+    euros = []
+    for end in [max] * 6 + [min] * 5:
+        observation, reward, *_ = env.step([end(np.ravel(list(allowed(observation))))])
+        euros.append(reward)
+    # 20 / 0.95 MWh are bought, and 20 * 0.95 are sold.
+    assert euros == pytest.approx([-500] * 4 + [-100 / 0.95, 0] + [500] * 3 + [400, 0], abs=1e-3)
+    assert [env.step([0])[3] for _ in range(37)] == [False] * 36 + [True]
+
+
+def test_too_few_prices_are_refused():
+    with pytest.raises(ValueError, match="needs 60 hourly prices, got 59"):
+        battery.make_env(PRICES[:59])
+
+
+def test_the_budget_pays_0_for_equal_shares_and_1_for_the_best():
+    env = budget.make_env()
+    values = env.reset(seed=0)[0]["observation"]
+    assert env.step(values**2 / (values @ values))[1] == pytest.approx(1, abs=1e-5)
+    env.reset()
+    assert env.step(np.full(10, 0.1))[1] == pytest.approx(0, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ("price\n31.5\n-2\n1234.25\n", "utf-8"),
+        ("Zeit;Price (€/MWh)\r\n22:00;31,5\r\n23:00;-2\r\n00:00;1234,25\r\n", "cp1252"),
+        ("Prices of 2024\t\n\nhour\tPRICE\n1\t31.5\n2\t\N{MINUS SIGN}2\n\t\n3\t1234.25\n", "utf-16"),
+        ('price zone,price,\nNL,"€31,50",\nNL,-2,\nNL,"1234,25",\n', "utf-8-sig"),
+    ],
+)
+def test_prices_are_read_as_spreadsheets_save_them(tmp_path, text, encoding):
+    (tmp_path / "prices.csv").write_bytes(text.encode(encoding))
+    assert prices.read_prices(tmp_path / "prices.csv").tolist() == [31.5, -2, 1234.25]
+
+
+def test_a_row_of_sums_is_left_out(tmp_path):
+    (tmp_path / "prices.csv").write_text("time,cost\n11:00 AM,1\n12:00 PM,2\n1:00 PM,3\nTotal,6\n")
+    with pytest.warns(UserWarning, match="line 5"):
+        assert prices.read_prices(tmp_path / "prices.csv", "cost").tolist() == [1, 2, 3]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("31.5\n30\n", "no heading holds 'price'"),
+        ("buy price,sell price\n1,2\n", "several headings"),
+        ("time,price\n02:00,1\n01:00,2\n00:00,3\n", "oldest first"),
+        ("time,price\n00:00,1\n00:15,2\n00:30,3\n", "an hour apart"),
+        ("hour,price\n1,31,5\n", "line 2 has 3 fields"),
+        ('hour,price\n1,30\n2,"1,234"\n', "line 3 has the price '1,234'"),
+        ("hour;price\n1;30,5\n2;1.234\n", "line 3 has the price '1.234'"),
+        ("hour,price\n1,\n2,nan\n", "line 2 has the price ''"),
+        ("PK\3\4\0\0", "not a text file"),
+    ],
+)
+def test_doubtful_prices_are_refused_with_the_cause(tmp_path, text, cause):
+    (tmp_path / "prices.csv").write_text(text)
+    with pytest.raises(ValueError, match=cause):
+        prices.read_prices(tmp_path / "prices.csv")
+
+
+def test_the_peer_is_projected_free_of_charge_and_its_requests_are_counted():
+    counts, plain = Counter(), gym.make("Pendulum-v1")
+    env = runs.Counted(peer.Projected(pendulum.make_env()), counts)
+    assert np.array_equal(env.reset(seed=0)[0], plain.reset(seed=0)[0])
+    for request, torque in [(0.1, 0.4), (-0.9, -1.8)]:
+        assert env.step(np.float32([request]))[1] == pytest.approx(plain.step(np.float32([torque]))[1])
+    assert counts == {"steps": 2, "violations": 1}
+
+
+def test_the_peer_is_evaluated_on_the_same_episodes_as_ours():
+    make_env = partial(battery.make_env, PRICES)
+    ours = evaluate(lambda observation: observation["intervals"][..., 1].max(1, keepdims=True), make_env)
+    full_power = peer.evaluate(
+        lambda observations: np.ones((100, 1)),
+        lambda: peer.Projected(make_env()),
+        get_track("Pendulum-v1").seeds,
+    )
+    assert full_power == (pytest.approx(ours.summary()["return"]), 100 * 44)
+
+
+def test_the_comparison_resumes_and_leaves_a_taken_run_alone(tmp_path, capsys):
+    command = ["--tasks", "budget", "--seeds", "0", "--total-timesteps", "2048", "--out", str(tmp_path)]
+    folder = tmp_path / "evaluation" / "budget"
+    folder.mkdir(parents=True)
+    with filelock.FileLock(folder / "ours-0.lock"):
+        compare.main(command)
+    assert sorted(path.stem for path in folder.glob("*.json")) == ["peer-0", "random-0"]
+    capsys.readouterr()
+    compare.main(command)
+    printed = capsys.readouterr()
+    assert "ours, seed 0: running" in printed.err and "peer" not in printed.err
+    ours, theirs, chance = table.read(folder.parent)
+    assert ours["training_steps"] >= 2048 == theirs["training_steps"]
+    assert ours["violations"] == ours["training_violations"] == 0
+    assert (
+        f"| {(ours['return'] - chance['return']) / (theirs['return'] - chance['return']):.3f} |"
+        in printed.out
+    )
+    with pytest.raises(SystemExit, match="has 2,048 steps, not 4,096"):
+        compare.main([*command, "--total-timesteps", "4096"])
+    (folder / "peer-0.json").write_text("{")
+    with pytest.raises(SystemExit, match=r"peer-0\.json is damaged"):
+        compare.main(command)
+
+
+def test_the_table_takes_means_over_the_seeds(tmp_path):
+    shared = {"task": "toy", "split": "evaluation", "total_timesteps": 1000, "training_violations": 1}
+    results = [
+        {**shared, "learner": learner, "seed": seed, "return": total, "cpu_seconds": cpu, "violations": 2}
+        for learner, seed, total, cpu in [
+            ("random", 0, -1000, 0),
+            ("peer", 0, 1000, 40),
+            ("ours", 1, 700, 12),
+            ("ours", 0, 900, 8),
+        ]
+    ]
+    (tmp_path / "all.json").write_text(json.dumps(results))
+    row = table.markdown(table.read(tmp_path / "all.json")).splitlines()[2]
+    assert row == "| toy | 1,000 | -1,000 | 1,000 | 800 (900; 700) | 0.900 | 10 / 40 = 0.25 | 6 |"
+
+
+@needs("ev2gym")
+@needs("pandapower")
+def test_no_transformer_is_overloaded_and_the_simulator_leaves_no_trace(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    env = runs.TASKS["charging"].make_env()
+
+    def overload(env):
+        env.reset(seed=2)
+        return [env.step(np.ones(6)) for _ in range(112)][-1][4]["total_transformer_overload"]
+
+    before = random.getstate(), np.random.get_state()[1].tolist()
+    assert overload(env) == 0 < overload(env.unwrapped)
+    assert before == (random.getstate(), np.random.get_state()[1].tolist())
+    assert not list(tmp_path.iterdir())
