@@ -88,10 +88,10 @@ def history(env, seed, steps=60):
     return records
 
 
-def unpack_release(folder):
-    archive = subprocess.run(["git", "archive", RELEASE, ":!leaderboard"], cwd=ROOT, capture_output=True)
+def unpack_release(folder, commit=RELEASE):
+    archive = subprocess.run(["git", "archive", commit, ":!leaderboard"], cwd=ROOT, capture_output=True)
     if archive.returncode:
-        pytest.skip(f"this copy lacks the commit {RELEASE}")
+        pytest.skip(f"this copy lacks the commit {commit}")
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extractall(folder, filter="data")
     return folder

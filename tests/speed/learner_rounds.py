@@ -1,4 +1,4 @@
-"""One library's learner in a process of its own, on one core: `learner_rounds.py LIBRARY ALGORITHM SETUP`.
+"""One library's learner in a process of its own, on one core: `learner_rounds.py LIBRARY ALGORITHM`.
 
 Each line of standard input is the length of a run, and is answered with the CPU seconds of the whole run and
 those of its steady part, scaled to the same length.
@@ -21,14 +21,14 @@ def seconds(work):
     return time.process_time() - started
 
 
-def ours(algorithm, setup):
+def ours(algorithm):
     """Our start, logs and run folder are charged in both figures."""
     module = importlib.import_module(f"interval_envs.baselines.{algorithm.lower()}")
     equal = {
         "PPO": {"rollout_steps": ROLLOUT, "minibatch_size": MINIBATCH, "epochs": EPOCHS},
         "TD3": {"batch_size": BATCH, "learning_starts": BATCH, "updates_per_step": 1.0},
     }
-    settings = {"num_envs": ENVS, **equal[algorithm]} if setup == "equal" else {}
+    settings = {"num_envs": ENVS, **equal[algorithm]}
 
     def learn(steps):
         with tempfile.TemporaryDirectory() as folder:
@@ -70,10 +70,9 @@ def peer(library, algorithm):
 
 
 if __name__ == "__main__":
-    library, algorithm, setup = sys.argv[1:]
+    library, algorithm = sys.argv[1:]
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
-    learn = ours(algorithm, setup) if library == "interval_envs" else peer(library, algorithm)
-    print(sys.modules["interval_envs"].__file__, flush=True)
+    learn = ours(algorithm) if library == "interval_envs" else peer(library, algorithm)
     for line in sys.stdin:
         print(*learn(int(line)), flush=True)

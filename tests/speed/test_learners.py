@@ -1,4 +1,4 @@
-"""Our PPO and TD3 beside the first release's, and beside those of Stable-Baselines3 and SBX.
+"""Our PPO and TD3 beside those of Stable-Baselines3 and SBX.
 
 The learners take turns on one core, so the machine's drift falls on all. A first run, which fills each one's
 cache of compiled code, is not counted.
@@ -34,17 +34,16 @@ def start(algorithm, tmp_path):
         "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
     }
 
-    def learner(library, setup, folder=None, **more):
+    def learner(library, **more):
         process = processes.enter_context(
             subprocess.Popen(
-                [sys.executable, ROUNDS, library, algorithm, setup],
-                env={**variables, **more, **({"PYTHONPATH": folder} if folder else {})},
+                [sys.executable, ROUNDS, library, algorithm],
+                env={**variables, **more},
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 text=True,
             )
         )
-        assert process.stdout.readline().startswith(str(folder or ""))
 
         def seconds(steps):
             print(steps, file=process.stdin, flush=True)
@@ -57,21 +56,14 @@ def start(algorithm, tmp_path):
         yield learner
 
 
-def test_a_default_run_beside_the_release(algorithm, start, release, say):
-    now, before = start("interval_envs", "default"), start("interval_envs", "default", release)
-    first, theirs, second = (learner(800_000)[0] for learner in (now, before, now))
-    ours = (first + second) / 2
-    say(f"default {algorithm}, 800,000 steps: {ours:.1f} s, {theirs / ours:.2f}× the release (aim: 1.3×)")
-
-
 def test_beside_the_peers(algorithm, start, say):
     if not find_spec("sbx"):
         pytest.skip("the comparison needs SBX: pip install -e '.[peers]'")
-    learners = {name: start(each, "equal") for name, each in {"ours": "interval_envs", **PEERS}.items()}
-    learners[AS_INSTALLED] = start("sbx", "equal", JAX_ENABLE_COMPILATION_CACHE="false")
+    learners = {name: start(each) for name, each in {"ours": "interval_envs", **PEERS}.items()}
+    learners[AS_INSTALLED] = start("sbx", JAX_ENABLE_COMPILATION_CACHE="false")
     rounds = [{name: learner(STEPS) for name, learner in learners.items()} for _ in range(3)]
     rate = STEPS / statistics.median(each["ours"][0] for each in rounds)
-    lines = [f"our {algorithm}: {rate:,.0f} steps a second (aim: 2.6× the faster peer)"]
+    lines = [f"our {algorithm}: {rate:,.0f} steps a second"]
     for name in [*PEERS, AS_INSTALLED]:
         whole, steady = (
             statistics.median(each[name][part] / each["ours"][part] for each in rounds) for part in (0, 1)

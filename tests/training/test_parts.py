@@ -8,7 +8,9 @@ from interval_envs.training import Replay, Settings, Task, View, collect
 
 
 def task_on(env_id, **settings):
-    return Task(Settings(env_id, **{"total_timesteps": 10_000, "num_envs": 2, **settings}))
+    return Task(
+        Settings(env_id, **{"total_timesteps": 10_000, "num_envs": 2, "normalize": False, **settings})
+    )
 
 
 @pytest.mark.parametrize("track", ["dense", "bandit", "oil-field"])
