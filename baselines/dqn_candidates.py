@@ -218,7 +218,7 @@ class Learner:
         """Learn from one batch, and move the target networks when that is due.
 
         Returns:
-            Scalars for `Run.log`.
+            The loss, the action values and their TD errors.
         """
         batch = self.replay.sample(self.args.batch_size)
         inputs, candidates = self.agent.observe(batch.view)
@@ -233,7 +233,7 @@ class Learner:
         with torch.no_grad():
             for target, weight in zip(self.target_weights, self.weights, strict=True):
                 target.lerp_(weight, self.args.tau)
-        return critic_scalars(loss, value, errors)
+        return {"critic_loss": loss.detach(), "action_value": value.detach(), "td_error": errors.detach()}
 
 
 def train(args: Args) -> None:
@@ -263,7 +263,8 @@ def train(args: Args) -> None:
             due = (task.steps - args.learning_starts) / task.slots * args.updates_per_step
             while len(replay) and learner.updates < due:
                 scalars = learner.update()
-            run.log(**scalars)
+            if run.log_due:
+                run.log(**critic_scalars(scalars))
         run.save(agent)
 
 

@@ -198,7 +198,7 @@ class Learner:
         """Learn from one batch, and move the target networks when that is due.
 
         Returns:
-            Scalars for `Run.log`.
+            The loss, the action values and their TD errors.
         """
         batch = self.replay.sample(self.args.batch_size)
         played = ((batch.action + 1) * (self.args.num_actions - 1) / 2).round().long()
@@ -213,7 +213,7 @@ class Learner:
         with torch.no_grad():
             for target, weight in zip(self.target_weights, self.weights, strict=True):
                 target.lerp_(weight, self.args.tau)
-        return critic_scalars(loss, value, errors)
+        return {"critic_loss": loss.detach(), "action_value": value.detach(), "td_error": errors.detach()}
 
 
 def train(args: Args) -> None:
@@ -238,7 +238,8 @@ def train(args: Args) -> None:
             learner.optimizer.param_groups[0]["lr"] = share * args.learning_rate
             while learner.updates < (task.steps - args.learning_starts) / task.slots * args.updates_per_step:
                 scalars = learner.update()
-            run.log(**scalars)
+            if run.log_due:
+                run.log(**critic_scalars(scalars))
         run.save(agent)
 
 

@@ -238,7 +238,7 @@ class Learner:
             batch: A batch of transitions.
 
         Returns:
-            Scalars for `Run.log`.
+            The loss, the action values and their TD errors.
         """
         critic = self.agent.critic
         values = critic.twins(critic.inputs(batch.view.state, batch.action))
@@ -247,7 +247,7 @@ class Learner:
         self.critic_optimizer.zero_grad()
         loss.backward()
         self.critic_optimizer.step()
-        return critic_scalars(loss, values, errors)
+        return {"critic_loss": loss.detach(), "action_value": values.detach(), "td_error": errors.detach()}
 
     def update_actor(self, batch: Transitions) -> None:
         """Take a gradient step toward actions of higher value.
@@ -276,7 +276,7 @@ class Learner:
         """Learn from one batch, and move the target networks when that is due.
 
         Returns:
-            Scalars for `Run.log`.
+            The loss, the action values and their TD errors.
         """
         batch = self.replay.sample(self.args.batch_size)
         scalars = self.update_critic(batch)
@@ -310,7 +310,8 @@ def train(args: Args) -> None:
             learner.critic_optimizer.param_groups[0]["lr"] = share * args.critic_lr
             while learner.updates < (task.steps - args.learning_starts) / task.slots * args.updates_per_step:
                 scalars = learner.update()
-            run.log(**scalars, **learner.actor_scalars)
+            if run.log_due:
+                run.log(**critic_scalars(scalars), **learner.actor_scalars)
         run.save(agent)
 
 

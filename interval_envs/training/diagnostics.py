@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 from torch import Tensor
 
 from .rollout import Rollout
@@ -39,23 +41,23 @@ def ppo_scalars(
     return scalars
 
 
-def critic_scalars(loss: Tensor, values: Tensor, errors: Tensor) -> dict[str, Tensor]:
+def critic_scalars(update: Mapping[str, Tensor]) -> dict[str, Tensor]:
     """Describe an update of action values.
 
     Args:
-        loss: The loss that was minimised.
-        values: Of shape (batch,) for DQN, or (2, batch) for twin critics.
-        errors: The values less their targets.
+        update: What a baseline's `Learner.update` returned. Its `critic_loss`, `action_value` and `td_error`
+            are read, if it has them. The last two have shape (batch,), or (2, batch) for twin critics.
 
     Returns:
-        The losses and the values, which `Run.log` averages.
+        Those entries, and the losses and values under CleanRL's names. `Run.log` averages each.
     """
-    loss, values = loss.detach(), values.detach()
-    # Programs read these two from `Learner.update`.
-    scalars = {"critic_loss": loss, "action_value": values}
-    if values.ndim == 1:
+    scalars = dict(update)
+    if not {"critic_loss", "action_value"} <= update.keys():
+        return scalars
+    loss, values = update["critic_loss"], update["action_value"]
+    if values.ndim != 2 or len(values) != 2:
         return scalars | {"losses/td_loss": loss, "losses/q_values": values}
-    scalars["losses/qf_loss"] = loss
-    scalars["losses/qf1_values"], scalars["losses/qf2_values"] = values.unbind()
-    scalars["losses/qf1_loss"], scalars["losses/qf2_loss"] = errors.detach().square().unbind()
+    scalars |= {"losses/qf_loss": loss, "losses/qf1_values": values[0], "losses/qf2_values": values[1]}
+    if "td_error" in update:
+        scalars["losses/qf1_loss"], scalars["losses/qf2_loss"] = update["td_error"].square()
     return scalars
