@@ -11,7 +11,7 @@ from interval_envs import get_track
 from interval_envs.support import checks, files
 
 from ..methods import BASELINES, find_methods
-from ..sweep.jobs import Job, local_modules, slug
+from ..sweep.jobs import Job, local_modules, slug, with_sources
 from . import options
 
 LEAST_BUDGET = 200
@@ -78,7 +78,7 @@ def execute(args: argparse.Namespace) -> None:
     )
     out = args.out or Path("runs", f"tune-{slug(args.method)}-{slug(args.env_id)}")
     with open_workspace(out) as workspace, closing(open_executor(args.jobs, args.ray_address)) as executor:
-        tuner = Tuner(job, seeds, rungs, sampler_seed, workspace)
+        tuner = Tuner(with_sources(job, Path()), seeds, rungs, sampler_seed, workspace)
         tuner.run(args.trials, executor)
         files.write_atomically(out / "preset.toml", tuner.best_preset())
     complete, pruned = tuner.count(TrialState.COMPLETE), tuner.count(TrialState.PRUNED)

@@ -147,7 +147,12 @@ class Tuner:
                 raise ValueError(
                     f"{self.workspace.root} holds a study with {key} {stored}, not {value}: use another --out"
                 )
-        for key, value in asked.items():
+        if self.study.user_attrs.get("sources", job.sources) != job.sources:
+            raise ValueError(
+                f"a module that the study in {self.workspace.root} imports has changed since it began,"
+                " so its scores are out of date: use another --out"
+            )
+        for key, value in {**asked, "sources": job.sources}.items():
             self.study.set_user_attr(key, value)
 
     def _keep_stored_distributions(self) -> None:

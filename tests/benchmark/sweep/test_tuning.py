@@ -68,6 +68,8 @@ def test_the_first_trial_is_the_variants_default_even_outside_a_users_range(tmp_
     first, second = recorder.presets
     assert (first["epochs"], first["hidden"], first["learning_rate"]) == (10, [64, 64], 3e-3)
     assert "clip" not in first and 0.3 <= second["clip"] <= 0.4
+    with open_workspace(tmp_path) as workspace, pytest.raises(ValueError, match="has changed"):
+        Tuner(job._replace(sources="edited"), 1, 1, 0, workspace)
 
 
 def test_a_study_of_the_second_release_goes_on_in_its_own_space(tmp_path):
