@@ -16,7 +16,9 @@ pytestmark = pytest.mark.skipif(
 )
 
 
-def test_the_very_ends_reach_each_limit_and_never_break_it():
+def test_the_very_ends_reach_each_limit_and_never_break_it(tmp_path, monkeypatch):
+    # MuJoCo logs its warnings to a file in the working directory.
+    monkeypatch.chdir(tmp_path)
     assert len(soak_robots(150)) == 12
     for env_id in LIMITS:
         check_interval_env(gym.make(env_id), steps=10)
