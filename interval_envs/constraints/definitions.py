@@ -11,7 +11,6 @@ from gymnasium import spaces
 
 from ..flat_actions import FlatActions
 from ..intervals import IntervalSet
-from ..spaces import CONSTRAINT_KEYS
 from ..support import checks
 from ..support.calling import StateFunction
 from .feasible import FeasibleSet
@@ -97,9 +96,11 @@ class Constraint:
         """Weights of shape (rows, D), or a bound: a float, or an array with one for each row."""
         if name == self._weights_name:
             weights = self._shaped(_array(name, given))
-            if not abs(weights).max() <= _HUGE:
+            if np.count_nonzero(abs(weights) <= _HUGE) < weights.size:
                 raise ValueError(f"{name} must be finite, and at most {_HUGE:g}, got {checks.shown(given)}")
             return weights
+        if isinstance(given, float | np.floating) and math.isfinite(given):
+            return float(given)
         bound, beyond = _array(name, given), math.inf if name == "low" else -math.inf
         if bound.ndim > 1 or not bound.size:
             raise ValueError(f"{name} must be one number, or one for each row, got the shape {bound.shape}")
@@ -124,18 +125,20 @@ class Constraint:
     def _complete(self, values: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray]:
         """A missing bound becomes a finite one that no action can break."""
         weights = values[self._weights_name]
-        bounds = np.empty((len(weights), 2))
-        bounds[:, 0], bounds[:, 1] = values["low"], values["high"]
-        if all(-_HUGE <= low <= high <= _HUGE for low, high in bounds.tolist()):
-            return weights, bounds
+        low, high = values["low"], values["high"]
+        if type(low) is type(high) is float and -_HUGE <= low <= high <= _HUGE:
+            return weights, np.array([(low, high)] * len(weights))
         products = abs(weights) * self._largest
-        most = (products * products if self.term_index == SQUARE else products).sum(1)
-        least = -most if self.term_index == LINEAR else 0.0
-        low, high = bounds.T
-        self._ordered(low, high, FLOAT32_ERROR * most)
-        bounds[:, 0] = np.where(low < -_HUGE, np.minimum(least, high), low)
-        bounds[:, 1] = np.maximum(np.where(high > _HUGE, most, high), low)
-        return weights, bounds
+        reach = np.add.reduce(products * products if self.term_index == SQUARE else products, 1).tolist()
+        lows, highs = ([each] * len(reach) if type(each) is float else each.tolist() for each in (low, high))
+        bounds = []
+        for least, most, size in zip(lows, highs, reach, strict=True):
+            if least > most:
+                self._ordered(low, high, FLOAT32_ERROR * np.array(reach))
+            if least < -_HUGE:
+                least = min(-size if self.term_index == LINEAR else 0.0, most)
+            bounds.append((least, max(size if most > _HUGE else most, least)))
+        return weights, np.array(bounds)
 
     def _ordered(self, low: Any, high: Any, rounding: Any) -> None:
         """A balance that rounding has taken just below zero is no mistake."""
@@ -155,12 +158,8 @@ class Constraint:
             points = actions.low[:, None] + room
             ends = np.where(actions.whole[:, None], points, actions.high[:, None])
             mask = np.where(actions.whole[:, None], points <= actions.high[:, None], room == 0)
-            arrays = np.stack([points, ends], -1).astype(actions.dtype), mask, weights, bounds
-            terms = np.full(len(weights), self.term_index)
-            keys = ("intervals", "interval_mask", *CONSTRAINT_KEYS)
-            self._recent[key] = FeasibleSet(
-                {name: each[None] for name, each in zip(keys, (*arrays, terms), strict=True)}
-            )
+            sets, terms = np.stack([points, ends], -1), np.full(len(weights), self.term_index, np.int8)
+            self._recent[key] = FeasibleSet.of_one(sets.astype(actions.dtype), mask, weights, bounds, terms)
         return self._recent[key]
 
 
@@ -231,7 +230,7 @@ def _array(name: str, given: Any) -> np.ndarray:
     try:
         array = np.asarray(given.toarray() if hasattr(given, "toarray") else given)
         if array.dtype.kind in "biuf" or (array.dtype.kind == "O" and given is not None):
-            return array.astype(np.float64)
+            return array.astype(np.float64, order="C")
     except (TypeError, ValueError):
         pass
     raise ValueError(f"{name} must be numbers, got {checks.shown(given)}")

@@ -13,6 +13,7 @@ from .linear import LinearProgram
 
 MAX_PIECES = 1_024
 _MAX_TARGETS = 2**26
+_FLOAT32, _FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
 _MIXED = (
     "these constraints cannot be solved exactly together: {}. What can be solved is one SumWithin with any"
     " sets; any linear rows with one interval for each component; or any one-sided limits that one allowed"
@@ -49,14 +50,34 @@ class FeasibleSet:
         ):
             shapes = {key: np.shape(value) for key, value in observation.items()}
             raise ValueError(f"FeasibleSet takes a batch of observations, but got the shapes {shapes}")
-        self._dtype = np.dtype(np.float64 if intervals.dtype == np.float64 else np.float32)
-        own = np.array(intervals, np.float64, order="C"), np.array(mask, np.int8, order="C")
-        self._prepare(*own, weights, bounds, terms)
-        self._programs: dict[int, LinearProgram] = {}
-        # The problems that take linear programs.
-        self._linear: list[int] = []
-        if self._methods.any():
-            self._prepare_programs()
+        self._prepare(intervals, mask, weights, bounds, terms)
+
+    @classmethod
+    def of_one(
+        cls,
+        intervals: np.ndarray,
+        mask: np.ndarray,
+        weights: np.ndarray,
+        bounds: np.ndarray,
+        terms: np.ndarray,
+    ) -> FeasibleSet:
+        """A batch of one, from arrays that are known to fit and that will not be changed.
+
+        Args:
+            intervals: Shape (D, K, 2).
+            mask: Shape (D, K), or (K,) with one component.
+            weights: Shape (R, D), float64.
+            bounds: Shape (R, 2), float64.
+            terms: Shape (R,), int8.
+
+        Returns:
+            The feasible set.
+        """
+        self = object.__new__(cls)
+        self._prepare(
+            intervals[None], mask.reshape(1, len(intervals), -1), weights[None], bounds[None], terms[None]
+        )
+        return self
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_programs": {}}
@@ -143,9 +164,26 @@ class FeasibleSet:
                 repaired[at] = self._nearest_by_programs(at, repaired[at])
         return repaired.astype(self._dtype), (verdicts != nearest.OUTSIDE) & ~self._empty
 
-    def _prepare(self, *given: np.ndarray) -> None:
-        (size, components, own), (weights, terms) = given[1].shape, given[2::2]
-        count, single, room = terms.shape[1], self._dtype == np.float32, 2
+    def _prepare(
+        self,
+        intervals: np.ndarray,
+        mask: np.ndarray,
+        weights: np.ndarray,
+        bounds: np.ndarray,
+        terms: np.ndarray,
+    ) -> None:
+        (size, components, own), count, single = mask.shape, terms.shape[1], intervals.dtype != _FLOAT64
+        self._dtype, room = _FLOAT32 if single else _FLOAT64, 2
+        given = (
+            intervals.astype(_FLOAT64, order="C"),
+            np.ascontiguousarray(mask, np.int8),
+            weights,
+            bounds,
+            terms,
+        )
+        # The problems that take linear programs, and those programs.
+        self._linear: list[int] = []
+        self._programs: dict[int, LinearProgram] = {}
         # A row that is not linear can split an interval in two.
         own += np.count_nonzero(terms[0]) if size == 1 else np.count_nonzero(terms.any(0))
         self._sets, self._counts = np.empty((size, components, own, 2)), np.empty((size, components), int)
@@ -158,6 +196,8 @@ class FeasibleSet:
             if preparing.prepare(*given, single, *results, reach, self._spent, self._scratch):
                 solved = self._sets, self._counts, weights, self._rows, targets, pieces, self._methods
                 self._problems = (*solved, single, self._spent, self._scratch)
+                if np.count_nonzero(self._methods):
+                    self._prepare_programs()
                 return
             room *= 8
         if room > MAX_PIECES:
@@ -205,7 +245,7 @@ class FeasibleSet:
         repaired = np.array(actions, self._dtype).astype(np.float64, order="C")
         if repaired.shape != self._counts.shape:
             raise ValueError(f"the actions must have the shape {self._counts.shape}, got {repaired.shape}")
-        if not np.isfinite(repaired).all():
+        if np.count_nonzero(np.isfinite(repaired)) < repaired.size:
             raise ValueError("the actions must be finite")
         verdicts = np.empty(len(repaired), np.int8)
         work = np.zeros((5, repaired.shape[1])), np.empty(len(self._spent))

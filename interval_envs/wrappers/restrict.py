@@ -9,7 +9,6 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.vector.utils import batch_space, iterate
 
-from ..constraints import FeasibleSet
 from ..spaces import has_sets
 from ..support import checks
 from .restriction import Context, Offer, Restriction, checked_rows
@@ -101,17 +100,9 @@ class Restrict(Transform):
             if begins:
                 self.steps[slot] = 0
             states.append(self.restriction.observe(observation, self.context(slot)))
-            if begins:
-                check_solvable(states[-1][1])
         return states
 
     def _show(self) -> Batch:
         shown = Transform.stack(self, [each for each, _ in self._states])
         self.mask = shown["interval_mask"]
         return {key: each.copy() for key, each in shown.items()} if self.slots == 1 else shown
-
-
-def check_solvable(offer: Offer) -> None:
-    """Refuse constraints that cannot be solved when an episode begins, and not only at its first step."""
-    if offer.coupled is not None:
-        FeasibleSet(offer.coupled)

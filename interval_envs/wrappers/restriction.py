@@ -31,13 +31,13 @@ class Offer(NamedTuple):
 
     # Each component's pairs as the function gave them, and as float32 shows them, with padding.
     exact: list[Pairs]
-    shown: list[list[list[float]]]
-    # The observation as a batch of one, if constraints couple the components.
-    coupled: dict[str, np.ndarray] | None
+    shown: np.ndarray
+    # The feasible actions, if constraints couple the components.
+    feasible: FeasibleSet | None
 
 
 class Restriction:
-    """It keeps no state, so all sub-environments or agents can share one.
+    """It keeps nothing of an episode, so all sub-environments or agents can share one.
 
     `first_state` gives an observation and its context. It is called only if a matrix's size is unknown.
     """
@@ -66,6 +66,8 @@ class Restriction:
         self._ranges = list(zip(flat.low.tolist(), flat.high.tolist(), flat.whole.tolist(), strict=True))
         self._masks = np.tri(self.max_intervals + 1, self.max_intervals, -1, np.int8)
         self._is_float32 = flat.dtype == _FLOAT32
+        # The latest numbers and their feasible set, since many tasks never change them.
+        self._latest: tuple[list[bytes], Any] = ([], None)
         self._unrestricted = self._sets([[(-math.inf, math.inf)]] * flat.size)
         if first_state is not None and any(each.rows is None for each in self.constraints):
             state = first_state()
@@ -100,39 +102,37 @@ class Restriction:
         exact, intervals, mask = self._unrestricted
         if self.allowed is not None:
             exact, intervals, mask = self._sets(self._ask(self.allowed(observation, context)))
-        shown, coupled = {"observation": self._flatten(observation)}, None
+        shown, feasible = {"observation": self._flatten(observation)}, None
         if self.constraints:
-            numbers = self._numbers(observation, context)
-            coupled = {"intervals": intervals[None], "interval_mask": mask[None]}
-            coupled.update({key: each[None] for key, each in zip(CONSTRAINT_KEYS, numbers, strict=True)})
+            weights, bounds = self._numbers(observation, context)
+            feasible = self._feasible(intervals, mask, weights, bounds)
             if len(exact) == 1:
                 # There is nothing to couple, so the constraints just narrow the one set.
-                pairs, used = FeasibleSet(coupled).next_intervals([[]])
-                coupled, (exact, intervals, mask) = None, self._sets([pairs[used].tolist()])
+                pairs, used = feasible.next_intervals([[]])
+                feasible, (exact, intervals, mask) = None, self._sets([pairs[used].tolist()])
             else:
-                shown.update({key: each.copy() for key, each in zip(CONSTRAINT_KEYS, numbers, strict=True)})
-        offer = Offer(exact, [] if coupled else intervals.tolist(), coupled)
-        if len(exact) == 1:
-            intervals, mask = intervals[0], mask[0]
-        shown["intervals"], shown["interval_mask"] = intervals.copy(), mask.copy()
-        return shown, offer
+                shown.update(
+                    zip(CONSTRAINT_KEYS, (weights.copy(), bounds.copy(), self._terms.copy()), strict=True)
+                )
+        shown["intervals"] = intervals[0].copy() if len(exact) == 1 else intervals.copy()
+        shown["interval_mask"] = mask.copy()
+        return shown, Offer(exact, intervals, feasible)
 
     def enforce(self, offer: Offer, action: np.ndarray) -> tuple[np.ndarray, bool, bool]:
         """For a float32 action of shape (D,): the flat action to execute, `violation` and `trapped`."""
-        if offer.coupled is not None:
-            feasible = FeasibleSet(offer.coupled)
+        exact, shown, feasible = offer
+        if feasible is not None:
             nearest, inside = feasible.enforce(action[None])
             values, trapped = nearest[0].tolist(), feasible.is_empty().item()
             violation = not (trapped or inside.item())
         else:
-            asked = action.tolist()
-            values = [
-                _nearest(shown[: len(exact)], value, np.float32)
-                for shown, exact, value in zip(offer.shown, offer.exact, asked, strict=True)
-            ]
-            violation, trapped = values != asked, not all(offer.exact)
+            values, violation, trapped = action.tolist(), False, not all(exact)
+            for component, pairs in enumerate(shown.tolist()):
+                asked = values[component]
+                values[component] = _nearest(pairs[: len(exact[component])], asked, np.float32)
+                violation |= values[component] != asked
         if not self._is_float32:
-            values = [_nearest(exact, value, float) for exact, value in zip(offer.exact, values, strict=True)]
+            values = [_nearest(pairs, value, float) for pairs, value in zip(exact, values, strict=True)]
         if trapped:
             values = [
                 min(max(round(value) if whole else value, low), high)
@@ -142,13 +142,21 @@ class Restriction:
 
     def _flatten(self, observation: Any) -> np.ndarray:
         if self._is_vector:
-            return np.asarray(observation, self._inner.dtype).astype(np.float32).reshape(-1)
+            return np.asarray(observation, self._inner.dtype).astype(_FLOAT32).ravel()
         return np.array(spaces.flatten(self._inner, observation), np.float32)
 
-    def _numbers(self, observation: Any, context: Context) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _numbers(self, observation: Any, context: Context) -> Iterable[np.ndarray]:
         parts = [each.numbers(observation, context) for each in self.constraints]
-        weights, bounds = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
-        return weights, bounds, self._terms
+        return parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+
+    def _feasible(
+        self, intervals: np.ndarray, mask: np.ndarray, weights: np.ndarray, bounds: np.ndarray
+    ) -> FeasibleSet:
+        if (
+            key := [intervals.tobytes(), mask.tobytes(), weights.tobytes(), bounds.tobytes()]
+        ) != self._latest[0]:
+            self._latest = key, FeasibleSet.of_one(intervals, mask, weights, bounds, self._terms)
+        return self._latest[1]
 
     def _ask(self, answer: Any) -> list[Any]:
         if len(self._ranges) == 1:
@@ -166,7 +174,7 @@ class Restriction:
         )
 
     def _sets(self, answers: list[Any]) -> tuple[list[Pairs], np.ndarray, np.ndarray]:
-        """Each component's pairs, and the same as intervals of shape (D, K, 2) with their mask."""
+        """Each component's pairs, and the same as intervals of shape (D, K, 2), and the observation's mask."""
         exact, rows = [], self.max_intervals
         intervals = np.zeros((len(answers), rows, 2), np.float32)
         for component, (low, high, whole) in enumerate(self._ranges):
@@ -191,7 +199,11 @@ class Restriction:
                     [inward(*each, _FLOAT32) for each in pairs] if narrow else pairs
                 )
             exact.append(pairs)
-        return exact, intervals, self._masks.take([len(pairs) for pairs in exact], 0)
+        return (
+            exact,
+            intervals,
+            self._masks[len(pairs)] if len(exact) == 1 else self._masks.take([*map(len, exact)], 0),
+        )
 
 
 def checked_rows(max_intervals: Any, sets: int) -> int:

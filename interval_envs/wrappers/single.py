@@ -218,7 +218,6 @@ class RestrictActions(_Wrapper):
         shown, self._offer = self._restriction.observe(
             observation, {"step": 0, "info": info, "env": self.env}
         )
-        restrict.check_solvable(self._offer)
         return shown, self._reset_info(info)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:

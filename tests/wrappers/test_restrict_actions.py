@@ -149,7 +149,7 @@ def test_a_float64_environment_keeps_its_ends_and_its_sum():
     env, _ = restrict(space, lambda _: [[(0.1, 0.7)]] * 3, SumWithin(space, 0, 0.9))
     for request in ([1, 0, 0], [1, 1, 0], [0, 0, 1]):
         executed = env.step(request)[4]["executed_action"]
-        assert 0.1 <= executed.min() and executed.max() <= 0.7 and 0.9 - 1e-6 < executed.sum() <= 0.9
+        assert executed.min() >= 0.1 and executed.max() <= 0.7 and 0.9 - 1e-6 < executed.sum() <= 0.9
 
 
 @pytest.mark.parametrize("equal", [False, True])
