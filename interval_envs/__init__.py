@@ -7,6 +7,7 @@ from .conformance import IntervalAPIError, check_interval_env
 from .envs.discs.scenarios import ScenarioError, load_scenarios
 from .envs.registration import register
 from .evaluation.episodes import Episode, Episodes
+from .evaluation.own_tracks import day_track, encounter_track
 from .evaluation.playing import evaluate
 from .evaluation.tracks import TRACKS, Track, get_track, scenario_track
 from .intervals import IntervalSet, allowed
@@ -25,6 +26,8 @@ __all__ = [
     "allowed",
     "check_interval_env",
     "constraints",
+    "day_track",
+    "encounter_track",
     "evaluate",
     "get_track",
     "load_scenarios",

@@ -1,4 +1,4 @@
-"""Score one policy on tracks or on a scenario file."""
+"""Score one policy on tracks or on a file of your own scenarios, days or encounters."""
 
 from __future__ import annotations
 
@@ -15,11 +15,21 @@ from . import options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the command's options.
+
+    Args:
+        parser: The command's parser.
+    """
     options.add_tracks(parser)
     options.add_output(parser)
 
 
 def execute(args: argparse.Namespace) -> None:
+    """Evaluate the policy, and print or write its metrics.
+
+    Args:
+        args: The parsed command line.
+    """
     # Whatever a user's policy prints must not land among the results.
     with redirect_stdout(sys.stderr):
         policy = resolve(args.policy)

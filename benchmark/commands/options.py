@@ -7,16 +7,27 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from interval_envs import TRACKS, Track, get_track, scenario_track
+from interval_envs import TRACKS, Track, day_track, encounter_track, get_track, scenario_track
 from interval_envs.formats import run_folder
+from interval_envs.policies import PRIVILEGED_POLICIES, REFERENCE_POLICIES
 from interval_envs.support import files
 
 from ..policy_sources import is_run
 
-POLICY_HELP = "a run folder, module:callable, random, greedy or planner (privileged)"
+POLICY_HELP = "a run folder, module:callable, or a reference policy: " + ", ".join(
+    name + " (privileged)" * (name in PRIVILEGED_POLICIES) for name in REFERENCE_POLICIES
+)
 
 
 def count(text: str) -> int:
+    """Read an option that must be a positive whole number.
+
+    Args:
+        text: The option's value.
+
+    Returns:
+        The number.
+    """
     if not text.isdecimal() or not 1 <= int(text) <= 10**12:
         raise argparse.ArgumentTypeError(f"must be a whole number of 1 or more, got {text!r}")
     return int(text)
@@ -26,6 +37,14 @@ class Words(argparse.Action):
     """Values apart by spaces or commas, in one use of the option or several."""
 
     def convert(self, word: str) -> list[Any]:
+        """Read one value.
+
+        Args:
+            word: One value from the command line.
+
+        Returns:
+            The items that it stands for.
+        """
         return [word]
 
     def __call__(self, parser: Any, namespace: Any, values: Any, option_string: str | None = None) -> None:
@@ -36,7 +55,17 @@ class Words(argparse.Action):
 
 
 class SeedList(Words):
+    """Seeds and ranges of seeds, such as `40 42-45`."""
+
     def convert(self, word: str) -> list[Any]:
+        """Read a seed or a range.
+
+        Args:
+            word: One value from the command line.
+
+        Returns:
+            The seeds.
+        """
         first, dash, last = word.partition("-")
         last = last if dash else first
         if not (
@@ -50,6 +79,11 @@ class SeedList(Words):
 
 
 def add_results(parser: argparse.ArgumentParser) -> None:
+    """Add the folders of results, and `--methods`.
+
+    Args:
+        parser: The command's parser.
+    """
     parser.add_argument(
         "folders", nargs="+", type=Path, metavar="FOLDER", help="the output of interval-bench run"
     )
@@ -57,6 +91,11 @@ def add_results(parser: argparse.ArgumentParser) -> None:
 
 
 def add_output(parser: argparse.ArgumentParser) -> None:
+    """Add `--format` and `--out`.
+
+    Args:
+        parser: The command's parser.
+    """
     parser.add_argument(
         "--format", choices=("terminal", "markdown", "csv", "latex", "json"), default="terminal"
     )
@@ -64,6 +103,11 @@ def add_output(parser: argparse.ArgumentParser) -> None:
 
 
 def add_workers(parser: argparse.ArgumentParser) -> None:
+    """Add `--jobs` and `--ray-address`.
+
+    Args:
+        parser: The command's parser.
+    """
     parser.add_argument("--jobs", type=count, help="runs at a time, of one thread each (default: one a core)")
     parser.add_argument(
         "--ray-address", help="use this running Ray cluster: HOST:PORT, ray://HOST:PORT or auto"
@@ -71,6 +115,11 @@ def add_workers(parser: argparse.ArgumentParser) -> None:
 
 
 def add_tracks(parser: argparse.ArgumentParser) -> None:
+    """Add the policy, and the options that say where it is evaluated.
+
+    Args:
+        parser: The command's parser.
+    """
     parser.add_argument("policy", metavar="POLICY", help=POLICY_HELP)
     where = parser.add_mutually_exclusive_group()
     where.add_argument(
@@ -80,14 +129,28 @@ def add_tracks(parser: argparse.ArgumentParser) -> None:
         help="track names or environment ids (default: a run's own environment)",
     )
     where.add_argument("--scenarios", type=Path, help="play each scenario of this file instead")
+    where.add_argument("--days", type=Path, help="play each heating day of this JSON file instead")
+    where.add_argument(
+        "--encounters", type=Path, help="play each airspace encounter of this JSON file instead"
+    )
     parser.add_argument(
         "--split", choices=("evaluation", "validation"), default="evaluation", help="tune on validation"
     )
 
 
 def chosen_tracks(args: argparse.Namespace) -> list[Track]:
-    if args.scenarios is not None:
-        return [scenario_track(args.scenarios)]
+    """The tracks that the options of `add_tracks` ask for.
+
+    Args:
+        args: The parsed command line.
+
+    Returns:
+        The tracks; by default that of a run's own environment.
+    """
+    makers: dict[str, Any] = {"scenarios": scenario_track, "days": day_track, "encounters": encounter_track}
+    for option, make in makers.items():
+        if (path := getattr(args, option, None)) is not None:
+            return [make(path)]
     if not args.track and not is_run(args.policy):
         raise ValueError(f"give --scenarios FILE, or --track with one of {', '.join(TRACKS)}")
     return [
@@ -96,6 +159,12 @@ def chosen_tracks(args: argparse.Namespace) -> list[Track]:
 
 
 def emit(text: str, out: Path | None) -> None:
+    """Write a command's result.
+
+    Args:
+        text: The result.
+        out: The file to write, or None for standard output.
+    """
     if out is not None:
         out.parent.mkdir(parents=True, exist_ok=True)
         files.write_atomically(out, text)
