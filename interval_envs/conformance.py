@@ -10,7 +10,9 @@ import gymnasium as gym
 import numpy as np
 
 from .constraints import FeasibleSet
+from .envs.infos import core_of
 from .envs.nesting import foreign_layers, units_fault
+from .envs.threads import range_fault
 from .intervals import IntervalSet, allowed
 from .spaces import CONSTRAINT_KEYS, KEYS, components, has_constraints, space_fault
 
@@ -48,6 +50,9 @@ def check_interval_env(env: gym.Env[Any, Any], steps: int = 200, seed: int = 0, 
     for form, interrupt, rule in variants:
         for step, record in enumerate(_play(env, steps, seed, noisy, form, interrupt)):
             _require(record == plain[step], f"{rule}, but the histories part at step {step}")
+    if (core := core_of(env)) is not None:
+        fault = range_fault(core)
+        _require(fault is None, str(fault))
 
 
 def _require(holds: Any, rule: str) -> None:

@@ -100,10 +100,6 @@ def read_actions(value: Any, count: int | None, components: int) -> np.ndarray:
     return rows
 
 
-def is_bounded_scalar(actions: Any) -> bool:
-    return isinstance(actions, spaces.Box) and actions.shape == (1,) and actions.is_bounded()
-
-
 def has_sets(observations: Any) -> bool:
     return isinstance(observations, spaces.Dict) and set(KEYS) <= set(observations.keys())
 

@@ -15,7 +15,7 @@ from stable_baselines3.common.policies import MultiInputActorCriticPolicy
 from torch import Tensor, nn
 
 from ..intervals.normal_tails import is_tracing
-from ..spaces import space_fault
+from ..spaces import has_constraints, space_fault
 from ..support.scaling import StateScaler
 from .distribution import TruncatedGaussian
 
@@ -74,7 +74,7 @@ class TruncatedPolicy(MultiInputActorCriticPolicy):
     ) -> None:
         if fault := space_fault(observation_space, action_space):
             raise ValueError(f"TruncatedPolicy needs the interval API, unflattened and continuous: {fault}")
-        if "constraint_weights" in observation_space.spaces:
+        if has_constraints(observation_space):
             raise ValueError(
                 "TruncatedPolicy draws each component by itself, so it cannot keep to constraints that couple"
                 " them. Wrap the environment in SequentialActions, or in ProjectAction with one of"

@@ -13,6 +13,7 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space, iterate
 
 from ..constraints import LinearWithin, SumWithin
+from ..envs.idle import warn_if_idle_steps_are_counted
 from ..envs.infos import IDLE_SLOTS, InfoReader, autoreset_mode, core_of, flag
 from ..envs.nesting import IntervalWrapper
 from ..envs.vector import reset_mask, spread_seeds
@@ -298,6 +299,8 @@ class SequentialActions(_Wrapper):
         return observation, info
 
     def step(self, actions: Any) -> Step:
+        if self._waits:
+            warn_if_idle_steps_are_counted()
         if self._over.any():
             raise gym.error.ResetNeeded(
                 f"slot {self._over.argmax()} has ended and autoreset is disabled:"

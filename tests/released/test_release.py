@@ -66,6 +66,12 @@ def test_every_name_takes_the_arguments_that_it_took(version):
             continue
         found = find(path)
         now = pins.arguments(found) if callable(found) else []
+        # A required argument may gain a default.
+        required = [each[0] for each in before if each[2] is False]
+        now = [[*each[:2], False] if each[0] in required else each for each in now]
+        if path.endswith("Env"):
+            # The environments spell out their `**arguments`, and test_signatures.py checks that none is lost.
+            before = [each for each in before if each[1] != "VAR_KEYWORD"]
         added = [each for each in now if each not in before]
         placed = [each for each in before if each[1].startswith("POSITIONAL")]
         needed = [each for each in added if each[2] is False and not each[1].startswith("VAR")]

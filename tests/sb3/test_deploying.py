@@ -48,10 +48,6 @@ class Deterministic(torch.nn.Module):
         return self.policy(batch, deterministic=True)
 
 
-def traced(module, example):
-    return torch.jit.optimize_for_inference(torch.jit.freeze(torch.jit.trace(module, example)))
-
-
 def in_onnx(module, example):
     batch = torch.export.Dim("batch")
     program = torch.export.export(module, example, dynamic_shapes=[{0: batch}] * 3)
@@ -60,7 +56,7 @@ def in_onnx(module, example):
     return lambda *given: session.run(None, dict(zip(spaces.KEYS, map(np.asarray, given), strict=True)))
 
 
-@pytest.mark.parametrize(("record", "components"), [(traced, 1), (traced, 3), (in_onnx, 3)])
+@pytest.mark.parametrize(("record", "components"), [(torch.jit.trace, 1), (torch.jit.trace, 3), (in_onnx, 3)])
 def test_a_graph_follows_the_intervals_that_it_is_given(record, components):
     policy = make_policy(components)
     module, other = Deterministic(policy).eval(), observations(2_000, components, 1)

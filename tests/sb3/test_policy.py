@@ -13,7 +13,7 @@ from scipy import stats
 from stable_baselines3 import A2C, DDPG, PPO, SAC, TD3
 from stable_baselines3.common.vec_env import VecNormalize
 
-from interval_envs import evaluate, wrappers
+from interval_envs import evaluate, spaces, wrappers
 from interval_envs.intervals import batched, points
 from interval_envs.sb3 import TruncatedPolicy, as_vec_env
 
@@ -107,6 +107,6 @@ def test_another_algorithm_is_refused_by_name(algorithm):
 
 def test_constraints_are_refused_with_what_to_use():
     env = gym.make("toy_envs:Plant-v0")
-    coupled = gym.spaces.Dict({**env.observation_space, "constraint_weights": gym.spaces.Box(-1, 1, (1, 3))})
+    coupled = spaces.observation_space(env.observation_space["observation"], env.action_space, 2, 1)
     with pytest.raises(ValueError, match=r"SequentialActions.*ProjectAction.*interval-ppo"):
         TruncatedPolicy(coupled, env.action_space, lambda _: 0.0)

@@ -35,6 +35,15 @@ def test_a_wrapper_that_counts_idle_steps_is_named_once(wrapper):
     assert len(caught) == 1
 
 
+def test_so_it_is_over_the_idle_steps_of_sequential_actions():
+    envs = stock.RecordEpisodeStatistics(
+        wrappers.vector.SequentialActions(gym.make_vec("toy_envs:Plant-v0", 2))
+    )
+    envs.reset(seed=0)
+    with pytest.warns(UserWarning, match="counts the idle steps"):
+        envs.step(envs.action_space.sample())
+
+
 def test_nothing_is_said_where_the_count_is_right():
     with warnings.catch_warnings(action="error"):
         play(wrappers.vector.RecordEpisodeStatistics(gym.make_vec(ID, 2)))
