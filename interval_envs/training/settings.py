@@ -267,6 +267,10 @@ def from_json(settings_type: type[S], stored: Mapping[str, Any]) -> S:
         The settings.
     """
     given: Any = {key: tuple(item) if isinstance(item, list) else item for key, item in stored.items()}
+    # A setting that is newer than the run takes its default, since leaving it out would open the preset.
+    for field in dataclasses.fields(settings_type):
+        if field.init and field.default is not dataclasses.MISSING:
+            given.setdefault(field.name, field.default)
     return settings_type(**given)
 
 

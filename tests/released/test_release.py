@@ -116,6 +116,14 @@ def test_a_stored_policy_chooses_the_actions_that_it_chose(folder):
     agent.load_state_dict(torch.load(folder / "weights.pt", weights_only=True))
 
 
+def test_a_stored_run_opens_without_its_preset_although_there_are_new_settings(tmp_path):
+    folder = shutil.copytree(TRAINED / "ppo", tmp_path / "run")
+    record = json.loads((folder / "run.json").read_text())
+    record["settings"]["preset"] = str(tmp_path / "gone.toml")
+    (folder / "run.json").write_text(json.dumps(record))
+    assert load_policy(folder).agent.actor.layers[0].out_features == 6
+
+
 @pytest.mark.parametrize("name", ["ppo_candidates", "dqn_candidates", "td3"])
 def test_a_stored_script_trains_to_the_weights_that_it_reached(name, tmp_path):
     script, record = import_script(TRAINED / name / "script.py"), run_folder.read_record(TRAINED / name)
