@@ -10,7 +10,7 @@ import numpy as np
 
 from ..report import statistics
 from ..report.metrics import score
-from ..report.ranking import CORE, Performance, Place, TrackList, counted, measured, places
+from ..report.ranking import Performance, Place, TrackList, counted, measured, places
 from ..report.uncertainty import Estimate, estimate
 from .entries import Entry
 from .submissions import Scores
@@ -117,18 +117,6 @@ def list_standings(entries: Sequence[Entry], listed: TrackList) -> list[Standing
         standings.append(standing._replace(rank=place.rank, estimates=estimates, place=place))
     partial.sort(key=lambda each: (-len(each.tracks), -sum(found.mean for _, found in each.tracks.values())))
     return standings + partial
-
-
-def overall_standings(entries: Sequence[Entry]) -> list[Standing]:
-    """Rank the methods that have every core track.
-
-    Args:
-        entries: The verified entries.
-
-    Returns:
-        The standings, with the highest mean first.
-    """
-    return [each for each in list_standings(entries, CORE) if each.estimates]
 
 
 def _interquartile_mean(performances: Sequence[Performance]) -> float:

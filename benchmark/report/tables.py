@@ -15,7 +15,6 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-FORMATS = ("terminal", "markdown", "csv", "latex", "json")
 MISSING = "-"
 _LATEX = {
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},
@@ -65,7 +64,7 @@ class Report:
         """Render the report.
 
         Args:
-            style: One of `FORMATS`.
+            style: "terminal", "markdown", "csv", "latex" or "json".
 
         Returns:
             The text.

@@ -6,6 +6,7 @@ from importlib import metadata
 import numpy as np
 import pytest
 from harness import refusal, succeeds
+from interval_envs.benchmark.leaderboard import entries
 from interval_envs.benchmark.leaderboard.reruns import read_rerun
 from interval_envs.benchmark.leaderboard.submissions import digest, read_submission
 from oracles import ROOT
@@ -204,6 +205,20 @@ def test_submit_refuses_early_and_overwrites_nothing(folder, tmp_path):
     assert not (tmp_path / "new").exists()
 
 
+@pytest.fixture
+def references_replayed_once(monkeypatch):
+    """Replaying the same reference policies for each command would be most of this file's time."""
+    replay, done = entries.replay_submission, {}
+
+    def replay_once(folder, *arguments):
+        if folder.parent.name != "references" or folder not in done:
+            done[folder] = replay(folder, *arguments)
+        return done[folder]
+
+    monkeypatch.setattr(entries, "replay_submission", replay_once)
+
+
+@pytest.mark.usefixtures("references_replayed_once")
 def test_tables_rank_go_stale_and_carry_the_rerun_mark(folder):
     root = folder.parent.parent
     shutil.copytree(ROOT / "leaderboard" / "references", root / "references")
