@@ -205,7 +205,8 @@ def readme(entries: Sequence[Entry]) -> str:
         "# Leaderboard",
         "<!-- Written by `interval-bench verify leaderboard --write`. Do not edit. -->",
         SUMMARY,
-        "[How methods are ranked](../docs/ranking.md) · [Submit a result](../docs/leaderboard.md)",
+        "[How methods are ranked](../docs/reference/ranking.md)"
+        " · [Submit a result](../docs/how-to/submit.md)",
         "\n".join(f"- **{term}.** {meaning}" for term, meaning in KEY.items()),
         *map(markdown_text, versions_note(entries)),
         " · ".join(f"[{name}](#{name})" for name in (*RANKINGS, *TRACKS)),

@@ -4,7 +4,7 @@ import pytest
 from manual import run_examples
 from oracles import ROOT
 
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # tests/libraries runs that page, in an environment of its own.
 OWN = [page for page in PAGES if page.name != "libraries.md"]
 RUNNABLE = [page for page in OWN if re.search("```(python|sh)\n", page.read_text(encoding="utf-8"))]

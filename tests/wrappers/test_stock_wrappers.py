@@ -152,6 +152,6 @@ def test_it_works_or_is_refused_with_the_cause(name, vector, bare, tmp_path, mon
 
 
 def test_the_manual_lists_those_that_cannot_work_everywhere():
-    page = (ROOT / "docs" / "wrappers.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "reference" / "wrappers.md").read_text(encoding="utf-8")
     names = {*REFUSALS, *STALE, *BLIND_TO_IDLE, *FOR_JAX, "TimeAwareObservation"}
     assert [name for name in names if f"{name}`" not in page] == []
