@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 LIBRARIES := $(VENV)/libraries
 SITE := -c "import sysconfig; print(sysconfig.get_path('purelib'))"
 
-.PHONY: demo test libraries lint bounds speed soak
+.PHONY: demo test libraries lint docs site bounds speed soak
 
 demo: $(VENV)/.has-all
 	$(BIN)/interval-bench run quick --out runs/quick
@@ -22,6 +22,13 @@ lint: $(VENV)/.has-dev
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.has-dev
+	$(BIN)/mkdocs build --strict
+
+# The manual with the leaderboard, as it is published. Drawing the replays takes minutes.
+site: docs
+	$(BIN)/interval-bench site leaderboard --out site/leaderboard
 
 bounds: $(VENV)/.has-dev
 	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest tests/envs tests/wrappers tests/training

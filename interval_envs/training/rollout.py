@@ -15,7 +15,7 @@ from .view import View
 class Rollout(NamedTuple):
     """Transitions for an on-policy update, one in each row.
 
-    Args:
+    Attributes:
         view: The observations.
         choice: What the policy drew, before any restriction was applied to it.
         log_prob: The choice's log-probability when it was drawn.
