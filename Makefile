@@ -2,12 +2,13 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 LIBRARIES := $(VENV)/libraries
+OUTSIDE := $(VENV)/outside
 SITE := -c "import sysconfig; print(sysconfig.get_path('purelib'))"
 
-.PHONY: demo test libraries lint docs site bounds speed soak
+.PHONY: demo test libraries lint docs site bounds speed soak outside
 
 demo: $(VENV)/.has-all
-	$(BIN)/interval-bench run quick --out runs/quick
+	$(BIN)/python -m examples.car_park
 
 # The first line fills the compiled cache once, so that the test processes do not each compile.
 test: $(VENV)/.has-dev
@@ -15,7 +16,7 @@ test: $(VENV)/.has-dev
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 libraries: $(LIBRARIES)/.installed
-	REQUIRE_MUJOCO=1 $(LIBRARIES)/bin/python -m pytest tests/libraries tests/examples/test_mujoco.py
+	REQUIRE_MUJOCO=1 $(LIBRARIES)/bin/python -m pytest tests/libraries tests/examples/test_mujoco.py tests/examples/test_robots.py
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check
@@ -31,13 +32,20 @@ site: docs
 	$(BIN)/interval-bench site leaderboard --out site/leaderboard
 
 bounds: $(VENV)/.has-dev
-	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest tests/envs tests/wrappers tests/training
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest tests/envs tests/constraints tests/wrappers tests/training
 
-speed: $(VENV)/.has-dev $(VENV)/.has-peers
+speed: $(VENV)/.has-dev $(VENV)/.has-peers $(VENV)/.has-mujoco
 	OMP_NUM_THREADS=1 $(BIN)/pytest tests/speed --benchmark-columns=min,median,max
 
-soak: $(VENV)/.has-dev
+soak: $(VENV)/.has-dev $(VENV)/.has-mujoco
 	$(BIN)/python tests/soak.py
+	$(BIN)/python tests/soak_limits.py
+	PYTHONPATH=tests $(BIN)/python tests/examples/robot_soak.py
+	$(BIN)/python tests/soak_export.py
+
+# It takes hours, and resumes. ARGS="--tasks battery --seeds 0" picks a part.
+outside: $(OUTSIDE)/.installed
+	$(OUTSIDE)/bin/python -m examples.outside.compare $(ARGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -46,9 +54,11 @@ $(VENV)/.has-%: pyproject.toml constraints.txt | $(BIN)/python
 	.ci/install $(VENV) $*
 	touch $@
 
-# These libraries hold some packages at older versions, so they go in a layer over the tests' environment.
-$(LIBRARIES)/.installed: constraints-libraries.txt $(VENV)/.has-dev
-	$(BIN)/python -m venv --without-pip $(LIBRARIES)
-	echo "import site; site.addsitedir('$$($(BIN)/python $(SITE))')" > "$$($(LIBRARIES)/bin/python $(SITE))/below.pth"
-	$(LIBRARIES)/bin/python -m pip install --quiet --no-compile --constraint $< --editable ".[libraries,mujoco]"
+# These extras hold some packages at older versions, so each goes in a layer over the tests' environment.
+$(LIBRARIES)/.installed: EXTRAS := libraries,mujoco
+$(OUTSIDE)/.installed: EXTRAS := outside
+$(LIBRARIES)/.installed $(OUTSIDE)/.installed: constraints-libraries.txt $(VENV)/.has-dev
+	$(BIN)/python -m venv --without-pip $(@D)
+	echo "import site; site.addsitedir('$$($(BIN)/python $(SITE))')" > "$$($(@D)/bin/python $(SITE))/below.pth"
+	$(@D)/bin/python -m pip install --quiet --no-compile --constraint $< --editable ".[$(EXTRAS)]"
 	touch $@

@@ -1,9 +1,9 @@
 """PPO (Schulman et al., 2017) over candidates, for any number of action components and any constraints.
 
 A few allowed values, the candidates, stand for each component's set: both ends of every interval, and evenly
-spaced values between. One pass of the actor gives each component a centre and some curves. A candidate's logit
-is its height on those curves, less its squared distance from the centre. So neighbours learn together, as
-under a Gaussian, while the curves can still make several peaks or keep clear of the ends.
+spaced values between. One pass of the actor gives each component a centre and some curves. A candidate's
+logit is its height on those curves, less its squared distance from the centre. So neighbours learn together,
+as under a Gaussian, while the curves can still make several peaks or keep clear of the ends.
 
 Under constraints the components are sampled in turn, each from the set that the earlier ones leave it. The
 rollout keeps those sets, so an update computes no constraint. Only allowed values are ever chosen.
@@ -227,7 +227,7 @@ class Agent(nn.Module):
         return Candidates(action, 2 * along - 1, interval, offset, knot.long(), place - knot)
 
     def logits(self, heads: Tensor, candidates: Candidates, part: slice = slice(None)) -> Tensor:
-        """A head holds three curves: over the range, over the set's extent, and over depth. Then its centre."""
+        """A head holds curves over the range, over the set's extent and over depth, and then its centre."""
         before, after = heads.gather(-1, candidates.knot), heads[..., 1:].gather(-1, candidates.knot)
         height = torch.lerp(before, after, candidates.share).unflatten(-1, (3, -1)).sum(-2)
         centre = heads[..., -1:] + self.initial_centre[part]

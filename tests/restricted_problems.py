@@ -5,7 +5,7 @@ from typing import NamedTuple
 import gymnasium as gym
 import numpy as np
 
-from interval_envs import allowed, wrappers
+from interval_envs import wrappers
 from interval_envs.constraints import FeasibleSet, LinearWithin, SumWithin
 
 TERMS = {"linear": lambda x: x, "square": lambda x: x * x, "abs": abs, "positive": lambda x: x * (x > 0)}
@@ -128,11 +128,19 @@ def play_ends(case, actions, seed=0):
     rng, worst, each = np.random.default_rng(seed), 0.0, max(actions // 1_000, 4)
     for _ in range(-(-actions // each)):
         problem = case(rng, int(rng.integers(2, 9)))
-        env = wrappers.SequentialActions(problem.env(), max_intervals=1_024)
+        env = problem.env()
         observation, _ = env.reset(seed=0)
-        for _ in range(each * len(problem.sets)):
-            observation, _, _, _, info = env.step([rng.choice(np.ravel(allowed(observation).intervals))])
-            assert not info["violation"] and not info["trapped"], problem
+        # The restriction is the same at every step, so all its actions can be chosen as one batch.
+        feasible = FeasibleSet({key: np.array([value] * each) for key, value in observation.items()})
+        chosen = np.zeros((each, 0))
+        for _ in problem.sets:
+            intervals, mask = feasible.next_intervals(chosen)
+            assert mask[:, 0].all(), problem
+            ends = intervals.reshape(each, -1)[range(each), rng.integers(2 * mask.sum(1))]
+            chosen = np.column_stack([chosen, ends])
+        for action in chosen:
+            info = env.step(action)[4]
+            assert not info["violation"] and not info["trapped"] and (info["executed_action"] == action).all()
         received = env.unwrapped.received
         assert len(received) == each and all(map(problem.in_sets, received)), problem
         # An equality, or a corner where linear rows meet, can lie between float32 actions.

@@ -88,15 +88,17 @@ class Constraint:
             return self._constant
         values = dict(self._given)
         for name, function in self.functions.items():
-            values[name] = self._read(name, function(observation, context))
-        self.rows = self._count_rows(values, self.rows)
+            values[name] = value = self._read(name, function(observation, context))
+            if type(value) is not float and len(value) != self.rows:
+                self.rows = self._count_rows(values, self.rows)
         return self._complete(values)
 
     def _read(self, name: str, given: Any) -> Any:
         """Weights of shape (rows, D), or a bound: a float, or an array with one for each row."""
         if name == self._weights_name:
             weights = self._shaped(_array(name, given))
-            if np.count_nonzero(abs(weights) <= _HUGE) < weights.size:
+            # The norm takes one call, and is nearly always enough. A NaN fails both comparisons.
+            if not (np.vdot(weights, weights) <= _HUGE or abs(weights).max() <= _HUGE):
                 raise ValueError(f"{name} must be finite, and at most {_HUGE:g}, got {checks.shown(given)}")
             return weights
         if isinstance(given, float | np.floating) and math.isfinite(given):

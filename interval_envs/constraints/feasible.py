@@ -133,7 +133,7 @@ class FeasibleSet:
         Returns:
             Truth values of shape (N,).
         """
-        return (self._repair(actions)[1] != nearest.OUTSIDE) & ~self._empty
+        return self._repair(actions)[1]
 
     def nearest(self, actions: Any) -> np.ndarray:
         """The nearest feasible actions.
@@ -158,11 +158,11 @@ class FeasibleSet:
         Returns:
             The nearest feasible actions, and which of the given ones were feasible.
         """
-        repaired, verdicts = self._repair(actions)
+        repaired, inside = self._repair(actions)
         for at in self._linear:
-            if verdicts[at] == nearest.OUTSIDE:
+            if not inside[at]:
                 repaired[at] = self._nearest_by_programs(at, repaired[at])
-        return repaired.astype(self._dtype), (verdicts != nearest.OUTSIDE) & ~self._empty
+        return repaired.astype(self._dtype), inside
 
     def _prepare(
         self,
@@ -245,12 +245,11 @@ class FeasibleSet:
         repaired = np.array(actions, self._dtype).astype(np.float64, order="C")
         if repaired.shape != self._counts.shape:
             raise ValueError(f"the actions must have the shape {self._counts.shape}, got {repaired.shape}")
-        if np.count_nonzero(np.isfinite(repaired)) < repaired.size:
-            raise ValueError("the actions must be finite")
-        verdicts = np.empty(len(repaired), np.int8)
+        inside = np.empty(len(repaired), np.bool_)
         work = np.zeros((5, repaired.shape[1])), np.empty(len(self._spent))
-        nearest.repair(*self._problems, repaired, verdicts, *work)
-        return repaired, verdicts
+        if not nearest.repair(*self._problems, self._empty, repaired, inside, *work):
+            raise ValueError("the actions must be finite")
+        return repaired, inside
 
     def _nearest_by_programs(self, at: int, request: np.ndarray) -> np.ndarray:
         sets, counts, program = self._sets[at], self._counts[at], self._program(at)

@@ -49,21 +49,29 @@ def repair(
     single: bool,
     spent: np.ndarray,
     scratch: np.ndarray,
+    empty: np.ndarray,
     actions: np.ndarray,
-    verdicts: np.ndarray,
+    inside: np.ndarray,
     work: np.ndarray,
     multipliers: np.ndarray,
-) -> None:
-    """Check each action, and move it to the nearest feasible one unless that takes linear programs."""
+) -> bool:
+    """Check each action, and move it to the nearest feasible one unless that takes linear programs.
+
+    Returns whether all the actions are finite.
+    """
     for at in range(len(actions)):
         own, count, row, action = sets[at], counts[at], rows[at], actions[at]
+        for value in action:
+            if not np.isfinite(value):
+                return False
         if methods[at] == sums.HOPELESS:
-            verdicts[at] = OUTSIDE
+            inside[at] = False
             for component in range(len(action)):
                 action[component] = _closest(own[component, : count[component]], action[component])
             continue
-        verdicts[at] = check(own, count, weights[at], row, action, spent)
-        if verdicts[at] == INSIDE or methods[at] != sums.BY_TARGETS:
+        verdict = check(own, count, weights[at], row, action, spent)
+        inside[at] = verdict != OUTSIDE and not empty[at]
+        if verdict == INSIDE or methods[at] != sums.BY_TARGETS:
             continue
         if _is_convex(own, count, weights[at], row):
             _project(own, weights[at], row, action, work, multipliers)
@@ -79,6 +87,7 @@ def repair(
                 spent, single, scratch[0], scratch[1],
             )  # fmt: skip
             action[component] = _closest(scratch[0, :found] if found else pairs, action[component])
+    return True
 
 
 @kernel

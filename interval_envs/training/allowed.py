@@ -18,8 +18,8 @@ from .spaces import Spaces
 class AllowedSets:
     """Offers the components' sets, in the environment's units. An exported policy gets a twin in its graph.
 
-    Some action must always be taken, so where nothing is feasible it offers what misses the constraints least,
-    or the component's own set, or its whole range.
+    Some action must always be taken, so where nothing is feasible it offers what misses the constraints
+    least, or the component's own set, or its whole range.
 
     Args:
         observation: A batch of N observations, as arrays or tensors.
@@ -42,7 +42,7 @@ class AllowedSets:
             chosen: The earlier components, of shape (N, j).
 
         Returns:
-            Intervals of shape (N, n, P, 2), padded with zeros, and a mask of shape (N, n, P). No set is empty.
+            Intervals of shape (N, n, P, 2), padded with zeros, and a mask of shape (N, n, P). None is empty.
         """
         first = chosen.shape[1]
         if self._feasible is None:
@@ -84,9 +84,8 @@ class AllowedSets:
                 offered = feasible.next_intervals(actions[:, order[:turn]], closest=True)
                 actions[:, component] = batched.scale(*offered, shares[:, component]).astype(np.float32)
         spreads = [each.std((0, 1)) + 1e-3 * np.ptp(self._ranges, axis=1) for each in (bound, free)]
-        return torch.tensor((bound - free).mean((0, 1))).float(), torch.tensor(
-            spreads[0] / spreads[1]
-        ).float()
+        shift, factor = (bound - free).mean((0, 1)), spreads[0] / spreads[1]
+        return torch.tensor(shift).float(), torch.tensor(factor).float()
 
     def _own_sets(self) -> tuple[np.ndarray, np.ndarray]:
         mask = self._arrays["interval_mask"]

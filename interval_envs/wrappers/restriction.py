@@ -17,7 +17,7 @@ from ..constraints.definitions import MAX_ROWS, Constraint
 from ..flat_actions import FlatActions
 from ..intervals import IntervalSet
 from ..intervals.rounding import Pairs, inward, within
-from ..spaces import CONSTRAINT_KEYS, action_space, box, observation_space
+from ..spaces import action_space, box, observation_space
 from ..support import checks
 from ..support.calling import StateFunction
 from ..support.limits import MAX_BATCH_ITEMS, MAX_INTERVALS
@@ -31,7 +31,7 @@ class Offer(NamedTuple):
 
     # Each component's pairs as the function gave them, and as float32 shows them, with padding.
     exact: list[Pairs]
-    shown: np.ndarray
+    shown: list[Pairs]
     # The feasible actions, if constraints couple the components.
     feasible: FeasibleSet | None
 
@@ -62,7 +62,8 @@ class Restriction:
         self.allowed = None if allowed is None else StateFunction("allowed", allowed)
         self.constraints = _listed(constraints, flat)
         self.max_intervals = max(checked_rows(max_intervals, flat.size), flat.most_values)
-        self._inner, self._is_vector = observations, isinstance(observations, spaces.Box)
+        self._inner = observations
+        self._is_vector = isinstance(observations, spaces.Box) and observations.dtype in (_FLOAT32, float)
         self._ranges = list(zip(flat.low.tolist(), flat.high.tolist(), flat.whole.tolist(), strict=True))
         self._masks = np.tri(self.max_intervals + 1, self.max_intervals, -1, np.int8)
         self._is_float32 = flat.dtype == _FLOAT32
@@ -101,7 +102,8 @@ class Restriction:
         """The observation in the interval API's form, and what `enforce` needs for the next action."""
         exact, intervals, mask = self._unrestricted
         if self.allowed is not None:
-            exact, intervals, mask = self._sets(self._ask(self.allowed(observation, context)))
+            answer = self.allowed(observation, context)
+            exact, intervals, mask = self._sets([answer] if len(exact) == 1 else self._each_component(answer))
         shown, feasible = {"observation": self._flatten(observation)}, None
         if self.constraints:
             weights, bounds = self._numbers(observation, context)
@@ -111,23 +113,28 @@ class Restriction:
                 pairs, used = feasible.next_intervals([[]])
                 feasible, (exact, intervals, mask) = None, self._sets([pairs[used].tolist()])
             else:
-                shown.update(
-                    zip(CONSTRAINT_KEYS, (weights.copy(), bounds.copy(), self._terms.copy()), strict=True)
-                )
-        shown["intervals"] = intervals[0].copy() if len(exact) == 1 else intervals.copy()
+                shown["constraint_weights"], shown["constraint_bounds"] = weights.copy(), bounds.copy()
+                shown["constraint_terms"] = self._terms.copy()
+        # Without constraints, nothing else holds the array that `allowed` was written to.
+        if self.constraints or self.allowed is None:
+            intervals = intervals.copy()
+        shown["intervals"] = intervals[0] if len(exact) == 1 else intervals
         shown["interval_mask"] = mask.copy()
-        return shown, Offer(exact, intervals, feasible)
+        return shown, Offer(exact, [] if feasible else intervals.tolist(), feasible)
 
     def enforce(self, offer: Offer, action: np.ndarray) -> tuple[np.ndarray, bool, bool]:
         """For a float32 action of shape (D,): the flat action to execute, `violation` and `trapped`."""
         exact, shown, feasible = offer
         if feasible is not None:
             nearest, inside = feasible.enforce(action[None])
-            values, trapped = nearest[0].tolist(), feasible.is_empty().item()
+            trapped = feasible.is_empty().item()
             violation = not (trapped or inside.item())
+            if self._is_float32 and not trapped:
+                return nearest[0], violation, trapped
+            values = nearest[0].tolist()
         else:
             values, violation, trapped = action.tolist(), False, not all(exact)
-            for component, pairs in enumerate(shown.tolist()):
+            for component, pairs in enumerate(shown):
                 asked = values[component]
                 values[component] = _nearest(pairs[: len(exact[component])], asked, np.float32)
                 violation |= values[component] != asked
@@ -142,7 +149,7 @@ class Restriction:
 
     def _flatten(self, observation: Any) -> np.ndarray:
         if self._is_vector:
-            return np.asarray(observation, self._inner.dtype).astype(_FLOAT32).ravel()
+            return np.array(observation, _FLOAT32).ravel()
         return np.array(spaces.flatten(self._inner, observation), np.float32)
 
     def _numbers(self, observation: Any, context: Context) -> Iterable[np.ndarray]:
@@ -158,9 +165,7 @@ class Restriction:
             self._latest = key, FeasibleSet.of_one(intervals, mask, weights, bounds, self._terms)
         return self._latest[1]
 
-    def _ask(self, answer: Any) -> list[Any]:
-        if len(self._ranges) == 1:
-            return [answer]
+    def _each_component(self, answer: Any) -> list[Any]:
         if not np.iterable(answer) or isinstance(answer, IntervalSet):
             raise ValueError(f"{self._need}, got {checks.shown(answer)}")
         if len(answer := list(answer)) != len(self._ranges):
@@ -174,7 +179,7 @@ class Restriction:
         )
 
     def _sets(self, answers: list[Any]) -> tuple[list[Pairs], np.ndarray, np.ndarray]:
-        """Each component's pairs, and the same as intervals of shape (D, K, 2), and the observation's mask."""
+        """Each component's pairs, the same as intervals of shape (D, K, 2), and the observation's mask."""
         exact, rows = [], self.max_intervals
         intervals = np.zeros((len(answers), rows, 2), np.float32)
         for component, (low, high, whole) in enumerate(self._ranges):
@@ -251,11 +256,8 @@ def _nearest(pairs: Any, value: float, precision: Callable[[float], Any]) -> flo
 
 def _apart_in_float32(pairs: Pairs) -> Pairs:
     """Without the gaps that an observation cannot show."""
-    merged = pairs[:1]
-    for start, end in pairs[1:]:
-        last = merged[-1][1]
+    for at in range(len(pairs) - 1, 0, -1):
+        last, start = pairs[at - 1][1], pairs[at][0]
         if start - last <= 1e-6 * abs(start) + 1e-37 and np.float32(start) <= np.float32(last):
-            merged[-1] = (merged[-1][0], end)
-        else:
-            merged.append((start, end))
-    return merged
+            pairs[at - 1 : at + 1] = [(pairs[at - 1][0], pairs[at][1])]
+    return pairs

@@ -89,7 +89,9 @@ class _Wrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs,
         return self._present(observation, first)
 
     def _present(self, observation: Any, first: np.ndarray) -> Any:
-        batch = self.transform.present(self.transform.stack([observation]), first)
+        given = self.transform.stack([observation])
+        if (batch := self.transform.present(given, first)) is given:
+            return observation
         return {key: each[0] for key, each in batch.items()} if isinstance(batch, dict) else batch[0]
 
 

@@ -104,7 +104,7 @@ def test_any_term_offers_what_brute_force_finds(case):
 
 
 def quadratic_program(problem, request):
-    """The projection by SLSQP. Each component is split into its parts above and below zero, which is smooth."""
+    """The projection by SLSQP. To be smooth, each component is split into parts above and below zero."""
     size = len(request)
     ends = np.array([pairs[0] for pairs in problem.sets])
 

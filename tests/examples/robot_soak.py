@@ -1,14 +1,14 @@
 """The robots' limits, written again from the paper's formulas, and checked on what the simulator ran."""
 
+import sys
 from math import sin
 
 import gymnasium as gym
 import numpy as np
 from oracles import ROOT
 
-from interval_envs import allowed
+from interval_envs.constraints import FeasibleSet
 from interval_envs.formats.scripts import import_script
-from interval_envs.wrappers import SequentialActions
 
 # float32 torques can miss a bound by their last bit.
 TOLERANCE = 1e-6
@@ -54,7 +54,7 @@ LIMITS = {
 
 def play_ends(env, limits, actions):
     """Play only the offered ends, and return the largest share of each limit that was used."""
-    env, rng = SequentialActions(env), np.random.default_rng(0)
+    rng = np.random.default_rng(0)
     model, data = env.unwrapped.model, env.unwrapped.data
     # Each motor's own joint, so that a wrong slice in the example is caught.
     joints = model.actuator_trnid[:, 0]
@@ -65,13 +65,14 @@ def play_ends(env, limits, actions):
         # Holding a torque for a while builds the speed at which a limit on power binds.
         if action == 0 or rng.random() < 0.2:
             picks = rng.random(model.nu)
-        for component in range(model.nu):
-            ends = [end for pair in allowed(observation) for end in pair]
-            assert ends, f"a dead end at component {component} of action {action}"
-            observation, _, terminated, truncated, info = env.step([ends[int(picks[component] * len(ends))]])
-            assert not info["violation"] and not info["trapped"], (
-                f"an offered end of action {action} was refused"
-            )
+        feasible, chosen = FeasibleSet({key: value[None] for key, value in observation.items()}), []
+        for pick in picks:
+            intervals, mask = feasible.next_intervals([chosen])
+            ends = intervals[mask].ravel().tolist()
+            assert ends, f"a dead end at component {len(chosen)} of action {action}"
+            chosen.append(ends[int(pick * len(ends))])
+        observation, _, terminated, truncated, info = env.step(np.float32(chosen))
+        assert not (info["violation"] or info["trapped"]), f"an offered end of action {action} was refused"
         for measure, limit in limits.items():
             share = measure(data.ctrl.tolist(), w, theta) / limit
             assert share <= 1 + TOLERANCE, (
@@ -96,3 +97,9 @@ def soak_robots(actions):
         except AssertionError as error:
             raise AssertionError(f"{env_id}: {error}") from error
     return shares
+
+
+if __name__ == "__main__":
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 100_000
+    for env_id, shares in soak_robots(count).items():
+        print(f"{env_id}: {count:,} actions, no dead end, at most {max(shares):.9f} of a limit")

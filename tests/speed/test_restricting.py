@@ -71,9 +71,8 @@ def test_ten_times_the_components_of_a_sum(say):
         limit = SumWithin(space, 0, size / 10, "abs", lambda _: weights)
         return player(wrappers.RestrictActions(Recorder(space), constraints=[limit]), 100)
 
-    say(
-        f"SumWithin: 250 components take {ratio(limited(250), limited(25)):.1f} times as long as 25 (aim: about 10)"
-    )
+    times = ratio(limited(250), limited(25))
+    say(f"SumWithin: 250 components take {times:.1f} times as long as 25 (aim: about 10)")
 
 
 @pytest.mark.parametrize(("size", "count"), [(10, 30), (100, 3)])
@@ -90,6 +89,4 @@ def test_linear_rows(say, size, count):
         marks.append(time.process_time())
     in_turn = statistics.median(after - before for before, after in itertools.pairwise(marks))
     nearest = player(env, count)()
-    say(
-        f"LinearWithin, 11 rows, {size} components: {in_turn * 1e3:.1f} ms in turn, {nearest * 1e3:.1f} ms nearest"
-    )
+    say(f"LinearWithin, 11 rows by {size}: {in_turn * 1e3:.1f} ms in turn, {nearest * 1e3:.1f} ms nearest")
