@@ -20,7 +20,7 @@ _PURPOSE = 4
 
 
 class RandomPolicy:
-    """A uniform draw from the allowed set. Under constraints, each component is drawn from what is left it.
+    """A uniform draw from the allowed set. Under constraints, the components are drawn one after another.
 
     Args:
         low: The least action, for a draw where nothing is allowed. A number, or one for each component.

@@ -71,8 +71,10 @@ class Episodes(list[Episode]):
         """Compute the metrics.
 
         Returns:
-            Every metric by its name; None where it does not apply. With a goal, `steps` is the mean length
-            of the solved episodes.
+            A dict of `episodes`, `return` (the mean), `violations` (the total), `trapped` (the episodes with
+                a step at which nothing was allowed), `steps`, `success_rate`, `path_efficiency`,
+                `normalised_score` and the action-space metrics. One that does not apply is None. With a goal,
+                `steps` is the mean length of the solved episodes.
         """
         has_goal = any(episode.solved is not None for episode in self)
         has_shortest = any(episode.shortest for episode in self)

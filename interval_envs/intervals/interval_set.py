@@ -14,7 +14,16 @@ from ..support import checks
 
 @dataclass(frozen=True, init=False, repr=False)
 class IntervalSet:
-    """Closed, sorted, disjoint intervals. Those given may be unsorted, touch or overlap."""
+    """A union of closed intervals, as an immutable and hashable value.
+
+    `a | b` is the union and `a & b` the intersection. `a - b` is the closure of the difference, so a cut
+    keeps its ends. `x in a` tests an action, and iterating gives the sorted, disjoint (low, high) pairs. On
+    an empty set, `project`, `sample`, `scale` and `unscale` raise `ValueError`.
+
+    Args:
+        intervals: (low, high) pairs with finite ends. They may be unsorted, touch or overlap, and a pair of
+            equal ends is a single point.
+    """
 
     intervals: tuple[tuple[float, float], ...]
 
@@ -68,21 +77,39 @@ class IntervalSet:
         return math.fsum(high - low for low, high in self)
 
     def project(self, action: Any) -> float:
-        """The nearest allowed action; of two equally near, the lower."""
+        """Project an action onto the set.
+
+        Args:
+            action: One number.
+
+        Returns:
+            The nearest allowed action. Of two equally near, it is the lower.
+        """
         self._require_some("project onto")
         value = float(checks.actions(action)[0])
         value = min(max(value, self[0][0]), self[-1][1])
         return min((min(max(value, low), high) for low, high in self), key=lambda near: abs(near - value))
 
     def sample(self, rng: np.random.Generator | int | None = None) -> float:
-        """A uniform draw, from a generator or a seed."""
+        """Draw uniformly from the set.
+
+        Args:
+            rng: A NumPy generator or a seed.
+
+        Returns:
+            An allowed action.
+        """
         self._require_some("sample from")
         return self.scale(np.random.default_rng(rng).random())
 
     def scale(self, fraction: Any) -> float:
-        """The action at `fraction`, from 0 to 1, of the intervals laid end to end.
+        """Map [0, 1] onto the intervals laid end to end. If the set has no length, its points share equally.
 
-        If the set has no length, its points get equal shares.
+        Args:
+            fraction: A number from 0 to 1.
+
+        Returns:
+            The allowed action at that fraction of the total length.
         """
         self._require_some("scale into")
         shares = self._shares()
@@ -94,7 +121,14 @@ class IntervalSet:
         return self[-1][1]
 
     def unscale(self, action: Any) -> float:
-        """The inverse of `scale`. A forbidden action gives the fraction at which its gap closes."""
+        """Invert `scale`.
+
+        Args:
+            action: One number, which may be forbidden.
+
+        Returns:
+            The fraction of the set's length that lies below the action.
+        """
         self._require_some("unscale from")
         value = float(checks.actions(action)[0])
         if self.measure == 0:
@@ -110,7 +144,15 @@ class IntervalSet:
 
 
 def allowed(observation: Mapping[str, Any]) -> Any:
-    """The `IntervalSet` that one observation allows; with several components, a tuple with one for each."""
+    """Read the allowed actions from an observation.
+
+    Args:
+        observation: One observation of an environment with the interval API, and not a batch.
+
+    Returns:
+        An `IntervalSet`. With several components, a tuple of each one's own set, which constraints may narrow
+            further.
+    """
     if not isinstance(observation, Mapping) or not {"intervals", "interval_mask"} <= observation.keys():
         raise ValueError("allowed() needs an observation with the keys 'intervals' and 'interval_mask'")
     intervals, real = np.asarray(observation["intervals"]), np.asarray(observation["interval_mask"]) != 0

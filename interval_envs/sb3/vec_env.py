@@ -25,7 +25,7 @@ _STEP_KEYS = ("violation", "trapped", "is_success", "idle", "executed_action")
 
 
 def as_vec_env(envs: gym.vector.VectorEnv[Any, Any, Any]) -> VecEnv:
-    """A vector environment, wrapped or not and in any autoreset mode, as Stable-Baselines3 takes it.
+    """Adapt a vector environment, wrapped or not and in any autoreset mode, to Stable-Baselines3.
 
     That library cannot skip a sub-environment. So an agent that finishes before its world does waits, with no
     reward and `info["idle"]`, and its `done` comes with its last step's info when the world restarts.

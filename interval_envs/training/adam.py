@@ -20,7 +20,7 @@ def _group_option(key: str) -> Any:
 
 
 class Adam(torch.optim.Adam):
-    """`torch.optim.Adam`, with `minimise` and the attributes `learning_rate`, `weight_decay` and `eps`.
+    """`torch.optim.Adam`, with `minimise` and three attributes that set every parameter group.
 
     Args:
         parameters: The tensors to train, or parameter groups.
@@ -29,6 +29,11 @@ class Adam(torch.optim.Adam):
         eps: Added to the denominator of each step.
         **options: Any other argument of `torch.optim.Adam`. Without any, the fused implementation is used
             wherever it supports the parameters.
+
+    Attributes:
+        learning_rate: The current learning rate.
+        weight_decay: The current L2 penalty.
+        eps: The current `eps`.
     """
 
     learning_rate, weight_decay, eps = (

@@ -44,7 +44,7 @@ def own_random_state() -> Iterator[None]:
 
 
 class TrainedPolicy:
-    """An agent's `act`, in the environment's units. Threads may share it.
+    """A trained policy: call it with observations to get allowed actions. Threads may share it.
 
     Args:
         agent: The trained `Agent`.

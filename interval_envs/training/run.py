@@ -57,7 +57,9 @@ def training_on(env: EnvSource, keep_folder: bool = True) -> Iterator[None]:
 
 
 class Run(Generic[T]):
-    """Use it as `with Run(args, train) as run`; call `log` in the loop and `save` at the end.
+    """One training run: its environments, its logs and its folder.
+
+    Use it as `with Run(args, train) as run`; call `log` in the loop and `save` at the end.
 
     It seeds the global generators of PyTorch, NumPy and Python, and sets PyTorch to one thread. The end of
     the `with` block puts all of that back.

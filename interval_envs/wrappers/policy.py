@@ -54,7 +54,7 @@ class _Redone:
 
 
 class WrappedPolicy(_Redone):
-    """A policy that was trained on a wrapped environment, as one for the bare environment.
+    """Adapt a policy that was trained on a wrapped environment to the unwrapped one.
 
     Args:
         policy: A function from a batch of wrapped observations to a batch of wrapped actions.
@@ -84,7 +84,7 @@ class WrappedPolicy(_Redone):
 
 
 class InTurn(_Redone):
-    """A policy that was trained through `SequentialActions(env)`, as one for `env`.
+    """Make a policy that was trained on `SequentialActions(env)` choose whole actions for `env`.
 
     Args:
         policy: A function that chooses one component for each observation of a batch.

@@ -107,48 +107,78 @@ def _reported_seed(env: Env) -> int | None:
 
 
 class ProjectAction(_Wrapper):
-    """Move a forbidden action to the nearest allowed one."""
+    """Move a forbidden action to the nearest allowed one, within any constraints.
+
+    Args:
+        env: An environment with the interval API.
+    """
 
     def __init__(self, env: Env) -> None:
         super().__init__(env, actions.Project)
 
 
 class ReplaceAction(_Wrapper):
-    """Replace a forbidden action with a uniform draw from the allowed set. `reset` seeds the draws."""
+    """Replace a forbidden action with a uniform draw from the allowed set. `reset` seeds the draws.
+
+    Args:
+        env: An environment with the interval API.
+    """
 
     def __init__(self, env: Env) -> None:
         super().__init__(env, actions.Replace)
 
 
 class ScaleAction(_Wrapper):
-    """Map the whole action range onto the allowed intervals laid end to end."""
+    """Map the whole action range onto the allowed intervals laid end to end (continuous action masking).
+
+    Args:
+        env: An environment with the interval API.
+    """
 
     def __init__(self, env: Env) -> None:
         super().__init__(env, actions.Scale)
 
 
 class DiscretizeAction(_Wrapper):
-    """Offer `k` evenly spaced actions, ends included, and add their `action_mask` to the observation."""
+    """Offer evenly spaced actions, and add their `action_mask` to the observation.
+
+    The action space is `Discrete`, or `MultiDiscrete` with several components.
+
+    Args:
+        env: An environment with the interval API.
+        k: The number of values for each component, both ends of its range included.
+    """
 
     def __init__(self, env: Env, k: int = 9) -> None:
         super().__init__(env, actions.Discretize, k=k)
 
     def action_masks(self) -> np.ndarray:
-        """Which actions are allowed now, as sb3-contrib asks for it."""
+        """Tell which actions are allowed now, as sb3-contrib's `MaskablePPO` asks.
+
+        Returns:
+            `k` booleans for each component, one component after another.
+        """
         return self.transform.allowed(self.transform.intervals, self.transform.mask)[0]
 
 
 class NormalizeAction(_Wrapper):
-    """Put actions and intervals alike on [-1, 1]."""
+    """Rescale the actions and the intervals to [-1, 1].
+
+    Args:
+        env: An environment with the interval API.
+    """
 
     def __init__(self, env: Env) -> None:
         super().__init__(env, actions.Normalize)
 
 
 class WidenPoints(_Wrapper):
-    """Show each single allowed point as a short interval, and play the point for any action in it.
+    """Show each single allowed point as a short interval, and execute the point for any action in it.
 
-    `width` is in action units (default: a fifth of the range), and at most half the gap to a neighbour.
+    Args:
+        env: An environment with the interval API.
+        width: That interval's length in action units, as one number or one for each component. The default is
+            a fifth of the range. It never takes more than half the gap to a neighbour.
     """
 
     def __init__(self, env: Env, width: Any = None) -> None:
@@ -156,17 +186,26 @@ class WidenPoints(_Wrapper):
 
 
 class FlattenIntervals(_Wrapper):
-    """Give one scaled vector: the state, the intervals, their mask and any `action_mask`. Outermost."""
+    """Make the observation one scaled vector: the state, the intervals, their mask and any further keys.
+
+    Apply it after this package's other wrappers, which need the `Dict` observation.
+
+    Args:
+        env: An environment with the interval API.
+    """
 
     def __init__(self, env: Env) -> None:
         super().__init__(env, observations.Flatten)
 
 
 class NoisyIntervals(_Wrapper):
-    """Add Gaussian errors to the reported ends, while the true ones still govern.
+    """Add Gaussian errors to the observed ends. The true ends still decide what is allowed.
 
-    `noise` is their deviation in action units (default: 1/44 of the range, so 5 degrees for a disc), and
-    `correlation` is that between one step's error and the next.
+    Args:
+        env: An environment with the interval API.
+        noise: The errors' standard deviation in action units, as one number or one for each component. The
+            default is 1/44 of the range, which is 5 degrees in the obstacle environments.
+        correlation: The correlation of each end's error from one step to the next.
     """
 
     def __init__(self, env: Env, noise: Any = None, correlation: float = 0.0) -> None:
@@ -241,9 +280,14 @@ class RestrictActions(_Wrapper):
 class SequentialActions(_Wrapper):
     """Offer the components of an action one at a time, each on [-1, 1]. `env` steps after the last.
 
-    `allowed(observation, chosen)` returns the (low, high) pairs of component `len(chosen)`, in the units of
-    `env`; without it, the sets of `env` are used. A forbidden choice costs `penalty`, and the nearest allowed
-    one is taken in its place.
+    The observed state also says which component is next, and what was chosen for the earlier ones.
+
+    Args:
+        env: An environment with the interval API or, if `allowed` is given, with any bounded `Box` action.
+        allowed: A function `allowed(observation, chosen)` that returns the (low, high) pairs of component
+            `len(chosen)`, in the units of `env`. Without it, the sets and constraints of `env` are used.
+        max_intervals: The most intervals that the function or the constraints leave for one component.
+        penalty: What a forbidden choice costs. The nearest allowed value is taken in its place.
     """
 
     def __init__(
@@ -291,7 +335,11 @@ class SequentialActions(_Wrapper):
 
 
 class RecordIntervalStatistics(_Wrapper):
-    """Report each episode's action-space metrics in `info["interval_statistics"]` at its last step."""
+    """Report each episode's action-space metrics in `info["interval_statistics"]` at its last step.
+
+    Args:
+        env: An environment with the interval API.
+    """
 
     def __init__(self, env: Env) -> None:
         super().__init__(env, observations.RecordStatistics)

@@ -149,60 +149,102 @@ def _report(info: dict[str, Any], reports: Reports, among: Any = True) -> None:
 
 
 class ProjectAction(_Wrapper):
-    """`wrappers.ProjectAction` for a vector environment."""
+    """`wrappers.ProjectAction` for a vector environment.
+
+    Args:
+        env: A vector environment with the interval API.
+    """
 
     def __init__(self, env: Env) -> None:
         super().__init__(env, actions.Project)
 
 
 class ReplaceAction(_Wrapper):
-    """`wrappers.ReplaceAction` for a vector environment."""
+    """`wrappers.ReplaceAction` for a vector environment.
+
+    Args:
+        env: A vector environment with the interval API.
+    """
 
     def __init__(self, env: Env) -> None:
         super().__init__(env, actions.Replace)
 
 
 class ScaleAction(_Wrapper):
-    """`wrappers.ScaleAction` for a vector environment."""
+    """`wrappers.ScaleAction` for a vector environment.
+
+    Args:
+        env: A vector environment with the interval API.
+    """
 
     def __init__(self, env: Env) -> None:
         super().__init__(env, actions.Scale)
 
 
 class DiscretizeAction(_Wrapper):
-    """`wrappers.DiscretizeAction` for a vector environment."""
+    """`wrappers.DiscretizeAction` for a vector environment.
+
+    Args:
+        env: A vector environment with the interval API.
+        k: The number of values for each component, both ends of its range included.
+    """
 
     def __init__(self, env: Env, k: int = 9) -> None:
         super().__init__(env, actions.Discretize, k=k)
 
     def action_masks(self) -> np.ndarray:
-        """Which actions are allowed now, as sb3-contrib asks for it."""
+        """Tell which actions are allowed now, as sb3-contrib's `MaskablePPO` asks.
+
+        Returns:
+            A row for each sub-environment, with `k` booleans for each component.
+        """
         return self.transform.allowed(self.transform.intervals, self.transform.mask)
 
 
 class NormalizeAction(_Wrapper):
-    """`wrappers.NormalizeAction` for a vector environment."""
+    """`wrappers.NormalizeAction` for a vector environment.
+
+    Args:
+        env: A vector environment with the interval API.
+    """
 
     def __init__(self, env: Env) -> None:
         super().__init__(env, actions.Normalize)
 
 
 class WidenPoints(_Wrapper):
-    """`wrappers.WidenPoints` for a vector environment."""
+    """`wrappers.WidenPoints` for a vector environment.
+
+    Args:
+        env: A vector environment with the interval API.
+        width: That interval's length in action units, as one number or one for each component. The default is
+            a fifth of the range. It never takes more than half the gap to a neighbour.
+    """
 
     def __init__(self, env: Env, width: Any = None) -> None:
         super().__init__(env, actions.Widen, width=width)
 
 
 class FlattenIntervals(_Wrapper):
-    """`wrappers.FlattenIntervals` for a vector environment."""
+    """`wrappers.FlattenIntervals` for a vector environment.
+
+    Args:
+        env: A vector environment with the interval API.
+    """
 
     def __init__(self, env: Env) -> None:
         super().__init__(env, observations.Flatten)
 
 
 class NoisyIntervals(_Wrapper):
-    """`wrappers.NoisyIntervals` for a vector environment."""
+    """`wrappers.NoisyIntervals` for a vector environment.
+
+    Args:
+        env: A vector environment with the interval API.
+        noise: The errors' standard deviation in action units, as one number or one for each component. The
+            default is 1/44 of the range, which is 5 degrees in the obstacle environments.
+        correlation: The correlation of each end's error from one step to the next.
+    """
 
     def __init__(self, env: Env, noise: Any = None, correlation: float = 0.0) -> None:
         super().__init__(env, observations.Noisy, noise=noise, correlation=correlation)
@@ -266,9 +308,17 @@ def _own_info(info: dict[str, Any], slot: int) -> dict[str, Any]:
 
 
 class SequentialActions(_Wrapper):
-    """`wrappers.SequentialActions` for a vector environment. All slots choose the same component at once.
+    """`wrappers.SequentialActions` for a vector environment.
 
-    So in next-step autoreset a restart takes a step for each component, during which `info["idle"]` is true.
+    All sub-environments choose the same component at once. So in next-step autoreset a restart takes a step
+    for each component, during which `info["idle"]` is true.
+
+    Args:
+        env: A vector environment with the interval API or, if `allowed` is given, any bounded `Box` action.
+        allowed: A function `allowed(observation, chosen)` that returns the (low, high) pairs of component
+            `len(chosen)`, in the units of `env`. Without it, the sets and constraints of `env` are used.
+        max_intervals: The most intervals that the function or the constraints leave for one component.
+        penalty: What a forbidden choice costs. The nearest allowed value is taken in its place.
     """
 
     def __init__(
@@ -332,14 +382,24 @@ class SequentialActions(_Wrapper):
 
 
 class RecordIntervalStatistics(_Wrapper):
-    """`wrappers.RecordIntervalStatistics` for a vector environment."""
+    """`wrappers.RecordIntervalStatistics` for a vector environment.
+
+    Args:
+        env: A vector environment with the interval API.
+    """
 
     def __init__(self, env: Env) -> None:
         super().__init__(env, observations.RecordStatistics)
 
 
 class RecordEpisodeStatistics(gym.wrappers.vector.RecordEpisodeStatistics):
-    """Gymnasium's wrapper of this name, but an idle slot's steps count toward no episode."""
+    """Gymnasium's wrapper of this name, except that an idle sub-environment's steps count toward no episode.
+
+    Args:
+        env: A vector environment.
+        buffer_length: How many of the latest episodes `return_queue`, `length_queue` and `time_queue` keep.
+        stats_key: The key of `info` that holds a finished episode's return `r`, length `l` and seconds `t`.
+    """
 
     def __init__(self, env: Env, buffer_length: int = 100, stats_key: str = "episode") -> None:
         if not isinstance(env, gym.vector.VectorEnv):

@@ -315,7 +315,7 @@ class ObstacleVectorEnv(IntervalVectorEnv):
 
 @with_arguments(NoisyObstacleCore, ObstacleConfig)
 class NoisyObstacleEnv(ObstacleEnv):
-    """Obstacle avoidance in which the intervals are observed with noise, while the true ones still govern.
+    """Obstacle avoidance with noisy intervals. The true ones still decide what is allowed.
 
     `IntervalObstacleNoisy-v0` sets the map's arguments, which `gym.spec(id).kwargs` shows.
 

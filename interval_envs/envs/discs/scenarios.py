@@ -52,7 +52,19 @@ BLANK = Scenario("", 15.0, 15.0, (1.0, 1.0), 90.0, (12.0, 12.0), ())
 
 
 def load_scenarios(source: Any, defaults: Scenario = BLANK, radius: float = 0.4) -> list[Scenario]:
-    """The scenarios of a file or a list, checked for a disc of `radius`. `defaults` fills in the rest."""
+    """Read and check maps for the obstacle environments.
+
+    Args:
+        source: The path of a scenario file, or a list of scenarios.
+        defaults: The scenario whose values fill in the fields that an entry leaves out.
+        radius: The radius of the disc that must fit at the start.
+
+    Returns:
+        The scenarios.
+
+    Raises:
+        ScenarioError: If one of them is invalid.
+    """
     prefix, entries = "", source
     try:
         if isinstance(source, str | os.PathLike):

@@ -58,8 +58,7 @@ class NavigationCore(DiscCore):
 
 @with_arguments(NavigationConfig, like=ObstacleEnv)
 class NavigationEnv(IntervalEnv):
-    """Several discs share a map, each with its own goal. This is the first one's view; the others play
-    `greedy`.
+    """The first of several discs that share a map, each with its own goal. The others follow `greedy`.
 
     A disc sees the others only through its allowed turns. Discs that keep to their intervals never touch.
 
