@@ -28,6 +28,8 @@ from interval_envs.training.ranges import Count, Fraction, NonNegative, Positive
 KNOTS = 5
 # A candidate's depth inside its interval counts up to this, where the action range is [-1, 1].
 MAX_DEPTH = 0.25
+# The deterministic action is a mean within about this distance of the likeliest candidate, on that scale.
+MEAN_WIDTH = 0.5
 # The logit of a masked candidate. It is finite, so that it adds 0 to the entropy rather than NaN.
 MASKED = -1e30
 
@@ -217,9 +219,11 @@ class Agent(nn.Module):
             torch.where(start > low, action - start, span), torch.where(end < high, end - action, span)
         )
         along, fine, coarse = (action - low) / span, self.args.num_actions - 1, KNOTS - 1
+        # Over the whole range the second curve would repeat the first, and then mislead on a narrower set.
+        within = (action - least) / extent.clamp(min=1e-30) * (extent < span)
         places = [
             along.clamp(0, 1) * fine,
-            ((action - least) / extent.clamp(min=1e-30)).clamp(0, 1) * coarse + (fine + 1),
+            within.clamp(0, 1) * coarse + (fine + 1),
             (depth * (2 / MAX_DEPTH / span)).clamp(0, 1) * coarse + (fine + 1 + KNOTS),
         ]
         place = torch.cat(places, -1)
@@ -261,7 +265,7 @@ class Agent(nn.Module):
             logits = self.logits(heads[:, part], candidates, part)
             best = logits.argmax(-1, keepdim=True)
             interval, mode = candidates.interval.gather(-1, best), candidates.action.gather(-1, best)
-            away = (candidates.unit - candidates.unit.gather(-1, best)) / getattr(self, "width", 0.25)
+            away = (candidates.unit - candidates.unit.gather(-1, best)) / MEAN_WIDTH
             weights = torch.where(candidates.interval == interval, logits - 0.5 * away.square(), MASKED)
             mean = mode + (weights.softmax(-1) * (candidates.action - mode)).sum(-1, keepdim=True)
             starts, ends = intervals.unbind(-1)
