@@ -28,7 +28,7 @@ def described_fields(owner):
 
 
 def gaps(value):
-    """What the docstring of a function, class or property leaves out, or describes though it does not exist."""
+    """What a docstring leaves out, or describes though it does not exist."""
     found = sections(value)
     missing = [] if "text" in found else ["a summary"]
     if not callable(value) or (inspect.isclass(value) and issubclass(value, Exception)):
