@@ -108,8 +108,8 @@ class RunningStatistics(nn.Module):
 
     def __init__(self, size: int) -> None:
         super().__init__()
-        for name, value in (("count", 0.0), ("mean", 0.0), ("variance", 0.0), ("factor", 1.0)):
-            self.register_buffer(name, torch.full((size,), value, dtype=torch.float64))
+        for name in ("count", "mean", "variance", "factor"):
+            self.register_buffer(name, torch.zeros(size, dtype=torch.float64))
 
     def update(self, values: Tensor) -> None:
         self.count += len(values)
@@ -166,8 +166,10 @@ class Agent(nn.Module):
         ]
         sizes = [math.prod(spaces.observation[key].shape) for key in self.numbers]
         self.statistics = RunningStatistics(spaces.scaler.size + sum(sizes))
-        self.statistics.mean[: len(spaces.scaler.centres)] = torch.tensor(spaces.scaler.centres)
-        self.statistics.factor[: len(spaces.scaler.centres)] /= torch.tensor(spaces.scaler.spreads)
+        if args.normalize is False:
+            hinted = slice(len(spaces.scaler.centres))
+            self.statistics.mean[hinted] = torch.tensor(spaces.scaler.centres)
+            self.statistics.factor.fill_(1)[hinted] /= torch.tensor(spaces.scaler.spreads)
         bins = self.components * args.num_bins
         inputs, heads = len(self.statistics.mean) + bins, 1 + args.num_actions + 2 * KNOTS
         self.actor = network(inputs, args.hidden, self.components * heads, gain=0.01, muted=bins)
