@@ -5,11 +5,16 @@ site_url: !ENV [SITE_URL, null]
 nav:
   - Home: index.md
   - Getting started:
+      - getting-started/install.md
+      - getting-started/your-task.md
+      - getting-started/benchmark.md
       - getting-started/compare-methods.md
   - How-to guides:
       - how-to/restrict.md
+      - how-to/train.md
       - how-to/evaluate.md
       - how-to/run-a-study.md
+      - how-to/edit-a-baseline.md
       - how-to/stable-baselines3.md
       - how-to/libraries.md
       - how-to/submit.md
@@ -22,13 +27,18 @@ nav:
       - environments/bandits.md
   - Reference:
       - reference/interval-api.md
+      - reference/constraints.md
       - reference/wrappers.md
       - reference/baselines.md
       - reference/candidates.md
+      - reference/training.md
       - reference/ranking.md
       - reference/performance.md
       - reference/reproduction.md
+      - reference/leaderboard.md
       - reference/limits.md
+      - reference/glossary.md
+      - reference/upgrading.md
       - API reference:
           - reference/api/index.md
           - reference/api/core.md
