@@ -19,12 +19,14 @@ nav:
       - how-to/libraries.md
       - how-to/submit.md
   - Environments:
+      - environments/index.md
       - environments/obstacles.md
       - environments/scenarios.md
       - environments/navigation.md
       - environments/airspace.md
       - environments/heating.md
       - environments/bandits.md
+      - environments/robots.md
   - Reference:
       - reference/interval-api.md
       - reference/constraints.md
@@ -32,6 +34,7 @@ nav:
       - reference/baselines.md
       - reference/candidates.md
       - reference/training.md
+      - reference/tracks.md
       - reference/ranking.md
       - reference/performance.md
       - reference/reproduction.md
