@@ -123,6 +123,17 @@ def test_the_core_brings_neither_torch_nor_pygame():
     assert {"torch", "pygame-ce"} <= needed(["all"])
 
 
+@pytest.mark.parametrize(
+    ("extra", "name", "too_old"),
+    # The last versions without `compact_help`, and without `reinit="create_new"`.
+    [("baselines", "tyro", "1.0.8"), ("wandb", "wandb", "0.19.9")],
+)
+def test_a_version_that_lacks_what_we_call_cannot_be_installed(extra, name, too_old):
+    extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["optional-dependencies"]
+    (declared,) = (each.specifier for each in map(Requirement, extras[extra]) if each.name == name)
+    assert too_old not in declared and metadata.version(name) in declared
+
+
 def test_all_that_make_installs_is_pinned():
     lines = (ROOT / "constraints.txt").read_text().splitlines()
     pinned = {canonicalize_name(line.split("==")[0]) for line in lines} | {"setuptools"}

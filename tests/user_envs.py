@@ -36,14 +36,15 @@ class Heater(gym.Env):
 
 
 class GlobalHeater(Heater):
-    """It draws from the global generators, also when it is made."""
+    """It draws from the global generators, also when it is made, and from its action space."""
 
     def __init__(self):
         super().__init__()
+        self.action_space = gym.spaces.Box(0, 1, (1,))
         self.bias = np.random.random()
 
     def draw(self):
-        return (np.random.random() + random.random() + self.bias) / 3
+        return (np.random.random() + random.random() + self.action_space.sample()[0] + self.bias) / 4
 
 
 class LegacyHeater(Heater):

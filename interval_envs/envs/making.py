@@ -7,7 +7,7 @@ import inspect
 import os
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from typing import Any
 
@@ -127,6 +127,32 @@ def make_unchecked(source: EnvSource, num_envs: int, **arguments: Any) -> gym.ve
         raise ValueError(f"cannot make the environment {checks.shown(source)}: {error}") from error
 
 
+def takes_seed(source: EnvSource, seed: int, options: Any = None, **arguments: Any) -> bool:
+    """Find whether an environment accepts a large seed, which `np.random.RandomState`, for one, does not.
+
+    A spare copy is tried, since a failed reset can leave an environment or its wrappers unusable.
+
+    Args:
+        source: An id, or a function that makes one environment.
+        seed: The largest seed that it would be given.
+        options: The options of `reset`, for one sub-environment.
+        **arguments: Those of `gymnasium.make_vec`.
+
+    Returns:
+        False if the seed is large and the reset fails. A failure with another cause recurs with a small one.
+    """
+    if seed < seeding.SMALL_SEEDS:
+        return True
+    if arguments.get("vectorization_mode") == "async":
+        arguments |= {"vectorization_mode": "sync", "vector_kwargs": None}
+    with closing(make_unchecked(source, 1, **arguments)) as spare:
+        try:
+            spare.reset(seed=seed, options=options)
+        except Exception:  # Each library has its own exception for this.
+            return False
+    return True
+
+
 def _copies(
     function: Callable[..., Any],
     num_envs: int,
@@ -177,4 +203,6 @@ def _in_worker(make: Callable[[], gym.Env[Any, Any]], parent: int, seed: int) ->
     if os.getpid() == parent:
         return make()
     seeding.seed_globals(seed)
-    return seeding.AnySeed(make())
+    env = make()
+    seeding.seed_spaces(env, seed)
+    return env

@@ -27,41 +27,33 @@ def small_seed(*numbers: int) -> int:
     return int(np.random.SeedSequence(numbers).generate_state(1)[0]) % SMALL_SEEDS
 
 
-def reset(env: Any, seed: int | Sequence[int] | None, options: Any = None) -> tuple[Any, Any, Any]:
-    """Reset an environment, with smaller seeds if it fails on large ones.
+def seed_spaces(env: Any, seed: int) -> None:
+    """Seed the spaces of an environment, which `reset` leaves alone although it may call their `sample`.
 
     Args:
-        env: A single or vector environment.
-        seed: The seed, or one for each sub-environment.
+        env: One Gymnasium environment, wrapped or not.
+        seed: A seed of any size.
+    """
+    for index, name in enumerate(("observation_space", "action_space")):
+        if isinstance(space := getattr(env.unwrapped, name, None), gym.Space):
+            space.seed(small_seed(seed, index))
+
+
+def reset(env: Any, seed: int | Sequence[int], options: Any = None) -> dict[str, np.ndarray]:
+    """Reset a vector environment, and seed the spaces of those sub-environments that are in this process.
+
+    Args:
+        env: The vector environment.
+        seed: The first sub-environment's seed, or one for each.
         options: The options of `reset`.
 
     Returns:
-        The observation, the info, and the seed or seeds that were used.
+        The observation.
     """
-    try:
-        return *env.reset(seed=seed, options=options), seed
-    except Exception:
-        # Each library has its own exception for this. One with another cause is raised again below.
-        if seed is None or np.max(seed) < SMALL_SEEDS:
-            raise
-    smaller = [small_seed(each) for each in seed] if isinstance(seed, Sequence) else small_seed(seed)
-    return *env.reset(seed=smaller, options=options), smaller
-
-
-class AnySeed(gym.Wrapper[Any, Any, Any, Any]):
-    """Applies `reset` of this module inside a subprocess, which an exception would end."""
-
-    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, Any]:
-        """Reset the environment.
-
-        Args:
-            seed: A seed of any size.
-            options: The options of `reset`.
-
-        Returns:
-            The observation and the info.
-        """
-        return reset(self.env, seed, options)[:2]
+    if isinstance(env.unwrapped, gym.vector.SyncVectorEnv):
+        for index, each in enumerate(env.unwrapped.envs):
+            seed_spaces(each, seed[index] if isinstance(seed, Sequence) else seed + index)
+    return env.reset(seed=seed, options=options)[0]
 
 
 def seed_globals(seed: int) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 from .. import wrappers
 from ..envs import seeding
 from ..envs.infos import InfoReader, core_of
-from ..envs.making import make_unchecked, make_vector, name_of
+from ..envs.making import make_unchecked, make_vector, name_of, takes_seed
 from ..envs.registration import VARIANTS
 from ..intervals import statistics
 from ..policies import reference_policy
@@ -95,6 +95,7 @@ def play(
     episodes = Episodes(anchors=track.anchors)
     # Ours never draw from the global generators, and are too fast to swap those at every step.
     ours = any(track.env_id == variant.env_id for variant in VARIANTS.values())
+    track = track if ours else _with_usable_seeds(track)
     with closing(Progress(len(track.seeds), progress)) as counter:
         for first in range(0, len(track.seeds), num_envs):
             part = slice(first, first + num_envs)
@@ -105,7 +106,7 @@ def play(
                 env = make_vector(track.env_id, len(seeds), **track.arguments)
             with closing(env):
                 with seeded():
-                    observation, _, seeds = seeding.reset(env, seeds, options)
+                    observation = seeding.reset(env, seeds, options)
                 shortest = _shortest(env, track, len(episodes))
                 policy = as_trained(make_policy(env))
                 if hasattr(policy, "begin_episodes"):
@@ -153,6 +154,13 @@ def _track(source: Any, split: str, episodes: int | None) -> Track:
     return replace(
         track, seeds=track.seeds[: checks.whole("episodes", episodes, 1, len(track.seeds))], anchors=None
     )
+
+
+def _with_usable_seeds(track: Track) -> Track:
+    with seeding.GlobalStream(0).active():
+        if takes_seed(track.env_id, int(max(track.seeds)), track.reset_options(slice(1)), **track.arguments):
+            return track
+    return replace(track, seeds=[seeding.small_seed(seed) for seed in track.seeds])
 
 
 def _restricted(track: Track, likeness: Likeness) -> Track:

@@ -11,7 +11,7 @@ import torch
 
 from ..envs import seeding
 from ..envs.infos import InfoReader, Outcome
-from ..envs.making import EnvSource, make_vector
+from ..envs.making import EnvSource, make_vector, takes_seed
 from ..support.finite import require_finite
 from .settings import Settings
 from .spaces import Spaces
@@ -54,6 +54,9 @@ class Environments:
 
     def __init__(self, settings: Settings, env: EnvSource | None = None) -> None:
         source, mode = settings.env_id if env is None else env, settings.vectorization_mode
+        first_seed = settings.seed * _SEED_STRIDE
+        if not takes_seed(source, first_seed + _SEED_STRIDE - 1):
+            first_seed = seeding.small_seed(first_seed)
         self.env: Any = make_vector(source, settings.slots, vectorization_mode=mode)
         agents = self.env.num_envs // settings.slots
         if agents > 1:
@@ -73,7 +76,7 @@ class Environments:
             self._seed = settings.seed
             self._prepare(settings)
             self._reader = InfoReader(self.env)
-            self._reset(settings.seed * _SEED_STRIDE)
+            self._reset(first_seed)
             on_error.pop_all()
 
     @property
@@ -157,7 +160,7 @@ class Environments:
 
     def _reset(self, seed: int) -> None:
         self._returns, self._lengths = np.zeros(self.num_envs), np.zeros(self.num_envs, np.int64)
-        self.observation: dict[str, np.ndarray] = seeding.reset(self.env, seed)[0]
+        self.observation: dict[str, np.ndarray] = seeding.reset(self.env, seed)
         self._reader.restart()
         self._check_observation()
 

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import torch
 from interval_envs.benchmark.cli import main
-from user_envs import GlobalHeater, Heater, LegacyHeater, heater, restricted
+from user_envs import GlobalHeater, Heater, heater, restricted
 
 from interval_envs import baselines, evaluate
 from interval_envs.training import load_policy
@@ -91,7 +91,7 @@ def test_the_seed_covers_the_global_generators_and_the_program_keeps_its_own(mod
 @pytest.mark.parametrize("mode", ["sync", "async"])
 def test_a_large_seed_trains_an_environment_that_takes_32_bits(mode):
     first, second = (
-        fit(lambda: restricted(LegacyHeater()), seed=seed, vectorization_mode=mode) for seed in (0, 2**16)
+        fit("user_envs:LegacyHeater-v0", seed=seed, vectorization_mode=mode) for seed in (0, 2**16)
     )
     assert first.encoder.scaler != second.encoder.scaler
 

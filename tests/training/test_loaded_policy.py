@@ -61,7 +61,10 @@ def test_threads_get_the_actions_that_one_thread_gets(name, drawing):
 def test_a_pickle_needs_neither_the_folder_nor_this_interpreter(tmp_path, drawing):
     policies, given = [load_policy(shutil.copytree(STORED, tmp_path / "run")), drawing], observations(5)
     shutil.rmtree(tmp_path / "run")
-    code = "import pickle, sys; ps, os = pickle.load(sys.stdin.buffer); print([[p(o).tolist() for o in os] for p in ps])"
+    code = (
+        "import pickle, sys; policies, given = pickle.load(sys.stdin.buffer);"
+        " print([[policy(each).tolist() for each in given] for policy in policies])"
+    )
     printed = subprocess.check_output(
         [sys.executable, "-c", code], input=pickle.dumps((policies, given)), cwd=tmp_path
     )
