@@ -125,7 +125,7 @@ def test_the_core_brings_neither_torch_nor_pygame():
 
 @pytest.mark.parametrize(
     ("extra", "name", "too_old"),
-    # The last versions without `compact_help`, and without `reinit="create_new"`.
+    # The last versions that take a bare `ClassVar` for a flag, and that lack `reinit="create_new"`.
     [("baselines", "tyro", "1.0.8"), ("wandb", "wandb", "0.19.9")],
 )
 def test_a_version_that_lacks_what_we_call_cannot_be_installed(extra, name, too_old):

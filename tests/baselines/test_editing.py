@@ -116,6 +116,19 @@ def test_a_bug_keeps_its_traceback_and_bad_input_is_one_line(train, flags, raise
     assert str(caught.value).startswith("error: ") == (raised is SystemExit)
 
 
+def test_the_thread_count_is_restored_also_after_an_error(tmp_path):
+    before = torch.get_num_threads()
+    torch.set_num_threads(2)
+    try:
+        ppo.train(ppo.Args("IntervalBandit-v0", 16, out=str(tmp_path), progress=False))
+        assert torch.get_num_threads() == 2
+        with pytest.raises(ValueError, match="cannot make"):
+            ppo.train(ppo.Args("Missing-v0", out=str(tmp_path / "other")))
+        assert torch.get_num_threads() == 2
+    finally:
+        torch.set_num_threads(before)
+
+
 def test_the_harness_keeps_the_traceback_of_a_users_policy(tmp_path, monkeypatch):
     (tmp_path / "faulty_policy.py").write_text("def act(observation):\n    return float('a bug')")
     monkeypatch.chdir(tmp_path)

@@ -2,6 +2,8 @@
 
 import json
 import sys
+from pathlib import Path
+from typing import get_type_hints
 
 import gymnasium as gym
 import pytest
@@ -73,6 +75,14 @@ def test_the_script_has_the_latest_definitions_and_nothing_else(history, run, tm
     script = import_script(tmp_path / "run/script.py")
     script.train(parse(script.Args, [*SHORT, "--out", "again"]))
     assert (tmp_path / "run/weights.pt").read_bytes() == (tmp_path / "again/weights.pt").read_bytes()
+
+
+def test_the_script_keeps_names_that_only_annotations_use(run):
+    """From Python 3.14 these are compiled apart from their class."""
+    run(definitions_of("ppo"))
+    run(f"train({ARGS.format('run')})")
+    script = import_script(Path("run/script.py"))
+    assert {"restriction", "methods"} <= get_type_hints(script.Args).keys()
 
 
 def test_a_class_that_was_altered_afterwards_plays_as_altered(run):

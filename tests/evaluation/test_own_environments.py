@@ -66,8 +66,8 @@ def test_an_environment_that_takes_32_bits_gets_smaller_seeds_that_training_does
 
 
 def test_long_episodes_are_limited_only_as_the_manual_says(monkeypatch):
-    track = get_track("IntervalObstacle-v0")
-    assert len(track.seeds) * playing.MAX_STEPS <= playing.MAX_RECORDED_STEPS
+    year = 365 * 24 * 6
+    assert year <= playing.MAX_STEPS and 100 * year <= playing.MAX_RECORDED_STEPS
     monkeypatch.setattr(playing, "MAX_STEPS", 10)
     monkeypatch.setattr(playing, "MAX_RECORDED_STEPS", 30)
     assert [each.steps for each in evaluate(highest, partial(heater, length=10), episodes=3)] == [10] * 3

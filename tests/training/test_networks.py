@@ -87,6 +87,14 @@ def test_a_changed_network_trains_as_a_sequential_does(pair, change):
     assert_same(*pair)
 
 
+def test_a_second_optimiser_leaves_the_first_working(pair):
+    for network, kind in zip(pair, (Adam, torch.optim.Adam), strict=True):
+        first, second = kind(network.parameters(), 0.01), kind(network.parameters(), 0.02)
+        for optimizer in (first, second, first):
+            step(network, optimizer)
+    assert_same(*pair)
+
+
 def test_two_optimisers_groups_schedulers_and_checkpoints(pair):
     for network, kind in zip(pair, (Adam, torch.optim.Adam), strict=True):
         groups = [{"params": network[0].parameters(), "lr": 0.05}, {"params": network[1:].parameters()}]

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import torch
 import whole_actions
+from interval_envs.baselines import dqn_masked
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 from user_envs import GlobalHeater, heater, restricted
 
@@ -54,21 +55,6 @@ def test_a_whole_action_is_one_transition_in_the_environments_units():
     assert task.spaces.observation["intervals"] == ((3, 2, 2), "float32")
 
 
-@pytest.mark.parametrize("fails", [False, True])
-def test_the_thread_count_is_restored(fails, tmp_path):
-    before = torch.get_num_threads()
-    torch.set_num_threads(2)
-    try:
-        if fails:
-            with pytest.raises(ValueError, match="cannot make"):
-                whole_actions.train(settings(tmp_path, env_id="Missing-v0"))
-        else:
-            whole_actions.train(settings(tmp_path, total_timesteps=2))
-        assert torch.get_num_threads() == 2
-    finally:
-        torch.set_num_threads(before)
-
-
 class Spoiled(gym.Wrapper):
     def __init__(self, part, value):
         super().__init__(heater())
@@ -92,6 +78,13 @@ def test_a_value_that_is_not_finite_is_named_with_its_source_and_step(kind, part
     with pytest.raises(ValueError, match=rf"environment's .*{part}.* not finite: {value} .*0, at step 6"):
         while task.running:
             task.step(torch.ones(2) if kind is Task else np.ones((2, 1), np.float32))
+
+
+def test_a_baseline_stops_at_a_nan_and_saves_no_run(tmp_path):
+    gym.register("Spoiled-v0", lambda: Spoiled("observation", np.nan))
+    with pytest.raises(ValueError, match=r"observation.* is not finite: nan .* at step 6"):
+        dqn_masked.train(dqn_masked.Args("Spoiled-v0", 20, out=tmp_path, num_envs=2, progress=False))
+    assert not (tmp_path / "run.json").exists()
 
 
 def test_an_action_that_is_not_finite_is_named():
