@@ -20,6 +20,7 @@ COMMANDS = (
     "run",
     "evaluate",
     "watch",
+    "export",
     "table",
     "compare",
     "plot",

@@ -13,6 +13,8 @@ from ..version import __version__
 FORMAT = 1
 # The record is written last, so a folder that has one is whole.
 RECORD, WEIGHTS, SCRIPT = "run.json", "weights.pt", "script.py"
+# Some observations from training, against which an export is checked. Only a run of whole actions has them.
+EXAMPLES = "observations.npz"
 # Only an unfinished run has one.
 CHECKPOINT = "checkpoint.pt"
 # Settings in which the runs of one experiment may differ.

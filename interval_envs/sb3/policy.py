@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 import inspect
 from collections.abc import Callable
@@ -9,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from gymnasium.vector.utils import batch_space
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 from stable_baselines3.common.policies import MultiInputActorCriticPolicy
@@ -16,6 +18,7 @@ from torch import Tensor, nn
 
 from ..intervals.normal_tails import is_tracing
 from ..spaces import has_constraints, space_fault
+from ..support.files import PathLike
 from ..support.scaling import StateScaler
 from .distribution import TruncatedGaussian
 
@@ -152,6 +155,45 @@ class TruncatedPolicy(MultiInputActorCriticPolicy):
             The values, of shape (batch, 1).
         """
         return self._values(self._features(obs)[1])
+
+    def export(self, path: PathLike) -> None:
+        """Write the deterministic policy as an ONNX file, with its scaling and its restriction inside.
+
+        The inputs and outputs are those of `training.TrainedPolicy.export`. The scaling of a `VecNormalize`
+        is not part of the policy, so the file expects observations that it has already scaled.
+
+        Args:
+            path: The file to write.
+
+        Raises:
+            ValueError: With the cause, if the graph does not act as this policy does.
+        """
+        from ..exporting import export
+
+        # The original keeps its device, its training mode and its spaces' random state.
+        twin: Any = copy.deepcopy(self).cpu()
+        export(
+            path,
+            twin,
+            lambda observation, _: twin.get_distribution(observation).mode(),
+            lambda observation: twin.predict(observation, deterministic=True)[0],
+            twin._examples(),
+            self.action_low.tolist(),
+            self.action_high.tolist(),
+        )
+
+    def _examples(self, count: int = 64) -> dict[str, np.ndarray]:
+        """Observations with the mean and the deviation of training, in which everything is allowed."""
+        space, scaler = self.observation_space, self.scalers["observation"]
+        space.seed(0)
+        batch: Any = batch_space(space, count).sample()
+        centre, gain = (scaler.get_buffer(name).numpy() for name in ("centre", "gain"))
+        noise = space.np_random.normal(size=batch["observation"].shape)
+        batch["observation"][:] = centre + noise / np.where(gain > 0, gain, np.inf)
+        batch["intervals"][:] = batch["interval_mask"][:] = 0
+        batch["intervals"][..., 0, :] = torch.stack([self.action_low, self.action_high], -1).numpy()
+        batch["interval_mask"][..., 0] = 1
+        return batch
 
     def _features(self, obs: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
         features = self.extract_features(self._scaled(obs))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from contextlib import ExitStack
 from typing import Any, NamedTuple
@@ -18,6 +19,7 @@ from .spaces import Spaces
 
 # Sub-environments take consecutive seeds, so runs are spread apart to share none.
 _SEED_STRIDE = 2**16
+_MOST_EXAMPLES, _MOST_EXAMPLE_NUMBERS = 256, 2**19
 
 
 class Step(NamedTuple):
@@ -50,6 +52,7 @@ class Environments:
         spaces: The spaces of one sub-environment.
         observation: The current observations, a dict of NumPy batches.
         finished: The return, length and success of each episode since a reader last emptied this list.
+        examples: Up to 256 single observations, spread evenly over the run.
     """
 
     def __init__(self, settings: Settings, env: EnvSource | None = None) -> None:
@@ -73,6 +76,9 @@ class Environments:
             self.spaces = Spaces.of(self.env)
             self.steps = self.violations = 0
             self.finished: list[tuple[float, int, bool]] = []
+            self.examples: list[dict[str, np.ndarray]] = []
+            size = sum(math.prod(each.shape) for each in self.spaces.observation.values())
+            self._most_examples = min(_MOST_EXAMPLES, _MOST_EXAMPLE_NUMBERS // size)
             self._seed = settings.seed
             self._prepare(settings)
             self._reader = InfoReader(self.env)
@@ -125,6 +131,7 @@ class Environments:
         self._count(outcome, reward)
         require_finite(reward, "the environment's reward", self.steps)
         self._check_observation()
+        self._keep_examples()
         return Step(reward, np.array(terminated, np.bool_), outcome.live)
 
     def state_dict(self) -> dict[str, Any]:
@@ -167,6 +174,11 @@ class Environments:
     def _check_observation(self) -> None:
         for key in self.observation.keys() & self.spaces.observation.keys():
             require_finite(self.observation[key], f"the environment's observation[{key!r}]", self.steps)
+
+    def _keep_examples(self) -> None:
+        while len(self.examples) * self.budget < self._most_examples * min(self.steps, self.budget):
+            row = len(self.examples) % self.num_envs
+            self.examples.append({key: self.observation[key][row].copy() for key in self.spaces.observation})
 
     def _count(self, outcome: Outcome, reward: np.ndarray) -> None:
         self.steps += int(np.count_nonzero(outcome.live))

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import io
 import pickle
+import zipfile
+import zlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 
 from ..formats import run_folder
@@ -27,9 +30,12 @@ class LoadedPolicy(TrainedPolicy):
         folder: The run folder, which only names things in errors and tracebacks.
         script: The text of its script.
         record: Its record.
+        examples: Its observations from training, if it kept any.
     """
 
-    def __init__(self, folder: files.PathLike, script: bytes, record: Mapping[str, Any]) -> None:
+    def __init__(
+        self, folder: files.PathLike, script: bytes, record: Mapping[str, Any], examples: bytes | None = None
+    ) -> None:
         with own_random_state():
             module = import_source(script, Path(folder, run_folder.SCRIPT))
         try:
@@ -42,7 +48,7 @@ class LoadedPolicy(TrainedPolicy):
             raise ValueError(
                 f"{folder}: {run_folder.RECORD} does not fit {run_folder.SCRIPT}: {error!r}"
             ) from error
-        self._source = (str(folder), script, record)
+        self._source = (str(folder), script, record, examples)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), self._source, (serialized(self.agent.state_dict()), self.encoder, self._guarded)
@@ -50,6 +56,13 @@ class LoadedPolicy(TrainedPolicy):
     def __setstate__(self, state: tuple[bytes, Encoder | None, bool]) -> None:
         weights, self.encoder, self._guarded = state
         self._load(io.BytesIO(weights))
+
+    def _examples(self) -> list[Mapping[str, Any]]:
+        folder, *_, stored = self._source
+        try:
+            return [dict(np.load(io.BytesIO(stored)))] if stored is not None else []
+        except (ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+            raise ValueError(f"{Path(folder, run_folder.EXAMPLES)}: the file is damaged") from error
 
     def _load(self, weights: Path | io.BytesIO) -> None:
         self.agent.load_state_dict(torch.load(weights, map_location="cpu", weights_only=True))
@@ -65,7 +78,8 @@ def load_policy(folder: files.PathLike) -> TrainedPolicy:
         The policy, which maps observations to actions in the environment's units.
     """
     record = run_folder.read_record(folder)
-    policy = LoadedPolicy(folder, files.read_bytes(Path(folder, run_folder.SCRIPT)), record)
+    script, examples = files.read_bytes(Path(folder, run_folder.SCRIPT)), Path(folder, run_folder.EXAMPLES)
+    policy = LoadedPolicy(folder, script, record, files.read_bytes(examples) if examples.exists() else None)
     weights = Path(folder, run_folder.WEIGHTS)
     try:
         policy._load(weights)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import os
 import threading
 import zlib
@@ -15,6 +16,7 @@ import torch
 from ..constraints import FeasibleSet
 from ..intervals import batched
 from ..spaces import KEYS, action_space, has_constraints
+from ..support.files import PathLike
 from ..support.per_thread import PerThread
 from ..wrappers import InTurn
 from .encoding import Encoder
@@ -105,6 +107,42 @@ class TrainedPolicy:
             seeds: The episodes' seeds.
         """
         self._stream.value = torch.Generator().manual_seed(int(seeds[0]) % 2**63).get_state()
+
+    def export(self, path: PathLike, observations: Mapping[str, Any] | None = None) -> None:
+        """Write the policy as an ONNX file, with its scaling and its restriction inside.
+
+        The inputs have the names and dtypes of the observation's keys, with a batch dimension. The outputs
+        are `action`, in the environment's units, and `feasible`, which is False where it must not be
+        executed. The file is written only if ONNX Runtime acts as this policy does under varied restrictions.
+
+        Args:
+            path: The file to write.
+            observations: A batch to check the file on, beside those that the run kept from training.
+
+        Raises:
+            ValueError: With the cause, if a graph cannot hold this method or these constraints.
+        """
+        if self.encoder or "allowed" not in inspect.signature(self.agent.act).parameters:
+            raise ValueError(
+                "this policy cannot be exported: its method reads the allowed sets with NumPy, outside its"
+                " network, so a graph would not follow them. Train interval-ppo or Stable-Baselines3's"
+                " TruncatedPolicy, which export, or deploy this policy in Python"
+            )
+        from ..exporting import export
+
+        spaces, given = self.spaces, self._examples() + ([] if observations is None else [observations])
+        batches = [read_observation(each, spaces)[0] for each in given]
+        if not sum(len(each["observation"]) for each in batches):
+            raise ValueError("the run kept no observations to check the export on: pass observations=")
+        if any(has_constraints(each) != has_constraints(spaces.observation) for each in batches):
+            raise ValueError(
+                "the policy was trained without constraints, so its graph has no inputs for them"
+            )
+        examples = {key: np.concatenate([each[key] for each in batches]) for key in spaces.observation}
+        export(path, self.agent, self.agent.act, self, examples, spaces.low, spaces.high)
+
+    def _examples(self) -> list[Mapping[str, Any]]:
+        return []
 
     def _choose(self, batch: Mapping[str, np.ndarray]) -> np.ndarray:
         encoder = self.encoder

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import io
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -259,6 +260,10 @@ class Run(Generic[T]):
         (self.folder / run_folder.RECORD).unlink(missing_ok=True)
         self._logs.remove_stale()
         files.write_atomically(self.folder / run_folder.WEIGHTS, weights)
+        if task.examples and not isinstance(task, Task):
+            file, rows = io.BytesIO(), task.examples
+            np.savez_compressed(file, **{key: [row[key] for row in rows] for key in rows[0]})  # type: ignore[arg-type]
+            files.write_atomically(self.folder / run_folder.EXAMPLES, file.getvalue())
         files.write_atomically(self.folder / run_folder.SCRIPT, self._script)
         files.write_json(self.folder / run_folder.RECORD, record)
         checkpoints.remove(self.folder)

@@ -1,0 +1,97 @@
+"""The module that is traced: it reads the sets, lets the policy choose, and checks the choice."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+from torch.overrides import TorchFunctionMode
+
+from ..intervals import batched
+from ..spaces import has_constraints
+from .sets import Sets, union
+from .sums import Sums
+
+# From a batch of observations, and an object like `training.allowed.AllowedSets`, to the actions.
+Act = Callable[[dict[str, Tensor], Any], Tensor]
+
+
+class Offers:
+    """The twin of `training.allowed.AllowedSets`."""
+
+    def __init__(self, sets: Sets, sums: Sums | None) -> None:
+        self._sets, self._sums = sets, sums
+
+    def after(self, chosen: Tensor) -> tuple[Tensor, Tensor]:
+        return (self._sums.after(chosen) if self._sums else self._sets).padded_with_zeros()
+
+
+class Graph(nn.Module):
+    """Maps the observation's arrays to actions, and to whether each is feasible.
+
+    A graph cannot raise. So whatever it is given, the action is finite and in the action range, and it is
+    marked feasible only if the observation was usable and the action passed a check of its own.
+    """
+
+    def __init__(
+        self, network: nn.Module, act: Act, keys: Sequence[str], low: Sequence[float], high: Sequence[float]
+    ) -> None:
+        super().__init__()
+        self.network, self.act, self.keys = network, act, keys
+        self.low, self.high = (torch.tensor(each, dtype=torch.float32) for each in (low, high))
+
+    def forward(self, *arrays: Tensor) -> tuple[Tensor, Tensor]:
+        observation = dict(zip(self.keys, arrays, strict=True))
+        own, usable = self._read_sets(observation)
+        for key in [key for key in self.keys if key not in ("intervals", "interval_mask")]:
+            values = observation[key].double()
+            good = (values >= 0) & (values <= 3) if key == "constraint_terms" else values.abs() < math.inf
+            usable = usable & _everywhere(good)
+            observation[key] = torch.where(good, values, 0.0).to(observation[key].dtype)
+
+        zero = torch.zeros_like(own.starts[..., :1])
+        sets = own.otherwise(Sets(zero + self.low.double()[:, None], zero + self.high.double()[:, None]))
+        # As in Python, the constraints are given up where a component has no allowed value.
+        sums = Sums(observation, sets, own.is_empty.any(1)) if has_constraints(observation) else None
+        with _UnflattenByReshape():
+            chosen = self.act(observation, Offers(sets, sums)).float()
+        finite = chosen.abs() < math.inf
+        actions = batched.project(*sets.padded_with_zeros(), torch.where(finite, chosen, self.low))
+        feasible = usable & _everywhere(finite & batched.contains(*own.padded_with_zeros(), actions))
+        return actions, feasible & sums.met_by(actions) if sums else feasible
+
+    def _read_sets(self, observation: dict[str, Tensor]) -> tuple[Sets, Tensor]:
+        """Sort and merge the intervals and cut them to the range, in place. Says which rows made sense."""
+        intervals, mask = observation["intervals"].double(), observation["interval_mask"].long()
+        single, rows = mask.ndim == 2, int(mask.shape[-1])
+        if single:
+            intervals, mask = intervals[:, None], mask[:, None]
+        starts, ends = intervals.unbind(-1)
+        proper = (mask == 1) & (starts <= ends)
+        starts, ends = starts.maximum(self.low.double()[:, None]), ends.minimum(self.high.double()[:, None])
+        own = union(starts, ends, proper & (starts <= ends), gap=None)
+        # The network takes the number of rows that it was trained on.
+        full = Sets(*(functional.pad(each, (0, rows), value=math.inf)[..., :rows] for each in own))
+        for key, values in zip(("intervals", "interval_mask"), full.padded_with_zeros(), strict=True):
+            observation[key] = (values[:, 0] if single else values).to(observation[key].dtype)
+        return own, _everywhere(proper | (mask == 0))
+
+
+class _UnflattenByReshape(TorchFunctionMode):
+    """After `unflatten`, PyTorch's exporter takes the example's sizes for constants, even the batch size."""
+
+    def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        return (_unflatten if func in (Tensor.unflatten, torch.unflatten) else func)(*args, **kwargs or {})
+
+
+def _unflatten(input: Tensor, dim: int, sizes: Sequence[int]) -> Tensor:
+    dim %= input.ndim
+    return input.reshape(*input.shape[:dim], *sizes, *input.shape[dim + 1 :])
+
+
+def _everywhere(truths: Tensor) -> Tensor:
+    return truths[..., None].flatten(1).all(1)

@@ -1,0 +1,101 @@
+"""Tracing a policy, checking the result and writing the file."""
+
+from __future__ import annotations
+
+import io
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import onnxruntime
+import torch
+
+from ..spaces import has_constraints
+from ..support import files
+from . import checking
+from .checking import Batch
+from .graph import Act, Graph
+
+OUTPUTS, OPSET = ["action", "feasible"], 17
+# The graph repeats its steps for each component, and tracing slows down more than in proportion.
+MAX_CONSTRAINED_COMPONENTS = 64
+
+
+def export(
+    path: files.PathLike,
+    network: torch.nn.Module,
+    act: Act,
+    policy: Callable[[Batch], np.ndarray],
+    examples: Batch,
+    low: Sequence[float],
+    high: Sequence[float],
+) -> None:
+    """Write a policy's graph, if it passes the checks.
+
+    Args:
+        path: The file to write.
+        network: The module that holds the weights, on the CPU.
+        act: The policy's choice, in tensor operations.
+        policy: The policy itself, to compare the graph with.
+        examples: A batch of typical observations. The graph's inputs take their names, shapes and dtypes.
+        low: The lower end of each component's range.
+        high: The upper end of each component's range.
+    """
+    path = Path(path)
+    if path.is_dir() or not path.parent.is_dir():
+        raise ValueError(f"{path}: cannot be written: name a file in a folder that exists")
+    try:
+        if has_constraints(examples) and len(low) > MAX_CONSTRAINED_COMPONENTS:
+            raise ValueError(
+                f"its constraints couple {len(low)} components, and the limit is {MAX_CONSTRAINED_COMPONENTS}"
+            )
+        if cause := checking.unsupported(examples):
+            raise ValueError(cause)
+        model, run = _trace(Graph(network, act, list(examples), low, high).eval(), examples)
+        checking.check(run, policy, examples, np.array(low, np.float32), np.array(high, np.float32))
+    except ValueError as error:
+        raise ValueError(f"this policy cannot be exported: {error}") from error
+    files.write_atomically(path, model)
+
+
+def _trace(graph: Graph, examples: Batch) -> tuple[bytes, checking.Run]:
+    """The file's content, and a function that runs it."""
+    file, options = io.BytesIO(), onnxruntime.SessionOptions()
+    # Errors are raised, so they need not be logged too.
+    options.intra_op_num_threads, options.log_severity_level = 1, 4
+    # The tracer warns of every size that it fixes. The check that follows finds any that matters.
+    with (
+        _failing_as("it does not convert to ONNX"),
+        warnings.catch_warnings(action="ignore"),
+        torch.no_grad(),
+    ):
+        # The exporter that builds on `torch.export` is far slower on graphs of thousands of operations.
+        torch.onnx.export(
+            graph,
+            tuple(torch.tensor(each[[0, -1]]) for each in examples.values()),
+            file,  # type: ignore[arg-type]
+            input_names=list(examples),
+            output_names=OUTPUTS,
+            dynamic_axes={name: {0: "batch"} for name in (*examples, *OUTPUTS)},
+            opset_version=OPSET,
+            dynamo=False,
+        )
+        session = onnxruntime.InferenceSession(file.getvalue(), options, providers=["CPUExecutionProvider"])
+
+    def run(batch: Batch) -> list[np.ndarray]:
+        with _failing_as("its graph fails on other observations than it was traced on"):
+            return session.run(None, batch)
+
+    return file.getvalue(), run
+
+
+@contextmanager
+def _failing_as(cause: str) -> Iterator[None]:
+    """ONNX Runtime's errors share no base class but `Exception`."""
+    try:
+        yield
+    except Exception as error:
+        detail = str(error).strip().partition("\n")[0]
+        raise ValueError(f"{cause}: {detail}") from error
