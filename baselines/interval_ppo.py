@@ -301,10 +301,11 @@ class RewardScaler(nn.Module):
         super().__init__()
         self.gamma, self.returns, self.statistics = gamma, np.zeros(num_envs), RunningStatistics(1)
 
-    def forward(self, rewards: np.ndarray, live: np.ndarray) -> np.ndarray:
+    def forward(self, rewards: np.ndarray, live: np.ndarray, waiting: np.ndarray) -> np.ndarray:
         returns = np.zeros_like(rewards)
         for step, reward in enumerate(rewards):
-            returns[step] = self.returns = (self.gamma * self.returns + reward) * live[step]
+            returns[step] = (self.gamma * self.returns + reward) * live[step]
+            self.returns = np.where(waiting[step], self.returns, returns[step])
         self.statistics.update(torch.from_numpy(returns[live][:, None]))
         return rewards * self.statistics.factor.item()
 
@@ -337,25 +338,27 @@ def collect(args: Args, agent: Agent, envs: Environments, scale_rewards: RewardS
         if not (steps and envs.restarting.all()):
             with torch.inference_mode():
                 actions, choices = agent.explore(as_tensors(observations[-1], envs))
-        steps.append(envs.step(actions.numpy(force=True)))
-        turns += choices
+        steps.append((*envs.step(actions.numpy(force=True)), envs.waiting))
+        turns += envs.played(choices)
     observations.append(envs.observation)
-    rewards, terminated, live = map(np.array, zip(*steps, strict=True))
+    rewards, terminated, live, waiting = map(np.array, zip(*steps, strict=True))
     rows = torch.from_numpy(np.flatnonzero(live)).to(envs.device)
     seen = as_tensors(
         {key: np.concatenate([each[key] for each in observations]) for key in observations[0]}, envs
     )
     if args.normalize is not False:
         agent.statistics.update(agent.state(seen)[rows])
-        rewards = scale_rewards(rewards, live)
+        rewards = scale_rewards(rewards, live, waiting)
     inputs = agent.inputs(seen)
     values = agent.critic(inputs).reshape(len(observations), -1).numpy(force=True)
 
     # The step after an episode's last is never live, so advantages do not flow across a reset.
     targets = (args.reward_scale or 1.0) * rewards + args.gamma * ~terminated * values[1:]
     advantages = (targets - values[:-1]) * live
+    # In a turn-based game they pass undiscounted through the steps at which an agent waits.
+    carried = args.gamma * args.gae_lambda * live + waiting
     for step in reversed(range(len(steps) - 1)):
-        advantages[step] += args.gamma * args.gae_lambda * live[step] * advantages[step + 1]
+        advantages[step] += carried[step] * advantages[step + 1]
     estimates = torch.tensor(
         np.stack([advantages[live], (advantages + values[:-1])[live]]), device=envs.device
     )

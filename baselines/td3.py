@@ -245,7 +245,9 @@ def play(args: Args, task: Task, choice: Tensor) -> Transitions:
         The transitions, with the choice as their action.
     """
     action = restrict(args.restriction, task.view, choice)
-    step = task.step(action)._replace(action=choice)
+    step = task.step(action)
+    action, choice = task.played((action, choice))
+    step = step._replace(action=choice)
     if args.projection_penalty:
         return step._replace(reward=step.reward - args.projection_cost * (action - choice).abs())
     return step

@@ -6,6 +6,7 @@ import argparse
 import json
 import sys
 from contextlib import redirect_stdout
+from pathlib import Path
 
 from interval_envs import evaluate
 from interval_envs.policies import PRIVILEGED_POLICIES
@@ -22,6 +23,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
     """
     options.add_tracks(parser)
     options.add_output(parser)
+    parser.add_argument(
+        "--deviation",
+        action="store_true",
+        help="also measure how far the allowed set lies from what the policy would choose if unrestricted",
+    )
+    parser.add_argument(
+        "--plot-deviation",
+        type=Path,
+        metavar="FILE",
+        help="measure that, and draw it to a PNG, PDF or SVG file",
+    )
 
 
 def execute(args: argparse.Namespace) -> None:
@@ -30,21 +42,33 @@ def execute(args: argparse.Namespace) -> None:
     Args:
         args: The parsed command line.
     """
+    plot = args.plot_deviation
+    if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise ValueError(f"--plot-deviation needs a file that ends in .png, .pdf or .svg, got {plot}")
     # Whatever a user's policy prints must not land among the results.
     with redirect_stdout(sys.stderr):
         policy = resolve(args.policy)
         about = {"policy": args.policy, "privileged": args.policy in PRIVILEGED_POLICIES}
         tracks = options.chosen_tracks(args)
-        records = [{**about, "track": track.name, **evaluate(policy, track).summary()} for track in tracks]
+        records, drawn = [], {}
+        for track in tracks:
+            episodes = evaluate(policy, track, deviation=args.deviation or bool(plot))
+            records.append({**about, "track": track.name, **episodes.summary()})
+            if plot:
+                drawn[track.name] = episodes
+    if plot:
+        from ..report.deviation import plot_deviation
+
+        plot_deviation(drawn, f"The deviation of {args.policy}, as a share of the action range", plot)
     if args.format == "json":
         options.emit(json.dumps(records[0] if len(records) == 1 else records, indent=1) + "\n", args.out)
         return
     from ..methods import label
-    from ..report.metrics import METRICS
+    from ..report.metrics import METRICS, Metric
     from ..report.tables import Report, Table, number
 
     rows = [["Episodes", *(str(record["episodes"]) for record in records)]]
-    for name, metric in METRICS.items():
+    for name, metric in {**METRICS, "deviation": Metric("Deviation", ".3f")}.items():
         values = [record.get(name) for record in records]
         if any(value is not None for value in values):
             rows.append(

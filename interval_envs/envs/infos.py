@@ -12,6 +12,8 @@ from .core import Core
 
 # Set in a vector environment's metadata, it says that `info["idle"]` marks the slots that took no step.
 IDLE_SLOTS = "idle_slots"
+# Set there, it says that the unwrapped environment is a `games.GameVectorEnv`.
+AGENT_ROWS = "agent_rows"
 
 
 def autoreset_mode(env: Any) -> AutoresetMode:
@@ -64,15 +66,20 @@ class InfoReader:
         # The slots whose next action will be ignored, as far as that can be known beforehand.
         self.restarting = np.zeros(env.num_envs, np.bool_)
         self._solved = self.restarting.copy()
+        # The slots whose action has been played, and has no outcome until the other agents have moved.
+        self.waiting = self.restarting.copy()
+        self._games = env.unwrapped if env.metadata.get(AGENT_ROWS) else None
 
     def restart(self, slots: np.ndarray | None = None) -> None:
         kept = False if slots is None else ~slots
         self.restarting, self._solved = self.restarting & kept, self._solved & kept
+        self._follow_games()
 
     def live(self, ended: np.ndarray, info: Mapping[str, Any]) -> np.ndarray:
         live = ~(info["idle"] if self._told_idle and "idle" in info else self.restarting)
         if self._next_step:
             self.restarting = ended.copy()
+        self._follow_games()
         return live
 
     def read(self, terminated: np.ndarray, truncated: np.ndarray, info: Mapping[str, Any]) -> Outcome:
@@ -82,3 +89,7 @@ class InfoReader:
         solved = self._solved | flag(info, "is_success", live)
         self._solved = solved & ~ended
         return Outcome(live, ended, flag(info, "violation", live), flag(info, "trapped", live), solved)
+
+    def _follow_games(self) -> None:
+        if self._games is not None:
+            self.restarting, self.waiting = ~self._games.acting, self._games.waiting.copy()

@@ -18,6 +18,7 @@ from ..spaces import space_fault
 from ..support import checks
 from ..support.limits import MAX_SLOTS
 from . import seeding
+from .games import GAMES, GameVectorEnv
 from .nesting import foreign_layers, units_fault
 
 # An id, or a function that makes a new environment each time that it is called.
@@ -73,8 +74,8 @@ def make_vector(env_id: EnvSource, num_envs: int, **arguments: Any) -> gym.vecto
     """Make a vector environment with the interval API and next-step autoreset.
 
     Args:
-        env_id: An id, or a function that makes one environment.
-        num_envs: The number of sub-environments.
+        env_id: An id, or a function that makes one Gymnasium or PettingZoo environment.
+        num_envs: The number of copies. Each agent of each copy is a sub-environment.
         **arguments: Those of `gymnasium.make_vec`.
 
     Returns:
@@ -167,7 +168,7 @@ def _copies(
         vectorization_mode == "async",
     )
     with ExitStack() as opened:
-        envs: dict[int, gym.Env[Any, Any]] = {}
+        envs: dict[int, Any] = {}
         for _ in range(min(num_envs, 2) if in_workers else num_envs):
             env = make()
             if id(env.unwrapped) in envs:
@@ -177,9 +178,17 @@ def _copies(
                 )
             envs[id(env.unwrapped)] = env
             opened.callback(env.close)
+            if in_workers and isinstance(env, GAMES):
+                raise ValueError(
+                    "a PettingZoo environment runs in this process: leave out vectorization_mode"
+                )
             if in_workers:
                 # At once, since a simulator may allow only one instance in a process.
                 opened.close()
+        if isinstance(env, GAMES):
+            games = GameVectorEnv(list(envs.values()))
+            opened.pop_all()
+            return games
         if not in_workers:
             vector = gym.vector.SyncVectorEnv([partial(envs.get, key) for key in envs], **vector_kwargs or {})  # type: ignore[misc]
             opened.pop_all()
@@ -189,10 +198,12 @@ def _copies(
     return gym.vector.AsyncVectorEnv(makers, **vector_kwargs or {})
 
 
-def _single(function: Callable[[], Any], wrappers: Sequence[Callable[[Any], Any]]) -> gym.Env[Any, Any]:
+def _single(function: Callable[[], Any], wrappers: Sequence[Callable[[Any], Any]]) -> Any:
     env = function()
-    if not isinstance(env, gym.Env):
-        raise ValueError(f"the function must return one gymnasium.Env, got {checks.shown(env)}")
+    if not isinstance(env, (gym.Env, *GAMES)):
+        raise ValueError(
+            f"the function must return one gymnasium.Env or PettingZoo environment, got {checks.shown(env)}"
+        )
     for wrapper in wrappers:
         env = wrapper(env)
     return env

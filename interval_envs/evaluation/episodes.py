@@ -26,6 +26,8 @@ class Episode:
         trapped: Whether nothing was allowed at some step.
         solved: Whether the goal was reached; None in a task without one.
         shortest: The planner's steps, if there is a planner.
+        deviations: If `evaluate` was asked for them: the distance from what the policy would choose with no
+            restriction to the allowed set, as a share of the action range. NaN where nothing was allowed.
     """
 
     seed: int
@@ -37,6 +39,7 @@ class Episode:
     trapped: bool
     solved: bool | None
     shortest: int | None
+    deviations: np.ndarray | None = None
 
     @property
     def steps(self) -> int:
@@ -74,7 +77,8 @@ class Episodes(list[Episode]):
             A dict of `episodes`, `return` (the mean), `violations` (the total), `trapped` (the episodes with
                 a step at which nothing was allowed), `steps`, `success_rate`, `path_efficiency`,
                 `normalised_score` and the action-space metrics. One that does not apply is None. With a goal,
-                `steps` is the mean length of the solved episodes.
+                `steps` is the mean length of the solved episodes. `deviation`, a mean over the steps, is
+                there only if it was measured.
         """
         has_goal = any(episode.solved is not None for episode in self)
         has_shortest = any(episode.shortest for episode in self)
@@ -83,7 +87,7 @@ class Episodes(list[Episode]):
         score = None
         if self.anchors is not None:
             score = (mean_return - self.anchors[0]) / (self.anchors[1] - self.anchors[0])
-        return {
+        summary = {
             "episodes": len(self),
             "success_rate": _mean([bool(episode.solved) for episode in self if has_goal]),
             "return": mean_return,
@@ -94,6 +98,10 @@ class Episodes(list[Episode]):
             "normalised_score": score,
             **statistics.average(rows.sum(0), len(rows), int((rows[:, 1] > 0).sum())),
         }
+        if measured := [episode.deviations for episode in self if episode.deviations is not None]:
+            deviations = np.concatenate(measured)
+            summary["deviation"] = _mean(deviations[~np.isnan(deviations)])
+        return summary
 
     def profile(self) -> dict[str, list[float]]:
         """Show how the restriction changes during an episode.
@@ -108,5 +116,5 @@ class Episodes(list[Episode]):
         return {"episodes": counts.tolist(), **{name: mean.round(4).tolist() for name, mean in means.items()}}
 
 
-def _mean(values: list[Any]) -> float | None:
-    return float(np.mean(values)) if values else None
+def _mean(values: list[Any] | np.ndarray) -> float | None:
+    return float(np.mean(values)) if len(values) else None

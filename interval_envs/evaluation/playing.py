@@ -16,12 +16,13 @@ from ..envs.infos import InfoReader, core_of
 from ..envs.making import make_unchecked, make_vector, name_of, takes_seed
 from ..envs.registration import VARIANTS
 from ..intervals import statistics
-from ..policies import reference_policy
+from ..policies import PRIVILEGED_POLICIES, reference_policy
 from ..spaces import bounds, components, has_sets, read_actions
 from ..support import checks
 from ..support.finite import require_finite
 from ..support.limits import MAX_EPISODES, MAX_RECORDED_STEPS, MAX_SLOTS, MAX_STEPS
 from ..wrappers.likeness import Likeness
+from .deviation import Deviations
 from .episodes import Episode, Episodes
 from .progress import Progress
 from .tracks import Track, get_track
@@ -40,6 +41,7 @@ def evaluate(
     split: str = "evaluation",
     num_envs: int | None = None,
     progress: bool | None = None,
+    deviation: bool = False,
 ) -> Episodes:
     """Run a policy once on each episode of a track, or on fixed seeds of any environment.
 
@@ -47,7 +49,8 @@ def evaluate(
         policy: A function from a batch of observations to a batch of actions, or a reference policy's name.
             If it has `begin_episodes(seeds)`, that is called first. A trained policy is scored by its
             agent's own choices, so that those which are forbidden count as violations.
-        track: A track or its name, an environment id, or a function that makes the environment.
+        track: A track or its name, an environment id, or a function that makes the environment. That may be
+            a PettingZoo environment, in which the policy acts for every agent and each agent has an episode.
         like: The wrapped environment that the policy was trained on. Its interval wrappers are applied
             around the policy.
         episodes: How many episodes to run. The default is all of a track's, and otherwise 100.
@@ -55,6 +58,8 @@ def evaluate(
         num_envs: The most episodes that run at once, each in an environment of its own (default: 1,000).
         progress: Whether to count episodes on standard error. By default that happens only in a terminal
             or a notebook, once two seconds have passed.
+        deviation: Also measure how far the allowed set lies from what the policy would choose with no
+            restriction. The policy is asked about each step once more, after all episodes have ended.
 
     Returns:
         The recorded episodes. Their `summary()` has the metrics.
@@ -64,7 +69,12 @@ def evaluate(
     if isinstance(policy, str):
         if like is not None:
             raise ValueError("a reference policy needs no wrappers: leave out like")
-        return play(partial(reference_policy, policy), chosen, batch, progress)
+        if deviation and policy in PRIVILEGED_POLICIES:
+            raise ValueError(
+                f"{policy} has no deviation: it reads the simulation, so it cannot be shown an observation"
+                " without the restriction"
+            )
+        return play(partial(reference_policy, policy), chosen, batch, progress, deviation)
     if not callable(policy):
         raise ValueError(
             f"a policy must be callable or a reference policy's name, got {checks.shown(policy)}"
@@ -72,12 +82,16 @@ def evaluate(
     if like is not None:
         policy = wrappers.WrappedPolicy(as_trained(policy), like)
     if isinstance(policy, wrappers.WrappedPolicy):
-        return play(policy.playing, _restricted(chosen, policy.likeness), batch, progress)
-    return play(lambda env: policy, chosen, batch, progress)
+        return play(policy.playing, _restricted(chosen, policy.likeness), batch, progress, deviation)
+    return play(lambda env: policy, chosen, batch, progress, deviation)
 
 
 def play(
-    make_policy: Callable[[Any], Policy], track: Track, num_envs: int = _BATCH, progress: bool | None = False
+    make_policy: Callable[[Any], Policy],
+    track: Track,
+    num_envs: int = _BATCH,
+    progress: bool | None = False,
+    deviation: bool = False,
 ) -> Episodes:
     """`evaluate` for a policy that needs the vector environment that it runs in.
 
@@ -86,6 +100,7 @@ def play(
         track: The episodes to run.
         num_envs: The most episodes that run at once.
         progress: As for `evaluate`.
+        deviation: As for `evaluate`.
 
     Returns:
         The recorded episodes.
@@ -93,6 +108,7 @@ def play(
     if not len(track.seeds):
         raise ValueError(f"the track {track.name} has no seeds")
     episodes = Episodes(anchors=track.anchors)
+    kept: list[Deviations] = []
     # Ours never draw from the global generators, and are too fast to swap those at every step.
     ours = any(track.env_id == variant.env_id for variant in VARIANTS.values())
     track = track if ours else _with_usable_seeds(track)
@@ -111,7 +127,16 @@ def play(
                 policy = as_trained(make_policy(env))
                 if hasattr(policy, "begin_episodes"):
                     policy.begin_episodes(seeds)
-                episodes += _record(env, observation, policy, seeds, shortest, seeded, counter)
+                keeper = (
+                    Deviations(env, policy, seeds, kept[-1].kept_bytes if kept else 0) if deviation else None
+                )
+                recorded = list(_record(env, observation, policy, seeds, shortest, seeded, counter, keeper))
+                episodes += recorded
+                if keeper:
+                    keeper.episodes = recorded
+                    kept.append(keeper)
+    if deviation:
+        episodes[:] = [episode for keeper in kept for episode in keeper.measure()]
     return episodes
 
 
@@ -196,25 +221,30 @@ def _record(
     shortest: list[int],
     seeded: Callable[[], Any],
     counter: Progress,
+    keeper: Deviations | None,
 ) -> Iterator[Episode]:
     slots, agents = env.num_envs, env.num_envs // len(seeds)
     count, (low, high) = components(env.single_action_space), bounds(env.single_action_space)
     running, reader = np.ones(slots, np.bool_), InfoReader(env)
     lengths, solved, trapped = np.zeros(slots, np.int64), ~running, ~running
-    # For each step, the sub-environments whose episode was running, and their rows.
+    # For each step, the sub-environments that completed a step of their episode, and their rows.
     history: list[list[np.ndarray]] = []
+    actions = np.zeros(0, np.float32)
+    reader.restart()
     while len(rows := running.nonzero()[0]):
         if len(history) >= MAX_STEPS:
             raise ValueError(
                 f"an episode is still running after the limit of {MAX_STEPS:,} steps: give it a time limit"
                 " of at most that"
             )
-        counter.step(len(rows), len(seeds) - len(rows) // agents)
+        counter.step(int(np.count_nonzero(running & ~reader.restarting)), len(seeds) - len(rows) // agents)
         if counter.steps > MAX_RECORDED_STEPS:
             raise ValueError(
                 f"the episodes are past the limit of {MAX_RECORDED_STEPS:,} steps in all: evaluate fewer"
             )
         restrictions = statistics.describe_step(*true_sets(env, observation), high - low)
+        if keeper:
+            keeper.observe(observation, true_sets(env, observation))
         chosen = policy(observation)
         try:
             exact = read_actions(chosen, slots, count)
@@ -222,15 +252,22 @@ def _record(
             raise ValueError(
                 f"the policy must return one action for each of {slots} observations: {error}"
             ) from None
-        actions = np.clip(exact, -1e30, 1e30).astype(np.float32)
+        earlier, actions = actions, np.clip(exact, -1e30, 1e30).astype(np.float32)
+        if reader.waiting.any():
+            # An agent that waits for its next turn gets the outcome of the action that it took earlier.
+            actions[reader.waiting] = earlier[reader.waiting]
         with seeded():
             observation, rewards, *ending = env.step(actions.reshape(slots, count).copy())
         require_finite(np.where(running, rewards, 0), "the environment's reward", len(history) + 1)
         outcome = reader.read(*ending)
+        live = running & outcome.live
+        if keeper:
+            keeper.count(live)
+        rows = live.nonzero()[0]
         history.append([rows, *(each[rows] for each in (actions, rewards, outcome.violation, restrictions))])
         solved |= running & outcome.solved
         trapped |= running & outcome.trapped
-        lengths += running
+        lengths += live
         running &= ~outcome.ended
     counter.finish(len(seeds))
 
@@ -238,6 +275,8 @@ def _record(
     history.clear()
     order = owners.argsort(kind="stable")
     for slot, places in enumerate(np.split(order, lengths.cumsum()[:-1])):
+        if not len(places):
+            continue  # An agent that never had a turn had no episode.
         actions, rewards, violations, restrictions = (column[places] for column in columns)
         yield Episode(
             seed=seeds[slot // agents],

@@ -16,6 +16,7 @@ from ..envs.making import EnvSource, make_vector, takes_seed
 from ..support.finite import require_finite
 from .settings import Settings
 from .spaces import Spaces
+from .turns import held
 
 # Sub-environments take consecutive seeds, so runs are spread apart to share none.
 _SEED_STRIDE = 2**16
@@ -29,6 +30,7 @@ class Step(NamedTuple):
         reward: The environment's own rewards, as float64.
         terminated: True where the episode terminated. After a truncation the next state's value still counts.
         live: False where a sub-environment only restarted, or waited for other agents: that is no transition.
+            In a turn-based game a transition arrives at the agent's next turn: see `Environments.played`.
     """
 
     reward: np.ndarray
@@ -97,8 +99,31 @@ class Environments:
 
     @property
     def restarting(self) -> np.ndarray:
-        """True for each sub-environment whose episode has ended, so that its next action is ignored."""
+        """True for each sub-environment whose next action is ignored, as after the end of its episode."""
         return self._reader.restarting
+
+    @property
+    def waiting(self) -> np.ndarray:
+        """True for each agent of a turn-based game that has acted, and gets the outcome at its next turn."""
+        return self._reader.waiting
+
+    def played(self, values: Any, name: str = "choice") -> Any:
+        """Match what was chosen to the latest step's transitions. Call it after every step.
+
+        In a turn-based game a transition's action was chosen some steps ago. Elsewhere nothing changes.
+
+        Args:
+            values: What the learner keeps of the actions that it just passed to `step`, such as their
+                log-probabilities: a tensor with a row for each sub-environment, or lists and tuples of them.
+            name: Tells several calls after one step apart.
+
+        Returns:
+            The same values, with each row from the step at which that sub-environment last acted.
+        """
+        if self._waited.any():
+            values = held(values, self._played[name], self._waited)
+        self._played[name] = values
+        return values
 
     def anneal(self, start: float, end: float, steps: int | None) -> float:
         """Follow a linear schedule.
@@ -125,6 +150,7 @@ class Environments:
         require_finite(
             actions, "the agent's action", self.steps, "training diverged: lower the learning rate"
         )
+        self._waited = self.waiting
         self.observation, reward, terminated, truncated, info = self.env.step(actions)
         reward = np.array(reward, np.float64)
         outcome = self._reader.read(terminated, truncated, info)
@@ -169,6 +195,7 @@ class Environments:
         self._returns, self._lengths = np.zeros(self.num_envs), np.zeros(self.num_envs, np.int64)
         self.observation: dict[str, np.ndarray] = seeding.reset(self.env, seed)
         self._reader.restart()
+        self._waited, self._played = self.waiting, dict[str, Any]()
         self._check_observation()
 
     def _check_observation(self) -> None:
@@ -187,6 +214,8 @@ class Environments:
         self._lengths += outcome.live
         ended = outcome.ended.nonzero()[0]
         if len(ended):
+            # An agent that never had a turn had no episode.
+            ended = ended[self._lengths[ended] > 0]
             columns = (self._returns, self._lengths, outcome.solved)
             self.finished += zip(*(column[ended].tolist() for column in columns), strict=True)
             self._returns[ended] = self._lengths[ended] = 0

@@ -55,17 +55,19 @@ class RewardScale:
         self._gamma, self._returns = gamma, np.zeros(num_envs)
         self._count, self._squares = 0, 0.0
 
-    def update(self, reward: np.ndarray, live: np.ndarray) -> float:
+    def update(self, reward: np.ndarray, live: np.ndarray, waiting: np.ndarray | bool = False) -> float:
         """Add one step.
 
         Args:
             reward: Each sub-environment's reward.
-            live: Which of them took a step. The others are between two episodes.
+            live: Which of them took a step. The others are between two episodes, unless they are waiting.
+            waiting: Which of them wait for their next turn.
 
         Returns:
             The factor on rewards, which is 1 while all of them have been 0.
         """
-        self._returns = (self._gamma * self._returns + reward) * live
+        returns = (self._gamma * self._returns + reward) * live
+        self._returns = returns + self._returns * waiting
         self._count += int(np.count_nonzero(live))
-        self._squares += float(self._returns @ self._returns)
+        self._squares += float(returns @ returns)
         return (self._count / self._squares) ** 0.5 if self._squares else 1.0

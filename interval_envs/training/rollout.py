@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -76,11 +77,14 @@ def collect(
     Returns:
         The transitions.
     """
-    steps, records, first = [], [], task.steps
+    steps, records, waiting, first = [], [], [], task.steps
     while task.steps == first or (task.running and task.steps - first < size):
         choice, log_prob, action = explore(task.view)
         steps.append(task.step(action))
-        records.append((choice, log_prob, steps[-1].reward, steps[-1].continues, steps[-1].live))
+        records.append(
+            (*task.played((choice, log_prob)), steps[-1].reward, steps[-1].continues, steps[-1].live)
+        )
+        waiting.append(task.waiting)
     choices, log_probs, rewards, continues, live = (
         torch.stack(column) for column in zip(*records, strict=True)
     )
@@ -89,7 +93,8 @@ def collect(
 
     # The row after an episode's last step is never live, so advantages do not flow across a reset.
     advantages = (rewards + gamma * continues * values[1:] - values[:-1]) * live
-    carried = gamma * gae_lambda * live
+    # Waiting for a turn is no step, so they pass through it undiscounted.
+    carried = gamma * gae_lambda * live + torch.as_tensor(np.array(waiting), device=live.device)
     for time in reversed(range(len(steps) - 1)):
         advantages[time].addcmul_(carried[time], advantages[time + 1])
     rows = live.flatten().nonzero().squeeze(1)

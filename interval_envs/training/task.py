@@ -68,10 +68,13 @@ class Task(Environments):
         raw = self._replayed and self._running_state is not None
         view = _with_state(self.view, self.observation["observation"]) if raw else self.view
         reward, terminated, live = super().step(self.encoder.decode(action, self.observation))
+        if self._takes_turns:
+            flat, action = self.played((view.flat, action), "transition")
+            view = View(flat, view.max_intervals)
         self._observe()
         next_view = _with_state(self.view, self.observation["observation"]) if raw else self.view
         if self._running_reward:
-            self.reward_scale = self._running_reward.update(reward, live)
+            self.reward_scale = self._running_reward.update(reward, live, self.waiting)
         scaled, continues = (reward * self.reward_scale).astype(np.float32), (~terminated).astype(np.float32)
         rewards, goes_on, real = [as_tensor(each, self.device) for each in (scaled, continues, live)]
         return Transitions(view, action, rewards, goes_on, next_view, real)
@@ -113,7 +116,13 @@ class Task(Environments):
         self.slots, self._replayed = self.num_envs, False
         missing = _missing_hints(self.env, settings.normalize)
         self.components: list[list[float]] | None = None
+        self._takes_turns = getattr(self.env, "takes_turns", False)
         if len(self.spaces.low) > 1:
+            if self._takes_turns:
+                raise ValueError(
+                    f"{settings.method} chooses one component in each step, which it cannot do in an AEC"
+                    " environment: use interval-ppo, or the environment's parallel form"
+                )
             self.components = np.column_stack([self.spaces.low, self.spaces.high]).tolist()
             self.env = SequentialActions(self.env)
         self.encoder = Encoder.of(self.env, settings.point_width)

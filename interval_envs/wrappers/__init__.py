@@ -1,6 +1,6 @@
-"""Wrappers of one environment. `wrappers.vector` has the same names for vector environments."""
+"""Wrappers of one environment. `vector` has them for vector environments, and `multiagent` for PettingZoo."""
 
-from . import vector
+from . import multiagent, vector
 from .policy import InTurn, WrappedPolicy
 from .single import (
     DiscretizeAction,
@@ -30,5 +30,6 @@ __all__ = [
     "SequentialActions",
     "WidenPoints",
     "WrappedPolicy",
+    "multiagent",
     "vector",
 ]
