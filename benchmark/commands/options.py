@@ -128,10 +128,10 @@ def add_tracks(parser: argparse.ArgumentParser) -> None:
         action=Words,
         help="track names or environment ids (default: a run's own environment)",
     )
-    where.add_argument("--scenarios", type=Path, help="play each scenario of this file instead")
-    where.add_argument("--days", type=Path, help="play each heating day of this JSON file instead")
+    where.add_argument("--scenarios", type=Path, help="run each scenario of this file instead")
+    where.add_argument("--days", type=Path, help="run each heating day of this JSON file instead")
     where.add_argument(
-        "--encounters", type=Path, help="play each airspace encounter of this JSON file instead"
+        "--encounters", type=Path, help="run each airspace encounter of this JSON file instead"
     )
     parser.add_argument(
         "--split", choices=("evaluation", "validation"), default="evaluation", help="tune on validation"

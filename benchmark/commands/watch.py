@@ -1,4 +1,4 @@
-"""Play a policy's episodes in a window, or write them as a GIF."""
+"""Show a policy's episodes in a window, or write them as a GIF."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     """
     options.add_tracks(parser)
     parser.add_argument("--episode", type=int, default=0, help="the first episode, counted from 0")
-    parser.add_argument("--episodes", type=options.count, default=1, help="how many to play on each track")
+    parser.add_argument("--episodes", type=options.count, default=1, help="how many to show of each track")
     parser.add_argument(
         "--out", "--gif", type=Path, help="write this GIF (the default where there is no display)"
     )

@@ -75,11 +75,18 @@ def _list_settings(cls: griffe.Class) -> None:
     ]
     settings = [
         griffe.DocstringParameter(
-            each.name, description=each.docstring.value, annotation=each.annotation, value=each.value
+            each.name, description=each.docstring.value, annotation=each.annotation, value=_default(each)
         )
         for each in fields
         if each.docstring
     ]
     cls.docstring.parsed.append(griffe.DocstringSectionParameters(settings, title="Settings:"))
-    for each in settings:
-        cls.members[each.name].public = False
+    # A member without a docstring is not shown a second time.
+    for each in fields:
+        each.docstring = None
+
+
+def _default(field: griffe.Attribute) -> str | griffe.Expr | None:
+    """Look inside `dataclasses.field(default=...)`."""
+    arguments = field.value.arguments if isinstance(field.value, griffe.ExprCall) else ()
+    return next((each.value for each in arguments if getattr(each, "name", "") == "default"), field.value)

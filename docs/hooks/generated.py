@@ -63,7 +63,7 @@ def scores(*tracks: str) -> str:
     """The reference policies' entries on the leaderboard, which CI verifies."""
     folder = ROOT / "leaderboard" / "references"
     stored = [json.loads((folder / name / "submission.json").read_bytes()) for name in REFERENCE_POLICIES]
-    rows, has_goal = [], False
+    rows, metrics, has_goal = [], {}, False
     for track in tracks or VARIANTS:
         metric, cells = VARIANTS[checks.choice("track", track, VARIANTS)].metric, []
         for entry in stored:
@@ -71,11 +71,13 @@ def scores(*tracks: str) -> str:
             solved = run.get("success_rate")
             has_goal |= solved is not None
             cells.append(f"{run[metric]:z.3f}" + ("" if solved is None else f"&nbsp;({solved:.0%})"))
-        rows.append((f"`{track}`", SCORED_BY[metric], *cells))
-    table = _table(("Track", "Score", *(f"`{name}`" for name in REFERENCE_POLICIES)), rows)
+        rows.append((f"`{track}`", *cells))
+        metrics[metric] = SCORED_BY[metric].lower()
+    table = _table(("Track", *(f"`{name}`" for name in REFERENCE_POLICIES)), rows)
     return (
-        f"{table}\n\n{'The success rate is in brackets. ' * has_goal}The figures are for the evaluation"
-        " episodes, and `interval-bench evaluate POLICY --track TRACK` reproduces them."
+        f"The table gives the {' or '.join(metrics.values())} on the evaluation episodes"
+        f"{', with the success rate in brackets' * has_goal}."
+        f" `interval-bench evaluate POLICY --track TRACK` reproduces it.\n\n{table}"
     )
 
 
@@ -146,6 +148,8 @@ def commands() -> str:
 
 
 def _directive(path: str, **options: bool) -> str:
+    # Without this, `members=False` would show every inherited member, even the private ones.
+    options["inherited_members"] = options.get("members", True)
     options = json.dumps({"heading_level": 3, "show_root_full_path": False, **options})
     return f"::: {path.replace(':', '.')}\n    options: {options}"
 

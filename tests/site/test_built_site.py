@@ -1,6 +1,7 @@
 """The site that `make docs` or `make site` left in site/, or in the folder that SITE names."""
 
 import os
+import re
 from html.parser import HTMLParser
 from pathlib import Path
 from urllib.parse import unquote, urldefrag, urljoin, urlsplit
@@ -27,9 +28,8 @@ class Page(HTMLParser):
         found = dict(attributes)
         self.ids.add(found.get("id"))
         if address := found.get("href") or found.get("src"):
-            (
-                self.links if tag == "a" or found.get("rel") in ("canonical", "prev", "next") else self.loads
-            ).add(address)
+            is_link = tag == "a" or found.get("rel") in ("canonical", "prev", "next")
+            (self.links if is_link else self.loads).add(address)
 
 
 @pytest.fixture(scope="module")
@@ -68,9 +68,10 @@ def test_no_link_is_broken_and_nothing_comes_from_another_host(pages):
     assert not broken
 
 
-def test_the_reference_has_every_public_name_and_every_id(pages):
+def test_the_reference_has_every_public_name_and_every_id_and_nothing_private(pages):
     anchors = set().union(*(page.ids for name, page in pages.items() if name.startswith("reference/api/")))
     assert not {*functions_and_classes(), *TRACKS.values()} - anchors
+    assert not [each for each in anchors if re.search(r"\._(?!_call__)", each or "")]
 
 
 def test_the_reference_shows_signatures_and_settings_that_are_made_at_import(tab):
@@ -80,6 +81,7 @@ def test_the_reference_shows_signatures_and_settings_that_are_made_at_import(tab
     expect(heating).to_contain_text("The least load of a running pump")
     tab.goto("reference/api/baselines/")
     expect(tab.locator("li", has_text="clip_coef").first).to_contain_text("0.2")
+    expect(tab.locator("article")).not_to_contain_text("field(")
 
 
 def test_search_finds_linear_within(tab):
@@ -99,5 +101,8 @@ def test_the_leaderboards_first_view_loads_less_than_2_mb(tab):
     tab.goto("leaderboard/", wait_until="networkidle")
     expect(tab.locator("#title")).to_have_text("Overall ranking")
     assert 0 < sum(len(response.body()) for response in responses) < 2_000_000
+    tab.locator(".score a").first.click()
+    expect(tab.locator("#viewer > *").first).to_be_attached()
+    assert any("/replays/" in response.url for response in responses)
     tab.get_by_role("link", name="Submit a result").click()
     expect(tab.locator("h1")).to_contain_text("Submit")
