@@ -159,6 +159,12 @@ def compare(session, policy, batch, space):
     possible = ~FeasibleSet(batch).is_empty()
     apart = (abs(actions - policy(batch)) > 1e-4 * (space.high - space.low)).any(1)
     forbidden = is_forbidden(batch, actions) & (possible | feasible)
-    return Counts(
-        (~possible).sum(), forbidden.sum(), (feasible != possible).sum(), np.flatnonzero(apart & possible)
-    )
+    return Counts((~possible).sum(), forbidden.sum(), (feasible != possible).sum(), np.flatnonzero(apart))
+
+
+def is_tie(session, policy, batch, row, space):
+    """Whether the policy itself gives the file's action once the state is moved by a hundred-thousandth."""
+    copies = {key: each[[row] * 256] for key, each in batch.items()}
+    (action,), _ = session.run(None, {key: each[:1] for key, each in copies.items()})
+    copies["observation"] *= 1 + 1e-5 * np.random.default_rng(0).uniform(-1, 1, copies["observation"].shape)
+    return bool((abs(policy(copies) - action) <= 1e-4 * (space.high - space.low)).all(1).any())

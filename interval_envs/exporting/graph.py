@@ -45,7 +45,12 @@ class Graph(nn.Module):
         self.low, self.high = (torch.tensor(each, dtype=torch.float32) for each in (low, high))
 
     def forward(self, *arrays: Tensor) -> tuple[Tensor, Tensor]:
-        observation = dict(zip(self.keys, arrays, strict=True))
+        # An added row of zeros keeps the batch from being empty, which reshaping cannot handle.
+        longer = [torch.cat([each, each.new_zeros(1, *map(int, each.shape[1:]))]) for each in arrays]
+        actions, feasible = self._choose(dict(zip(self.keys, longer, strict=True)))
+        return actions[:-1].reshape(-1, len(self.low)), feasible[:-1]
+
+    def _choose(self, observation: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
         own, usable = self._read_sets(observation)
         for key in [key for key in self.keys if key not in ("intervals", "interval_mask")]:
             values = observation[key].double()

@@ -43,7 +43,7 @@ def export(
         low: The lower end of each component's range.
         high: The upper end of each component's range.
     """
-    path = Path(path)
+    path, ranges = Path(path), np.array([low, high], np.float32)
     if path.is_dir() or not path.parent.is_dir():
         raise ValueError(f"{path}: cannot be written: name a file in a folder that exists")
     try:
@@ -51,10 +51,10 @@ def export(
             raise ValueError(
                 f"its constraints couple {len(low)} components, and the limit is {MAX_CONSTRAINED_COMPONENTS}"
             )
-        if cause := checking.unsupported(examples):
-            raise ValueError(cause)
+        if has_constraints(examples):
+            checking.check_constraints(examples, *ranges)
         model, run = _trace(Graph(network, act, list(examples), low, high).eval(), examples)
-        checking.check(run, policy, examples, np.array(low, np.float32), np.array(high, np.float32))
+        checking.check_graph(run, policy, examples, *ranges)
     except ValueError as error:
         raise ValueError(f"this policy cannot be exported: {error}") from error
     files.write_atomically(path, model)

@@ -122,7 +122,7 @@ class TrainedPolicy:
         Raises:
             ValueError: With the cause, if a graph cannot hold this method or these constraints.
         """
-        if self.encoder or "allowed" not in inspect.signature(self.agent.act).parameters:
+        if self.encoder:
             raise ValueError(
                 "this policy cannot be exported: its method reads the allowed sets with NumPy, outside its"
                 " network, so a graph would not follow them. Train interval-ppo or Stable-Baselines3's"
@@ -139,7 +139,12 @@ class TrainedPolicy:
                 "the policy was trained without constraints, so its graph has no inputs for them"
             )
         examples = {key: np.concatenate([each[key] for each in batches]) for key in spaces.observation}
-        export(path, self.agent, self.agent.act, self, examples, spaces.low, spaces.high)
+        takes_sets = "allowed" in inspect.signature(self.agent.act).parameters
+
+        def act(observation: dict[str, torch.Tensor], allowed: Any) -> torch.Tensor:
+            return self.agent.act(observation, allowed=allowed) if takes_sets else self.agent.act(observation)
+
+        export(path, self.agent, act, self, examples, spaces.low, spaces.high)
 
     def _examples(self) -> list[Mapping[str, Any]]:
         return []

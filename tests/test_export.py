@@ -1,0 +1,173 @@
+"""Exported files against their policies, against the restrictions, and against bad input."""
+
+import functools
+import pickle
+import shutil
+
+import exported
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from exported import compare, interval_ppo, observations, open_file, truncated_policy
+from harness import refusal, succeeds
+from oracles import ROOT
+
+from interval_envs.constraints import LinearWithin
+from interval_envs.training import load_policy
+from interval_envs.wrappers import RestrictActions
+
+two_chargers = functools.partial(exported.chargers, 2)
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("export") / "run"
+    interval_ppo(exported.one_component, out=folder)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def chargers(tmp_path_factory):
+    path = tmp_path_factory.mktemp("export") / "chargers.onnx"
+    interval_ppo(two_chargers)[1](path)
+    return open_file(path)
+
+
+def ask(session, state=(1, 2, 3, 4), sets=((0, 0), (6, 32)), mask=(1, 1), bounds=(0, 64), term=0):
+    """Both chargers have the same set."""
+    given = {
+        "observation": np.float32([state]),
+        "intervals": np.float32([[sets] * 2]),
+        "interval_mask": np.int8([[mask] * 2]),
+        "constraint_weights": np.ones((1, 1, 2)),
+        "constraint_bounds": np.float64([[bounds]]),
+        "constraint_terms": np.int8([[term]]),
+    }
+    (action,), (feasible,) = session.run(None, given)
+    return action.tolist(), feasible
+
+
+@pytest.mark.parametrize(
+    ("train", "make_env"),
+    [
+        (interval_ppo, exported.three_components),
+        (interval_ppo, exported.mixed),
+        (interval_ppo, exported.fuses),
+        (truncated_policy, exported.three_components),
+    ],
+)
+def test_a_file_keeps_the_limits_and_acts_as_its_policy(train, make_env, tmp_path):
+    (policy, export), batch = train(make_env), observations(make_env, 300)
+    export(tmp_path / "policy.onnx")
+    session = open_file(tmp_path / "policy.onnx")
+    empty, forbidden, mislabelled, different = compare(session, policy, batch, make_env().action_space)
+    assert (forbidden, mislabelled, len(different)) == (0, 0, 0)
+    assert empty or make_env is exported.fuses
+    assert {each.name: each.shape for each in session.get_inputs()} == {
+        key: ["batch", *each.shape[1:]] for key, each in batch.items()
+    }
+    whole = session.run(["action"], batch)[0]
+    for size in (0, 1):
+        part = session.run(["action"], {key: each[:size] for key, each in batch.items()})[0]
+        np.testing.assert_allclose(part, whole[:size], atol=1e-3)
+
+
+def test_bounds_that_leave_one_action_or_none(chargers):
+    assert ask(chargers, bounds=(0, 5.9)) == ([0, 0], True)
+    assert ask(chargers, bounds=(64, 64)) == ([32, 32], True)
+    assert ask(chargers, bounds=(70, 80)) == ([32, 32], False)
+    assert not ask(chargers, bounds=(3, 3))[1]
+    assert not ask(chargers, mask=(0, 0))[1]
+    action, feasible = ask(chargers, bounds=(8, 8))
+    assert (sorted(action), feasible) == ([0, 8], True)
+
+
+def test_a_file_sorts_intervals_and_cuts_them_to_the_range(chargers):
+    assert ask(chargers, sets=[(6, np.inf), (0, 0)]) == ask(chargers)
+    assert ask(chargers, sets=[(np.nan, 3), (7, 7)], mask=(0, 1)) == ([7, 7], True)
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        {"state": (np.nan, 0, 0, 0)},
+        {"state": (0, np.inf, 0, 0)},
+        {"sets": [(0, 0), (32, 6)]},
+        {"sets": [(0, 0), (6, np.nan)]},
+        {"sets": [(40, 41), (50, 60)]},
+        {"mask": (1, 2)},
+        {"bounds": (0, np.nan)},
+        {"bounds": (30, 10)},
+        {"term": 4},
+    ],
+    ids=str,
+)
+def test_an_unusable_observation_is_marked_and_gets_a_finite_action(chargers, fault):
+    action, feasible = ask(chargers, **fault)
+    assert not feasible and all(0 <= each <= 32 for each in action)
+
+
+def test_the_command_writes_into_the_run_or_says_why_not(run, tmp_path):
+    assert succeeds("export", run).strip() == str(run / "policy.onnx")
+    batch, session = observations(exported.one_component, 50), open_file(run / "policy.onnx")
+    np.testing.assert_allclose(session.run(None, batch)[0], load_policy(run)(batch), atol=1e-4)
+    assert "folder that exists" in refusal("export", run, "--out", tmp_path / "missing" / "policy.onnx")
+    released = ROOT / "tests/stored/release-0.2.0/trained/td3"
+    assert "Train interval-ppo" in refusal("export", released, "--out", tmp_path / "policy.onnx")
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_run_without_its_observations_opens_and_exports_when_given_some(run, tmp_path):
+    folder, path = shutil.copytree(run, tmp_path / "run"), tmp_path / "policy.onnx"
+    (folder / "observations.npz").write_bytes(b"PK\3\4 cut short")
+    with pytest.raises(ValueError, match=r"observations\.npz: the file is damaged"):
+        load_policy(folder).export(path)
+    (folder / "observations.npz").unlink()
+    with pytest.raises(ValueError, match="pass observations="):
+        load_policy(folder).export(path)
+    load_policy(folder).export(path, exported.one_component().reset(seed=0)[0])
+    pickle.loads(pickle.dumps(load_policy(run))).export(tmp_path / "unpickled.onnx")
+    batch = observations(exported.one_component, 20)
+    np.testing.assert_equal(*(open_file(each).run(None, batch) for each in tmp_path.glob("*.onnx")))
+
+
+@pytest.mark.parametrize(
+    ("edit", "cause"),
+    [
+        (lambda seen: torch.tensor(np.sin(seen["observation"].numpy()[:, :1])), "acted differently"),
+        (
+            lambda seen: seen["observation"][:, :1] * 0 + float(seen["observation"][0, 0]) / 2e3,
+            "acted differently",
+        ),
+        (lambda seen: torch.rand_like(seen["observation"][:, :1]), "acted differently"),
+        (lambda seen: torch.special.zeta(seen["observation"][:, :1] + 2, 1), "does not convert"),
+    ],
+    ids=["numpy", "frozen", "random", "operator"],
+)
+def test_an_agent_that_a_graph_cannot_follow_is_refused_and_the_old_file_stays(run, tmp_path, edit, cause):
+    policy, path = load_policy(run), tmp_path / "policy.onnx"
+    policy.agent.act = edit
+    path.write_text("the old file")
+    with pytest.raises(ValueError, match=cause):
+        policy.export(path)
+    assert [each.read_text() for each in tmp_path.iterdir()] == ["the old file"]
+
+
+def test_rows_that_can_pull_against_each_other_are_refused(tmp_path):
+    # In training the second row never binds, because the first component stays low.
+    def make_env():
+        env = exported.Dice(gym.spaces.Box(0, 1, (2,)))
+        rows = LinearWithin(env.action_space, [[1, 1], [1, -1]], -np.inf, [1, 0.5])
+        return RestrictActions(env, lambda _: [[(0, 0.4)], [(0, 1)]], constraints=[rows])
+
+    with pytest.raises(ValueError, match="linear programs"):
+        interval_ppo(make_env)[1](tmp_path / "policy.onnx")
+
+
+def test_exporting_leaves_a_learner_as_it_was(tmp_path):
+    policy = truncated_policy(exported.one_component)[1].__self__.train()
+    before = {name: each.clone() for name, each in policy.state_dict().items()}, torch.get_rng_state()
+    policy.export(tmp_path / "policy.onnx")
+    torch.testing.assert_close((dict(policy.state_dict()), torch.get_rng_state()), before, rtol=0, atol=0)
+    assert policy.training
