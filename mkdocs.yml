@@ -13,6 +13,8 @@ nav:
       - how-to/restrict.md
       - how-to/train.md
       - how-to/evaluate.md
+      - how-to/several-agents.md
+      - how-to/deviation.md
       - how-to/run-a-study.md
       - how-to/edit-a-baseline.md
       - how-to/stable-baselines3.md
@@ -48,6 +50,7 @@ nav:
           - reference/api/environments.md
           - reference/api/wrappers.md
           - reference/api/vector-wrappers.md
+          - reference/api/multiagent.md
           - reference/api/constraints.md
           - reference/api/intervals.md
           - reference/api/policies.md

@@ -39,7 +39,8 @@ def check_interval_env(env: gym.Env[Any, Any], steps: int = 200, seed: int = 0, 
         noisy: Whether the intervals shown may differ from the ones that govern.
     """
     _require(
-        isinstance(env, gym.Env), "check_interval_env takes one Gymnasium environment, not a vector of them"
+        isinstance(env, gym.Env),
+        "check_interval_env takes one Gymnasium environment, not a vector of them or a PettingZoo one",
     )
     fault = units_fault(foreign_layers(env)) or space_fault(env.observation_space, env.action_space)
     _require(fault is None, str(fault))

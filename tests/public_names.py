@@ -12,7 +12,7 @@ from interval_envs import baselines
 
 MODULES = (
     *("", ".navigation_v0", ".policies", ".constraints", ".sb3", ".rendering", ".baselines"),
-    *(".wrappers", ".wrappers.vector"),
+    *(".wrappers", ".wrappers.vector", ".wrappers.multiagent"),
     *(".intervals", ".intervals.batched", ".intervals.truncated_normal"),
     *(".training", ".training.allowed", ".training.candidates", ".training.diagnostics"),
 )

@@ -5,11 +5,13 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from harness import refusal, succeeds
+from oracles import ROOT
 from toy_games import InTurn, Together, restricted
 
 from interval_envs import evaluate
 from interval_envs.constraints import SumWithin
 from interval_envs.evaluation import deviation
+from interval_envs.formats.scripts import import_script
 from interval_envs.intervals import batched
 from interval_envs.wrappers import RestrictActions
 
@@ -111,3 +113,11 @@ def test_the_command_reports_and_draws_it(tmp_path):
     assert "Deviation" not in succeeds(*words)
     assert ".png" in refusal(*words, "--plot-deviation", tmp_path / "deviation.txt")
     assert "reads the simulation" in refusal("evaluate", "planner", "--track", "bandit", "--deviation")
+
+
+def test_the_example_relates_it_to_the_path_efficiency():
+    measure = import_script(ROOT / "examples" / "deviation.py").measure
+    free, hindered = measure("greedy", "empty"), measure("greedy", "simple")
+    assert free[0] == 0 < hindered[0]
+    assert np.isnan(free[2])
+    assert -1 <= hindered[2] < 0
