@@ -29,7 +29,7 @@ def plot_deviation(tracks: Mapping[str, Episodes], title: str, path: Path) -> No
         axes = figure.subplots(2, len(tracks), squeeze=False)
         for (name, episodes), (upper, lower) in zip(tracks.items(), axes.T, strict=True):
             # Where nothing was allowed, there is no deviation.
-            known = [np.ma.masked_invalid(episode.deviations) for episode in episodes]
+            known = [np.ma.masked_invalid(np.asarray(episode.deviations)) for episode in episodes]
             steps = np.concatenate([np.flatnonzero(~np.ma.getmaskarray(each)) for each in known])
             totals = np.bincount(steps, np.concatenate([each.compressed() for each in known]))
             seen, counts = np.unique(steps, return_counts=True)

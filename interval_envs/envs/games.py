@@ -45,7 +45,8 @@ class GameVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
     def __init__(self, games: Sequence[Any]) -> None:
         self.games, first = list(games), games[0]
         self.takes_turns = isinstance(first, AECEnv)
-        self.single_observation_space, self.single_action_space = _shared_spaces(first)
+        observations, actions = _shared_spaces(first)
+        self.single_observation_space, self.single_action_space = observations, actions
         self._places = {agent: place for place, agent in enumerate(first.possible_agents)}
         self.num_envs = len(games) * len(self._places)
         if self.num_envs > MAX_SLOTS:
@@ -58,7 +59,7 @@ class GameVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
         own = {"autoreset_mode": gym.vector.AutoresetMode.NEXT_STEP, IDLE_SLOTS: True, AGENT_ROWS: True}
         self.metadata = {**getattr(first, "metadata", {}), **own}
         self._observations = {
-            key: np.zeros(space.shape, space.dtype) for key, space in self.observation_space.items()
+            key: np.zeros((self.num_envs, *space.shape), space.dtype) for key, space in observations.items()
         }
         self.acting, self.waiting, self._done = np.zeros((3, self.num_envs), np.bool_)
         self._earned = np.zeros(self.num_envs)
