@@ -15,6 +15,7 @@ nav:
       - how-to/evaluate.md
       - how-to/several-agents.md
       - how-to/deviation.md
+      - how-to/deploy.md
       - how-to/run-a-study.md
       - how-to/edit-a-baseline.md
       - how-to/stable-baselines3.md

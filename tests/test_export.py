@@ -135,7 +135,7 @@ def test_a_run_without_its_observations_opens_and_exports_when_given_some(run, t
 @pytest.mark.parametrize(
     ("edit", "cause"),
     [
-        (lambda seen: torch.tensor(np.sin(seen["observation"].numpy()[:, :1])), "acted differently"),
+        (lambda seen: torch.tensor(np.sin(seen["observation"].numpy()[:, :1])), "converts them to NumPy"),
         (
             lambda seen: seen["observation"][:, :1] * 0 + float(seen["observation"][0, 0]) / 2e3,
             "acted differently",
