@@ -1,4 +1,4 @@
-"""What every baseline needs and no algorithm owns: settings, the task, replay, layers and the run folder."""
+"""What the baselines share: settings, the task, rollouts with advantages, replay, layers and run folders."""
 
 from ..support.extras import require
 
