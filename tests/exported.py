@@ -72,6 +72,10 @@ def chargers(count=5):
     return RestrictActions(env, allowed, 2, constraints=[SumWithin(env.action_space, low, high)])
 
 
+def two_chargers():
+    return chargers(2)
+
+
 def squares():
     env = Dice(spaces.Box(-2, 3, (3,)))
     low, high = (lambda seen: 6 * share(seen, 0)), (lambda seen: 6 * share(seen, 0) + 4 * share(seen, 1))

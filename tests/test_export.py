@@ -1,6 +1,5 @@
 """Exported files against their policies, against the restrictions, and against bad input."""
 
-import functools
 import pickle
 import shutil
 
@@ -17,8 +16,6 @@ from interval_envs.constraints import LinearWithin
 from interval_envs.training import load_policy
 from interval_envs.wrappers import RestrictActions
 
-two_chargers = functools.partial(exported.chargers, 2)
-
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
@@ -30,7 +27,7 @@ def run(tmp_path_factory):
 @pytest.fixture(scope="module")
 def chargers(tmp_path_factory):
     path = tmp_path_factory.mktemp("export") / "chargers.onnx"
-    interval_ppo(two_chargers)[1](path)
+    interval_ppo(exported.two_chargers)[1](path)
     return open_file(path)
 
 

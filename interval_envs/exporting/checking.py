@@ -44,8 +44,8 @@ def check_graph(
             raise ValueError("its graph marked a forbidden action as feasible")
         possible = ~FeasibleSet(batch).is_empty()
         apart = (abs(actions - policy(batch)) > _TOLERANCE * (high - low)).any(1)
-        differing += np.count_nonzero((feasible != possible) | (possible & apart))
-        compared += np.count_nonzero(possible)
+        differing += int(((feasible != possible) | (possible & apart)).sum())
+        compared += int(possible.sum())
     if differing > _MOST_TIES * compared:
         raise ValueError(
             f"its graph acted differently on {differing:,} of {compared:,} observations. A graph cannot"

@@ -176,6 +176,7 @@ class Environments:
         """
         self.steps, self.violations, self.finished = state["steps"], state["violations"], state["finished"]
         self._reset(seeding.small_seed(self._seed, self.steps))
+        self._keep_examples()
 
     def close(self) -> None:
         """Close the environment and end its subprocesses."""

@@ -177,7 +177,7 @@ class TrainedPolicy:
         if has_constraints(batch):
             actions = FeasibleSet(batch).nearest(actions)
         # The rest also holds where nothing is feasible.
-        inside = np.clip(actions, np.float32(self.spaces.low), np.float32(self.spaces.high))
+        inside = np.clip(actions, *np.array([self.spaces.low, self.spaces.high], np.float32))
         return batched.project(batch["intervals"], mask, inside.reshape(mask.shape[:-1])).reshape(
             actions.shape
         )
