@@ -28,8 +28,6 @@ from interval_envs.training.ranges import Count, Fraction, NonNegative, Positive
 KNOTS = 5
 # A candidate's depth inside its interval counts up to this, where the action range is [-1, 1].
 MAX_DEPTH = 0.25
-# The deterministic action is a mean within about this distance of the likeliest candidate, on that scale.
-MEAN_WIDTH = 0.5
 # The logit of a masked candidate. It is finite, so that it adds 0 to the entropy rather than NaN.
 MASKED = -1e30
 
@@ -74,6 +72,8 @@ class Args(Settings):
     """the weight of the curves beside that preference"""
     point_bonus: float = 1.5
     """added to the logit of a single allowed point, which would else be tried too seldom"""
+    mean_width: Positive = 0.5
+    """the deterministic action averages the candidates about this near the likeliest one, on [-1, 1]"""
     normalize: bool | None = True
     """find the scales of observations and rewards while training, and do not use the environment's hints"""
     checkpoint_seconds: NonNegative = 60.0
@@ -267,7 +267,7 @@ class Agent(nn.Module):
             logits = self.logits(heads[:, part], candidates, part)
             best = logits.argmax(-1, keepdim=True)
             interval, mode = candidates.interval.gather(-1, best), candidates.action.gather(-1, best)
-            away = (candidates.unit - candidates.unit.gather(-1, best)) / MEAN_WIDTH
+            away = (candidates.unit - candidates.unit.gather(-1, best)) / self.args.mean_width
             weights = torch.where(candidates.interval == interval, logits - 0.5 * away.square(), MASKED)
             mean = mode + (weights.softmax(-1) * (candidates.action - mode)).sum(-1, keepdim=True)
             starts, ends = intervals.unbind(-1)
