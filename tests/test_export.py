@@ -16,6 +16,8 @@ from interval_envs.constraints import LinearWithin
 from interval_envs.training import load_policy
 from interval_envs.wrappers import RestrictActions
 
+STORED = ROOT / "tests/stored/constrained-1/run"
+
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
@@ -27,7 +29,7 @@ def run(tmp_path_factory):
 @pytest.fixture(scope="module")
 def chargers(tmp_path_factory):
     path = tmp_path_factory.mktemp("export") / "chargers.onnx"
-    interval_ppo(exported.two_chargers)[1](path)
+    load_policy(STORED).export(path)
     return open_file(path)
 
 
@@ -68,6 +70,12 @@ def test_a_file_keeps_the_limits_and_acts_as_its_policy(train, make_env, tmp_pat
     for size in (0, 1):
         part = session.run(["action"], {key: each[:size] for key, each in batch.items()})[0]
         np.testing.assert_allclose(part, whole[:size], atol=1e-3)
+
+
+def test_a_stored_run_exports(chargers):
+    batch, space = observations(exported.two_chargers, 300), exported.two_chargers().action_space
+    empty, forbidden, mislabelled, different = compare(chargers, load_policy(STORED), batch, space)
+    assert empty and (forbidden, mislabelled, len(different)) == (0, 0, 0)
 
 
 def test_bounds_that_leave_one_action_or_none(chargers):
