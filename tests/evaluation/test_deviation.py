@@ -117,7 +117,7 @@ def test_the_command_reports_and_draws_it(tmp_path):
 
 def test_the_example_relates_it_to_the_path_efficiency():
     measure = import_script(ROOT / "examples" / "deviation.py").measure
-    free, hindered = measure("greedy", "empty"), measure("greedy", "simple")
+    free, hindered = measure("greedy", "empty"), measure("greedy", "moving")
     assert free[0] == 0 < hindered[0]
     assert np.isnan(free[2])
     assert -1 <= hindered[2] < 0
