@@ -37,9 +37,9 @@ class Args(Settings):
     """PPO over candidates, for any number of action components and any constraints."""
 
     num_envs: int | None = None
-    """sub-environments stepped together (default: 32; up to 200 of one that has its own vector form)"""
+    """sub-environments stepped together (default: 8 to 32 by the budget; up to 200 with a vector form)"""
     num_steps: Count | None = None
-    """steps of each sub-environment between updates (default: 2,048 in all, and at least 24 of each)"""
+    """steps of each sub-environment between updates (default: 2,048 in all, fewer on a small budget)"""
     num_minibatches: Count = 8
     """gradient steps in one pass over a rollout"""
     update_epochs: Count = 6
@@ -95,7 +95,13 @@ class Args(Settings):
     def slots(self) -> int:
         """The number of sub-environments. More of them are nearly free only if one call steps them all."""
         is_batched = getattr(gym.registry.get(self.env_id), "vector_entry_point", None)
-        return self.num_envs or (max(super().slots, 32) if is_batched else 32)
+        few = min(max(self.total_timesteps // 4_096, 8), 32)
+        return self.num_envs or (max(super().slots, few) if is_batched else few)
+
+    def batch_size(self, num_envs: int) -> int:
+        """The transitions in a rollout. On a small budget, few large rollouts would learn little."""
+        default = max(min(self.total_timesteps // 64, 2_048), 24 * num_envs)
+        return self.num_steps * num_envs if self.num_steps else default
 
 
 class RunningStatistics(nn.Module):
@@ -257,7 +263,7 @@ class Agent(nn.Module):
         return actions, turns
 
     def act(self, observation: dict[str, Tensor], allowed: Any = None) -> Tensor:
-        """The deterministic action: the mean of the candidates near the likeliest one, in its interval."""
+        """The deterministic action: in the likeliest interval, the mean near its likeliest candidate."""
         heads = self.heads(self.inputs(observation))
         actions, allowed = heads[:, :0, 0], allowed or AllowedSets(observation, self.spaces)
         while actions.shape[1] < self.components:
@@ -265,10 +271,14 @@ class Agent(nn.Module):
             part = slice(actions.shape[1], actions.shape[1] + mask.shape[1])
             candidates = self.candidates(intervals, mask, part)
             logits = self.logits(heads[:, part], candidates, part)
+            # Judged by one candidate each, a single point would beat an interval that is likelier as a whole.
+            holds = candidates.interval[..., None] == torch.arange(mask.shape[-1], device=mask.device)
+            interval = (logits.softmax(-1)[..., None] * holds).sum(-2).argmax(-1, keepdim=True)
+            logits = torch.where(candidates.interval == interval, logits, MASKED)
             best = logits.argmax(-1, keepdim=True)
-            interval, mode = candidates.interval.gather(-1, best), candidates.action.gather(-1, best)
+            mode = candidates.action.gather(-1, best)
             away = (candidates.unit - candidates.unit.gather(-1, best)) / self.args.mean_width
-            weights = torch.where(candidates.interval == interval, logits - 0.5 * away.square(), MASKED)
+            weights = logits - 0.5 * away.square()
             mean = mode + (weights.softmax(-1) * (candidates.action - mode)).sum(-1, keepdim=True)
             starts, ends = intervals.unbind(-1)
             mean = torch.minimum(torch.maximum(mean, starts.gather(-1, interval)), ends.gather(-1, interval))
@@ -328,10 +338,7 @@ def padded(values: Tensor, rows: int) -> Tensor:
 def collect(args: Args, agent: Agent, envs: Environments, scale_rewards: RewardScaler) -> Batch:
     """One rollout, with generalised advantage estimates (Schulman et al., 2016)."""
     observations, turns, steps = [], [], []
-    first, size = (
-        envs.steps,
-        args.num_steps * envs.num_envs if args.num_steps else max(2_048, 24 * envs.num_envs),
-    )
+    first, size = envs.steps, args.batch_size(envs.num_envs)
     while envs.steps == first or (envs.running and envs.steps - first < size):
         observations.append({key: envs.observation[key].copy() for key in envs.spaces.observation})
         # Where every sub-environment only restarts, its action is ignored.
