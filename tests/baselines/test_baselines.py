@@ -14,7 +14,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from interval_envs import TRACKS, Track, evaluate
 from interval_envs.formats.presets import read_preset
-from interval_envs.training import Adam, Replay, Task, load_policy
+from interval_envs.training import Replay, Task, load_policy
 from interval_envs.training.settings import parse
 
 FILES = {
@@ -43,8 +43,8 @@ def train(name, folder, env_id, *flags):
 @pytest.mark.parametrize("broken", [False, True], ids=["whole", "broken loss"])
 def test_it_learns_unless_its_loss_is_broken(name, broken, tmp_path, monkeypatch):
     if broken:
-        minimise = Adam.minimise
-        monkeypatch.setattr(Adam, "minimise", lambda self, loss, *rest: minimise(self, -loss, *rest))
+        backward = torch.Tensor.backward
+        monkeypatch.setattr(torch.Tensor, "backward", lambda loss, **named: backward(-loss, **named))
     train(
         name,
         tmp_path,

@@ -56,7 +56,7 @@ SHARED = Heater()
     [
         (heater(), {}, "a function that makes the environment"),
         (lambda seed: heater(), {}, "gets no arguments.*seed"),
-        (lambda: None, {}, "must return one gymnasium.Env, got None"),
+        (lambda: None, {}, "must return one gymnasium.Env.*got None"),
         (lambda: gym.make_vec("IntervalBandit-v0", 2), {}, "must return one gymnasium.Env"),
         (lambda: restricted(SHARED), {}, "the same Heater twice"),
         (lambda: restricted(SHARED), {"vectorization_mode": "async"}, "the same Heater twice"),

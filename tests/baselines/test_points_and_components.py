@@ -36,6 +36,8 @@ def test_it_lands_on_a_point_of_a_users_environment(name, tmp_path):
     # The environment would move a forbidden action onto the point too, but count a violation.
     hits = toy_envs.RECEIVED.count(POINT) - ("penalty" not in name) * record["violations"]
     assert hits > 0.05 * record["steps"]
+    if name == "interval-ppo":
+        return  # It has no encoder, and offers each point as a candidate.
     lands = "projection" in name or "candidates" in name
     assert (record["encoder"]["point_width"] == 0) == lands
     assert load_policy(tmp_path).encoder.point_width == record["encoder"]["point_width"]

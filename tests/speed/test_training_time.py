@@ -1,7 +1,7 @@
-"""Default runs beside those of version 0.2.0, in CPU seconds. The two versions take turns.
+"""Three baselines beside those of version 0.2.0: CPU seconds and scores. The two versions take turns.
 
-Run as a script, this file trains for each line `BASELINE STEPS` of standard input, and prints the CPU seconds
-that its process has used so far.
+Run as a script, this file trains for each line `BASELINE STEPS SEED` of standard input, and prints the CPU
+seconds of the training and the policy's success rate.
 """
 
 import importlib
@@ -12,15 +12,11 @@ import tempfile
 import time
 from contextlib import ExitStack
 
-BASELINES, STEPS, FEW_STEPS = ("ppo", "td3", "ppo_candidates"), 800_000, 2_000
+BASELINES, SEEDS, STEPS, FEW_STEPS = ("ppo", "td3", "ppo_candidates"), (1, 2, 3), 400_000, 2_000
 
 
-def test_default_runs_beside_the_second_release(tmp_path, say):
-    from oracles import unpack_release
-
-    release = unpack_release(tmp_path, "795e464")
-    for name in ("baselines", "benchmark"):
-        (release / name).rename(release / "interval_envs" / name)
+def compare(release, say):
+    """`release` is a folder from which Python imports that version."""
 
     def start(folder=""):
         variables = {**os.environ, "OMP_NUM_THREADS": "1", "PYTHONPATH": str(folder)}
@@ -29,37 +25,48 @@ def test_default_runs_beside_the_second_release(tmp_path, say):
             subprocess.Popen([sys.executable, __file__], env=variables, **pipes)
         )
         assert process.stdout.readline().startswith(str(folder))
-        totals = [0.0]
 
-        def seconds(name, steps):
-            print(name, steps, file=process.stdin, flush=True)
-            totals.append(float(process.stdout.readline()))
-            return totals[-1] - totals[-2]
+        def train(*words):
+            print(*words, file=process.stdin, flush=True)
+            return [float(word) for word in process.stdout.readline().split()]
 
-        return seconds
+        return train
 
     with ExitStack() as processes:
-        versions = start(), start(release)
-        # These compile the kernels, so that nothing below does.
-        for version in versions:
-            for name in BASELINES:
-                version(name, FEW_STEPS)
-        starts = [start(*folder)("ppo", FEW_STEPS) for folder in ((), (release,))]
-        lines = ["a process's start: {:.1f} s, and {:.1f} s in 0.2.0".format(*starts)]
+        versions = {"now": start(), "0.2.0": start(release)}
         for name in BASELINES:
-            now, then = (version(name, STEPS) for version in versions)
-            lines.append(
-                f"{name}, {STEPS:,} steps: {now:.1f} s, {now / then:.2f}× the time of 0.2.0;"
-                f" {(now + starts[0]) / (then + starts[1]):.2f}× with the start (aim: 1.4× at most)"
-            )
-    say("\n".join(lines))
+            # These compile the kernels, so that nothing below does.
+            for train in versions.values():
+                train(name, FEW_STEPS, 0)
+            rounds = [[train(name, STEPS, seed) for train in versions.values()] for seed in SEEDS]
+            totals = []
+            for version, runs in zip(versions, zip(*rounds, strict=True), strict=True):
+                seconds, scores = zip(*runs, strict=True)
+                totals.append(sum(seconds))
+                say(f"{name}, {version}: {seconds} CPU seconds, success rates {scores}")
+            say(f"{name}: {totals[0] / totals[1]:.2f}× the time of 0.2.0 (aim: 1.4× at most)")
+
+
+def test_beside_the_second_release(tmp_path, say):
+    from oracles import unpack_release
+
+    release = unpack_release(tmp_path, "795e464")
+    for name in ("baselines", "benchmark"):
+        (release / name).rename(release / "interval_envs" / name)
+    compare(release, say)
 
 
 if __name__ == "__main__":
-    print(importlib.import_module("interval_envs").__file__, flush=True)
+    import interval_envs
+    from interval_envs.training import load_policy
+
+    print(interval_envs.__file__, flush=True)
     for line in sys.stdin:
-        baseline, steps = line.split()
+        baseline, steps, seed = line.split()
         module = importlib.import_module(f"interval_envs.baselines.{baseline}")
         with tempfile.TemporaryDirectory() as out:
-            module.train(module.Args(total_timesteps=int(steps), out=out, progress=False))
-        print(time.process_time(), flush=True)
+            started = time.process_time()
+            module.train(module.Args(total_timesteps=int(steps), seed=int(seed), out=out, progress=False))
+            seconds = time.process_time() - started
+            summary = interval_envs.evaluate(load_policy(out), "moving").summary()
+        print(f"{seconds:.2f} {summary['success_rate']:.2f}", flush=True)
