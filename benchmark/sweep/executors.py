@@ -7,17 +7,21 @@ import gc
 import multiprocessing
 import multiprocessing.connection
 import os
+import re
 import signal
 import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Protocol
 
-from interval_envs.support.extras import require
+from interval_envs.support.extras import MissingExtraError, require
 
 from .cluster import RayExecutor
 from .jobs import Job
 from .worker import ONE_THREAD, kill_group, note_exit, work
+
+# A wrong guess costs only time: the run then imports torch by itself.
+_USES_TORCH = re.compile(rb"torch|training|baselines")
 
 
 class Executor(Protocol):
@@ -77,7 +81,7 @@ class LocalExecutor:
         self.capacity = capacity
         self._context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
         self._running: dict[Path, Any] = {}
-        self._warm = sys.platform != "linux"
+        self._kernels_loaded = self._torch_loaded = sys.platform != "linux"
         os.environ.update(ONE_THREAD)
 
     def start(self, job: Job, folder: Path) -> None:
@@ -87,9 +91,12 @@ class LocalExecutor:
             job: The run.
             folder: Where its files appear.
         """
-        if not self._warm:
-            _warm_up(job)
-            self._warm = True
+        if not self._kernels_loaded:
+            _load_kernels(job)
+            self._kernels_loaded = True
+        if not self._torch_loaded and _USES_TORCH.search(job.script or b""):
+            _load_torch()
+            self._torch_loaded = True
         self._running[folder] = self._context.Process(target=work, args=(job, folder, os.getpid()))
         with _stops_deferred():
             self._running[folder].start()
@@ -141,21 +148,23 @@ def _stops_deferred() -> Iterator[None]:
             signal.raise_signal(number)
 
 
-def _warm_up(job: Job) -> None:
+def _load_kernels(job: Job) -> None:
     import gymnasium as gym
 
     from interval_envs import TRACKS
-    from interval_envs.support.extras import MissingExtraError
 
     env = gym.make_vec(job.env_id if job.env_id in TRACKS.values() else next(iter(TRACKS.values())), 1)
     env.reset(seed=0)
     env.step(env.action_space.sample())
+    # A fork's collector would otherwise touch, and so copy, every object that it inherits.
+    gc.freeze()
+
+
+def _load_torch() -> None:
     with contextlib.suppress(MissingExtraError):
         import interval_envs.training  # noqa: F401
 
-        if job.script is not None:
-            # The first optimiser loads over a second's worth of modules.
-            torch = sys.modules["torch"]
-            torch.optim.SGD([torch.zeros(1)], lr=1.0)
-    # A fork's collector would otherwise touch, and so copy, every object that it inherits.
+        # The first optimiser loads over a second's worth of modules.
+        torch = sys.modules["torch"]
+        torch.optim.SGD([torch.zeros(1)], lr=1.0)
     gc.freeze()
