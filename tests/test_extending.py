@@ -9,6 +9,7 @@ import sys
 import numpy as np
 import pytest
 from harness import finish, start, succeeds
+from interval_envs.baselines import dqn_masked
 from interval_envs.benchmark.methods import METHODS
 from oracles import ROOT
 from pages import open_page
@@ -70,10 +71,10 @@ def test_a_baseline_is_one_file(package, tmp_path):
 
 
 def test_a_users_copy_is_swept_and_tuned_the_same_way(tmp_path):
-    (tmp_path / "mine.py").write_text(MINE.replace('"dueling": [True, False]', '"gamma": (0.5, 0.6)'))
+    (tmp_path / "mine.py").write_text(MINE.replace('"dueling": [True, False]', '"gamma": (0.5, 1.0)'))
     shutil.copy(METHODS["td3-masking"].script, tmp_path / "twin.py")
     assert finish(start("tune", "mine.py", *TUNING.split(), cwd=tmp_path)).status == 0
-    assert "gamma = 0.5" in (tmp_path / "study" / "preset.toml").read_text()
+    assert f"gamma = {dqn_masked.Args.gamma}" in (tmp_path / "study" / "preset.toml").read_text()
     (tmp_path / "suite.toml").write_text(
         SUITE.format(["mine.py", "twin.py:td3-masking"], "IntervalBandit-v0", "bandit") + 'preset = "bandit"'
     )

@@ -26,6 +26,7 @@ def caveats(shown: Mapping[str, Sequence[Entry]]) -> list[str]:
     Returns:
         The notes, as plain text.
     """
+    shown = {track: entries for track, entries in shown.items() if entries}
     learners = {track: [each for each in entries if not each.reference] for track, entries in shown.items()}
     notes = _airspace_note(learners["airspace"]) if learners.get("airspace") else []
     for preset in dict.fromkeys(filter(None, (VARIANTS[track].preset for track in shown))):

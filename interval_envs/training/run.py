@@ -260,7 +260,7 @@ class Run(Generic[T]):
         (self.folder / run_folder.RECORD).unlink(missing_ok=True)
         self._logs.remove_stale()
         files.write_atomically(self.folder / run_folder.WEIGHTS, weights)
-        if task.examples and not isinstance(task, Task):
+        if task.examples:
             file, rows = io.BytesIO(), task.examples
             np.savez_compressed(file, **{key: [row[key] for row in rows] for key in rows[0]})  # type: ignore[arg-type]
             files.write_atomically(self.folder / run_folder.EXAMPLES, file.getvalue())

@@ -114,6 +114,8 @@ class Task(Environments):
 
     def _prepare(self, settings: Settings) -> None:
         self.slots, self._replayed = self.num_envs, False
+        # Only an export reads examples, and an agent that chooses in turn is not exported.
+        self._most_examples = 0
         missing = _missing_hints(self.env, settings.normalize)
         self.components: list[list[float]] | None = None
         self._takes_turns = getattr(self.env, "takes_turns", False)

@@ -10,7 +10,7 @@ from interval_envs.envs.infos import InfoReader
 from interval_envs.evaluation.tracks import Track
 from interval_envs.policies import greedy
 
-NAMES = sorted(set(wrappers.__all__) - {"RestrictActions", "WrappedPolicy", "InTurn", "vector"})
+NAMES = sorted(set(wrappers.__all__) - {"RestrictActions", "WrappedPolicy", "InTurn", "vector", "multiagent"})
 STACK = ["ReplaceAction", "NoisyIntervals", "NormalizeAction", "RecordIntervalStatistics", "FlattenIntervals"]
 
 

@@ -191,6 +191,7 @@ def test_a_static_host_serves_a_replay_only_when_it_is_watched(browser, address)
         assert "REPLAYS.set" not in address.read_text(encoding="utf-8")
         assert page.locator("header a").evaluate_all("all => all.map(each => each.href)") == [
             root,
+            f"{root}reference/ranking/",
             f"{root}how-to/submit/",
         ]
         expect(page.locator("#notes")).to_contain_text("ignores the observed traffic")
