@@ -92,15 +92,20 @@ class Args(Settings):
     }
 
     @property
+    def default_num_envs(self) -> int:
+        """More are cheap if one call steps them all. Else a small budget gets fewer, and more updates."""
+        if getattr(gym.registry.get(self.env_id), "vector_entry_point", None):
+            return max(super().slots, 32)
+        return min(max(self.total_timesteps // 4_096, 8), 32)
+
+    @property
     def slots(self) -> int:
-        """The number of sub-environments. More of them are nearly free only if one call steps them all."""
-        is_batched = getattr(gym.registry.get(self.env_id), "vector_entry_point", None)
-        few = min(max(self.total_timesteps // 4_096, 8), 32)
-        return self.num_envs or (max(super().slots, few) if is_batched else few)
+        """The number of sub-environments."""
+        return self.num_envs or self.default_num_envs
 
     def batch_size(self, num_envs: int) -> int:
-        """The transitions in a rollout. On a small budget, few large rollouts would learn little."""
-        default = max(min(self.total_timesteps // 64, 2_048), 24 * num_envs)
+        """The number of transitions in a rollout."""
+        default = max(64 * min(self.default_num_envs, 32), 24 * num_envs)
         return self.num_steps * num_envs if self.num_steps else default
 
 
