@@ -12,6 +12,8 @@ nav:
   - How-to guides:
       - how-to/restrict.md
       - how-to/train.md
+      - how-to/choose-a-method.md
+      - how-to/interval-ppo.md
       - how-to/evaluate.md
       - how-to/several-agents.md
       - how-to/deviation.md

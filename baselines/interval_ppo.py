@@ -254,7 +254,8 @@ class Agent(nn.Module):
     def explore(self, observation: dict[str, Tensor]) -> tuple[Tensor, list[tuple[Tensor, ...]]]:
         """Sample actions. Also gives, for each turn, the sets, the choices and their log-probabilities."""
         heads, allowed = self.heads(self.inputs(observation)), AllowedSets(observation, self.spaces)
-        actions, turns = heads[:, :0, 0], []
+        actions = heads[:, :0, 0]
+        turns: list[tuple[Tensor, ...]] = []
         while actions.shape[1] < self.components:
             intervals, mask = allowed.after(actions)
             part = slice(actions.shape[1], actions.shape[1] + mask.shape[1])
@@ -302,11 +303,8 @@ class Batch(NamedTuple):
     candidates: Candidates
 
     def select(self, rows: Tensor) -> "Batch":
-        *columns, candidates = self
-        return Batch(
-            *(each.index_select(0, rows) for each in columns),
-            Candidates(*(each.index_select(0, rows) for each in candidates)),
-        )
+        candidates = Candidates._make(each.index_select(0, rows) for each in self.candidates)
+        return Batch._make([*(each.index_select(0, rows) for each in self[:-1]), candidates])
 
 
 class RewardScaler(nn.Module):
@@ -342,7 +340,8 @@ def padded(values: Tensor, rows: int) -> Tensor:
 @torch.no_grad()
 def collect(args: Args, agent: Agent, envs: Environments, scale_rewards: RewardScaler) -> Batch:
     """One rollout, with generalised advantage estimates (Schulman et al., 2016)."""
-    observations, turns, steps = [], [], []
+    observations, turns = [], []
+    steps: list[tuple[np.ndarray, ...]] = []
     first, size = envs.steps, args.batch_size(envs.num_envs)
     while envs.steps == first or (envs.running and envs.steps - first < size):
         observations.append({key: envs.observation[key].copy() for key in envs.spaces.observation})
@@ -371,9 +370,8 @@ def collect(args: Args, agent: Agent, envs: Environments, scale_rewards: RewardS
     carried = args.gamma * args.gae_lambda * live + waiting
     for step in reversed(range(len(steps) - 1)):
         advantages[step] += carried[step] * advantages[step + 1]
-    estimates = torch.tensor(
-        np.stack([advantages[live], (advantages + values[:-1])[live]]), device=envs.device
-    )
+    estimates = np.stack([advantages[live], (advantages + values[:-1])[live]])
+    advantages, returns = torch.tensor(estimates, dtype=torch.float32, device=envs.device)
 
     most = max(mask.shape[2] for _, mask, _, _ in turns)
     turns = [(padded(intervals, most), padded(mask, most), *rest) for intervals, mask, *rest in turns]
@@ -382,7 +380,7 @@ def collect(args: Args, agent: Agent, envs: Environments, scale_rewards: RewardS
         for column in zip(*turns, strict=True)
     )
     return Batch(
-        inputs[rows], chosen, log_probs.sum((1, 2)), *estimates.float(), agent.candidates(intervals, mask)
+        inputs[rows], chosen, log_probs.sum((1, 2)), advantages, returns, agent.candidates(intervals, mask)
     )
 
 

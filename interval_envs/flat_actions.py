@@ -78,7 +78,7 @@ def _rebuild(space: Any, values: np.ndarray, first: int) -> tuple[Any, int]:
     """The part of the action that begins at component `first`, and where the next part begins."""
     if isinstance(space, spaces.Tuple | spaces.Dict):
         named, parts = isinstance(space, spaces.Dict), []
-        for each in space.spaces.values() if named else space.spaces:
+        for each in space.values() if isinstance(space, spaces.Dict) else space:
             part, first = _rebuild(each, values, first)
             parts.append(part)
         return dict(zip(space.spaces, parts, strict=True)) if named else tuple(parts), first

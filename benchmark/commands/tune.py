@@ -62,7 +62,7 @@ def execute(args: argparse.Namespace) -> None:
             f"the first rung would have under {LEAST_BUDGET} steps: raise --total-timesteps or lower --rungs"
         )
     tracks = tuple(args.track or [args.env_id])
-    modules = local_modules([args.env_id, *(get_track(track).env_id for track in tracks)], Path())
+    modules = local_modules([args.env_id, *(str(get_track(track).env_id) for track in tracks)], Path())
     script = files.read_bytes(method.script)
     job = Job(
         name,

@@ -23,7 +23,7 @@ _ENTRY_POINT = re.compile(r"([\w.]+):[\w./-]+")
 # In a checkout, the baselines and the harness lie beside the library.
 _OURS = [Path(interval_envs.__file__).parent, Path(__file__).parents[1], BASELINES]
 _INSTALLED = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
-_LIBRARIES = tuple(os.path.join(os.path.realpath(each), "") for each in (*_OURS, *_INSTALLED))
+_LIBRARIES = tuple(os.path.join(os.path.realpath(each), "") for each in (*map(str, _OURS), *_INSTALLED))
 
 
 def is_library(path: str) -> bool:

@@ -165,7 +165,7 @@ def _jobs(suite: Suite, methods: dict[str, Method | Custom | None], folder: Path
         try:
             if any(other.env_id == training.env_id for other in suite.training[:index]):
                 raise ValueError(f"{training.env_id} is repeated; give each budget a suite of its own")
-            env_ids = [training.env_id, *(get_track(track).env_id for track in training.tracks)]
+            env_ids = [training.env_id, *(str(get_track(track).env_id) for track in training.tracks)]
             attachments = {**shared, **local_modules(env_ids, folder)}
         except ValueError as error:
             raise ValueError(f"training[{index}]: {error}") from None

@@ -40,7 +40,7 @@ class FeasibleSet:
         size, components = mask.shape[:2]
         numbers = np.zeros((size, 1, components)), np.zeros((size, 1, 2)), np.zeros((size, 1))
         if has_constraints(observation):
-            numbers = tuple(observation[key] for key in CONSTRAINT_KEYS)  # type: ignore[assignment]
+            numbers = tuple(observation[key] for key in CONSTRAINT_KEYS)
         weights, bounds = (np.array(each, np.float64, order="C") for each in numbers[:2])
         terms = np.array(numbers[2], np.int8, order="C")
         if (

@@ -12,7 +12,7 @@ _TOLERANCE = 1e-9
 # Under an equality, rounding the earlier choices to float32 can leave the later ones nothing. Each choice
 # then stands for the numbers around it, by these multiples of what rounding can move it.
 _ALLOWANCES = (0.0, 0.25, 1.0, 3.0)
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "output_flag": False,
     "presolve": "off",
     "parallel": "off",

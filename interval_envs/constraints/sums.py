@@ -76,7 +76,7 @@ def _argument(level: float, weight: float, term: float, start: float, end: float
 def _inward(end: float, toward: float, weight: float, term: float, low: float, high: float) -> float:
     """The float32 nearest to an end, or the next one toward the inside if that misses the levels."""
     near = np.float32(end)
-    if (near - end) * toward >= 0 or low <= term_of(term, weight * near) <= high:
+    if (near - end) * toward >= 0 or low <= term_of(term, weight * np.float64(near)) <= high:
         return np.float64(near)
     return np.float64(np.nextafter(near, np.float32(toward * np.inf)))
 

@@ -42,7 +42,9 @@ def reset_mask(options: Mapping[str, Any] | None, count: int) -> np.ndarray:
     given = (options or {}).get("reset_mask")
     mask = np.ones(count, np.bool_) if given is None else np.array(given)
     if mask.dtype != np.bool_ or mask.shape != (count,):
-        raise ValueError(f"reset_mask must be {count} booleans, one a slot, got {checks.shown(given)}")
+        raise ValueError(
+            f"reset_mask must be {count} booleans, one per sub-environment, got {checks.shown(given)}"
+        )
     return mask
 
 
@@ -146,7 +148,7 @@ class IntervalVectorEnv(gym.vector.VectorEnv[Observation, Any, np.ndarray]):
             raise gym.error.ResetNeeded("call reset() before step()")
         if self.autoreset_mode is AutoresetMode.DISABLED and core.out.over.any():
             raise gym.error.ResetNeeded(
-                f"slot {core.out.over.argmax() * core.agents} has ended and autoreset is disabled:"
+                f"sub-environment {core.out.over.argmax() * core.agents} has ended and autoreset is disabled:"
                 " call reset(options={'reset_mask': ...}) before step()"
             )
         if core.agents > 1:
@@ -209,11 +211,13 @@ class IntervalVectorEnv(gym.vector.VectorEnv[Observation, Any, np.ndarray]):
     def _worlds_to_reset(self, slots: np.ndarray) -> np.ndarray:
         """A world restarts as a whole, so a marked slot whose neighbours still play only goes on waiting."""
         if not self._seeds and not slots.all():
-            raise gym.error.ResetNeeded("the first reset() must be for every slot: leave out reset_mask")
+            raise gym.error.ResetNeeded(
+                "the first reset() must be for every sub-environment: leave out reset_mask"
+            )
         marked, finished = (each.reshape(self.core.num_worlds, -1) for each in (slots, self._finished()))
         worlds = marked.any(1) & (marked | finished).all(1)
         if (marked & ~finished)[~worlds].any():
-            raise ValueError("reset_mask marks a slot that is still playing, but not the others of its world")
+            raise ValueError("reset_mask marks a running sub-environment, but not the others of its world")
         return worlds
 
     def _finished(self) -> np.ndarray:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 import torch
@@ -50,7 +51,7 @@ def quantile(log_probability: Tensor) -> Tensor:
     return torch.where(far, tail, near)
 
 
-def _tail_remainder(position: np.ndarray) -> np.ndarray:
+def _tail_remainder(position: np.ndarray) -> Any:
     """What `log_cdf` leaves to its polynomial. It is smooth for positions from -1 to 1."""
     distance = 3 * (1 - position) / (1 + position)
     return np.log(erfcx(torch.from_numpy(distance / math.sqrt(2))).numpy() * (3 + distance) / 2)

@@ -70,7 +70,7 @@ class IntervalVecEnv(VecEnv):
 
     def set_options(self, options: list[Info] | Info | None = None) -> None:
         if isinstance(options, list) and len(options) != self.num_envs:
-            raise ValueError(f"expected options for each of {self.num_envs} slots, got {len(options)}")
+            raise ValueError(f"expected options for each of {self.num_envs} environments, got {len(options)}")
         self._next_options = deepcopy(options) or {}
 
     def reset(self) -> Any:
@@ -205,7 +205,9 @@ class IntervalVecEnv(VecEnv):
 
     def _refuse_some(self, what: str, indices: VecEnvIndices) -> None:
         if set(self._get_indices(indices)) != set(range(self.num_envs)):
-            raise ValueError(f"cannot {what} for some slots only: they share one vector environment")
+            raise ValueError(
+                f"cannot {what} for some sub-environments only: they share one vector environment"
+            )
 
 
 def _by_slot(info: Info, slots: int) -> list[Info]:

@@ -57,6 +57,8 @@ class Environments:
         examples: Up to 256 single observations, spread evenly over the run.
     """
 
+    observation: dict[str, np.ndarray]
+
     def __init__(self, settings: Settings, env: EnvSource | None = None) -> None:
         source, mode = settings.env_id if env is None else env, settings.vectorization_mode
         first_seed = settings.seed * _SEED_STRIDE
@@ -194,7 +196,7 @@ class Environments:
 
     def _reset(self, seed: int) -> None:
         self._returns, self._lengths = np.zeros(self.num_envs), np.zeros(self.num_envs, np.int64)
-        self.observation: dict[str, np.ndarray] = seeding.reset(self.env, seed)
+        self.observation = seeding.reset(self.env, seed)
         self._reader.restart()
         self._waited, self._played = self.waiting, dict[str, Any]()
         self._check_observation()

@@ -57,7 +57,7 @@ def declared_ranges(settings_type: type) -> dict[str, Range]:
     """
     ranges = {}
     for owner in filter(dataclasses.is_dataclass, reversed(settings_type.__mro__)):
-        for name, hint in declared_types(owner).items():  # type: ignore[arg-type]
+        for name, hint in declared_types(owner).items():
             if found := _ranges_in(hint):
                 ranges[name] = found[0]
     return ranges

@@ -111,7 +111,7 @@ class Run(Generic[T]):
             torch.manual_seed(settings.seed)
             seeding.seed_globals(settings.seed)
             self._started = self._checkpointed = time.perf_counter()
-            self.task: T = (Environments if whole_actions else Task)(settings, env)  # type: ignore[assignment]
+            self.task: T = (Environments if whole_actions else Task)(settings, env)
             undo.callback(self.task.close)
             self.folder.mkdir(parents=True, exist_ok=True)
             self._logs = Logs(settings, self.folder, self._stored and self._stored["logs"])

@@ -56,6 +56,9 @@ class Task(Environments):
         view: The current observations, encoded.
     """
 
+    _running_state: ObservationScales | None
+    _running_reward: RewardScale | None
+
     def step(self, action: Tensor) -> Transitions:  # type: ignore[override]
         """Take one action in every sub-environment, and update `view`.
 

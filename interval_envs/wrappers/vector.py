@@ -46,7 +46,9 @@ class _Wrapper(gym.vector.VectorWrapper, IntervalWrapper):
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         transform, started = self.transform, len(self.transform.mask) > 0
         if not started and not reset_mask(options, self.num_envs).all():
-            raise gym.error.ResetNeeded("the first reset() must be for every slot: leave out reset_mask")
+            raise gym.error.ResetNeeded(
+                "the first reset() must be for every sub-environment: leave out reset_mask"
+            )
         observation, info, restarted = _reset(self.env, seed, options)
         if seed is None and not started:
             # So that the seed which the environment reports repeats our draws too.
@@ -340,8 +342,8 @@ class SequentialActions(_Wrapper):
         marked = reset_mask(options, self.num_envs)
         if len(self.transform.mask) and self.transform.turn and not marked.all():
             raise ValueError(
-                "SequentialActions can reset some slots only before a move's first component,"
-                " since all slots choose the same one; wrap each environment instead"
+                "SequentialActions can reset some sub-environments only before a move's first component,"
+                " since they all choose the same one; wrap each environment instead"
             )
         observation, info = super().reset(seed=seed, options=options)
         self._over &= ~marked
@@ -353,7 +355,7 @@ class SequentialActions(_Wrapper):
             warn_if_idle_steps_are_counted()
         if self._over.any():
             raise gym.error.ResetNeeded(
-                f"slot {self._over.argmax()} has ended and autoreset is disabled:"
+                f"sub-environment {self._over.argmax()} has ended and autoreset is disabled:"
                 " call reset(options={'reset_mask': ...}) before step()"
             )
         actions, transform = self._act(actions), self.transform

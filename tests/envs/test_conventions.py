@@ -159,7 +159,7 @@ def test_a_world_of_several_discs_is_reset_as_a_whole():
 @pytest.mark.parametrize("mask", [[True], [0, 1], "all", np.ones((2, 1), bool)])
 def test_a_bad_mask_is_refused(mask):
     envs = gym.make_vec(BANDIT, 2)
-    with pytest.raises(gym.error.ResetNeeded, match="every slot"):
+    with pytest.raises(gym.error.ResetNeeded, match="every sub-environment"):
         envs.reset(options={"reset_mask": [True, False]})
     with pytest.raises(ValueError, match="reset_mask must be 2 booleans"):
         envs.reset(options={"reset_mask": mask})

@@ -179,7 +179,7 @@ def test_attributes_pictures_and_refusals():
     assert not is_masking_supported(envs)
     envs.set_attr("level", 2)
     assert envs.get_attr("level") == [2, 2]
-    with pytest.raises(ValueError, match="some slots only"):
+    with pytest.raises(ValueError, match="some sub-environments only"):
         envs.set_attr("level", 3, indices=0)
     with pytest.raises(AttributeError, match="missing"):
         envs.get_attr("missing")

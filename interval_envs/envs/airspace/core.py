@@ -119,8 +119,8 @@ class AirspaceCore(Core):
             sources = options["encounters"]
             if not is_list(sources) or hasattr(sources, "columns") or len(sources) != self.num_worlds:
                 raise ValueError(
-                    f"'encounters' must be a list with the traffic of each of {self.num_worlds} slots, got"
-                    f" {checks.shown(sources)}"
+                    f"'encounters' must be a list with traffic for each of {self.num_worlds} environments,"
+                    f" got {checks.shown(sources)}"
                 )
             given = [parse_traffic(f"encounters[{at}]", each, self.rules) for at, each in enumerate(sources)]
         most, room = max(map(len, given)), self._traffic.shape[1]

@@ -179,7 +179,7 @@ class ObstacleCore(DiscCore):
             requested = load_scenarios(options["scenarios"], self._blank, self.rules.radius)
             if len(requested) != self.num_worlds:
                 raise ValueError(
-                    f"'scenarios' needs one scenario a slot: {self.num_worlds}, not {len(requested)}"
+                    f"'scenarios' needs one per sub-environment: {self.num_worlds}, not {len(requested)}"
                 )
         kept, obstacles = packing.carry_over(self._standing, self.worlds, ~worlds)
         self._install(packing.extend(kept, requested), obstacles)

@@ -29,7 +29,7 @@ def read_days(plant: Plant, options: Mapping[str, Any], worlds: int, hours: int)
     for world, row in enumerate(demand):
         if fault := _unmet(plant, row):
             raise ValueError(
-                f"no schedule can meet the day{f' of slot {world}' * (len(demand) > 1)}: {fault}"
+                f"no schedule can meet the day{f' of sub-environment {world}' * (len(demand) > 1)}: {fault}"
                 + (". Is the demand in kWh, not Wh?" if row.max() > 20 * plant.sizes.sum() else "")
             )
     units.warn_of_demand(demand, plant)
@@ -94,14 +94,14 @@ def _series(name: str, given: Any, worlds: int, hours: int, low: float, high: fl
     # As objects, so that one stray text does not turn every number into text.
     values = np.asanyarray(given, dtype=None if hasattr(given, "dtype") else object)
     if values.shape not in ((hours,), (worlds, hours)):
-        batch = f", or shape ({worlds}, {hours}) for a day a slot" * (worlds > 1)
+        batch = f", or shape ({worlds}, {hours}) for a day per sub-environment" * (worlds > 1)
         got = f"{values.size:,} (resample finer data to hours; the argument hours sets an episode's length)"
         if values.ndim != 1:
             got = f"shape {values.shape}" if values.ndim else checks.shown(given)
         raise ValueError(f"{name} needs {hours} values, one an hour{batch}; got {got}")
 
     def refuse(index: int, value: Any) -> ValueError:
-        slot = f" of slot {index // hours}" * (values.size > hours)
+        slot = f" of sub-environment {index // hours}" * (values.size > hours)
         return ValueError(
             f"{name} at hour {index % hours}{slot} must be a finite number from {low:g} to {high:g},"
             f" got {checks.shown(value)}"

@@ -61,8 +61,8 @@ def test_rows_and_columns_read_alike(traffic):
         ({"traffic": changed(x=3, y=4)}, r"traffic\[1\] starts 5 miles from"),
         ({"traffic": changed(x=6, y=0)}, r"cannot be flown.*traffic\[1\]"),
         ({"traffic": np.broadcast_to(60.0, (10**8, 4))}, "past the limit of 1,000"),
-        ({"encounters": [TWO, TWO]}, "each of 1 slots"),
-        ({"encounters": FRAME[:1]}, "each of 1 slots"),
+        ({"encounters": [TWO, TWO]}, "each of 1 environments"),
+        ({"encounters": FRAME[:1]}, "each of 1 environments"),
         ({"encounters": [TWO], "traffic": TWO}, "not both"),
     ],
 )

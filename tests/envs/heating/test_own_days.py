@@ -40,7 +40,7 @@ def test_a_day_is_played_once_in_any_form(form):
 def test_a_vector_takes_one_day_for_all_or_one_a_slot():
     seen = gym.make_vec(ID, 2).reset(options={"demand": [DEMAND, DEMAND[::-1]], "price": PRICE})[0]
     assert seen["observation"][:, [8, 14]].tolist() == [[2, -0.5], [25, -0.5]]
-    with pytest.raises(ValueError, match="day of slot 1: hour 3"):
+    with pytest.raises(ValueError, match="day of sub-environment 1: hour 3"):
         gym.make_vec(ID, 2).reset(options={"demand": [DEMAND, changed(DEMAND, 3, 41)], "price": PRICE})
 
 
