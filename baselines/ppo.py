@@ -133,6 +133,12 @@ class Agent(nn.Module):
         )
         self.critic = mlp(encoder.flat_size, args.hidden, 1, muted=padded)
         self.log_scale = nn.Parameter(torch.tensor(args.initial_log_scale))
+        # The actor reads how a set differs from the whole range, which is one row from -1 to 1.
+        unrestricted, gains = torch.zeros(encoder.flat_size), torch.ones(encoder.flat_size)
+        unrestricted[[-padded, 1 - padded, -encoder.max_intervals]] = torch.tensor([-1.0, 1.0, 1.0])
+        gains[-padded : -encoder.max_intervals] = args.interval_gain or 1.0
+        self.unrestricted = nn.Buffer(unrestricted, persistent=False)
+        self.gains = nn.Buffer(gains, persistent=False)
 
     def mean(self, view: View) -> Tensor:
         """Apply the actor.
@@ -143,15 +149,8 @@ class Agent(nn.Module):
         Returns:
             The Gaussian's means.
         """
-        if not self.interval_gain:
-            return self.actor(view.flat).squeeze(1)
-        rows = view.max_intervals
-        ends, mask = view.flat[:, -3 * rows : -rows].clone(), view.flat[:, -rows:].clone()
-        # The whole range is one row, from -1 to 1.
-        ends[:, 0] += 1
-        ends[:, 1] -= 1
-        mask[:, 0] -= 1
-        return self.actor(torch.cat([view.state, self.interval_gain * ends, mask], 1)).squeeze(1)
+        inputs = (view.flat - self.unrestricted).mul_(self.gains) if self.interval_gain else view.flat
+        return self.actor(inputs).squeeze(1)
 
     def value(self, view: View) -> Tensor:
         """Apply the critic.

@@ -61,6 +61,17 @@ class Adam(torch.optim.Adam):
         """The tensors of every parameter group."""
         return [parameter for group in self.param_groups for parameter in group["params"]]
 
+    def zero_grad(self, set_to_none: bool = True) -> None:
+        """Reset the gradients, without the profiler's label, which costs more than the resetting does.
+
+        Args:
+            set_to_none: Remove the gradients, instead of filling them with zeros.
+        """
+        if not set_to_none:
+            return super().zero_grad(False)
+        for parameter in self.parameters:
+            parameter.grad = None
+
     def minimise(self, loss: Tensor, max_norm: float | None = None) -> None:
         """Call `zero_grad`, `backward`, `clip_grad_norm_` and `step`. No other tensor gets a gradient.
 

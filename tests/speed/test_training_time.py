@@ -12,7 +12,7 @@ import tempfile
 import time
 from contextlib import ExitStack
 
-BASELINES, SEEDS, STEPS, FEW_STEPS = ("ppo", "td3", "ppo_candidates"), (1, 2, 3), 400_000, 2_000
+BASELINES, SEEDS, STEPS, FEW_STEPS = ("ppo", "td3", "ppo_candidates"), (1, 2, 3), 800_000, 2_000
 
 
 def compare(release, say):
