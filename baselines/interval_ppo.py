@@ -103,11 +103,6 @@ class Args(Settings):
         """The number of sub-environments."""
         return self.num_envs or self.default_num_envs
 
-    def batch_size(self, num_envs: int) -> int:
-        """The number of transitions in a rollout."""
-        default = max(64 * min(self.default_num_envs, 32), 24 * num_envs)
-        return self.num_steps * num_envs if self.num_steps else default
-
 
 class RunningStatistics(nn.Module):
     """A mean and a variance, as buffers, so that they are saved with the weights."""
@@ -342,7 +337,8 @@ def collect(args: Args, agent: Agent, envs: Environments, scale_rewards: RewardS
     """One rollout, with generalised advantage estimates (Schulman et al., 2016)."""
     observations, turns = [], []
     steps: list[tuple[np.ndarray, ...]] = []
-    first, size = envs.steps, args.batch_size(envs.num_envs)
+    default_size = max(64 * min(args.default_num_envs, 32), 24 * envs.num_envs)
+    first, size = envs.steps, args.num_steps * envs.num_envs if args.num_steps else default_size
     while envs.steps == first or (envs.running and envs.steps - first < size):
         observations.append({key: envs.observation[key].copy() for key in envs.spaces.observation})
         # Where every sub-environment only restarts, its action is ignored.
