@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import io
 import json
 import pickle
@@ -65,6 +66,10 @@ def read(folder: Path, settings: Settings) -> dict[str, Any] | None:
     else:
         files.check_format(path, version, run_folder.FORMAT)
         wanted = _identity(settings)
+        # A setting that was added since the checkpoint was written may stay at its default.
+        for field in dataclasses.fields(settings):
+            if field.name in wanted and getattr(settings, field.name) == field.default:
+                found.setdefault(field.name, wanted[field.name])
         changes = [
             f"{name} was {checks.shown(found.get(name))} and is now {checks.shown(wanted.get(name))}"
             for name in {**wanted, **found}

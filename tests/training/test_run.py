@@ -1,5 +1,6 @@
 """A run: whole actions, checks, scales, logs and checkpoints."""
 
+import dataclasses
 import json
 import multiprocessing
 
@@ -146,6 +147,18 @@ def test_a_checkpoint_that_does_not_fit_is_refused_and_kept(tmp_path):
         with pytest.raises(ValueError, match=r"checkpoint\.pt cannot be read"):
             whole_actions.train(settings(tmp_path))
     assert killed(settings(tmp_path, overwrite=True), after=0)["steps"] == 2
+
+
+def test_a_checkpoint_resumes_after_a_setting_was_added(tmp_path):
+    @dataclasses.dataclass
+    class Later(whole_actions.Args):
+        momentum: float = 0.9
+
+    before = killed(settings(tmp_path))
+    given = dataclasses.asdict(settings(tmp_path))
+    with pytest.raises(ValueError, match="momentum"):
+        whole_actions.train(Later(**given, momentum=0.5))
+    assert killed(Later(**given), after=0)["steps"] >= before["steps"]
 
 
 def test_spawned_workers_take_a_lambda_and_draw_their_own_global_numbers(monkeypatch):

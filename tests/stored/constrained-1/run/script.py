@@ -28,8 +28,6 @@ from interval_envs.training.ranges import Count, Fraction, NonNegative, Positive
 KNOTS = 5
 # A candidate's depth inside its interval counts up to this, where the action range is [-1, 1].
 MAX_DEPTH = 0.25
-# The deterministic action is a mean within about this distance of the likeliest candidate, on that scale.
-MEAN_WIDTH = 0.5
 # The logit of a masked candidate. It is finite, so that it adds 0 to the entropy rather than NaN.
 MASKED = -1e30
 
@@ -39,9 +37,9 @@ class Args(Settings):
     """PPO over candidates, for any number of action components and any constraints."""
 
     num_envs: int | None = None
-    """sub-environments stepped together (default: 32; up to 200 of one that has its own vector form)"""
+    """sub-environments stepped together (default: 8 to 32 by the budget; up to 200 with a vector form)"""
     num_steps: Count | None = None
-    """steps of each sub-environment between updates (default: 2,048 in all, and at least 24 of each)"""
+    """steps of each sub-environment between updates (default: 2,048 in all, fewer on a small budget)"""
     num_minibatches: Count = 8
     """gradient steps in one pass over a rollout"""
     update_epochs: Count = 6
@@ -74,6 +72,8 @@ class Args(Settings):
     """the weight of the curves beside that preference"""
     point_bonus: float = 1.5
     """added to the logit of a single allowed point, which would else be tried too seldom"""
+    mean_width: Positive = 0.5
+    """the deterministic action averages the candidates about this near the likeliest one, on [-1, 1]"""
     normalize: bool | None = True
     """find the scales of observations and rewards while training, and do not use the environment's hints"""
     checkpoint_seconds: NonNegative = 60.0
@@ -92,10 +92,16 @@ class Args(Settings):
     }
 
     @property
+    def default_num_envs(self) -> int:
+        """More are cheap if one call steps them all. Else a small budget gets fewer, and more updates."""
+        if getattr(gym.registry.get(self.env_id), "vector_entry_point", None):
+            return max(super().slots, 32)
+        return min(max(self.total_timesteps // 4_096, 8), 32)
+
+    @property
     def slots(self) -> int:
-        """The number of sub-environments. More of them are nearly free only if one call steps them all."""
-        is_batched = getattr(gym.registry.get(self.env_id), "vector_entry_point", None)
-        return self.num_envs or (max(super().slots, 32) if is_batched else 32)
+        """The number of sub-environments."""
+        return self.num_envs or self.default_num_envs
 
 
 class RunningStatistics(nn.Module):
@@ -243,7 +249,8 @@ class Agent(nn.Module):
     def explore(self, observation: dict[str, Tensor]) -> tuple[Tensor, list[tuple[Tensor, ...]]]:
         """Sample actions. Also gives, for each turn, the sets, the choices and their log-probabilities."""
         heads, allowed = self.heads(self.inputs(observation)), AllowedSets(observation, self.spaces)
-        actions, turns = heads[:, :0, 0], []
+        actions = heads[:, :0, 0]
+        turns: list[tuple[Tensor, ...]] = []
         while actions.shape[1] < self.components:
             intervals, mask = allowed.after(actions)
             part = slice(actions.shape[1], actions.shape[1] + mask.shape[1])
@@ -257,7 +264,7 @@ class Agent(nn.Module):
         return actions, turns
 
     def act(self, observation: dict[str, Tensor], allowed: Any = None) -> Tensor:
-        """The deterministic action: the mean of the candidates near the likeliest one, in its interval."""
+        """The deterministic action: in the likeliest interval, the mean near its likeliest candidate."""
         heads = self.heads(self.inputs(observation))
         actions, allowed = heads[:, :0, 0], allowed or AllowedSets(observation, self.spaces)
         while actions.shape[1] < self.components:
@@ -265,10 +272,14 @@ class Agent(nn.Module):
             part = slice(actions.shape[1], actions.shape[1] + mask.shape[1])
             candidates = self.candidates(intervals, mask, part)
             logits = self.logits(heads[:, part], candidates, part)
+            # Judged by one candidate each, a single point would beat an interval that is likelier as a whole.
+            holds = candidates.interval[..., None] == torch.arange(mask.shape[-1], device=mask.device)
+            interval = (logits.softmax(-1)[..., None] * holds).sum(-2).argmax(-1, keepdim=True)
+            logits = torch.where(candidates.interval == interval, logits, MASKED)
             best = logits.argmax(-1, keepdim=True)
-            interval, mode = candidates.interval.gather(-1, best), candidates.action.gather(-1, best)
-            away = (candidates.unit - candidates.unit.gather(-1, best)) / MEAN_WIDTH
-            weights = torch.where(candidates.interval == interval, logits - 0.5 * away.square(), MASKED)
+            mode = candidates.action.gather(-1, best)
+            away = (candidates.unit - candidates.unit.gather(-1, best)) / self.args.mean_width
+            weights = logits - 0.5 * away.square()
             mean = mode + (weights.softmax(-1) * (candidates.action - mode)).sum(-1, keepdim=True)
             starts, ends = intervals.unbind(-1)
             mean = torch.minimum(torch.maximum(mean, starts.gather(-1, interval)), ends.gather(-1, interval))
@@ -287,11 +298,8 @@ class Batch(NamedTuple):
     candidates: Candidates
 
     def select(self, rows: Tensor) -> "Batch":
-        *columns, candidates = self
-        return Batch(
-            *(each.index_select(0, rows) for each in columns),
-            Candidates(*(each.index_select(0, rows) for each in candidates)),
-        )
+        candidates = Candidates._make(each.index_select(0, rows) for each in self.candidates)
+        return Batch._make([*(each.index_select(0, rows) for each in self[:-1]), candidates])
 
 
 class RewardScaler(nn.Module):
@@ -327,11 +335,10 @@ def padded(values: Tensor, rows: int) -> Tensor:
 @torch.no_grad()
 def collect(args: Args, agent: Agent, envs: Environments, scale_rewards: RewardScaler) -> Batch:
     """One rollout, with generalised advantage estimates (Schulman et al., 2016)."""
-    observations, turns, steps = [], [], []
-    first, size = (
-        envs.steps,
-        args.num_steps * envs.num_envs if args.num_steps else max(2_048, 24 * envs.num_envs),
-    )
+    observations, turns = [], []
+    steps: list[tuple[np.ndarray, ...]] = []
+    default_size = max(64 * min(args.default_num_envs, 32), 24 * envs.num_envs)
+    first, size = envs.steps, args.num_steps * envs.num_envs if args.num_steps else default_size
     while envs.steps == first or (envs.running and envs.steps - first < size):
         observations.append({key: envs.observation[key].copy() for key in envs.spaces.observation})
         # Where every sub-environment only restarts, its action is ignored.
@@ -359,9 +366,8 @@ def collect(args: Args, agent: Agent, envs: Environments, scale_rewards: RewardS
     carried = args.gamma * args.gae_lambda * live + waiting
     for step in reversed(range(len(steps) - 1)):
         advantages[step] += carried[step] * advantages[step + 1]
-    estimates = torch.tensor(
-        np.stack([advantages[live], (advantages + values[:-1])[live]]), device=envs.device
-    )
+    estimates = np.stack([advantages[live], (advantages + values[:-1])[live]])
+    advantages, returns = torch.tensor(estimates, dtype=torch.float32, device=envs.device)
 
     most = max(mask.shape[2] for _, mask, _, _ in turns)
     turns = [(padded(intervals, most), padded(mask, most), *rest) for intervals, mask, *rest in turns]
@@ -370,7 +376,7 @@ def collect(args: Args, agent: Agent, envs: Environments, scale_rewards: RewardS
         for column in zip(*turns, strict=True)
     )
     return Batch(
-        inputs[rows], chosen, log_probs.sum((1, 2)), *estimates.float(), agent.candidates(intervals, mask)
+        inputs[rows], chosen, log_probs.sum((1, 2)), advantages, returns, agent.candidates(intervals, mask)
     )
 
 
