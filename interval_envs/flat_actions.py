@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from .support.limits import MAX_COMPONENTS, MAX_INTERVALS
 
 # Whole numbers up to this size are exact in float32.
 _LARGEST_WHOLE = 2**24
+DISCRETE = "discrete_components"
 
 
 class FlatActions:
@@ -42,9 +43,19 @@ class FlatActions:
         if np.maximum(-self.low, self.high)[self.whole].max(initial=0) > _LARGEST_WHOLE:
             raise ValueError(f"a discrete component's values must lie within ±{_LARGEST_WHOLE:,}")
 
+    def described_in(self, metadata: dict[str, Any]) -> dict[str, Any]:
+        """An environment's metadata with the discrete components, which the flat `Box` does not show."""
+        indices = np.flatnonzero(self.whole).tolist()
+        return {**metadata, DISCRETE: indices} if indices else metadata
+
     def unflatten(self, values: np.ndarray) -> Any:
         """A new action of the original space from values of shape (D,), or a batch of them from (N, D)."""
         return values.copy() if self.is_plain else _rebuild(self.space, values, 0)[0]
+
+
+def without_discrete(metadata: Mapping[str, Any]) -> dict[str, Any]:
+    """The metadata of a wrapper whose sets are no longer the inner environment's single points."""
+    return {key: value for key, value in metadata.items() if key != DISCRETE}
 
 
 def _leaves(space: spaces.Space[Any]) -> Iterator[Any]:

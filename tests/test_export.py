@@ -14,7 +14,7 @@ from oracles import ROOT
 
 from interval_envs.constraints import LinearWithin
 from interval_envs.training import load_policy
-from interval_envs.wrappers import RestrictActions
+from interval_envs.wrappers import RestrictActions, WidenPoints
 
 STORED = ROOT / "tests/stored/constrained-1/run"
 
@@ -70,6 +70,21 @@ def test_a_file_keeps_the_limits_and_acts_as_its_policy(train, make_env, tmp_pat
     for size in (0, 1):
         part = session.run(["action"], {key: each[:size] for key, each in batch.items()})[0]
         np.testing.assert_allclose(part, whole[:size], atol=1e-3)
+
+
+def test_a_range_for_a_discrete_component_gets_no_fraction(tmp_path):
+    def gearbox():
+        return RestrictActions(exported.Dice(gym.spaces.Discrete(4)), max_intervals=4)
+
+    interval_ppo(gearbox, out=tmp_path)
+    policy, batch = load_policy(tmp_path), observations(gearbox, 2)
+    policy.export(tmp_path / "policy.onnx")
+    batch["intervals"][0, 0], batch["interval_mask"][0, 1:] = (0, 3), 0
+    assert open_file(tmp_path / "policy.onnx").run(["feasible"], batch)[0].tolist() == [False, True]
+    with pytest.raises(ValueError, match=r"component 0 is discrete.*not the range \(0.0, 3.0\)"):
+        policy(batch)
+    widened, _ = interval_ppo(lambda: WidenPoints(gearbox(), 0.1))
+    assert widened(batch).shape == (2, 1)
 
 
 def test_a_stored_run_exports(chargers):

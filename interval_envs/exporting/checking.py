@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,9 +20,9 @@ VARIATIONS, _BATCH = 1_024, 32
 _TOLERANCE, _MOST_TIES = 1e-3, 0.01
 
 
-def check_constraints(examples: Batch, low: np.ndarray, high: np.ndarray) -> None:
+def check_constraints(examples: Batch, low: np.ndarray, high: np.ndarray, *, discrete: Sequence[int]) -> None:
     """Raise `ValueError` if a graph cannot hold the constraints of the examples, or of their variations."""
-    if any(FeasibleSet(batch)._linear for batch in _batches(examples, low, high)):
+    if any(FeasibleSet(batch)._linear for batch in _batches(examples, low, high, discrete)):
         raise ValueError(
             "the rows of its constraints can pull against each other, and then an action takes linear"
             " programs, which an ONNX graph cannot hold. A graph can hold one sum, sums that share no"
@@ -32,11 +32,17 @@ def check_constraints(examples: Batch, low: np.ndarray, high: np.ndarray) -> Non
 
 
 def check_graph(
-    run: Run, policy: Callable[[Batch], np.ndarray], examples: Batch, low: np.ndarray, high: np.ndarray
+    run: Run,
+    policy: Callable[[Batch], np.ndarray],
+    examples: Batch,
+    low: np.ndarray,
+    high: np.ndarray,
+    *,
+    discrete: Sequence[int],
 ) -> None:
     """Raise `ValueError` unless the graph acts as the policy does on the examples and on variations."""
     differing = compared = 0
-    for batch in _batches(examples, low, high):
+    for batch in _batches(examples, low, high, discrete):
         actions, feasible = run(batch)
         if not ((low <= actions) & (actions <= high)).all():
             raise ValueError("its graph gave an action that is not finite, or is outside the action range")
@@ -71,7 +77,7 @@ def _terms(batch: Batch, actions: np.ndarray) -> np.ndarray:
     return np.select([kinds == LINEAR, kinds == SQUARE, kinds == POSITIVE], values, abs(products))
 
 
-def _batches(examples: Batch, low: np.ndarray, high: np.ndarray) -> Iterator[Batch]:
+def _batches(examples: Batch, low: np.ndarray, high: np.ndarray, discrete: Sequence[int]) -> Iterator[Batch]:
     """The examples, and then those of their variations that the policy itself accepts."""
     rng, given = np.random.default_rng(0), len(examples["observation"])
     for first in range(0, given, _BATCH):
@@ -80,6 +86,8 @@ def _batches(examples: Batch, low: np.ndarray, high: np.ndarray) -> Iterator[Bat
     for size in [1] * _BATCH + [_BATCH] * (VARIATIONS // _BATCH - 1):
         batch = _select(examples, rng.integers(given, size=size))
         _vary_sets(batch, low, high, rng)
+        ends = batch["intervals"].reshape(size, len(low), -1, 2)
+        ends[:, list(discrete), :, 1] = ends[:, list(discrete), :, 0]
         if has_constraints(batch):
             _vary_bounds(batch, low, high, rng)
             batch = _select(batch, [_is_solvable(_select(batch, [row])) for row in range(size)])

@@ -38,11 +38,18 @@ class Graph(nn.Module):
     """
 
     def __init__(
-        self, network: nn.Module, act: Act, keys: Sequence[str], low: Sequence[float], high: Sequence[float]
+        self,
+        network: nn.Module,
+        act: Act,
+        keys: Sequence[str],
+        low: Sequence[float],
+        high: Sequence[float],
+        discrete: Sequence[int],
     ) -> None:
         super().__init__()
         self.network, self.act, self.keys = network, act, keys
         self.low, self.high = (torch.tensor(each, dtype=torch.float32) for each in (low, high))
+        self.continuous = torch.tensor([[index not in discrete] for index in range(len(low))])
 
     def forward(self, *arrays: Tensor) -> tuple[Tensor, Tensor]:
         # An added row of zeros keeps the batch from being empty, which reshaping cannot handle.
@@ -76,7 +83,7 @@ class Graph(nn.Module):
         if single:
             intervals, mask = intervals[:, None], mask[:, None]
         starts, ends = intervals.unbind(-1)
-        proper = (mask == 1) & (starts <= ends)
+        proper = (mask == 1) & (starts <= ends) & (self.continuous | (starts == ends))
         starts, ends = starts.maximum(self.low.double()[:, None]), ends.minimum(self.high.double()[:, None])
         own = union(starts, ends, proper & (starts <= ends), gap=None)
         # The network takes the number of rows that it was trained on.

@@ -31,6 +31,7 @@ def export(
     examples: Batch,
     low: Sequence[float],
     high: Sequence[float],
+    discrete: Sequence[int] = (),
 ) -> None:
     """Write a policy's graph, if it passes the checks.
 
@@ -42,6 +43,7 @@ def export(
         examples: A batch of typical observations. The graph's inputs take their names, shapes and dtypes.
         low: The lower end of each component's range.
         high: The upper end of each component's range.
+        discrete: The components whose sets must hold only single points.
     """
     path, ranges = Path(path), np.array([low, high], np.float32)
     if path.is_dir() or not path.parent.is_dir():
@@ -52,9 +54,9 @@ def export(
                 f"its constraints couple {len(low)} components, and the limit is {MAX_CONSTRAINED_COMPONENTS}"
             )
         if has_constraints(examples):
-            checking.check_constraints(examples, *ranges)
-        model, run = _trace(Graph(network, act, list(examples), low, high).eval(), examples)
-        checking.check_graph(run, policy, examples, *ranges)
+            checking.check_constraints(examples, *ranges, discrete=discrete)
+        model, run = _trace(Graph(network, act, list(examples), low, high, discrete).eval(), examples)
+        checking.check_graph(run, policy, examples, *ranges, discrete=discrete)
     except ValueError as error:
         raise ValueError(f"this policy cannot be exported: {error}") from error
     files.write_atomically(path, model)

@@ -130,6 +130,12 @@ def _sets(given: np.ndarray, real: np.ndarray, spaces: Spaces) -> tuple[np.ndarr
     rows, kept = shape[-1], min(shape[-1], real.shape[-1])
     ends = np.where(real[..., None], given, 0)
     starts, stops = ends[..., 0], ends[..., 1]
+    for component in spaces.discrete:
+        if len(wide := ends[:, component][starts[:, component] < stops[:, component]]):
+            raise ValueError(
+                f"observation['intervals']: component {component} is discrete, so list each allowed value as"
+                f" a single point, such as (2, 2), and not the range {tuple(wide[0].tolist())}"
+            )
     low, high = np.array(spaces.low)[:, None], np.array(spaces.high)[:, None]
     with np.errstate(over="ignore"):
         rounded = ends.astype(np.float32)

@@ -144,7 +144,7 @@ class TrainedPolicy:
         def act(observation: dict[str, torch.Tensor], allowed: Any) -> torch.Tensor:
             return self.agent.act(observation, allowed=allowed) if takes_sets else self.agent.act(observation)
 
-        export(path, self.agent, act, self, examples, spaces.low, spaces.high)
+        export(path, self.agent, act, self, examples, spaces.low, spaces.high, spaces.discrete)
 
     def _examples(self) -> list[Mapping[str, Any]]:
         return []

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from ..flat_actions import DISCRETE
 from ..support import checks
 from ..support.scaling import StateScaler
 
@@ -31,12 +32,14 @@ class Spaces:
         high: The upper end of each component's range.
         scaler: The scaling that the environment's hints or bounds suggest.
         observation: The shape and dtype of each key of the observation that holds an array.
+        discrete: The indices of the components whose sets hold only single points, as discrete ones do.
     """
 
     low: list[float]
     high: list[float]
     scaler: StateScaler
     observation: dict[str, ArraySpec]
+    discrete: tuple[int, ...] = ()
 
     @classmethod
     def of(cls, env: Any) -> Spaces:
@@ -55,7 +58,8 @@ class Spaces:
             if space.shape is not None
         }
         scaler = StateScaler.of(observations["observation"], env.metadata)
-        return cls(actions.low.tolist(), actions.high.tolist(), scaler, arrays)
+        discrete = tuple(env.metadata.get(DISCRETE, ()))
+        return cls(actions.low.tolist(), actions.high.tolist(), scaler, arrays, discrete)
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Spaces:
@@ -72,4 +76,5 @@ class Spaces:
             for key, (shape, dtype) in stored["observation"].items()
         }
         low, high = ([float(end) for end in stored[key]] for key in ("low", "high"))
-        return cls(low, high, StateScaler.from_json(stored["scaler"]), arrays)
+        discrete = tuple(map(checks.as_whole, stored.get("discrete", ())))
+        return cls(low, high, StateScaler.from_json(stored["scaler"]), arrays, discrete)

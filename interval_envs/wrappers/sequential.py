@@ -12,6 +12,7 @@ from gymnasium import spaces
 from gymnasium.vector.utils import batch_space, iterate
 
 from ..constraints import FeasibleSet
+from ..flat_actions import without_discrete
 from ..intervals import IntervalSet, compiled
 from ..intervals.rounding import Pairs, inward, within
 from ..spaces import (
@@ -88,7 +89,7 @@ class Sequential(Transform):
             {key: each for key, each in inner.items() if key not in CONSTRAINT_KEYS} if self.own_sets else {}
         )
         self.observation_space = spaces.Dict({**kept, **outer})
-        self.metadata = dict(self.inner.metadata)
+        self.metadata = without_discrete(self.inner.metadata)
         hinted = np.array(self.metadata.pop("observation_ranges", ()), np.float64)
         if hinted.shape == (*state.shape, 2):
             self.metadata["observation_ranges"] = [*hinted.tolist(), *progress.tolist()]

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..constraints import LinearWithin, SumWithin
 from ..envs.nesting import IntervalWrapper
+from ..flat_actions import without_discrete
 from . import actions, observations, restrict, sequential
 from .restriction import Context, Offer
 from .transform import Inner, Transform, layers
@@ -183,6 +184,7 @@ class WidenPoints(_Wrapper):
 
     def __init__(self, env: Env, width: Any = None) -> None:
         super().__init__(env, actions.Widen, width=width)
+        self.metadata = without_discrete(env.metadata)
 
 
 class FlattenIntervals(_Wrapper):
@@ -247,6 +249,7 @@ class RestrictActions(_Wrapper):
         super().__init__(env, restrict.Restrict, **given, constraints=constraints, first_state=first_state)
         self._restriction = self.transform.restriction
         self._restriction.check_context(("step", "info", "env"))
+        self.metadata = self._restriction.actions.described_in(env.metadata)
         self._offer: Offer | None = None
         self._steps = 0
 

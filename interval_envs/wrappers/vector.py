@@ -17,6 +17,7 @@ from ..envs.idle import warn_if_idle_steps_are_counted
 from ..envs.infos import IDLE_SLOTS, InfoReader, autoreset_mode, core_of, flag
 from ..envs.nesting import IntervalWrapper
 from ..envs.vector import reset_mask, spread_seeds
+from ..flat_actions import without_discrete
 from . import actions, observations, restrict, sequential
 from .restriction import Context
 from .transform import Inner, Reports, Transform, layers
@@ -225,6 +226,7 @@ class WidenPoints(_Wrapper):
 
     def __init__(self, env: Env, width: Any = None) -> None:
         super().__init__(env, actions.Widen, width=width)
+        self.metadata = without_discrete(env.metadata)
 
 
 class FlattenIntervals(_Wrapper):
@@ -282,6 +284,7 @@ class RestrictActions(_Wrapper):
         given = {"allowed": allowed, "max_intervals": max_intervals, "penalty": penalty}
         super().__init__(env, restrict.Restrict, **given, constraints=constraints, first_state=first_state)
         restriction = self.transform.restriction
+        self.metadata = restriction.actions.described_in(env.metadata)
         restriction.check_context(
             ("step", "info", *(["env"] if envs else [])), ": wrap each environment, and then make the vector"
         )
