@@ -9,7 +9,7 @@ import numpy as np
 from ..intervals.rounding import inward
 
 _TOLERANCE = 1e-9
-# Under an equality, rounding the earlier choices to float32 can leave the later ones nothing. Each choice
+# Under equalities, rounding the earlier choices or the sets' ends to float32 can leave nothing. Each of them
 # then stands for the numbers around it, by these multiples of what rounding can move it.
 _ALLOWANCES = (0.0, 0.25, 1.0, 3.0)
 _OPTIONS: dict[str, Any] = {
@@ -41,11 +41,11 @@ class LinearProgram:
     def span(self, chosen: np.ndarray, dtype: np.dtype[Any]) -> tuple[float, float] | None:
         """The least and the most value of the component after `chosen`, or None if it has none."""
         turn, solver = len(chosen), self._solver
-        fixed, lower, upper = chosen / self.scales[:turn], self.lower.copy(), self.upper.copy()
+        bounds = np.array([self.lower, self.upper])
+        bounds[:, :turn] = chosen / self.scales[:turn]
         for allowance in _ALLOWANCES:
-            margin = allowance * (2.0**-24 * abs(fixed) + _TOLERANCE)
-            lower[:turn], upper[:turn] = fixed - margin, fixed + margin
-            solver.changeColsBounds(len(lower), self._columns, lower, upper)
+            below, above = allowance * (2.0**-24 * abs(bounds) + _TOLERANCE)
+            solver.changeColsBounds(len(below), self._columns, bounds[0] - below, bounds[1] + above)
             ends = [self._extreme(turn, direction, dtype) for direction in (1.0, -1.0)]
             if ends[0] is not None and ends[1] is not None:
                 return inward(min(ends[0], ends[1]), max(ends[0], ends[1]), dtype)

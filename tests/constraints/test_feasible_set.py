@@ -28,6 +28,18 @@ def test_playing_only_the_ends_meets_no_dead_end_and_breaks_no_limit(case):
     play_ends(case, 200)
 
 
+def test_more_equalities_than_components_leave_their_one_solution():
+    """The last row alone fixes a component, whose set is then rounded to float32."""
+    matrix = np.array([[2.8, 0.9, 1.6], [2.7, -0.9, -0.4], [-2.2, -3, 2.7], [0, 0, 2.1]])
+    solution = np.array([-0.73251417, 1.18960744, -0.41041817])
+    rows = [("linear", row, row @ solution, row @ solution) for row in matrix]
+    feasible, chosen = Problem([[(-1, -0.5)], [(0.5, 1.5)], [(-2, 0.25)]], rows).feasible_set(), []
+    for expected in solution:
+        ((start, end),) = offered(feasible, chosen)
+        assert (start, end) == pytest.approx((expected, expected), abs=1e-6)
+        chosen.append(start)
+
+
 def test_linear_rows_offer_what_linprog_finds():
     rng = np.random.default_rng(1)
     for _ in range(15):
