@@ -146,7 +146,7 @@ def test_a_world_of_several_discs_is_reset_as_a_whole():
         manual.reset(seed=0),
         automatic.reset(seed=0),
     )
-    with pytest.raises(ValueError, match="still playing"):
+    with pytest.raises(ValueError, match="marks a running sub-environment"):
         manual.reset(options={"reset_mask": np.arange(16) == 3})
     for _ in range(70):
         actions = policy(observation)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from interval_envs import wrappers
+from interval_envs.envs.discs import steering
 from interval_envs.policies import greedy, reference_policy
 
 
@@ -21,7 +22,9 @@ class Six(gym.Env):
 @pytest.mark.parametrize(
     ("values", "rows"), [([1] * 6, 3), ([0] * 6, 16), ([0.5] * 6, 16), ([1, 1, 1, -1, 1, 1], 16)]
 )
-def test_another_environments_six_values_are_refused(values, rows):
+def test_another_environments_six_values_are_refused(values, rows, monkeypatch):
+    # As in a new process: other tests make disc environments with other numbers of rows.
+    monkeypatch.setattr(steering, "KNOWN_ROWS", {16})
     observation, _ = wrappers.RestrictActions(Six(values), lambda _: [(6, 32)], max_intervals=rows).reset()
     for given in (observation, {key: each[None] for key, each in observation.items()}):
         with pytest.raises(ValueError, match="steers a disc"):
