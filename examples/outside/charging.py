@@ -86,5 +86,5 @@ def make_env() -> gym.Env:
 
 
 if __name__ == "__main__":
-    policy = baselines.fit(make_env, total_timesteps=40_000)
+    policy = baselines.fit(make_env, total_timesteps=200_000)
     print(interval_envs.evaluate(policy, make_env).summary())

@@ -54,7 +54,7 @@ TASKS = {
     "half-cheetah": Task(partial(robots.make_env, "HalfCheetahAbsPower-v0"), 1_000_000),
     "walker": Task(partial(robots.make_env, "Walker2dPositivePower-v0"), 1_000_000),
     "walker-two-limits": Task(partial(robots.make_env, "Walker2dAbsPowerAndSine-v0"), 1_000_000),
-    "charging": Task(_charging, 40_000, heuristic=_round_robin),
+    "charging": Task(_charging, 200_000, heuristic=_round_robin),
 }
 TRAINED = ("peer", "ours")
 
