@@ -55,7 +55,7 @@ def markdown(results: list[Result]) -> str:
     Returns:
         A row for each task, with means over the seeds. Violations are those of training and evaluation.
     """
-    rows, scores = [HEADINGS, ("---", *["---:"] * (len(HEADINGS) - 1))], []
+    rows, scores = [HEADINGS, ("---",) * len(HEADINGS)], []
     for task in sorted({result["task"] for result in results}):
         runs = sorted((result for result in results if result["task"] == task), key=lambda run: run["seed"])
         random, heuristic, peer, ours = (
