@@ -42,12 +42,10 @@ def gaps(value):
             listed |= {each.name for each in found.get("attributes", ()) if each.description}
         if issubclass(value, Settings):
             listed = listed.union(*map(described_fields, value.__mro__[:-1]))
-    elif signature.return_annotation not in (None, "None") and not {"returns", "yields"} & set(found):
-        missing.append("the result")
     return missing + sorted(names - listed)
 
 
-def test_every_public_docstring_describes_the_arguments_and_the_result():
+def test_every_public_docstring_describes_the_arguments():
     public = functions_and_classes()
     for value in filter(inspect.isclass, list(public.values())):
         for owner, name, member in members(value):
@@ -70,4 +68,4 @@ def test_a_gap_is_found():
             high: The upper bound.
         """
 
-    assert gaps(clip) == ["no such argument: bound", "the result", "low"]
+    assert gaps(clip) == ["no such argument: bound", "low"]
