@@ -1,4 +1,4 @@
-"""Finding the scales of observations and rewards while training, for an environment that gives no hints.
+"""Finding the scales of observations and rewards while training.
 
 No constant here has a unit, so the same task in other units is scaled to the same numbers.
 """
@@ -6,68 +6,92 @@ No constant here has a unit, so the same task in other units is scaled to the sa
 from __future__ import annotations
 
 import numpy as np
+import torch
+from torch import Tensor, nn
 
-# Standardised observations are clipped here, so that a value which training never saw does limited harm.
+# Standardised values are clipped here, so that one which training never saw does limited harm.
 CLIP = 10.0
-# As a share of the mean: a smaller deviation is the rounding of float32.
-_ROUNDING = 1e-7
 
 
-class ObservationScales:
-    """The running mean and standard deviation of each observed value.
+class RunningStatistics(nn.Module):
+    """The running mean and variance of each value. Call it to standardise a batch, in float64.
+
+    They are buffers, so an agent that holds this module saves them with its weights.
 
     Args:
-        size: The number of values.
+        size: The number of values in an observation.
+
+    Attributes:
+        factor: One over the standard deviation, or 0 for a value that has never varied.
     """
+
+    count: Tensor
+    mean: Tensor
+    variance: Tensor
+    factor: Tensor
 
     def __init__(self, size: int) -> None:
-        self._count, self._mean, self._squares = 0, np.zeros(size), np.zeros(size)
+        super().__init__()
+        for name in ("count", "mean", "variance", "factor"):
+            self.register_buffer(name, torch.zeros(size, dtype=torch.float64))
 
-    def update(self, batch: np.ndarray) -> tuple[list[float], list[float]]:
-        """Add observations, by the pairwise formula of Chan, Golub and LeVeque.
+    def update(self, values: Tensor) -> None:
+        """Add a batch, by the pairwise formula of Chan, Golub and LeVeque.
 
         Args:
-            batch: An array of shape (batch, size).
-
-        Returns:
-            The centre and the spread of each value. A constant is measured by its own size.
+            values: A float64 tensor of shape (batch, size). It may have no rows.
         """
-        mean, total = batch.mean(0, np.float64), self._count + len(batch)
-        shift, share = mean - self._mean, len(batch) / total
-        self._squares += np.square(batch - mean).sum(0) + shift**2 * self._count * share
-        self._count, self._mean = total, self._mean + shift * share
-        deviation, size = np.sqrt(self._squares / total), abs(self._mean)
-        spread = np.where(deviation > _ROUNDING * size, deviation, np.where(size > 0, size, 1.0))
-        return self._mean.tolist(), spread.tolist()
+        if not len(values):
+            return
+        count, mean, variance = self.count, self.mean, self.variance
+        count += len(values)
+        share, change = len(values) / count, values.mean(0) - mean
+        variance.lerp_(values.var(0, correction=0) + (1 - share) * change.square(), share)
+        mean += share * change
+        # A fixed epsilon would depend on the units.
+        deviation = variance.sqrt()
+        self.factor.copy_(torch.where(deviation > 1e-10 * mean.abs(), 1 / deviation, 0.0))
+
+    def forward(self, values: Tensor) -> Tensor:
+        return ((values - self.mean) * self.factor).clamp(-CLIP, CLIP)
 
 
-class RewardScale:
-    """The running root mean square of the discounted return.
+class RewardScaler(nn.Module):
+    """The running statistics of the discounted return.
 
-    Unlike the standard deviation, it also keeps values near 1 when the rewards have a large constant part.
+    Calling it does `update`, and returns those rewards divided by the return's standard deviation.
 
     Args:
+        gamma: The discount factor.
         num_envs: The number of sub-environments.
-        gamma: The discount.
     """
 
-    def __init__(self, num_envs: int, gamma: float) -> None:
-        self._gamma, self._returns = gamma, np.zeros(num_envs)
-        self._count, self._squares = 0, 0.0
+    def __init__(self, gamma: float, num_envs: int) -> None:
+        super().__init__()
+        self.gamma, self.returns, self.statistics = gamma, np.zeros(num_envs), RunningStatistics(1)
 
-    def update(self, reward: np.ndarray, live: np.ndarray, waiting: np.ndarray | bool = False) -> float:
-        """Add one step.
+    def update(self, rewards: np.ndarray, live: np.ndarray, waiting: np.ndarray) -> None:
+        """Add consecutive steps. Each argument has the shape (steps, num_envs).
 
         Args:
-            reward: Each sub-environment's reward.
-            live: Which of them took a step. The others are between two episodes, unless they are waiting.
-            waiting: Which of them wait for their next turn.
-
-        Returns:
-            The factor on rewards, which is 1 while all of them have been 0.
+            rewards: The environment's own rewards.
+            live: Which rows are transitions. The others lie between two episodes, unless they are waiting.
+            waiting: Which agents of a turn-based game wait for their next turn.
         """
-        returns = (self._gamma * self._returns + reward) * live
-        self._returns = returns + self._returns * waiting
-        self._count += int(np.count_nonzero(live))
-        self._squares += float(returns @ returns)
-        return (self._count / self._squares) ** 0.5 if self._squares else 1.0
+        returns = np.zeros_like(rewards)
+        for step, reward in enumerate(rewards):
+            returns[step] = (self.gamma * self.returns + reward) * live[step]
+            self.returns = np.where(waiting[step], self.returns, returns[step])
+        self.statistics.update(torch.from_numpy(returns[live][:, None]))
+
+    def forward(self, rewards: np.ndarray, live: np.ndarray, waiting: np.ndarray) -> np.ndarray:
+        self.update(rewards, live, waiting)
+        return rewards * self.statistics.factor.item()
+
+    @property
+    def root_mean_square(self) -> float:
+        """The size of a return, or 1 while all have been 0.
+
+        Unlike the standard deviation, it is a safe divisor from the first step on.
+        """
+        return (self.statistics.variance.item() + self.statistics.mean.item() ** 2) ** 0.5 or 1.0

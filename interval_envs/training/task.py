@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from ..envs.infos import core_of
@@ -14,7 +16,7 @@ from ..support.scaling import StateScaler
 from ..wrappers.vector import SequentialActions
 from .encoding import Encoder
 from .environments import Environments
-from .normalization import CLIP, ObservationScales, RewardScale
+from .normalization import CLIP, RewardScaler, RunningStatistics
 from .settings import Settings
 from .view import View, as_tensor
 
@@ -56,8 +58,8 @@ class Task(Environments):
         view: The current observations, encoded.
     """
 
-    _running_state: ObservationScales | None
-    _running_reward: RewardScale | None
+    _running_state: RunningStatistics | None
+    _running_reward: RewardScaler | None
 
     def step(self, action: Tensor) -> Transitions:  # type: ignore[override]
         """Take one action in every sub-environment, and update `view`.
@@ -77,7 +79,8 @@ class Task(Environments):
         self._observe()
         next_view = _with_state(self.view, self.observation["observation"]) if raw else self.view
         if self._running_reward:
-            self.reward_scale = self._running_reward.update(reward, live, self.waiting)
+            self._running_reward.update(reward[None], live[None], self.waiting[None])
+            self.reward_scale = 1 / self._running_reward.root_mean_square
         scaled, continues = (reward * self.reward_scale).astype(np.float32), (~terminated).astype(np.float32)
         rewards, goes_on, real = [as_tensor(each, self.device) for each in (scaled, continues, live)]
         return Transitions(view, action, rewards, goes_on, next_view, real)
@@ -134,9 +137,9 @@ class Task(Environments):
         self.reward_scale = settings.reward_scale or self.env.metadata.get("reward_scale", 1.0)
         self._running_state = self._running_reward = None
         if "observation_ranges" in missing:
-            self._running_state = ObservationScales(len(self.encoder.scaler.centres))
+            self._running_state = RunningStatistics(len(self.encoder.scaler.centres))
         if "reward_scale" in missing and settings.reward_scale is None:
-            self._running_reward = RewardScale(self.num_envs, getattr(settings, "gamma", 0.99))
+            self._running_reward = RewardScaler(getattr(settings, "gamma", 0.99), self.num_envs)
 
     def _reset(self, seed: int) -> None:
         super()._reset(seed)
@@ -144,10 +147,18 @@ class Task(Environments):
 
     def _observe(self) -> None:
         if self._running_state:
-            centres, spreads = self._running_state.update(self.observation["observation"])
-            scaler = StateScaler(centres, spreads, self.encoder.scaler.angles)
+            self._running_state.update(torch.from_numpy(self.observation["observation"].astype(np.float64)))
+            scaler = _scaler_of(self._running_state, self.encoder.scaler.angles)
             self.encoder = replace(self.encoder, scaler=scaler, clip=CLIP)
         self.view: View = self.encoder.encode(self.observation, self.device)
+
+
+def _scaler_of(statistics: RunningStatistics, angles: Sequence[int]) -> StateScaler:
+    """A value that varies by no more than float32's rounding is measured by its own size."""
+    mean, deviation = statistics.mean.numpy(), np.sqrt(statistics.variance.numpy())
+    size = abs(mean)
+    spread = np.where(deviation > 1e-7 * size, deviation, np.where(size > 0, size, 1.0))
+    return StateScaler(mean.tolist(), spread.tolist(), angles)
 
 
 def _missing_hints(env: Any, normalize: bool | None) -> set[str]:
