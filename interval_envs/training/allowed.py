@@ -55,7 +55,23 @@ class AllowedSets:
             intervals[rows, components, 0], mask[rows, components, 0] = self._ranges[first + components], True
         return torch.from_numpy(intervals).to(self._device), torch.from_numpy(mask).to(self._device)
 
-    def squeeze(self, draws: int = 32) -> tuple[Tensor, Tensor]:
+    def nearest(self, actions: Tensor) -> Tensor:
+        """Clip actions to the action range, and replace the forbidden ones. No gradient passes.
+
+        Args:
+            actions: Shape (N, D), in the environment's units.
+
+        Returns:
+            Float32 actions within the action range. A feasible one is unchanged.
+        """
+        requests = actions.numpy(force=True).astype(np.float32).clip(*self._ranges.T)
+        if self._feasible is None:
+            allowed = batched.project(*self._own_sets(), requests)
+        else:
+            allowed = self._feasible.nearest(requests)
+        return torch.from_numpy(allowed.astype(np.float32)).to(self._device)
+
+    def effect_of_constraints(self, draws: int = 32) -> tuple[Tensor, Tensor]:
         """How the constraints move random actions, when no component has the advantage of coming first.
 
         Args:
@@ -86,6 +102,8 @@ class AllowedSets:
         spreads = [each.std((0, 1)) + 1e-3 * np.ptp(self._ranges, axis=1) for each in (bound, free)]
         shift, factor = (bound - free).mean((0, 1)), spreads[0] / spreads[1]
         return torch.tensor(shift).float(), torch.tensor(factor).float()
+
+    squeeze = effect_of_constraints  # Stored runs call it by this name.
 
     def _own_sets(self) -> tuple[np.ndarray, np.ndarray]:
         mask = self._arrays["interval_mask"]
