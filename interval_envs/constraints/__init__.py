@@ -2,5 +2,6 @@
 
 from .definitions import LinearWithin, SumWithin
 from .feasible import FeasibleSet
+from .levels import LevelWithin
 
-__all__ = ["FeasibleSet", "LinearWithin", "SumWithin"]
+__all__ = ["FeasibleSet", "LevelWithin", "LinearWithin", "SumWithin"]
