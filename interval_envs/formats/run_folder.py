@@ -19,6 +19,7 @@ EXAMPLES = "observations.npz"
 CHECKPOINT = "checkpoint.pt"
 # Settings in which the runs of one experiment may differ.
 INCIDENTAL = ("seed", "out", "overwrite", "preset", "progress", "device", "wandb_project_name")
+_COUNTS = ("steps", "simulator_steps", "updates", "violations", "trapped")
 
 
 def versions() -> dict[str, str]:
@@ -53,7 +54,7 @@ def read_record(folder: files.PathLike) -> dict[str, Any]:
         raise ValueError(f"{path}: must hold one JSON object")
     files.check_format(path, record.get("format"), FORMAT)
     # Tools that rewrite JSON may turn 1 into 1.0. The settings are read by their declared types.
-    for key in record.keys() & {"format", "seed", "total_timesteps", "steps", "violations"}:
+    for key in record.keys() & {"format", "seed", "total_timesteps", *_COUNTS}:
         record[key] = checks.as_whole(record[key])
     if isinstance(curve := record.get("curve"), dict) and isinstance(curve.get("step"), list):
         curve["step"] = [checks.as_whole(step) for step in curve["step"]]

@@ -21,6 +21,7 @@ from .turns import held
 # Sub-environments take consecutive seeds, so runs are spread apart to share none.
 _SEED_STRIDE = 2**16
 _MOST_EXAMPLES, _MOST_EXAMPLE_NUMBERS = 256, 2**19
+_PROGRESS = ("steps", "violations", "simulator_steps", "trapped", "trapped_by", "finished")
 
 
 class Step(NamedTuple):
@@ -50,6 +51,9 @@ class Environments:
         budget: The transitions that the run may take.
         steps: The transitions taken so far.
         violations: How many of them had a forbidden action.
+        simulator_steps: The steps that the environment has taken, summed over the sub-environments.
+        trapped: At how many of those no action was allowed.
+        trapped_by: The first cause that the environment gave for that, or "".
         device: The torch device of the run.
         spaces: The spaces of one sub-environment.
         observation: The current observations, a dict of NumPy batches.
@@ -64,11 +68,12 @@ class Environments:
         first_seed = settings.seed * _SEED_STRIDE
         if not takes_seed(source, first_seed + _SEED_STRIDE - 1):
             first_seed = seeding.small_seed(first_seed)
-        self.env: Any = make_vector(source, settings.slots, vectorization_mode=mode)
-        agents = self.env.num_envs // settings.slots
+        wanted = settings.resolved_num_envs
+        self.env: Any = make_vector(source, wanted, vectorization_mode=mode)
+        agents = self.env.num_envs // wanted
         if agents > 1:
             self.env.close()
-            self.env = make_vector(source, max(settings.slots // agents, 1), vectorization_mode=mode)
+            self.env = make_vector(source, max(wanted // agents, 1), vectorization_mode=mode)
         with ExitStack() as on_error:
             on_error.callback(self.close)
             self.num_envs: int = self.env.num_envs
@@ -78,13 +83,17 @@ class Environments:
                     f"total_timesteps must be at least {self.num_envs}, one step of every environment"
                 )
             self.spaces = Spaces.of(self.env)
-            self.steps = self.violations = 0
+            self.steps = self.violations = self.simulator_steps = self.trapped = 0
+            self.trapped_by = ""
             self.finished: list[tuple[float, int, bool]] = []
             self.examples: list[dict[str, np.ndarray]] = []
             size = sum(math.prod(each.shape) for each in self.spaces.observation.values())
             self._most_examples = min(_MOST_EXAMPLES, _MOST_EXAMPLE_NUMBERS // size)
             self._seed = settings.seed
             self._prepare(settings)
+            self._choices_per_step = len(self.spaces.low) // self.env.single_action_space.shape[0]
+            if settings.count_simulator_steps:
+                self.budget *= self._choices_per_step
             self._reader = InfoReader(self.env)
             self._reset(first_seed)
             on_error.pop_all()
@@ -157,6 +166,7 @@ class Environments:
         reward = np.array(reward, np.float64)
         outcome = self._reader.read(terminated, truncated, info)
         self._count(outcome, reward)
+        self._count_simulator_step(outcome, info)
         require_finite(reward, "the environment's reward", self.steps)
         self._check_observation()
         self._keep_examples()
@@ -168,7 +178,7 @@ class Environments:
         Returns:
             The counters. Episodes in progress are not included, since a simulator cannot be saved.
         """
-        return {"steps": self.steps, "violations": self.violations, "finished": self.finished}
+        return {name: getattr(self, name) for name in _PROGRESS}
 
     def load_state_dict(self, state: Mapping[str, Any]) -> None:
         """Continue from a checkpoint, with new episodes on seeds that the run has not used.
@@ -176,7 +186,9 @@ class Environments:
         Args:
             state: What `state_dict` returned.
         """
-        self.steps, self.violations, self.finished = state["steps"], state["violations"], state["finished"]
+        # A checkpoint of 0.3 has only some of them.
+        self.simulator_steps = state["steps"] // self._choices_per_step
+        vars(self).update({name: state[name] for name in _PROGRESS if name in state})
         self._reset(seeding.small_seed(self._seed, self.steps))
         self._keep_examples()
 
@@ -198,6 +210,7 @@ class Environments:
         self._returns, self._lengths = np.zeros(self.num_envs), np.zeros(self.num_envs, np.int64)
         self.observation = seeding.reset(self.env, seed)
         self._reader.restart()
+        self._choices, self._is_trapped = 0, np.zeros(self.num_envs, np.bool_)
         self._waited, self._played = self.waiting, dict[str, Any]()
         self._check_observation()
 
@@ -209,6 +222,18 @@ class Environments:
         while len(self.examples) * self.budget < self._most_examples * min(self.steps, self.budget):
             row = len(self.examples) % self.num_envs
             self.examples.append({key: self.observation[key][row].copy() for key in self.spaces.observation})
+
+    def _count_simulator_step(self, outcome: Outcome, info: Mapping[str, Any]) -> None:
+        self._choices += 1
+        self._is_trapped |= outcome.trapped
+        if self._choices % self._choices_per_step:
+            return
+        self.simulator_steps += int(np.count_nonzero(outcome.live))
+        if trapped := int(np.count_nonzero(self._is_trapped)):
+            self.trapped += trapped
+            if not self.trapped_by and "trapped_by" in info:
+                self.trapped_by = str(info["trapped_by"][self._is_trapped.argmax()] or "")
+            self._is_trapped[:] = False
 
     def _count(self, outcome: Outcome, reward: np.ndarray) -> None:
         self.steps += int(np.count_nonzero(outcome.live))

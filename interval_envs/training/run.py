@@ -6,6 +6,7 @@ import dataclasses
 import io
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
@@ -74,6 +75,7 @@ class Run(Generic[T]):
         task: The vector environment to train on.
         folder: The run folder.
         curve: The learning curve so far.
+        updates: The gradient updates so far. The baseline adds 1 for each.
     """
 
     @overload
@@ -101,7 +103,7 @@ class Run(Generic[T]):
         self._stored = checkpoints.read(self.folder, settings)
         self._parts: dict[str, Any] = {}
         self.curve: dict[str, list[Any]] = {"step": [], "return": [], "length": [], "success_rate": []}
-        self._points = 0
+        self._points = self.updates = 0
         env, self._keeps_folder = _CALLER.get()
         with ExitStack() as undo:
             undo.callback(torch.set_num_threads, torch.get_num_threads())
@@ -111,6 +113,7 @@ class Run(Generic[T]):
             torch.manual_seed(settings.seed)
             seeding.seed_globals(settings.seed)
             self._started = self._checkpointed = time.perf_counter()
+            self._cpu_started = time.process_time()
             self.task: T = (Environments if whole_actions else Task)(settings, env)
             undo.callback(self.task.close)
             self.folder.mkdir(parents=True, exist_ok=True)
@@ -168,8 +171,8 @@ class Run(Generic[T]):
             values |= {f"episodes/{name}": value for name, value in point.items() if value is not None}
             values |= {tag: point[name] for name, tag in _CHARTS.items()}
             self._bar.set_postfix_str(f"return {returns:.1f}", refresh=False)
-        counts = {"episodes/violations": task.violations, "charts/SPS": task.steps / self._seconds}
-        self._logs.write({**counts, **values}, task.steps)
+        counts = {"episodes/violations": task.violations, "episodes/trapped": task.trapped}
+        self._logs.write({**counts, "charts/SPS": task.steps / self._seconds, **values}, task.steps)
 
     def resume(self, **parts: Any) -> bool:
         """Name what checkpoints hold, and continue from the folder's checkpoint if it has one.
@@ -199,6 +202,8 @@ class Run(Generic[T]):
         self.task.load_state_dict(stored["task"])
         self.curve, self._points = stored["curve"], stored["points"]
         self._started -= stored["seconds"]
+        self._cpu_started -= stored.get("cpu_time", stored["seconds"])
+        self.updates = stored.get("updates", 0)
         self._say(f"resuming {self.folder} at step {self.task.steps:,}")
         return True
 
@@ -226,6 +231,8 @@ class Run(Generic[T]):
             "curve": self.curve,
             "points": self._points,
             "seconds": self._seconds,
+            "cpu_time": self._cpu_time,
+            "updates": self.updates,
         }
         checkpoints.write(self.folder, self.settings, state)
         self._checkpointed = time.perf_counter()
@@ -246,7 +253,11 @@ class Run(Generic[T]):
             "seed": settings.seed,
             "total_timesteps": settings.total_timesteps,
             "steps": task.steps,
+            "simulator_steps": task.simulator_steps,
+            "updates": self.updates or None,
             "violations": task.violations,
+            "trapped": task.trapped,
+            "cpu_time": round(self._cpu_time, 2),
             "wall_time": round(self._seconds, 2),
             "versions": run_folder.versions(),
             "settings": {**settings.to_json(), "out": None},
@@ -269,6 +280,13 @@ class Run(Generic[T]):
         checkpoints.remove(self.folder)
         self._bar.close()
         self._say(f"saved {self.folder}")
+        if task.trapped:
+            cause = f" The first cause: {task.trapped_by}" if task.trapped_by else ""
+            warnings.warn(
+                f"{task.trapped:,} of {task.simulator_steps:,} training steps were trapped: no action was"
+                f" allowed, so a limit may have been broken.{cause}",
+                stacklevel=2,
+            )
 
     @property
     def _points_due(self) -> int:
@@ -277,6 +295,10 @@ class Run(Generic[T]):
     @property
     def _seconds(self) -> float:
         return time.perf_counter() - self._started
+
+    @property
+    def _cpu_time(self) -> float:
+        return time.process_time() - self._cpu_started
 
     def _shapes(self) -> tuple[Any, ...]:
         spaces = self.task.spaces

@@ -10,6 +10,7 @@ import sys
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import permutations
 from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
 import torch
@@ -97,6 +98,15 @@ class Settings(_Given):
     """also log to this Weights & Biases project"""
     normalize: bool | None = None
     """find the scales of observations and rewards while training (default: if there are no hints)"""
+    count_simulator_steps: bool = False
+    """count total_timesteps in steps of the simulator, even if each component takes a transition"""
+
+    def __init_subclass__(cls, **arguments: Any) -> None:
+        super().__init_subclass__(**arguments)
+        # Released scripts override `slots`.
+        for name, alias in permutations(("slots", "resolved_num_envs")):
+            if name in vars(cls) and alias not in vars(cls):
+                setattr(cls, alias, vars(cls)[name])
 
     def __post_init__(self) -> None:
         self._complete()
@@ -165,9 +175,11 @@ class Settings(_Given):
         return {}
 
     @property
-    def slots(self) -> int:
-        """The number of sub-environments."""
+    def resolved_num_envs(self) -> int:
+        """`num_envs`, or its default for this budget."""
         return self.num_envs or min(max(self.total_timesteps // 4_000, 16), 200)
+
+    slots = resolved_num_envs
 
     def flags(self) -> list[str]:
         """Write these settings as a command line that needs no preset file.

@@ -234,3 +234,26 @@ def test_given_scales_win():
         each.step(torch.ones(2))
     assert (task.encoder.scaler.centres, task.reward_scale, fixed.reward_scale) == ([0, 0], 1, 3)
     assert Task(Settings(TRACKS["empty"], num_envs=2, normalize=True)).encoder.clip == 10
+
+
+@pytest.mark.parametrize("kind", [Task, Environments])
+def test_a_budget_in_simulator_steps_is_the_same_however_the_components_are_chosen(kind):
+    task = kind(Settings("toy_envs:Plant-v0", 50, num_envs=1, count_simulator_steps=True))
+    while task.running:
+        task.step(task.view.sample() if kind is Task else np.float32([[1, 0, 15]]))
+        assert task.simulator_steps == len(task.env.unwrapped.envs[0].unwrapped.received)
+    assert (task.simulator_steps, task.steps) == (50, 150 if kind is Task else 50)
+
+
+def test_trapped_steps_are_counted_and_warned_of_once(tmp_path):
+    def count(run, agent):
+        run.updates += 1
+
+    with pytest.warns(UserWarning, match="4 of 12 training steps were trapped") as caught:
+        whole_actions.train(
+            settings(tmp_path, env_id="toy_envs:Awkward-v0", total_timesteps=12, num_envs=1), count
+        )
+    record = json.loads((tmp_path / "run.json").read_text())
+    assert (record["trapped"], record["simulator_steps"], record["updates"]) == (4, 12, 15)
+    assert scalars(tmp_path)["episodes/trapped"][-1].value == 4 and record["cpu_time"] > 0
+    assert sum("trapped" in str(each.message) for each in caught) == 1

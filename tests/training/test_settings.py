@@ -89,7 +89,9 @@ def test_other_libraries_values_train_the_same_run(tmp_path):
     }
     for name, settings in (("plain", plain), ("foreign", foreign)):
         ppo.train(ppo.Args(out=tmp_path / name, **SHORT, **settings))
-    first, second = ({**run_folder.read_record(each), "wall_time": 0} for each in tmp_path.iterdir())
+    first, second = (
+        {**run_folder.read_record(each), "wall_time": 0, "cpu_time": 0} for each in tmp_path.iterdir()
+    )
     assert json.dumps(first) == json.dumps(second)
     assert len({path.read_bytes() for path in tmp_path.glob("*/weights.pt")}) == 1
 
