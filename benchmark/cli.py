@@ -65,14 +65,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command. An error in the user's own code, such as their policy, keeps its traceback.
-
-    Args:
-        argv: The words after `interval-bench`, by default those of this process.
-
-    Returns:
-        The exit status.
-    """
+    """Run a command. An error in the user's own code, such as their policy, keeps its traceback."""
     args = _parser().parse_args(argv)
     previous = signal.signal(signal.SIGTERM, _stop)
     try:

@@ -10,11 +10,6 @@ from . import options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """Declare the command's arguments.
-
-    Args:
-        parser: The command's own parser.
-    """
     options.add_results(parser)
     options.add_output(parser)
     parser.add_argument("--metric", default="return", help="what Welch's tests compare (default: return)")
@@ -22,11 +17,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> None:
-    """Print the comparisons.
-
-    Args:
-        args: The parsed command line.
-    """
     from ..report.metrics import METRICS, frame
     from ..report.summaries import compare
     from ..sweep.results import read_results

@@ -16,11 +16,6 @@ from . import options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """Add the command's options.
-
-    Args:
-        parser: The command's parser.
-    """
     options.add_tracks(parser)
     options.add_output(parser)
     parser.add_argument(
@@ -37,11 +32,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> None:
-    """Evaluate the policy, and print or write its metrics.
-
-    Args:
-        args: The parsed command line.
-    """
     plot = args.plot_deviation
     if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise ValueError(f"--plot-deviation needs a file that ends in .png, .pdf or .svg, got {plot}")

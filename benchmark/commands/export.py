@@ -9,21 +9,11 @@ from ..policy_sources import policy_of_run
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """Add the command's options.
-
-    Args:
-        parser: The command's parser.
-    """
     parser.add_argument("run", type=Path, metavar="RUN", help="the run folder")
     parser.add_argument("--out", type=Path, help="the file to write (default: RUN/policy.onnx)")
 
 
 def execute(args: argparse.Namespace) -> None:
-    """Check the graph against the policy, write it, and print its path.
-
-    Args:
-        args: The parsed command line.
-    """
     policy, out = policy_of_run(args.run), args.out or args.run / "policy.onnx"
     if not hasattr(policy, "export"):
         raise ValueError(f"{args.run}: the policy that its script's load_policy gives has no method export")

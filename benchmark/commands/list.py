@@ -14,21 +14,11 @@ KINDS = ("tracks", "methods", "suites", "presets")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """Declare the command's arguments.
-
-    Args:
-        parser: The command's own parser.
-    """
     parser.add_argument("kind", nargs="?", choices=KINDS, help="only these")
     options.add_output(parser)
 
 
 def execute(args: argparse.Namespace) -> None:
-    """Print the listings.
-
-    Args:
-        args: The parsed command line.
-    """
     from ..methods import METHODS, label
     from ..report.tables import Report, Table
     from ..sweep.suites import plan, read_suite, shipped_suites

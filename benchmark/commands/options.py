@@ -20,14 +20,6 @@ POLICY_HELP = "a run folder, module:callable, or a reference policy: " + ", ".jo
 
 
 def count(text: str) -> int:
-    """Read an option that must be a positive whole number.
-
-    Args:
-        text: The option's value.
-
-    Returns:
-        The number.
-    """
     if not text.isdecimal() or not 1 <= int(text) <= 10**12:
         raise argparse.ArgumentTypeError(f"must be a whole number of 1 or more, got {text!r}")
     return int(text)
@@ -37,14 +29,6 @@ class Words(argparse.Action):
     """Values apart by spaces or commas, in one use of the option or several."""
 
     def convert(self, word: str) -> list[Any]:
-        """Read one value.
-
-        Args:
-            word: One value from the command line.
-
-        Returns:
-            The items that it stands for.
-        """
         return [word]
 
     def __call__(self, parser: Any, namespace: Any, values: Any, option_string: str | None = None) -> None:
@@ -58,14 +42,6 @@ class SeedList(Words):
     """Seeds and ranges of seeds, such as `40 42-45`."""
 
     def convert(self, word: str) -> list[Any]:
-        """Read a seed or a range.
-
-        Args:
-            word: One value from the command line.
-
-        Returns:
-            The seeds.
-        """
         first, dash, last = word.partition("-")
         last = last if dash else first
         if not (
@@ -79,11 +55,6 @@ class SeedList(Words):
 
 
 def add_results(parser: argparse.ArgumentParser) -> None:
-    """Add the folders of results, and `--methods`.
-
-    Args:
-        parser: The command's parser.
-    """
     parser.add_argument(
         "folders", nargs="+", type=Path, metavar="FOLDER", help="the output of interval-bench run"
     )
@@ -91,11 +62,6 @@ def add_results(parser: argparse.ArgumentParser) -> None:
 
 
 def add_output(parser: argparse.ArgumentParser) -> None:
-    """Add `--format` and `--out`.
-
-    Args:
-        parser: The command's parser.
-    """
     parser.add_argument(
         "--format", choices=("terminal", "markdown", "csv", "latex", "json"), default="terminal"
     )
@@ -103,11 +69,6 @@ def add_output(parser: argparse.ArgumentParser) -> None:
 
 
 def add_workers(parser: argparse.ArgumentParser) -> None:
-    """Add `--jobs` and `--ray-address`.
-
-    Args:
-        parser: The command's parser.
-    """
     parser.add_argument("--jobs", type=count, help="runs at a time, of one thread each (default: one a core)")
     parser.add_argument(
         "--ray-address", help="use this running Ray cluster: HOST:PORT, ray://HOST:PORT or auto"
@@ -115,11 +76,6 @@ def add_workers(parser: argparse.ArgumentParser) -> None:
 
 
 def add_tracks(parser: argparse.ArgumentParser) -> None:
-    """Add the policy, and the options that say where it is evaluated.
-
-    Args:
-        parser: The command's parser.
-    """
     parser.add_argument("policy", metavar="POLICY", help=POLICY_HELP)
     where = parser.add_mutually_exclusive_group()
     where.add_argument(
@@ -139,14 +95,7 @@ def add_tracks(parser: argparse.ArgumentParser) -> None:
 
 
 def chosen_tracks(args: argparse.Namespace) -> list[Track]:
-    """The tracks that the options of `add_tracks` ask for.
-
-    Args:
-        args: The parsed command line.
-
-    Returns:
-        The tracks; by default that of a run's own environment.
-    """
+    """The tracks that the options of `add_tracks` ask for."""
     makers: dict[str, Any] = {"scenarios": scenario_track, "days": day_track, "encounters": encounter_track}
     for option, make in makers.items():
         if (path := getattr(args, option, None)) is not None:
@@ -159,12 +108,6 @@ def chosen_tracks(args: argparse.Namespace) -> list[Track]:
 
 
 def emit(text: str, out: Path | None) -> None:
-    """Write a command's result.
-
-    Args:
-        text: The result.
-        out: The file to write, or None for standard output.
-    """
     if out is not None:
         out.parent.mkdir(parents=True, exist_ok=True)
         files.write_atomically(out, text)

@@ -14,11 +14,6 @@ KINDS = ("learning", "scores", "restrictions", "trajectories")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """Add the command's options.
-
-    Args:
-        parser: The command's parser.
-    """
     options.add_results(parser)
     parser.add_argument("--out", type=Path, help="the folder for figures (default: FOLDER/plots)")
     parser.add_argument("--kind", nargs="+", action=options.Words, help=f"only some of: {', '.join(KINDS)}")
@@ -26,11 +21,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> None:
-    """Write the figures, and print their paths.
-
-    Args:
-        args: The parsed command line.
-    """
     from ..report.plots import figures
     from ..sweep.results import read_results
     from ..sweep.worker import TRAJECTORIES

@@ -13,11 +13,6 @@ from . import options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """Declare the command's arguments.
-
-    Args:
-        parser: The command's own parser.
-    """
     parser.add_argument(
         "submission", type=Path, metavar="SUBMISSION", help="its folder in leaderboard/submissions"
     )
@@ -30,11 +25,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> None:
-    """Re-run the submission and print its scores.
-
-    Args:
-        args: The parsed command line.
-    """
     from ..leaderboard.entrants import gather
     from ..leaderboard.entries import SUBMISSIONS
     from ..leaderboard.reruns import rerun

@@ -10,11 +10,6 @@ from . import options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """Add the command's options.
-
-    Args:
-        parser: The command's parser.
-    """
     parser.add_argument("suite", metavar="SUITE", help="quick, thesis, full, or a TOML file")
     parser.add_argument("--out", type=Path, help="the folder for results (default: runs/SUITE)")
     parser.add_argument(
@@ -28,14 +23,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    """Do the runs that are missing, and print the table.
-
-    Args:
-        args: The parsed command line.
-
-    Returns:
-        The exit status: 1 if a run failed.
-    """
     from ..report import metrics
     from ..report import summaries as reports
     from ..sweep import suites

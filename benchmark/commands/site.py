@@ -10,11 +10,6 @@ from interval_envs.support import checks, files
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """Declare the command's arguments.
-
-    Args:
-        parser: The command's own parser.
-    """
     parser.add_argument(
         "folder", nargs="?", type=Path, default=Path("leaderboard"), help="(default: leaderboard)"
     )
@@ -36,11 +31,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> None:
-    """Verify the leaderboard and write its page.
-
-    Args:
-        args: The parsed command line.
-    """
     from ..leaderboard.entries import verified_entries
     from ..leaderboard.site import manual_address, page, write_site
 

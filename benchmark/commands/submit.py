@@ -14,11 +14,6 @@ from . import options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """Add the command's options.
-
-    Args:
-        parser: The command's parser.
-    """
     parser.add_argument(
         "policies", nargs="+", metavar="POLICY", help="folders that hold the runs, or one module:callable"
     )
@@ -45,11 +40,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> None:
-    """Evaluate the policies, write the submission and print its folder.
-
-    Args:
-        args: The parsed command line.
-    """
     from ..leaderboard.assembly import check_tracks, submit
     from ..leaderboard.entrants import gather
     from ..leaderboard.submissions import DESCRIPTION

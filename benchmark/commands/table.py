@@ -10,11 +10,6 @@ from . import options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """Declare the command's arguments.
-
-    Args:
-        parser: The command's own parser.
-    """
     options.add_results(parser)
     options.add_output(parser)
     parser.add_argument(
@@ -24,11 +19,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> None:
-    """Print the tables.
-
-    Args:
-        args: The parsed command line.
-    """
     from ..report.metrics import MAIN_METRICS, METRICS, frame
     from ..report.summaries import summarise
     from ..sweep.results import read_results

@@ -18,11 +18,6 @@ LEAST_BUDGET = 200
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """Add the command's arguments.
-
-    Args:
-        parser: The command's parser.
-    """
     count = options.count
     parser.add_argument(
         "method", metavar="METHOD", help="see interval-bench list methods; or FILE.py, or FILE.py:METHOD"
@@ -41,11 +36,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> None:
-    """Run the study, and print the path of its preset.
-
-    Args:
-        args: The parsed command line.
-    """
     from optuna.trial import TrialState
 
     from ..sweep.executors import open_executor

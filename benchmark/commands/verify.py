@@ -9,11 +9,6 @@ from interval_envs.support import checks, files
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """Declare the command's arguments.
-
-    Args:
-        parser: The command's own parser.
-    """
     parser.add_argument(
         "folder", nargs="?", type=Path, default=Path("leaderboard"), help="(default: leaderboard)"
     )
@@ -32,11 +27,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> None:
-    """Verify the folder.
-
-    Args:
-        args: The parsed command line.
-    """
     from ..leaderboard.submissions import DESCRIPTION, read_submission
     from ..leaderboard.verification import replay_submission
 

@@ -24,11 +24,6 @@ MAX_GIF_FRAMES = 2_000
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """Add the command's options.
-
-    Args:
-        parser: The command's parser.
-    """
     options.add_tracks(parser)
     parser.add_argument("--episode", type=int, default=0, help="the first episode, counted from 0")
     parser.add_argument("--episodes", type=options.count, default=1, help="how many to show of each track")
@@ -39,11 +34,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> None:
-    """Show the episodes, or write the GIF and print its path.
-
-    Args:
-        args: The parsed command line.
-    """
     from interval_envs.rendering import Window, write_gif
 
     policy, tracks = resolve(args.policy), options.chosen_tracks(args)

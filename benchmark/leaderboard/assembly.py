@@ -18,14 +18,7 @@ from .verification import MIN_SEEDS, check_rules
 
 
 def check_tracks(names: Sequence[str]) -> list[str]:
-    """Refuse what is no track of the leaderboard.
-
-    Args:
-        names: Tracks, or the ids of their environments.
-
-    Returns:
-        The tracks' names.
-    """
+    """The names of tracks that are given by name or by id. What is no track of the leaderboard is refused."""
     by_id = {env_id: name for name, env_id in TRACKS.items()}
     found = [by_id.get(name.removeprefix("interval_envs:"), name) for name in names]
     for name in found:
@@ -46,15 +39,7 @@ def submit(
     about: dict[str, Any],
     min_seeds: int = MIN_SEEDS,
 ) -> None:
-    """Evaluate policies, and write them as a submission.
-
-    Args:
-        folder: Where to write it.
-        entrants: A policy for each seed.
-        tracks: Names of the leaderboard's tracks.
-        about: The method, authors, links, training and command.
-        min_seeds: The fewest seeds that are accepted.
-    """
+    """Evaluate policies, and write them as a submission. `about` has the other keys of its description."""
     chosen = [get_track(name) for name in check_tracks(tracks)]
     content = {
         "format": FORMAT,

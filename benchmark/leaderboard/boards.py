@@ -51,14 +51,6 @@ _AGAINST_BEST = "Against the best"
 
 
 class Ranking(NamedTuple):
-    """A table over several tracks.
-
-    Args:
-        title: Its heading.
-        about: What it measures, for the reader.
-        listed: The tracks whose scores it averages.
-    """
-
     title: str
     about: str
     listed: TrackList
@@ -77,32 +69,19 @@ RANKINGS = {
 
 
 class Cell(NamedTuple):
-    """One cell of a table.
-
-    Args:
-        text: What it shows.
-        value: What the column sorts by, where that is not the text.
-        interval: The value's confidence interval.
-        entry: The entry that it links to.
-    """
-
     text: str
+    # What the column sorts by, where that is not the text.
     value: float | None = None
     interval: Interval | None = None
+    # The entry that it links to.
     entry: Entry | None = None
 
 
 class Board(NamedTuple):
-    """A table of the leaderboard, before it is rendered.
-
-    Args:
-        header: The columns' titles.
-        names: How many leading columns hold the rank and names.
-        rows: Each row's entry and cells.
-        notes: What a reader must know before comparing these rows.
-    """
+    """A table of the leaderboard, before it is rendered."""
 
     header: list[str]
+    # How many leading columns hold the rank and names.
     names: int
     rows: list[tuple[Entry, list[Cell]]]
     notes: Sequence[str] = ()
@@ -122,15 +101,7 @@ def _against_best(standing: Standing) -> Cell:
 
 
 def list_board(entries: Sequence[Entry], listed: TrackList) -> Board:
-    """Tabulate the methods over a list of tracks.
-
-    Args:
-        entries: The verified entries.
-        listed: The list of tracks.
-
-    Returns:
-        After the names come the tracks, the mean, the difference from the best and the IQM.
-    """
+    """After the names come the tracks, the mean, the difference from the best and the IQM."""
     named, rows, standings = names(entries), [], list_standings(entries, listed)
     for each in standings:
         cells = [_rank(each), Cell(named[each.entry.owner])]
@@ -149,27 +120,10 @@ def list_board(entries: Sequence[Entry], listed: TrackList) -> Board:
 
 
 def overall_board(entries: Sequence[Entry]) -> Board:
-    """Tabulate the methods over the core tracks.
-
-    Args:
-        entries: The verified entries.
-
-    Returns:
-        The table, as `list_board` makes it.
-    """
     return list_board(entries, CORE)
 
 
 def track_board(entries: Sequence[Entry], track: str) -> Board:
-    """Tabulate the entries of one track.
-
-    Args:
-        entries: The verified entries.
-        track: The track's name.
-
-    Returns:
-        The table, with the highest score first.
-    """
     main, named, rows = main_metric(track), names(entries), []
     others = [name for name in BOUNDED if main in BOUNDED and name != main] + ["return", "violations"]
     for each in track_standings(entries, track):
@@ -193,14 +147,6 @@ def track_board(entries: Sequence[Entry], track: str) -> Board:
 
 
 def readme(entries: Sequence[Entry]) -> str:
-    """Render every table as Markdown.
-
-    Args:
-        entries: The verified entries.
-
-    Returns:
-        The text of the leaderboard's README.
-    """
     parts = [
         "# Leaderboard",
         "<!-- Written by `interval-bench verify leaderboard --write`. Do not edit. -->",

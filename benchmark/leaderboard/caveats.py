@@ -18,14 +18,7 @@ BLIND_DETOUR_SCORE = 0.893
 
 
 def caveats(shown: Mapping[str, Sequence[Entry]]) -> list[str]:
-    """Collect the notes that belong beside one table.
-
-    Args:
-        shown: The entries whose scores the table shows, by track.
-
-    Returns:
-        The notes, as plain text.
-    """
+    """The notes for a table that shows these entries, by track."""
     shown = {track: entries for track, entries in shown.items() if entries}
     learners = {track: [each for each in entries if not each.reference] for track, entries in shown.items()}
     notes = _airspace_note(learners["airspace"]) if learners.get("airspace") else []
@@ -37,27 +30,11 @@ def caveats(shown: Mapping[str, Sequence[Entry]]) -> list[str]:
 
 
 def version_of(entry: Entry) -> str:
-    """Give the release of interval-envs that a submission states.
-
-    Args:
-        entry: The submission's entry.
-
-    Returns:
-        The version, or "unknown" if it states none.
-    """
     return entry.submission.versions.get("interval-envs", "unknown")
 
 
 def versions_note(entries: Iterable[Entry], place: str = "on this leaderboard") -> list[str]:
-    """Count the submissions by the release with which they were trained.
-
-    Args:
-        entries: Reference policies are left out, and an entry that is repeated counts once.
-        place: Where the note says that they are.
-
-    Returns:
-        One note, or none if there is no submission.
-    """
+    """Count the submissions by the release with which they were trained."""
     counts = Counter({each.folder: version_of(each) for each in entries if not each.reference}.values())
     if not counts:
         return []

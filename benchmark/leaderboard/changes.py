@@ -11,15 +11,7 @@ from .submissions import digest, read_submission
 
 
 def changes_to_entered_methods(root: Path, accepted: Path) -> list[str]:
-    """Find the changes that a person must confirm, since anyone can type another's name.
-
-    Args:
-        root: The proposed leaderboard's folder.
-        accepted: The accepted leaderboard's folder.
-
-    Returns:
-        A phrase for each submission that is removed, changed, or added under an entered method's name.
-    """
+    """Find the changes that a person must confirm, since anyone can type another's name."""
     before, after = ({each.name: each for each in submission_folders(part)} for part in (accepted, root))
     entered = {name: read_submission(folder) for name, folder in before.items()}
     methods = {submission.method for submission in entered.values()}

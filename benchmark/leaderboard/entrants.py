@@ -17,29 +17,17 @@ from ..sweep.results import find_files, read_result
 
 
 class Entrant(NamedTuple):
-    """One seed's policy.
+    """One seed's policy."""
 
-    Args:
-        source: A run folder, a `module:callable` or a reference policy's name.
-        seed: The run's seed.
-        record: A run folder's record; empty for any other policy.
-    """
-
+    # A run folder, a `module:callable` or a reference policy's name.
     source: str
     seed: int
+    # Empty unless the source is a run folder.
     record: dict[str, Any]
 
 
 def gather(sources: Sequence[str], seeds: Sequence[int] | None) -> list[Entrant]:
-    """Find the policies that a command names.
-
-    Args:
-        sources: Folders that hold runs, at any depth, or one `module:callable`.
-        seeds: The seeds for a callable. For runs, they must be the runs' own or None.
-
-    Returns:
-        An entrant for each seed.
-    """
+    """An entrant for each seed, from folders that hold runs at any depth, or from one `module:callable`."""
     if not any(map(is_run, sources)):
         if len(sources) > 1 or not seeds:
             raise ValueError(
@@ -71,15 +59,6 @@ def gather(sources: Sequence[str], seeds: Sequence[int] | None) -> list[Entrant]
 
 
 def play(entrants: Sequence[Entrant], tracks: Sequence[Track]) -> dict[str, dict[int, Episodes]]:
-    """Evaluate every entrant on every track.
-
-    Args:
-        entrants: The policies.
-        tracks: Where to evaluate them.
-
-    Returns:
-        The episodes, by track name and seed.
-    """
     played: dict[str, dict[int, Episodes]] = {track.name: {} for track in tracks}
     with redirect_stdout(sys.stderr):
         for entrant in entrants:

@@ -24,15 +24,6 @@ SUBMISSIONS = "submissions"
 
 @dataclass(frozen=True)
 class Entry:
-    """A submission or a reference policy on a leaderboard.
-
-    Args:
-        folder: Where it is stored.
-        submission: Its description.
-        reference: Whether it is a reference policy.
-        rerun: Its re-run mark, if it has one that still holds.
-    """
-
     folder: Path
     submission: Submission
     reference: bool
@@ -40,12 +31,10 @@ class Entry:
 
     @property
     def name(self) -> str:
-        """The method's name as the tables show it."""
         return label(self.submission.method)
 
     @property
     def training(self) -> str:
-        """The training's environment and budget, in words."""
         env_id, budget = self.submission.training.env_id, self.submission.training.total_timesteps
         short = next((name for name, each in TRACKS.items() if each == env_id), env_id)
         return f"{short}, {budget:,} steps" if env_id else f"{budget:,} steps" if budget else "none"
@@ -73,14 +62,6 @@ class Entry:
 
 
 def submission_folders(root: Path) -> list[Path]:
-    """List a leaderboard's submissions.
-
-    Args:
-        root: The leaderboard's folder.
-
-    Returns:
-        Their folders, sorted by name.
-    """
     if not (root / SUBMISSIONS).is_dir():
         raise ValueError(
             f"{root} is neither a submission nor a leaderboard: it has no {DESCRIPTION} and no {SUBMISSIONS}/"
@@ -89,14 +70,7 @@ def submission_folders(root: Path) -> list[Path]:
 
 
 def verified_entries(root: Path) -> list[Entry]:
-    """Read and replay every entry. The error names each one that fails.
-
-    Args:
-        root: The leaderboard's folder.
-
-    Returns:
-        The reference policies, then the submissions.
-    """
+    """Read and replay every entry. The error names each one that fails."""
     submitted = submission_folders(root)
     folders = [root / REFERENCES / name for name in REFERENCE_POLICIES]
     if any(map(missing_tracks, folders)):

@@ -19,26 +19,13 @@ _INK, _MUTED, _LONGEST_NAME = "#212936", "#5d6675", 40
 
 
 def colours(score: float) -> tuple[str, str]:
-    """Colour a cell. The lightness rises with the score, so the hue is never needed.
-
-    Args:
-        score: It is clipped to the range from 0 to 1.
-
-    Returns:
-        The fill and the text's colour, in hexadecimal.
-    """
+    """A cell's fill and its text's colour. The lightness rises with the score, so the hue is never needed."""
     fill = np.array(matplotlib.colormaps["viridis"](float(np.clip(score, 0, 1)))[:3])
     # Above this luminance, black has the greater contrast.
     return to_hex(tuple(fill)), "#000000" if fill**2.2 @ (0.2126, 0.7152, 0.0722) > 0.179 else "#ffffff"
 
 
 def save_picture(board: Board, path: Path) -> None:
-    """Draw a ranking and save it.
-
-    Args:
-        board: A table over a list of tracks.
-        path: The file, whose suffix chooses the format.
-    """
     path.parent.mkdir(parents=True, exist_ok=True)
     with matplotlib.rc_context(STYLE):
         _figure(board).savefig(path, dpi=130)

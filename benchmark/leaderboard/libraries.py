@@ -22,12 +22,6 @@ def versions(entrant: Entrant) -> dict[str, str]:
     """Find the packages behind a policy.
 
     Call it once the policy has run, since the user's own modules are followed only if they are loaded.
-
-    Args:
-        entrant: The policy.
-
-    Returns:
-        A run's own record, and the installed version of each other package that the policy's code imports.
     """
     found = dict(entrant.record.get("versions") or run_folder.versions())
     if entrant.source in REFERENCE_POLICIES and not entrant.record:

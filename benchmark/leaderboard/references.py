@@ -22,14 +22,6 @@ _ABOUT = {
 
 
 def missing_tracks(folder: Path) -> list[str]:
-    """Find the tracks that a reference policy has not been recorded on.
-
-    Args:
-        folder: Its folder, which need not exist.
-
-    Returns:
-        The tracks' names.
-    """
     played = read_submission(folder).tracks if (folder / DESCRIPTION).exists() else {}
     return [track for track in TRACKS if track not in played]
 
@@ -38,9 +30,6 @@ def add_missing_references(root: Path) -> None:
     """Record each reference policy on the tracks that it lacks.
 
     Recorded episodes stay as they are, since another machine's rounding might change them.
-
-    Args:
-        root: The leaderboard's folder.
     """
     for name in REFERENCE_POLICIES:
         folder = root / REFERENCES / name

@@ -36,67 +36,35 @@ _FILE_NAME = re.compile(r"[0-9a-f]{20}\.js")
 
 
 class Replays:
-    """The replays that a page needs. Each is named after all that decides it, and is drawn only when written.
-
-    Args:
-        episodes: How many of each track's episodes a replay holds.
-    """
+    """The replays that a page needs. Each is named after all that decides it, and is drawn only when written."""
 
     def __init__(self, episodes: int) -> None:
         self._episodes = episodes
         self._drawings: dict[str, Callable[[], Any]] = {}
 
     def add_stages(self, track: str) -> str:
-        """Add the scenery of a track's episodes, which all entries share.
-
-        Args:
-            track: The track's name.
-
-        Returns:
-            The name by which the page asks for it.
-        """
+        """Add the scenery of a track's episodes, which all entries share."""
         return self._add(track, b"", lambda: _draw_stages(track, self._episodes))
 
     def add_run(self, track: str, played: Played) -> str:
-        """Add the first episodes of an entry's first run.
-
-        Args:
-            track: The track's name.
-            played: The entry's records on that track.
-
-        Returns:
-            The name by which the page asks for it.
-        """
+        """Add the first episodes of an entry's first run."""
         count = self._episodes * agents_of(get_track(track))
         actions, violations = ([part.copy() for part in each[:count]] for each in played.split())
         content = fingerprint([*actions, *violations])
         return self._add(track, content, lambda: _draw_run(track, self._episodes, actions, violations))
 
     def script(self) -> str:
-        """Draw every replay.
-
-        Returns:
-            One script that holds them all.
-        """
+        """One script that holds every replay."""
         return "".join(map(self._script, self._drawings))
 
     def write_missing(self, folder: Path) -> None:
-        """Draw and write the replays that a folder does not hold yet.
-
-        Args:
-            folder: It gets a file for each replay.
-        """
         folder.mkdir(parents=True, exist_ok=True)
         for name in self._drawings:
             if not (path := folder / f"{name}.js").is_file():
                 files.write_atomically(path, self._script(name))
 
     def delete_others(self, folder: Path) -> None:
-        """Delete the replays of an earlier page.
-
-        Args:
-            folder: Files in it that are not named like a replay stay.
-        """
+        """Delete the replays of an earlier page."""
         for path in folder.iterdir():
             if _FILE_NAME.fullmatch(path.name) and path.stem not in self._drawings:
                 path.unlink()

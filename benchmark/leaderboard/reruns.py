@@ -20,47 +20,23 @@ _fresh_track = functools.cache(build_track)
 
 
 class Rerun(Model):
-    """A re-run mark, as it is stored.
-
-    Args:
-        format: The version of the file's format.
-        submission: The submission's digest, so that the mark lapses if its actions change.
-        date: The day of the re-run.
-        first_seed: The seed of the first new map.
-        scores: By track, then by the run's seed.
-    """
-
     format: int
+    # The submission's digest, so that the mark lapses if its actions change.
     submission: str
     date: Name
     first_seed: int
+    # By track, then by the run's seed.
     scores: dict[str, dict[str, Scores]]
 
 
 def rerun_path(submission: Path) -> Path:
-    """Locate a mark. It is not in the submission, so that a submitter's change to it stands out in review.
-
-    Args:
-        submission: The submission's folder.
-
-    Returns:
-        The mark's file, which need not exist.
-    """
+    """Locate a mark. It is not in the submission, so that a submitter's change to it stands out in review."""
     folder = submission.resolve()
     return folder.parent.with_name("reruns") / f"{folder.name}.json"
 
 
 def rerun(folder: Path, entrants: Sequence[Entrant], first_seed: int) -> Rerun:
-    """Evaluate a submission's policies on new maps, and store the mark.
-
-    Args:
-        folder: The submission's folder.
-        entrants: A policy for each of the submission's seeds.
-        first_seed: The seed of the first new map.
-
-    Returns:
-        The mark.
-    """
+    """Evaluate a submission's policies on new maps, and store the mark."""
     submission = verify(folder)
     if sorted(entrant.seed for entrant in entrants) != sorted(submission.seeds):
         raise ValueError(
@@ -78,14 +54,7 @@ def rerun(folder: Path, entrants: Sequence[Entrant], first_seed: int) -> Rerun:
 
 
 def read_rerun(folder: Path) -> Rerun | None:
-    """Read a submission's mark.
-
-    Args:
-        folder: The submission's folder.
-
-    Returns:
-        The mark, or None if there is none or the submission has changed since.
-    """
+    """None if there is no mark, or if the submission has changed since."""
     path = rerun_path(folder)
     if not path.is_file():
         return None

@@ -8,12 +8,5 @@ from .standings import Standing, list_standings
 
 
 def overall_standings(entries: Sequence[Entry]) -> list[Standing]:
-    """Rank the methods that have every core track. Released in `interval_envs.benchmark.leaderboard`.
-
-    Args:
-        entries: The verified entries.
-
-    Returns:
-        The standings, with the highest mean first.
-    """
+    """Rank the methods that have every core track. Released in `interval_envs.benchmark.leaderboard`."""
     return [each for each in list_standings(entries, CORE) if each.estimates]

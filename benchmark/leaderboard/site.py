@@ -32,12 +32,6 @@ def write_site(entries: Sequence[Entry], episodes: int, folder: Path, manual: st
     """Write `index.html`, and beside it `replays/`, which the page loads on demand.
 
     Replays that the folder already holds are not drawn again.
-
-    Args:
-        entries: The verified entries.
-        episodes: How many of each track's episodes the viewer offers, from each entry's first run.
-        folder: Where to write.
-        manual: The address of the manual, as `manual_address` gives it.
     """
     replays = Replays(episodes)
     data = _data(entries, replays)
@@ -48,30 +42,13 @@ def write_site(entries: Sequence[Entry], episodes: int, folder: Path, manual: st
 
 
 def page(entries: Sequence[Entry], episodes: int, manual: str = MANUAL) -> str:
-    """Make the page as one file, with every replay inside it.
-
-    Args:
-        entries: The verified entries.
-        episodes: How many of each track's episodes the viewer offers, from each entry's first run.
-        manual: The address of the manual, as `manual_address` gives it.
-
-    Returns:
-        The HTML.
-    """
+    """Make the page as one file, with every replay inside it."""
     replays = Replays(episodes)
     data = _data(entries, replays)
     return _render(entries, data, manual, replays.script())
 
 
 def manual_address(address: str) -> str:
-    """Check the address of the manual's root.
-
-    Args:
-        address: An http or https address, or a path relative to the page.
-
-    Returns:
-        The address with a final slash.
-    """
     parts = urlsplit(address)
     if not address.strip() or parts.scheme not in ("", "http", "https") or {"?", "#"} & set(address):
         raise ValueError(

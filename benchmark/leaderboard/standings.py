@@ -18,34 +18,21 @@ from .verification import main_metric
 
 
 class Standing(NamedTuple):
-    """One row of a ranking.
+    """One row of a ranking."""
 
-    Args:
-        rank: None for a reference policy, and for a method that is missing a track.
-        entry: The entry; over a list of tracks, one of the method's entries.
-        estimates: By metric on a track; over a list of tracks, the "mean" and the "iqm".
-        rerun: The re-run's score.
-        place: Its comparison with the others. A method that is missing a track has none.
-        tracks: Over a list of tracks: the entry and its score on each that the method has.
-    """
-
+    # None for a reference policy, and for a method that is missing a track.
     rank: int | None
     entry: Entry
+    # By metric on a track; over a list of tracks, the "mean" and the "iqm".
     estimates: dict[str, Estimate]
     rerun: float | None = None
     place: Place | None = None
+    # Over a list of tracks: the entry and its score on each that the method has.
     tracks: Mapping[str, tuple[Entry, Estimate]] = {}
 
 
 def names(entries: Sequence[Entry]) -> dict[object, str]:
-    """Name the methods. Methods of one name also show their authors.
-
-    Args:
-        entries: The verified entries.
-
-    Returns:
-        The names, by `Entry.owner`.
-    """
+    """The methods' names by `Entry.owner`. Methods of one name also show their authors."""
     owners = {entry.owner: entry for entry in entries}
     uses = Counter(method for method, _ in owners)
     return {
@@ -66,15 +53,6 @@ def _means(runs: Sequence[Scores]) -> dict[str, float]:
 
 
 def track_standings(entries: Sequence[Entry], track: str) -> list[Standing]:
-    """Rank the entries of one track.
-
-    Args:
-        entries: The verified entries.
-        track: The track's name.
-
-    Returns:
-        The standings, with the highest score first.
-    """
     metric, standings = main_metric(track), []
     played = sorted(
         (each for each in entries if track in each.submission.tracks), key=lambda e: (e.name, e.training)
@@ -89,15 +67,7 @@ def track_standings(entries: Sequence[Entry], track: str) -> list[Standing]:
 
 
 def list_standings(entries: Sequence[Entry], listed: TrackList) -> list[Standing]:
-    """Rank the methods over a list of tracks.
-
-    Args:
-        entries: The verified entries.
-        listed: The list of tracks.
-
-    Returns:
-        The methods that have all the tracks, by their mean; then the others, by how many they have.
-    """
+    """The methods that have all the tracks, by their mean; then the others, by how many they have."""
     methods: dict[object, list[Entry]] = {}
     for entry in sorted(entries, key=lambda each: (each.owner, each.folder.name)):
         methods.setdefault(entry.owner, []).append(entry)

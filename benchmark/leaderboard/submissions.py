@@ -29,44 +29,18 @@ Scores = dict[str, int | float | None]
 
 
 class Training(Model):
-    """How a submitted method was trained.
-
-    Args:
-        env_id: The environment, or None if it is not stated.
-        total_timesteps: The budget of each run.
-    """
-
     env_id: Name | None
     total_timesteps: Annotated[int, Field(ge=0)]
 
 
 class TrackClaim(Model):
-    """What a submission claims for one track.
-
-    Args:
-        env_id: The track's environment.
-        scores: By seed, as text because JSON keys are.
-    """
-
     env_id: Name
+    # By seed, as text because JSON keys are.
     scores: dict[str, Scores]
 
 
 class Submission(Model):
-    """The content of `submission.json`.
-
-    Args:
-        format: The version of the file's format.
-        method: The method's name.
-        authors: Who submitted it.
-        links: Addresses of a paper or of code.
-        training: Its environment and budget.
-        seeds: The runs' seeds.
-        versions: Package versions, by name.
-        command: The command that trains it.
-        curves: Learning curves, by seed.
-        tracks: The claimed scores, by track.
-    """
+    """The content of `submission.json`."""
 
     format: int
     method: Name
@@ -84,28 +58,16 @@ class Submission(Model):
 
 
 class Played(NamedTuple):
-    """One track's records.
+    """One track's records."""
 
-    Args:
-        episodes: A row for each episode: the run's seed, the map's seed, the agent and the length.
-        actions: All episodes' actions, end to end.
-        violations: Whether each action was a violation.
-    """
-
+    # A row for each episode: the run's seed, the map's seed, the agent and the length.
     episodes: np.ndarray
+    # All episodes' actions, end to end: (steps,), or (steps, components) with several.
     actions: np.ndarray
     violations: np.ndarray
 
     @classmethod
     def of(cls, runs: Mapping[int, Episodes]) -> Played:
-        """Pack evaluated episodes.
-
-        Args:
-            runs: The episodes, by the run's seed.
-
-        Returns:
-            Their records.
-        """
         rows = [
             (seed, each.seed, each.agent, each.steps) for seed, episodes in runs.items() for each in episodes
         ]
@@ -116,25 +78,14 @@ class Played(NamedTuple):
         return cls(np.array(rows, "<i8"), actions.astype("<f4"), violations)
 
     def split(self) -> tuple[list[np.ndarray], list[np.ndarray]]:
-        """Cut the records into episodes.
-
-        Returns:
-            Each episode's actions, and each one's violations.
-        """
+        """Each episode's actions, and each one's violations."""
         ends = self.episodes[:, 3].cumsum().tolist()
         parts = [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
         return [self.actions[part] for part in parts], [self.violations[part] for part in parts]
 
 
 def fingerprint(arrays: Iterable[np.ndarray]) -> bytes:
-    """Hash arrays by their shapes and values.
-
-    Args:
-        arrays: Their order matters.
-
-    Returns:
-        The SHA-256 digest.
-    """
+    """Hash arrays by their shapes and values."""
     found = hashlib.sha256()
     for array in arrays:
         found.update(ascii(array.shape).encode() + array.tobytes())
@@ -142,14 +93,7 @@ def fingerprint(arrays: Iterable[np.ndarray]) -> bytes:
 
 
 def scores_of(episodes: Episodes) -> Scores:
-    """Summarise a run as a submission states it.
-
-    Args:
-        episodes: One run's episodes on one track.
-
-    Returns:
-        The metrics that apply, rounded to six decimals.
-    """
+    """Summarise a run as a submission states it."""
     summary = episodes.summary()
     return {key: round(summary[key], 6) for key in SCORES if summary[key] is not None}
 
@@ -164,13 +108,6 @@ def _packed(played: Mapping[str, Played]) -> bytes:
 
 
 def write_submission(folder: Path, submission: Submission, played: Mapping[str, Played]) -> None:
-    """Write a submission's two files.
-
-    Args:
-        folder: The submission's folder.
-        submission: Its description.
-        played: The records, by track.
-    """
     content = _packed(played)
     folder.mkdir(parents=True, exist_ok=True)
     # Without its description a folder is no submission, so that goes first and comes back last.
@@ -180,39 +117,18 @@ def write_submission(folder: Path, submission: Submission, played: Mapping[str, 
 
 
 def read_submission(folder: Path) -> Submission:
-    """Read a submission's description, without verifying its scores.
-
-    Args:
-        folder: The submission's folder.
-
-    Returns:
-        The description.
-    """
+    """Read a submission's description, without verifying its scores."""
     path = folder / DESCRIPTION
     return validate(Submission, files.read_json(path), path, FORMAT)
 
 
 def digest(folder: Path) -> str:
-    """Identify a submission's content.
-
-    Args:
-        folder: The submission's folder.
-
-    Returns:
-        A hash that changes with the method, the training or any action, but not with how a file was saved.
-    """
+    """A hash that changes with the method, the training or any action, but not with how a file was saved."""
     return next(digests(folder))
 
 
 def digests(folder: Path) -> Iterator[str]:
-    """List the hashes by which a mark may name a submission.
-
-    Args:
-        folder: The submission's folder.
-
-    Returns:
-        The digest; then those that a mark of 0.1.0 may hold, which were of the compressed file.
-    """
+    """The digest; then those that a mark of 0.1.0 may hold, which were of the compressed file."""
     submission = read_submission(folder)
     played = read_actions(folder, list(submission.tracks))
     claim = ascii((submission.method, submission.training.model_dump(), submission.seeds)).encode()
@@ -226,15 +142,7 @@ def digests(folder: Path) -> Iterator[str]:
 
 
 def read_actions(folder: Path, tracks: Sequence[str]) -> dict[str, Played]:
-    """Read a submission's records, within the size limits and without loading any pickle.
-
-    Args:
-        folder: The submission's folder.
-        tracks: The names of exactly the tracks that the file must hold.
-
-    Returns:
-        The records, by track.
-    """
+    """Read a submission's records, within the size limits and without loading any pickle."""
     path = folder / ACTIONS
     content = files.read_bytes(path, MAX_ACTION_BYTES)
     try:

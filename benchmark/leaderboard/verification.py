@@ -40,36 +40,19 @@ _LARGEST_RETURN = 1e12
 
 
 class Replayed(NamedTuple):
-    """What a submission's actions give.
+    """What a submission's actions give."""
 
-    Args:
-        distinct: The first seed of each set of runs whose actions are identical on every track.
-        samples: Those runs' scores, by track.
-    """
-
+    # The first seed of each set of runs whose actions are identical on every track.
     distinct: list[int]
     samples: dict[str, Sample]
 
 
 def main_metric(track: str) -> str:
-    """Find the metric that scores a track.
-
-    Args:
-        track: The track's name.
-
-    Returns:
-        Its key in an evaluation's summary.
-    """
     return VARIANTS[track].metric
 
 
 def check_rules(submission: Submission, min_seeds: int = MIN_SEEDS) -> None:
-    """Raise a ValueError if a description breaks a rule of the leaderboard.
-
-    Args:
-        submission: Its description.
-        min_seeds: The fewest seeds to accept.
-    """
+    """Raise a ValueError if a description breaks a rule of the leaderboard."""
     seeds, budget = [str(seed) for seed in submission.seeds], submission.training.total_timesteps
     if len(seeds) < min_seeds:
         raise ValueError(f"too few seeds: {len(seeds)}, where a leaderboard entry needs {min_seeds}")
@@ -114,31 +97,14 @@ def _impossible(curve: Curve, budget: int) -> str | None:
 
 
 def verify(folder: Path, min_seeds: int = MIN_SEEDS) -> Submission:
-    """Read a submission, and raise a ValueError unless every score follows from its actions.
-
-    Args:
-        folder: The submission's folder.
-        min_seeds: The fewest seeds to accept.
-
-    Returns:
-        Its description.
-    """
+    """Read a submission, and raise a ValueError unless every score follows from its actions."""
     submission = read_submission(folder)
     replay_submission(folder, submission, min_seeds)
     return submission
 
 
 def replay_submission(folder: Path, submission: Submission, min_seeds: int = MIN_SEEDS) -> Replayed:
-    """Replay a submission, and raise a ValueError unless every score follows from its actions.
-
-    Args:
-        folder: The submission's folder.
-        submission: Its description.
-        min_seeds: The fewest seeds to accept.
-
-    Returns:
-        Its distinct runs and their scores.
-    """
+    """Replay a submission, and raise a ValueError unless every score follows from its actions."""
     try:
         check_rules(submission, min_seeds)
     except ValueError as error:
@@ -169,14 +135,6 @@ def _sample(track: str, runs: dict[int, Episodes], seeds: list[int]) -> Sample:
 
 
 def agents_of(track: Track) -> int:
-    """Count a track's agents.
-
-    Args:
-        track: The whole track.
-
-    Returns:
-        How many agents share each map.
-    """
     return len(track.shortest) // len(track.seeds) if track.shortest else 1
 
 

@@ -20,12 +20,7 @@ _TITLES = {
 
 
 def add_ranking(report: Report, contest: Contest) -> None:
-    """Add the table and the records of a ranking over several tracks.
-
-    Args:
-        report: It is extended in place.
-        contest: The methods to compare.
-    """
+    """Add the table and the records of a ranking over several tracks."""
     methods, rows = list(contest.contenders), []
     for place in places(list(contest.contenders.values())):
         method, gap = methods[place.number], place.against_best
@@ -48,14 +43,6 @@ def add_ranking(report: Report, contest: Contest) -> None:
 
 
 def title_of(contest: Contest) -> str:
-    """Title a contest's table.
-
-    Args:
-        contest: The methods to compare.
-
-    Returns:
-        What is compared, and by which score.
-    """
     if contest.over:
         return _TITLES[contest.over]
     metric = METRICS[str(contest.metric)].title.lower().replace("solved", "the share solved")
@@ -63,26 +50,10 @@ def title_of(contest: Contest) -> str:
 
 
 def style_of(contest: Contest) -> str:
-    """Choose how a contest's scores are printed.
-
-    Args:
-        contest: The methods to compare.
-
-    Returns:
-        A format specification.
-    """
     return METRICS[contest.metric].style if contest.metric else ".3f"
 
 
 def where(contest: Contest) -> dict[str, Any]:
-    """Locate a contest for its records.
-
-    Args:
-        contest: The methods to compare.
-
-    Returns:
-        The keys `trained_on` and `track`.
-    """
     return {"trained_on": contest.trained_on, "track": None if contest.over else contest.tracks[0]}
 
 
@@ -92,14 +63,7 @@ def _flat(name: str, found: Estimate | None) -> dict[str, float | None]:
 
 
 def placed(place: Place | None) -> dict[str, Any]:
-    """Flatten a place for JSON and CSV.
-
-    Args:
-        place: None for a method that takes no part.
-
-    Returns:
-        The rank, the score and the difference from the best, with their confidence intervals.
-    """
+    """Flatten a place for JSON and CSV."""
     score, gap, beaten_by, rank = place[1:] if place else (None,) * 4
     # Programs written against 0.2.0 read `rank_to`.
     ranks = {"rank": rank, "rank_to": rank}
@@ -107,14 +71,7 @@ def placed(place: Place | None) -> dict[str, Any]:
 
 
 def caveats(contest: Contest) -> str:
-    """Name the methods whose data limit the statistics.
-
-    Args:
-        contest: The methods to compare.
-
-    Returns:
-        A line for each kind of limit; empty if there is none.
-    """
+    """Name the methods whose data limit the statistics."""
     samples = {label(name): [each.sample for each in all_] for name, all_ in contest.contenders.items()}
     faults = {
         "One run gives no confidence interval and no rank": lambda each: (
@@ -129,12 +86,7 @@ def caveats(contest: Contest) -> str:
 
 
 def add_differences(report: Report, contest: Contest) -> None:
-    """Add the table and the records of every pair's difference in score.
-
-    Args:
-        report: It is extended in place.
-        contest: The methods to compare.
-    """
+    """Add the table and the records of every pair's difference in score."""
     means, rows = {method: measured(each) for method, each in contest.contenders.items()}, []
     for first, second in combinations(sorted(means, key=lambda method: -means[method].mean), 2):
         gap = difference(means[first], means[second])

@@ -20,34 +20,20 @@ ALL_TASKS = "all tasks"
 
 
 class Contest(NamedTuple):
-    """The methods that one table compares.
+    """The methods that one table compares."""
 
-    Args:
-        over: The name of a list of tracks, or `ALL_TASKS`; None for one task.
-        tracks: The tracks' names.
-        contenders: The performances of each method that has every track.
-        missing: The tracks that each other method lacks.
-        trained_on: For one task, the training environment.
-        metric: For one task, the metric that scores it.
-    """
-
+    # The name of a list of tracks, or `ALL_TASKS`; None for one task.
     over: str | None
     tracks: list[str]
     contenders: dict[str, list[Performance]]
+    # The tracks that each other method lacks.
     missing: dict[str, list[str]]
     trained_on: str | None = None
     metric: str | None = None
 
 
 def by_task(runs: pd.DataFrame) -> dict[tuple[str, str], Contest]:
-    """Group runs into a contest for each task.
-
-    Args:
-        runs: The runs, as `metrics.frame` gives them.
-
-    Returns:
-        The contests, by training environment and track.
-    """
+    """A contest for each training environment and track."""
     contests = {}
     for (trained_on, track), task in runs.reindex(columns=runs.columns.union(DETAILS)).groupby(TASK):
         metric = metric_of(track, {name: True for name in METRICS if task[name].notna().all()})
@@ -57,14 +43,7 @@ def by_task(runs: pd.DataFrame) -> dict[tuple[str, str], Contest]:
 
 
 def across(tasks: list[Contest]) -> Iterator[Contest]:
-    """Combine tasks into contests over several tracks.
-
-    Args:
-        tasks: The contests of single tasks.
-
-    Returns:
-        The frozen lists that some method has in full; and without the core list, the mean over all tasks.
-    """
+    """The frozen lists that some method has in full; and without one, the mean over all tasks."""
     methods = sorted({method for task in tasks for method in task.contenders})
     played = {name: [each for task in tasks for each in task.contenders.get(name, ())] for name in methods}
     core, unseen = (

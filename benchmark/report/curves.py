@@ -14,14 +14,7 @@ POINTS = 50
 
 
 class Band(NamedTuple):
-    """A mean learning curve with its confidence interval.
-
-    Args:
-        x: The training steps.
-        mean: The mean return at each.
-        low: The confidence interval's lower ends.
-        high: Its upper ends.
-    """
+    """A mean learning curve with its confidence interval."""
 
     x: np.ndarray
     mean: np.ndarray
@@ -30,14 +23,7 @@ class Band(NamedTuple):
 
 
 def learning_band(curves: Sequence[Curve]) -> Band | None:
-    """Average learning curves over the steps that every run covers.
-
-    Args:
-        curves: One for each run.
-
-    Returns:
-        The mean training return and its 95% confidence interval, or None if no curve has a point.
-    """
+    """Average learning curves over the steps that every run covers."""
     curves = [curve for curve in curves if curve.step]
     if not curves:
         return None

@@ -13,13 +13,6 @@ from .statistics import steps_to_solve
 
 
 class Metric(NamedTuple):
-    """How a metric is shown.
-
-    Args:
-        title: Its column's title.
-        style: A format specification.
-    """
-
     title: str
     style: str
 
@@ -49,28 +42,14 @@ DETAILS = ["total_timesteps", "by_map", "behaviour"]
 
 
 def score(summary: Mapping[str, Any]) -> float | None:
-    """Pick what the interquartile mean and the probability of improvement take.
-
-    Args:
-        summary: One run's metrics on one track.
-
-    Returns:
-        The success rate, or else the normalised score. A user's track may have neither, which gives None.
-    """
+    """What the interquartile mean and the probability of improvement take. A user's track may have none."""
     return next(
         (summary[key] for key in ("success_rate", "normalised_score") if summary.get(key) is not None), None
     )
 
 
 def frame(results: Sequence[Result]) -> pd.DataFrame:
-    """Tabulate finished runs.
-
-    Args:
-        results: The runs.
-
-    Returns:
-        A row for each run on each track, with NaN where a metric does not apply.
-    """
+    """A row for each run on each track, with NaN where a metric does not apply."""
     rows, behaviours = [], dict[Any, int]()
     for result in results:
         curve = result.curve
@@ -100,14 +79,7 @@ def frame(results: Sequence[Result]) -> pd.DataFrame:
 
 
 def score_arrays(runs: pd.DataFrame) -> dict[str, np.ndarray]:
-    """Collect the scores of each method that has run all its seeds on every task.
-
-    Args:
-        runs: The runs, as `metrics.frame` gives them.
-
-    Returns:
-        Arrays of shape (runs, tasks), by method.
-    """
+    """The scores, of shape (runs, tasks), of each method that has run all its seeds on every task."""
     scored = runs.dropna(subset="score")
     if scored.empty:
         return {}

@@ -48,17 +48,7 @@ def figures(
     episode: int = 0,
     note: Callable[[str], Any] = warnings.warn,
 ) -> Figures:
-    """Named figures. Save each before asking for the next, while the style is in force.
-
-    Args:
-        results: The runs.
-        kinds: Any of "learning", "scores", "restrictions" and "trajectories".
-        episode: Whose trajectories to draw.
-        note: Called with the cause for whatever cannot be drawn.
-
-    Yields:
-        A file name without its suffix, and the figure.
-    """
+    """Named figures. Save each before asking for the next, while the style is in force."""
     makers: dict[str, Any] = {"learning": learning, "scores": scores, "restrictions": restrictions}
     makers["trajectories"] = lambda runs: trajectories(runs, episode)
     with matplotlib.rc_context(STYLE):
@@ -143,14 +133,7 @@ def _band_figure(bands: dict[str, Band], title: str, across: str, up: str) -> Fi
 
 
 def learning(results: Sequence[Result]) -> Figures:
-    """The return during training, with a panel for each method that has a curve.
-
-    Args:
-        results: The runs on one training environment.
-
-    Yields:
-        A suffix for the file's name, and the figure.
-    """
+    """The return during training, with a panel for each method that has a curve."""
     found = {
         name: learning_band([run.curve for run in runs if run.curve])
         for name, runs in _by_method(results).items()
@@ -166,14 +149,7 @@ def learning(results: Sequence[Result]) -> Figures:
 
 
 def restrictions(results: Sequence[Result]) -> Figures:
-    """The allowed share and the number of intervals over an episode, for each track.
-
-    Args:
-        results: The runs on one training environment.
-
-    Yields:
-        A suffix for the file's name, and the figure.
-    """
+    """The allowed share and the number of intervals over an episode, for each track."""
     for track, methods in _by_track(results):
         for metric in ("allowed_fraction", "interval_count"):
             bands = {}
@@ -199,14 +175,7 @@ def _well_attended(profile: dict[str, list[float]], metric: str) -> list[float]:
 
 
 def scores(results: Sequence[Result]) -> Figures:
-    """Each method's score on each track, with its confidence interval.
-
-    Args:
-        results: The runs on one training environment.
-
-    Yields:
-        A suffix for the file's name, and the figure.
-    """
+    """Each method's score on each track, with its confidence interval."""
     runs = frame(results)
     tracks = {track: contest for (_, track), contest in by_task(runs).items()}
     keys = ["path_efficiency", "score", "return"]
@@ -237,15 +206,7 @@ def scores(results: Sequence[Result]) -> Figures:
 
 
 def trajectories(results: Sequence[Result], episode: int) -> Figures:
-    """Every run's path in one episode, for each of this package's tracks.
-
-    Args:
-        results: The runs on one training environment.
-        episode: Which episode, counted from 0.
-
-    Yields:
-        A suffix for the file's name, and the figure.
-    """
+    """Every run's path in one episode, for each of this package's tracks."""
     for name, methods in _by_track(results):
         if name not in TRACKS:
             continue

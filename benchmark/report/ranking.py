@@ -13,16 +13,11 @@ RANK_RULE = "A method's rank is 1 plus the number of methods that are significan
 
 
 class TrackList(NamedTuple):
-    """Tracks that are ranked together. A list is frozen, so that a new track changes no standing.
-
-    Args:
-        name: Other tracks need another name.
-        tracks: The tracks' names.
-        trained_on: If given, only runs that were trained on this track's environment count.
-    """
+    """Tracks that are ranked together. A list is frozen, so that a new track changes no standing."""
 
     name: str
     tracks: tuple[str, ...]
+    # If given, only runs that were trained on this track's environment count.
     trained_on: str | None = None
 
 
@@ -33,53 +28,32 @@ UNSEEN = TrackList("unseen-1", ("simple", "complex", "moving"), trained_on="empt
 
 
 class Performance(NamedTuple):
-    """What one training of one method did on one track.
-
-    Args:
-        track: The track's name.
-        trained_on: The training environment's id.
-        budget: The training steps of each run.
-        reference: Whether it is a reference policy.
-        sample: Its scores.
-        source: Whatever the caller wants to find again, such as an entry.
-    """
+    """What one training of one method did on one track."""
 
     track: str
     trained_on: str | None
     budget: int
     reference: bool
     sample: Sample
+    # Whatever the caller wants to find again, such as an entry.
     source: Any = None
 
 
 class Place(NamedTuple):
-    """How one contender compares with the others.
+    """How one contender compares with the others."""
 
-    Args:
-        number: Its position among the contenders, as given.
-        score: Its mean score.
-        against_best: Its score less that of the ranked contender with the highest mean.
-        beaten_by: How many ranked contenders are significantly better.
-        rank: 1 plus that number. A reference policy has none, nor has a method with only one run.
-    """
-
+    # Its position among the contenders, as given.
     number: int
     score: Estimate
+    # Its score less that of the ranked contender with the highest mean.
     against_best: Estimate | None
     beaten_by: int | None
+    # A reference policy has none, nor has a method with only one run.
     rank: int | None
 
 
 def counted(listed: TrackList, performances: Iterable[Performance]) -> dict[str, Performance]:
-    """Choose which of a method's trainings counts on each track.
-
-    Args:
-        listed: The list of tracks.
-        performances: All of one method's.
-
-    Returns:
-        By listed track, that of the largest budget, and among equal ones that trained on the track itself.
-    """
+    """Of one method's trainings, the largest budget counts; among equal ones, that on the track itself."""
     eligible = [
         each
         for each in performances
@@ -91,26 +65,11 @@ def counted(listed: TrackList, performances: Iterable[Performance]) -> dict[str,
 
 
 def measured(performances: Iterable[Performance]) -> Measurement:
-    """Average performances over their tracks.
-
-    Args:
-        performances: One for each track.
-
-    Returns:
-        The mean, with the parts of its variance.
-    """
     return measure([each.sample for each in performances])
 
 
 def places(contenders: Sequence[Sequence[Performance]]) -> list[Place]:
-    """Rank contenders by their mean score.
-
-    Args:
-        contenders: Each one's performances, on the same tracks.
-
-    Returns:
-        Their places, with the highest mean first. Equal ones keep their order.
-    """
+    """Rank contenders, which share their tracks, with the highest mean first. Equal ones keep their order."""
     means = [measured(each) for each in contenders]
     order = sorted(range(len(means)), key=lambda index: -means[index].mean)
     rivals = [index for index in order if means[index].known and not contenders[index][0].reference]

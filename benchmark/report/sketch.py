@@ -14,17 +14,7 @@ _POINTS = 0.6
 
 
 def sketch(axis: Any, first: Picture, last: Picture, with_scenery: bool) -> set[str]:
-    """Draw one episode.
-
-    Args:
-        axis: The matplotlib axis.
-        first: The episode's first picture.
-        last: Its last picture.
-        with_scenery: Whether to draw the map as well as the paths.
-
-    Returns:
-        What a caption must explain.
-    """
+    """Draw an episode from its first and last pictures. Returns what a caption must explain."""
     left, top, right, bottom = first.area
     place = BboxTransformFrom(Bbox([[left, bottom], [right, top]])) + axis.transAxes
     axis.set_box_aspect((bottom - top) / (right - left))

@@ -12,28 +12,13 @@ Interval = tuple[float, float]
 
 
 def deviation(values: np.ndarray) -> float | None:
-    """Compute the sample standard deviation.
-
-    Args:
-        values: One value for each run.
-
-    Returns:
-        The deviation, or None for a single run.
-    """
     if len(values) < 2:
         return None
     return float(np.std(values, ddof=1)) if np.ptp(values) else 0.0
 
 
 def mean_interval(values: np.ndarray) -> Interval | None:
-    """Compute Student's 95% confidence interval. With few runs, a bootstrap's would be far too narrow.
-
-    Args:
-        values: One value for each run.
-
-    Returns:
-        Its ends, or None for a single run.
-    """
+    """Compute Student's 95% confidence interval. With few runs, a bootstrap's would be far too narrow."""
     spread = deviation(values)
     if spread is None:
         return None
@@ -42,41 +27,18 @@ def mean_interval(values: np.ndarray) -> Interval | None:
 
 
 def mean(scores: np.ndarray) -> np.ndarray:
-    """Average all run scores.
-
-    Args:
-        scores: An array of shape (..., runs, tasks).
-
-    Returns:
-        The mean. Leading axes are kept.
-    """
     return scores.mean((-2, -1))
 
 
 def interquartile_mean(scores: np.ndarray) -> np.ndarray:
-    """Average the middle half of all run scores.
-
-    Args:
-        scores: An array of shape (..., runs, tasks).
-
-    Returns:
-        The mean. Leading axes are kept.
-    """
+    """Average the middle half of all run scores."""
     ordered = np.sort(scores.reshape(*scores.shape[:-2], -1), -1)
     cut = ordered.shape[-1] // 4
     return ordered[..., cut : ordered.shape[-1] - cut].mean(-1)
 
 
 def probability_of_improvement(scores: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """Estimate the chance that a run beats another method's on a random task.
-
-    Args:
-        scores: An array of shape (..., runs, tasks).
-        others: The other method's scores, on the same tasks.
-
-    Returns:
-        The probability, in which a tie counts half. Leading axes are kept.
-    """
+    """The chance that a run beats another method's on a random task. A tie counts half."""
     wins = np.sign(scores[..., :, None, :] - others[..., None, :, :])
     return (wins.mean((-3, -2, -1)) + 1) / 2
 
@@ -84,16 +46,7 @@ def probability_of_improvement(scores: np.ndarray, others: np.ndarray) -> np.nda
 def bootstrap_interval(
     statistic: Callable[..., np.ndarray], *scores: np.ndarray, seed: int = 0
 ) -> Interval | None:
-    """Compute a 95% percentile confidence interval, resampling the runs within each task.
-
-    Args:
-        statistic: A function of the score arrays that keeps leading axes.
-        *scores: Arrays of shape (runs, tasks). A single run is held fixed.
-        seed: Seeds the resampling.
-
-    Returns:
-        Its ends, or None if every array has a single run.
-    """
+    """Compute a 95% percentile confidence interval, resampling the runs within each task."""
     if all(len(each) < 2 for each in scores):
         return None
     # RandomState's stream is frozen across NumPy versions, so that committed tables stay the same.
@@ -112,15 +65,7 @@ def bootstrap_interval(
 
 
 def welch(first: np.ndarray, second: np.ndarray) -> float | str:
-    """Run Welch's t-test.
-
-    Args:
-        first: One method's value for each run.
-        second: The other's.
-
-    Returns:
-        The two-sided p-value, or the reason why there is none.
-    """
+    """The two-sided p-value of Welch's t-test, or the reason why there is none."""
     spreads = deviation(first), deviation(second)
     if spreads[0] is None or spreads[1] is None:
         return "no test: fewer than two runs"
@@ -132,14 +77,6 @@ def welch(first: np.ndarray, second: np.ndarray) -> float | str:
 
 
 def holm(p_values: Sequence[float]) -> list[float]:
-    """Apply Holm's adjustment for multiple tests.
-
-    Args:
-        p_values: One for each test.
-
-    Returns:
-        The adjusted values, in the same order.
-    """
     order = np.argsort(p_values)
     adjusted = np.zeros(len(order))
     adjusted[order] = np.maximum.accumulate(np.asarray(p_values)[order] * np.arange(len(order), 0, -1))
@@ -149,16 +86,6 @@ def holm(p_values: Sequence[float]) -> list[float]:
 def steps_to_solve(
     steps: Sequence[int], success_rates: Sequence[float | None], share: float = 0.8
 ) -> int | None:
-    """Find when a learning curve first passes a success rate.
-
-    Args:
-        steps: The curve's training steps.
-        success_rates: Its success rate at each.
-        share: The rate to exceed.
-
-    Returns:
-        The step, or None if it never does.
-    """
     return next(
         (step for step, rate in zip(steps, success_rates, strict=True) if rate and rate > share), None
     )

@@ -26,16 +26,7 @@ _KEY = (
 
 
 def summarise(runs: pd.DataFrame, shown: Sequence[str], iqm: bool = False) -> Report:
-    """Rank the methods on each task, then across tracks.
-
-    Args:
-        runs: The runs, as `metrics.frame` gives them.
-        shown: The metrics that get a column, as a mean and a standard deviation over runs.
-        iqm: Whether to add a table of interquartile means.
-
-    Returns:
-        The tables and records of `interval-bench table`.
-    """
+    """Rank the methods on each task, then across tracks."""
     report, tasks = Report(records={"results": [], "overall": overall(runs), "ranking": []}), by_task(runs)
     for key, task in runs.groupby(TASK):
         _add_task(report, tasks[key], task, shown)
@@ -71,14 +62,6 @@ def _add_task(report: Report, contest: Contest, task: pd.DataFrame, shown: Seque
 
 
 def overall(runs: pd.DataFrame) -> list[dict[str, Any]]:
-    """Compute each method's interquartile mean.
-
-    Args:
-        runs: The runs, as `metrics.frame` gives them.
-
-    Returns:
-        A record for each method, with the highest first.
-    """
     records = [
         {"method": method, **_bootstrapped("iqm", statistics.interquartile_mean, scores)}
         for method, scores in score_arrays(runs).items()
@@ -87,15 +70,7 @@ def overall(runs: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def compare(runs: pd.DataFrame, metric: str) -> Report:
-    """Test the differences between methods.
-
-    Args:
-        runs: The runs, as `metrics.frame` gives them.
-        metric: What Welch's tests compare.
-
-    Returns:
-        Paired differences in score, Welch's tests, and the probabilities of improvement.
-    """
+    """Test the differences between methods."""
     if runs["method"].nunique() < 2:
         raise ValueError("a comparison needs the runs of two methods or more")
     report, style = Report(records={"tests": [], "improvement": [], "differences": []}), METRICS[metric].style

@@ -31,44 +31,22 @@ _LATEX = {
 
 @dataclass
 class Table:
-    """A table of text.
-
-    Args:
-        title: Its heading.
-        header: The columns' titles.
-        rows: The cells.
-        names: How many leading columns hold names; the rest hold numbers.
-        note: Text below the table.
-    """
-
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
+    # How many leading columns hold names; the rest hold numbers.
     names: int = 1
     note: str = ""
 
 
 @dataclass
 class Report:
-    """The same content twice: to read, and to process.
-
-    Args:
-        tables: For the terminal, Markdown and LaTeX.
-        records: Named lists of flat records, for JSON and CSV.
-    """
+    """The same content twice: tables to read, and records for JSON and CSV."""
 
     tables: list[Table] = field(default_factory=list)
     records: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
 
     def render(self, style: str) -> str:
-        """Render the report.
-
-        Args:
-            style: "terminal", "markdown", "csv", "latex" or "json".
-
-        Returns:
-            The text.
-        """
         if style == "json":
             return json.dumps(self.records, indent=1, allow_nan=False) + "\n"
         if style == "csv":
@@ -79,57 +57,23 @@ class Report:
 
 
 def number(value: float | None, style: str) -> str:
-    """Format a number.
-
-    Args:
-        value: The number, or None if it is missing.
-        style: A format specification.
-
-    Returns:
-        The text, or a dash for None.
-    """
     # "z" keeps a minus from a value that rounds to zero. It stands after the sign.
     return MISSING if value is None else format(value, re.sub(r"^(\+?)(?=[,.])", r"\1z", style))
 
 
 def with_interval(value: float | None, interval: tuple[float, float] | None, style: str) -> str:
-    """Format a number with its confidence interval.
-
-    Args:
-        value: The number, or None if it is missing.
-        interval: Its confidence interval, or None.
-        style: A format specification.
-
-    Returns:
-        Text such as "0.5 (0.4 to 0.6)".
-    """
+    """Such as `0.5 (0.4 to 0.6)`."""
     ends = "" if interval is None else f" ({number(interval[0], style)} to {number(interval[1], style)})"
     return number(value, style) + ends
 
 
 def signed(value: float | None, interval: tuple[float, float] | None, style: str) -> str:
-    """Format a difference with its confidence interval.
-
-    Args:
-        value: The number, or None if it is missing.
-        interval: Its confidence interval, or None.
-        style: A format specification.
-
-    Returns:
-        Text such as "+0.1 (-0.1 to +0.3)".
-    """
+    """Such as `+0.1 (-0.1 to +0.3)`."""
     return with_interval(value, interval, f"+{style}")
 
 
 def markdown_text(text: str) -> str:
-    """Escape text for Markdown, and break what GitHub would turn into a link, a mention or an emoji.
-
-    Args:
-        text: Any text.
-
-    Returns:
-        Markdown that shows it unchanged.
-    """
+    """Escape text for Markdown, and break what GitHub would turn into a link, a mention or an emoji."""
     text = re.sub(
         r"([\\`*_\[\]|~#!$])", r"\\\1", text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
     )
@@ -137,29 +81,12 @@ def markdown_text(text: str) -> str:
 
 
 def markdown_rows(header: Sequence[str], rows: Sequence[Sequence[str]], names: int) -> str:
-    """Lay out cells that are already Markdown.
-
-    Args:
-        header: The columns' titles.
-        rows: The cells.
-        names: How many leading columns are aligned left.
-
-    Returns:
-        The Markdown table.
-    """
+    """Lay out cells that are already Markdown."""
     rule = ["---" if column < names else "---:" for column in range(len(header))]
     return "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *rows))
 
 
 def markdown(table: Table) -> str:
-    """Render a table as Markdown.
-
-    Args:
-        table: Its text is escaped.
-
-    Returns:
-        The heading, the table and its note.
-    """
     header, *rows = ([markdown_text(cell) for cell in row] for row in (table.header, *table.rows))
     note = f"\n{markdown_text(table.note)}\n" if table.note else ""
     return f"### {markdown_text(table.title)}\n\n{markdown_rows(header, rows, table.names)}{note}"

@@ -21,68 +21,42 @@ _DIGITS = 9
 
 
 class Sample(NamedTuple):
-    """One method's distinct runs on one track.
-
-    Args:
-        seeds: The runs' seeds.
-        maps: The maps' keys; empty where only each run's mean is known.
-        scores: Of shape (runs, maps), or (runs, 1) without maps.
-        bounded: Whether the metric is one of `BOUNDED`.
-        steady: Whether a single run is known to stand for all, as for a script.
-    """
+    """One method's distinct runs on one track."""
 
     seeds: Sequence[int]
     maps: Sequence[str]
+    # Of shape (runs, maps); or (runs, 1), without `maps`, where only each run's mean is known.
     scores: np.ndarray
     bounded: bool = False
+    # Whether a single run is known to stand for all, as for a script.
     steady: bool = False
 
 
 class Estimate(NamedTuple):
-    """A mean with its uncertainty.
-
-    Args:
-        mean: The mean.
-        interval: Its 95% confidence interval, if the data give one.
-    """
-
     mean: float
     interval: Interval | None
 
 
 class Measurement(NamedTuple):
-    """A mean, with the parts of its variance.
-
-    Args:
-        mean: The mean.
-        known: Whether the data say anything about its error.
-        bounded: Whether it lies between 0 and 1.
-        by_runs: The variance by runs.
-        freedom: The degrees of freedom of `by_runs`.
-        shares: Each map's share of the error. Their squares sum to the variance by maps.
-        counted_twice: What both variances hold: the luck of one run on one map.
-        unmet: The variance allowed for failures too rare to have shown.
-    """
+    """A mean, with the parts of its variance."""
 
     mean: float
+    # Whether the data say anything about its error.
     known: bool
     bounded: bool
+    # The variance by runs, and its degrees of freedom.
     by_runs: float
     freedom: int
+    # Each map's share of the error. Their squares sum to the variance by maps.
     shares: Mapping[Hashable, float]
+    # What both variances hold: the luck of one run on one map.
     counted_twice: float
+    # The variance allowed for failures too rare to have shown.
     unmet: float
 
 
 def measure(samples: Sequence[Sample]) -> Measurement:
-    """Average over tracks, each of the same weight.
-
-    Args:
-        samples: One for each track.
-
-    Returns:
-        The mean, with the parts of its variance.
-    """
+    """Average over tracks, each of the same weight."""
     seeds, maps = (
         {key: place for place, key in enumerate(dict.fromkeys(key for keys in part for key in keys))}
         for part in zip(*(each[:2] for each in samples), strict=True)
@@ -111,14 +85,6 @@ def measure(samples: Sequence[Sample]) -> Measurement:
 
 
 def estimate(measured: Measurement) -> Estimate:
-    """Give a mean its confidence interval.
-
-    Args:
-        measured: The mean, with the parts of its variance.
-
-    Returns:
-        The estimate, kept between 0 and 1 for a bounded metric.
-    """
     interval = _interval(measured.mean, [measured], measured.shares)
     if interval is not None and measured.bounded:
         interval = max(interval[0], 0.0), min(interval[1], 1.0)
@@ -126,15 +92,7 @@ def estimate(measured: Measurement) -> Estimate:
 
 
 def difference(first: Measurement, second: Measurement) -> Estimate:
-    """Subtract two means. They are paired by map, so a map that is hard for both adds no error.
-
-    Args:
-        first: One method's mean.
-        second: The mean to subtract.
-
-    Returns:
-        The difference, with its confidence interval.
-    """
+    """Subtract two means. They are paired by map, so a map that is hard for both adds no error."""
     shares = {
         key: first.shares.get(key, 0.0) - second.shares.get(key, 0.0)
         for key in {**first.shares, **second.shares}
@@ -144,14 +102,6 @@ def difference(first: Measurement, second: Measurement) -> Estimate:
 
 
 def excludes_zero(found: Estimate) -> bool:
-    """Test a difference for significance.
-
-    Args:
-        found: The difference.
-
-    Returns:
-        Whether it has a confidence interval that excludes 0.
-    """
     return found.interval is not None and (found.interval[0] > 0 or found.interval[1] < 0)
 
 

@@ -23,14 +23,7 @@ _CONNECT_SECONDS = 10
 
 
 def run_remotely(job: Job) -> tuple[bool, dict[str, bytes]]:
-    """Run the job in a process of its own, so that its crash is a result and not a lost worker.
-
-    Args:
-        job: The run.
-
-    Returns:
-        Whether it succeeded, and the contents of its files by name.
-    """
+    """Whether the job succeeded, and its files. In a process of its own, a crash is not a lost worker."""
     with tempfile.TemporaryDirectory(prefix="interval-run-") as scratch:
         folder = Path(scratch)
         command = [sys.executable, "-m", f"{__package__}.worker"]
@@ -46,13 +39,6 @@ def run_remotely(job: Job) -> tuple[bool, dict[str, bytes]]:
 
 
 class RayExecutor:
-    """Runs each job as a task on a Ray cluster.
-
-    Args:
-        address: HOST:PORT, ray://HOST:PORT or auto.
-        capacity: The most runs at a time, or None for one on each core.
-    """
-
     def __init__(self, address: str, capacity: int | None) -> None:
         _check_reachable(address)
         os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
@@ -74,32 +60,16 @@ class RayExecutor:
 
     @property
     def capacity(self) -> int:
-        """How many jobs may be running at once."""
         return self._limit or max(int(self._ray.cluster_resources().get("CPU", 1)), 1)
 
     def start(self, job: Job, folder: Path) -> None:
-        """Begin a job.
-
-        Args:
-            job: The run.
-            folder: Where its files appear.
-        """
         self._running[self._task.remote(job)] = folder
 
     def wait(self, seconds: float) -> list[tuple[Path, bool]]:
-        """Wait until a job ends.
-
-        Args:
-            seconds: The longest time to wait.
-
-        Returns:
-            The folders of the jobs that have ended, each with whether it succeeded.
-        """
         ready, _ = self._ray.wait(list(self._running), timeout=seconds)
         return [self._fetch(task) for task in ready]
 
     def close(self) -> None:
-        """End every job that is still running."""
         for task in self._running:
             self._ray.cancel(task, force=True)
         self._connection.close()

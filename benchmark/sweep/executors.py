@@ -28,41 +28,18 @@ class Executor(Protocol):
     """Runs jobs, on this machine or elsewhere."""
 
     @property
-    def capacity(self) -> int:
-        """How many jobs may be running at once."""
+    def capacity(self) -> int: ...
 
-    def start(self, job: Job, folder: Path) -> None:
-        """Begin a job.
-
-        Args:
-            job: The run.
-            folder: Where its files appear.
-        """
+    def start(self, job: Job, folder: Path) -> None: ...
 
     def wait(self, seconds: float) -> list[tuple[Path, bool]]:
-        """Wait until a job ends.
-
-        Args:
-            seconds: The longest time to wait.
-
-        Returns:
-            The folders of the jobs that have ended, each with whether it succeeded.
-        """
+        """Wait until a job ends. Gives the folders of those that have, each with whether it succeeded."""
 
     def close(self) -> None:
         """End every job that is still running."""
 
 
 def open_executor(jobs: int | None, ray_address: str | None) -> Executor:
-    """Choose where jobs run.
-
-    Args:
-        jobs: The most runs at a time, or None for one on each core.
-        ray_address: A running Ray cluster, or None for this machine.
-
-    Returns:
-        An executor, which the caller must close.
-    """
     if ray_address is not None:
         require("cluster")
         return RayExecutor(ray_address, jobs)
@@ -71,11 +48,7 @@ def open_executor(jobs: int | None, ray_address: str | None) -> Executor:
 
 
 class LocalExecutor:
-    """A process a job. On Linux they are forks, so torch and the kernels load once and not once a run.
-
-    Args:
-        capacity: The most runs at a time.
-    """
+    """A process a job. On Linux they are forks, so torch and the kernels load once and not once a run."""
 
     def __init__(self, capacity: int) -> None:
         self.capacity = capacity
@@ -85,12 +58,6 @@ class LocalExecutor:
         os.environ.update(ONE_THREAD)
 
     def start(self, job: Job, folder: Path) -> None:
-        """Begin a job.
-
-        Args:
-            job: The run.
-            folder: Where its files appear.
-        """
         if not self._kernels_loaded:
             _load_kernels(job)
             self._kernels_loaded = True
@@ -102,20 +69,11 @@ class LocalExecutor:
             self._running[folder].start()
 
     def wait(self, seconds: float) -> list[tuple[Path, bool]]:
-        """Wait until a job ends.
-
-        Args:
-            seconds: The longest time to wait.
-
-        Returns:
-            The folders of the jobs that have ended, each with whether it succeeded.
-        """
         multiprocessing.connection.wait([process.sentinel for process in self._running.values()], seconds)
         ended = [folder for folder, process in self._running.items() if not process.is_alive()]
         return [(folder, note_exit(folder, self._reap(folder))) for folder in ended]
 
     def close(self) -> None:
-        """End every job that is still running."""
         for folder in list(self._running):
             self._reap(folder)
 

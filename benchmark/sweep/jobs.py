@@ -20,41 +20,28 @@ LOG, RESULT = "log.txt", "result.json"
 
 
 class Job(NamedTuple):
-    """One run: a method, trained on an environment with a seed, and then evaluated.
-
-    Args:
-        method: Its name in the tables.
-        env_id: Where it trains.
-        total_timesteps: Its training budget.
-        seed: Its seed.
-        tracks: Where it is evaluated.
-        attachments: File names and contents, importable during the run.
-        script: The training script. None for a reference policy, which is only evaluated.
-        args: Further flags for the script.
-        preset: The text of its preset.
-        split: "evaluation" or "validation".
-        import_folder: Where a user's script has its neighbours, on a machine that has them.
-        version: The version of this package that it needs.
-        sources: A digest of the user's modules that it imports: see `with_sources`.
-    """
+    """One run: a method, trained on an environment with a seed, and then evaluated."""
 
     method: str
     env_id: str
     total_timesteps: int
     seed: int
     tracks: tuple[str, ...]
+    # File names and contents, which lie in the run's folder and can be imported.
     attachments: Mapping[str, bytes]
+    # None for a reference policy, which is only evaluated.
     script: bytes | None = None
     args: tuple[str, ...] = ()
     preset: str | None = None
     split: str = "evaluation"
+    # Where a user's script has its neighbours, on a machine that has them.
     import_folder: str | None = None
     version: str = __version__
+    # See `with_sources`.
     sources: str = ""
 
     @property
     def name(self) -> str:
-        """What messages call the run."""
         return f"{self.method} on {self.env_id}" + ("" if self.script is None else f", seed {self.seed}")
 
     @property
@@ -74,15 +61,7 @@ class Job(NamedTuple):
 
 
 def with_sources(job: Job, folder: Path) -> Job:
-    """Let the job's fingerprint cover the user's modules that its script and its environments import.
-
-    Args:
-        job: A job with its script and attachments.
-        folder: Where the suite lies. Modules are looked for there and in the working directory first.
-
-    Returns:
-        The job with `sources` set.
-    """
+    """Let the job's fingerprint cover the user's modules that its script and its environments import."""
     scripts = [content for name, content in job.attachments.items() if name.endswith(".py")]
     folders = [folder, Path()]
     if job.import_folder is not None:
@@ -91,28 +70,13 @@ def with_sources(job: Job, folder: Path) -> Job:
 
 
 def slug(name: str) -> str:
-    """A file name that is safe everywhere, and that no other name shares.
-
-    Args:
-        name: Any text.
-
-    Returns:
-        The text itself if it is plain, or else its plain part with a hash.
-    """
+    """A file name that is safe everywhere, and that no other name shares."""
     plain = re.sub(r"[^A-Za-z0-9_-]+", "-", name).strip("-")[:60]
     return plain if plain == name else f"{plain or 'x'}-{hashlib.sha256(name.encode()).hexdigest()[:6]}"
 
 
 def local_modules(env_ids: Iterable[str], folder: Path) -> dict[str, bytes]:
-    """The files behind `module:id` names, in `folder` or the working directory. Others are installed.
-
-    Args:
-        env_ids: Environment ids. An unknown one is refused.
-        folder: Where the suite lies.
-
-    Returns:
-        The contents of single-file modules, by file name.
-    """
+    """The files behind `module:id` names, in `folder` or the working directory. Others are installed."""
     found = {}
     for env_id in env_ids:
         module, _, name = env_id.rpartition(":")

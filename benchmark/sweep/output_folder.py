@@ -15,32 +15,19 @@ SCRATCH = ".partial"
 
 
 class Workspace:
-    """An output folder in which only finished work can be seen.
-
-    Args:
-        root: The folder.
-    """
+    """An output folder in which only finished work can be seen."""
 
     def __init__(self, root: Path) -> None:
         self.root = root
 
     def new_folder(self) -> Path:
-        """A place for unfinished work, which no reader looks into.
-
-        Returns:
-            A new, empty folder.
-        """
+        """A place for unfinished work, which no reader looks into."""
         folder = self.root.resolve() / SCRATCH / uuid.uuid4().hex
         folder.mkdir(parents=True)
         return folder
 
     def publish(self, folder: Path, place: Path) -> None:
-        """Move finished work into place in one step, in place of what was there.
-
-        Args:
-            folder: A folder from `new_folder`.
-            place: Its destination, relative to the root.
-        """
+        """Move finished work into place in one step, in place of what was there."""
         target = self.root / place
         target.parent.mkdir(parents=True, exist_ok=True)
         if target.exists():
@@ -50,14 +37,7 @@ class Workspace:
 
 @contextmanager
 def open_workspace(root: Path) -> Iterator[Workspace]:
-    """Lock an output folder, waiting for any other command that has it.
-
-    Args:
-        root: The folder, which is made if need be.
-
-    Yields:
-        The workspace. Unfinished work is removed afterwards.
-    """
+    """Lock an output folder, waiting for any other command that has it."""
     root.mkdir(parents=True, exist_ok=True)
     lock = FileLock(root / ".lock")
     try:

@@ -64,27 +64,11 @@ class Result(Model):
 
 
 def read_result(path: Path) -> Result:
-    """Read and check one result.
-
-    Args:
-        path: The file.
-
-    Returns:
-        The result.
-    """
     return validate(Result, files.read_json(path), path, run_folder.FORMAT)
 
 
 def find_files(folder: Path, name: str) -> list[Path]:
-    """Every file of this name below `folder`, outside hidden folders, where unfinished work lies.
-
-    Args:
-        folder: Where to look.
-        name: The file name.
-
-    Returns:
-        The paths.
-    """
+    """Every file of this name below `folder`, outside hidden folders, where unfinished work lies."""
     if not folder.is_dir():
         raise ValueError(f"{folder}: no such folder")
     found = []
@@ -95,15 +79,6 @@ def find_files(folder: Path, name: str) -> list[Path]:
 
 
 def read_results(folders: Sequence[Path], methods: Sequence[str] | None = None) -> list[Result]:
-    """Read every finished run below some folders.
-
-    Args:
-        folders: Outputs of `interval-bench run`.
-        methods: Only these methods, if given.
-
-    Returns:
-        The results, ordered by method, environment and seed.
-    """
     runs: dict[tuple[str, str, int], Result] = {}
     for folder in folders:
         paths = find_files(folder, RESULT)

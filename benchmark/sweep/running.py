@@ -23,15 +23,7 @@ FAILURES = "failed"
 
 
 def is_done(job: Job, root: Path) -> bool:
-    """Whether a run is finished, with the present settings, code and data.
-
-    Args:
-        job: The run.
-        root: The sweep's folder.
-
-    Returns:
-        False if it must be done, or done again.
-    """
+    """Whether a run is finished, with the present settings, code and data."""
     folder = root / job.place
     try:
         return read_result(folder / RESULT).fingerprint == job.fingerprint and not inputs_changed(folder)
@@ -40,30 +32,14 @@ def is_done(job: Job, root: Path) -> bool:
 
 
 def last_words(log: Path) -> str:
-    """The likely cause of a failure.
-
-    Args:
-        log: The run's log.
-
-    Returns:
-        Its last line with a letter in it, shortened.
-    """
+    """The likely cause of a failure."""
     lines = log.read_text(encoding="utf-8", errors="replace").splitlines() if log.is_file() else []
     telling = [line.strip("│ ") for line in lines if any(letter.isalpha() for letter in line)]
     return "".join(filter(str.isprintable, telling[-1]))[:300] if telling else "no output"
 
 
 def sweep(jobs: Sequence[Job], root: Path, make_executor: Callable[[], Executor]) -> int:
-    """Run what is missing or has changed.
-
-    Args:
-        jobs: All the runs.
-        root: The sweep's folder.
-        make_executor: Called only if there is something to do.
-
-    Returns:
-        The number of runs that failed.
-    """
+    """Run what is missing or has changed, and count the failures."""
     console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
     with open_workspace(root) as workspace:
         waiting = deque(job for job in jobs if not is_done(job, root))

@@ -16,29 +16,12 @@ _ATTRIBUTES = {"path_efficiency": "path_efficiency", "success_rate": "solved"}
 
 
 def metric_of(track: str, summary: Mapping[str, Any]) -> str:
-    """Choose the metric that scores a track.
-
-    Args:
-        track: The track's name, or an environment id.
-        summary: An evaluation's summary on it.
-
-    Returns:
-        A key of the summary.
-    """
     declared = [each.metric for each in VARIANTS.values() if track in (each.track, each.env_id)]
     return next((key for key in (*declared, *_FALLBACKS) if summary.get(key) is not None), "return")
 
 
 def scores_by_map(episodes: Episodes, metric: str) -> dict[str, float]:
-    """Score each map. Agents on one map share its luck, so they are averaged.
-
-    Args:
-        episodes: An evaluation.
-        metric: From `metric_of`.
-
-    Returns:
-        The scores by the map's seed, as text.
-    """
+    """Score each map. Agents on one map share its luck, so they are averaged."""
     values = np.array([getattr(each, _ATTRIBUTES.get(metric, "total_reward")) for each in episodes], float)
     if metric == "normalised_score" and episodes.anchors:
         values = (values - episodes.anchors[0]) / (episodes.anchors[1] - episodes.anchors[0])

@@ -15,28 +15,11 @@ _SHAPES = [[128, 128], [256, 128], [256, 256], [512, 256], [256, 512], [256], [5
 
 
 def search_space(source: bytes, name: str) -> dict[str, BaseDistribution]:
-    """Read the ranges that a script declares.
-
-    Args:
-        source: The script's text.
-        name: What errors call the script.
-
-    Returns:
-        A distribution for each tuned setting.
-    """
     return {key: _distribution(key, each) for key, each in declared(source, "search_space", name).items()}
 
 
 def default_parameters(space: dict[str, BaseDistribution], settings: Any) -> dict[str, Any]:
-    """Write a method's defaults as a trial's parameters.
-
-    Args:
-        space: What `search_space` gave.
-        settings: Has each default as an attribute.
-
-    Returns:
-        The defaults that lie in their ranges. A preset that leaves the others out keeps them too.
-    """
+    """A method's defaults that lie in their ranges. A preset that leaves the others out keeps them too."""
     defaults = {key: _as_choice(getattr(settings, key)) for key in space if hasattr(settings, key)}
     return {key: value for key, value in defaults.items() if _holds(space[key], value)}
 
@@ -65,15 +48,7 @@ def _distribution(key: str, declaration: Any) -> BaseDistribution:
 
 
 def preset_text(method: str, parameters: dict[str, Any]) -> str:
-    """Write a trial as a preset.
-
-    Args:
-        method: The name of the preset's table.
-        parameters: The trial's parameters. TOML has no None, so None leaves a setting at its default.
-
-    Returns:
-        The text of the TOML file.
-    """
+    """A trial as a preset. TOML has no None, so None leaves a setting at its default."""
     table = method if re.fullmatch(r"[A-Za-z0-9_-]+", method) else json.dumps(method, ensure_ascii=False)
     lines = [
         f"{key} = {value if isinstance(value, str) else json.dumps(value)}"

@@ -58,23 +58,10 @@ class Suite(Model):
 
 
 def shipped_suites() -> dict[str, Path]:
-    """The suites that come with the package.
-
-    Returns:
-        Their paths, by name.
-    """
     return {path.stem: path for path in sorted(SHIPPED.glob("*.toml"))}
 
 
 def find_suite(name: str) -> Path:
-    """Locate a suite.
-
-    Args:
-        name: A shipped suite's name, or a path.
-
-    Returns:
-        The file's path.
-    """
     shipped = shipped_suites()
     if name not in shipped and not Path(name).exists():
         raise ValueError(f"{checks.unknown('suite', name, shipped)} (or the path of a TOML file)")
@@ -82,14 +69,7 @@ def find_suite(name: str) -> Path:
 
 
 def read_suite(path: Path) -> Suite:
-    """Read and check a suite.
-
-    Args:
-        path: The TOML file.
-
-    Returns:
-        The suite, with "*" and `other_tracks` written out.
-    """
+    """Read and check a suite, and write out "*" and `other_tracks`."""
     suite = validate(Suite, files.read_toml(path), path, FORMAT)
     methods = [
         each
@@ -108,16 +88,7 @@ def read_suite(path: Path) -> Suite:
 
 
 def plan(path: Path, methods: Sequence[str] | None = None, seeds: Sequence[int] | None = None) -> list[Job]:
-    """List a suite's runs. All of the suite is checked, even if only some are asked for.
-
-    Args:
-        path: The TOML file.
-        methods: Only these methods, if given.
-        seeds: Only these seeds, if given.
-
-    Returns:
-        A job for each run.
-    """
+    """List a suite's runs. All of the suite is checked, even if only some are asked for."""
     suite = read_suite(path)
     try:
         chosen = _methods(suite, path.parent)

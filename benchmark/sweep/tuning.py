@@ -57,15 +57,7 @@ class _Progress:
 
 
 class Tuner:
-    """A study in a workspace, new or resumed.
-
-    Args:
-        job: The run to tune, at the budget of the last rung.
-        seeds: The runs of a trial at each rung.
-        rungs: The number of budgets.
-        sampler_seed: Seeds the search.
-        workspace: The locked folder of the study.
-    """
+    """A study in a workspace, new or resumed. `job` has the budget of the last rung."""
 
     def __init__(self, job: Job, seeds: int, rungs: int, sampler_seed: int, workspace: Workspace) -> None:
         self.job, self.seeds, self.rungs, self.workspace = job, seeds, rungs, workspace
@@ -94,23 +86,10 @@ class Tuner:
         self._waiting: deque[tuple[_Progress, Job]] = deque()
 
     def count(self, *states: TrialState) -> int:
-        """Count trials.
-
-        Args:
-            *states: The states to count.
-
-        Returns:
-            The number of trials in any of them.
-        """
         return len(self.study.get_trials(deepcopy=False, states=states))
 
     def run(self, trials: int, executor: Executor) -> None:
-        """Run trials until enough are complete or pruned, or have failed in this call.
-
-        Args:
-            trials: The number of trials in the whole study.
-            executor: Runs the jobs.
-        """
+        """Run trials until enough are complete or pruned, or have failed in this call."""
         to_start = trials - self.count(TrialState.COMPLETE, TrialState.PRUNED)
         running: dict[Path, _Progress] = {}
         while to_start > 0 or self._waiting or running:
@@ -125,11 +104,6 @@ class Tuner:
                 self._take(running.pop(folder), folder, succeeded)
 
     def best_preset(self) -> str:
-        """Write the best complete trial as a preset.
-
-        Returns:
-            The text of the TOML file.
-        """
         if not self.count(TrialState.COMPLETE):
             raise ValueError("no trial finished, so there is no preset; the failures are printed above")
         best = self.study.best_trial

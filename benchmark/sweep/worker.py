@@ -30,13 +30,7 @@ TRAJECTORIES = 4
 
 
 def work(job: Job, folder: Path, parent: int) -> NoReturn:
-    """Run the job as this whole process. Its output goes to the folder's log.
-
-    Args:
-        job: The run.
-        folder: Where its files appear.
-        parent: The id of the process that this one must not outlive.
-    """
+    """Run the job as this whole process. Its output goes to the folder's log."""
     status = 1
     try:
         _detach(folder, parent)
@@ -58,15 +52,7 @@ def work(job: Job, folder: Path, parent: int) -> NoReturn:
 
 
 def note_exit(folder: Path, status: int | None) -> bool:
-    """Whether a worker left a result. A signal leaves no trace in the log, so it is written there.
-
-    Args:
-        folder: The run's folder.
-        status: The process's exit status; negative for a signal.
-
-    Returns:
-        True if the run succeeded.
-    """
+    """Whether a worker left a result. A signal leaves no trace in the log, so it is written there."""
     if status is not None and status < 0:
         with open(folder / LOG, "a", encoding="utf-8") as log:
             log.write(f"\nthe run was killed by signal {-status}\n")
@@ -74,11 +60,7 @@ def note_exit(folder: Path, status: int | None) -> bool:
 
 
 def kill_group(leader: int) -> None:
-    """End a worker and whatever it started.
-
-    Args:
-        leader: The worker's process id.
-    """
+    """End a worker and whatever it started."""
     for kill in (getattr(os, "killpg", os.kill), os.kill):
         try:
             kill(leader, getattr(signal, "SIGKILL", signal.SIGTERM))
