@@ -387,6 +387,7 @@ def train(args: Args) -> None:
             while updates_due >= args.policy_frequency:
                 scalars = learner.update(buffer.sample(args.policy_frequency * args.batch_size), reward_scale)
                 updates_due -= args.policy_frequency
+                run.updates += args.policy_frequency
             run.log(**scalars, **{"charts/learning_rate": learning_rate})
             run.checkpoint(args.checkpoint_seconds)
         run.save(agent)
