@@ -8,6 +8,7 @@ from functools import partial
 import filelock
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 import pytest
 from oracles import ROOT
 
@@ -77,6 +78,23 @@ def test_prices_are_read_as_spreadsheets_save_them(tmp_path, text, encoding):
     assert prices.read_prices(tmp_path / "prices.csv").tolist() == [31.5, -2, 1234.25]
 
 
+@pytest.mark.parametrize(
+    "form", ["%Y-%m-%dT%H:%M:%S%z", "%d.%m.%Y %H:%M", "%m/%d/%Y %I:%M %p", "%d %b %Y;%H:%M"]
+)
+@pytest.mark.parametrize("start", ["2024-03-30", "2024-10-26"])
+def test_local_times_are_read_in_either_order_across_a_change_of_the_clocks(tmp_path, form, start):
+    times = pd.date_range(start, periods=200, freq="h", tz="Europe/Amsterdam")
+    heading = "day;" * form.count(";") + "time;price\n"
+    rows = [f"{time:{form}};{price}\n" for price, time in enumerate(times)]
+    for lines in (rows, rows[::-1]):
+        (tmp_path / "prices.csv").write_text(heading + "".join(lines))
+        assert prices.read_prices(tmp_path / "prices.csv").tolist() == list(range(200))
+    for lines, fault in ((rows + rows, 202), (rows[:100] + rows[124:], 102)):
+        (tmp_path / "prices.csv").write_text(heading + "".join(lines))
+        with pytest.raises(ValueError, match=f"line {fault} is not an hour"):
+            prices.read_prices(tmp_path / "prices.csv")
+
+
 def test_a_row_of_sums_is_left_out(tmp_path):
     (tmp_path / "prices.csv").write_text("time,cost\n11:00 AM,1\n12:00 PM,2\n1:00 PM,3\nTotal,6\n")
     with pytest.warns(UserWarning, match="line 5"):
@@ -88,9 +106,12 @@ def test_a_row_of_sums_is_left_out(tmp_path):
     [
         ("31.5\n30\n", "no heading holds 'price'"),
         ("buy price,sell price\n1,2\n", "several headings"),
-        ("time,price\n02:00,1\n01:00,2\n00:00,3\n", "oldest first"),
-        ("time,price\n00:00,1\n00:15,2\n00:30,3\n", "an hour apart"),
-        ("hour,price\n1,31,5\n", "line 2 has 3 fields"),
+        ("time,price\n00:00,1\n01:00,2\n03:00,3\n", "line 4 is not an hour from"),
+        ("time,price\n2024-01-01 23:00,1\n2024-01-03 00:00,2\n", "line 3 is not an hour from"),
+        ("date,hour,price\n1/1/24,1,1\n1/1/24,2,2\n1/1/24,1,3\n1/1/24,2,4\n", "line 4 is not an hour"),
+        ("date,price\n2024-01-02,1\n2024-01-02,2\n2024-01-01,3\n", "line 4 is not an hour from"),
+        ("time,price\n00:00,1\n00:15,2\n00:30,3\n", "line 3 is not an hour from"),
+        ("hour,price\n1,31,5\n", "line 2 has more fields"),
         ('hour,price\n1,30\n2,"1,234"\n', "line 3 has the price '1,234'"),
         ("hour;price\n1;30,5\n2;1.234\n", "line 3 has the price '1.234'"),
         ("hour,price\n1,\n2,nan\n", "line 2 has the price ''"),
