@@ -21,8 +21,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> None:
     from ..methods import METHODS, label
     from ..report.tables import Report, Table
-    from ..sweep.suites import plan, read_suite, shipped_suites
+    from ..sweep.suites import read_suite, shipped_suites
 
+    suites = {name: read_suite(path) for name, path in shipped_suites().items()}
     listings = {
         "tracks": [{"track": name, "environment": env_id} for name, env_id in TRACKS.items()],
         "methods": [
@@ -33,8 +34,8 @@ def execute(args: argparse.Namespace) -> None:
             *({"method": label(name), "file": "(reference policy)"} for name in REFERENCE_POLICIES),
         ],
         "suites": [
-            {"suite": name, "runs": str(len(plan(path))), "description": read_suite(path).description}
-            for name, path in shipped_suites().items()
+            {"suite": name, "runs": str(each.runs), "description": each.description}
+            for name, each in suites.items()
         ],
         "presets": [{"preset": name} for name in sorted(presets.SHIPPED)],
     }

@@ -10,14 +10,18 @@ from . import options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("suite", metavar="SUITE", help="quick, thesis, full, or a TOML file")
+    parser.add_argument("suite", metavar="SUITE", help="coupled-1, quick, thesis, full, or a TOML file")
     parser.add_argument("--out", type=Path, help="the folder for results (default: runs/SUITE)")
     parser.add_argument(
-        "--methods", nargs="+", action=options.Words, help="only these of the suite's methods"
+        "--methods",
+        nargs="+",
+        action=options.Words,
+        help="only these methods: the suite's, or your own as FILE.py or FILE.py:NAME",
     )
     parser.add_argument(
         "--seeds", nargs="+", action=options.SeedList, help="only these of its seeds, such as 40-42"
     )
+    parser.add_argument("--total-timesteps", type=options.count, help="another budget, as for a quick trial")
     parser.add_argument("--dry-run", action="store_true", help="list the runs and stop")
     options.add_workers(parser)
 
@@ -32,7 +36,9 @@ def execute(args: argparse.Namespace) -> int:
     from ..sweep.running import FAILURES, is_done, sweep
 
     path = suites.find_suite(args.suite)
-    jobs, out = suites.plan(path, args.methods, args.seeds), args.out or Path("runs", path.stem)
+    jobs = suites.plan(path, args.methods, args.seeds, args.total_timesteps)
+    # A trial must not replace the runs that had the suite's own budget.
+    out = args.out or Path("runs", path.stem + f"-{args.total_timesteps}" * bool(args.total_timesteps))
     if args.dry_run:
         for job in jobs:
             budget = "no training" if job.script is None else f"{job.total_timesteps:,} steps"

@@ -1,4 +1,4 @@
-"""Make a leaderboard submission from run folders or from a module:callable."""
+"""Make a leaderboard submission for each training environment, from run folders or a module:callable."""
 
 from __future__ import annotations
 
@@ -35,19 +35,36 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--total-timesteps", type=int, help="for a callable: its training budget, 0 if it has none"
     )
+    parser.add_argument("--cpu-time", type=float, help="if the runs do not say: a run's CPU time in seconds")
+    parser.add_argument("--updates", type=int, help="if the runs do not say: a run's gradient updates")
+    parser.add_argument(
+        "--simulator-steps", type=int, help="if the runs do not say: a run's steps of the simulator"
+    )
     parser.add_argument("--out", type=Path, help="the new folder (default: in leaderboard/submissions)")
     parser.add_argument("--overwrite", action="store_true", help="replace a submission in that folder")
 
 
 def execute(args: argparse.Namespace) -> None:
-    from ..leaderboard.assembly import check_tracks, submit
-    from ..leaderboard.entrants import gather
-    from ..leaderboard.submissions import DESCRIPTION
+    from ..leaderboard.assembly import submit
+    from ..leaderboard.entrants import gather_by_environment
 
-    entrants = gather(args.policies, args.seeds)
-    record = entrants[0].record
+    groups = gather_by_environment(args.policies, args.seeds)
+    if len(groups) > 1 and (args.out or args.track):
+        raise ValueError("--out and --track need the runs of one training environment; these have several")
+    for entrants, (out, tracks, about) in [(each, _describe(each[0].record, args)) for each in groups]:
+        submit(out, entrants, tracks, about)
+        print(out)
+
+
+def _describe(record: dict[str, Any], args: argparse.Namespace) -> tuple[Path, list[str], dict[str, Any]]:
+    """A submission's folder, its tracks and the rest of its description."""
+    from ..leaderboard.assembly import check_tracks
+    from ..leaderboard.submissions import DESCRIPTION
+    from ..sweep.results import COSTS
+
     training = {key: record.get(key, getattr(args, key)) for key in ("env_id", "total_timesteps")}
-    for key, value in training.items():
+    recorded = {key: record[key] for key in COSTS if record.get(key) is not None}
+    for key, value in {**training, **recorded}.items():
         if getattr(args, key) not in (None, value):
             raise ValueError(f"--{key.replace('_', '-')} differs from the runs' own, {value}")
     own_tracks = [name for name, env_id in TRACKS.items() if env_id == training["env_id"]]
@@ -68,8 +85,8 @@ def execute(args: argparse.Namespace) -> None:
     if (out / DESCRIPTION).exists() and not args.overwrite:
         raise ValueError(f"{out} already holds a submission: choose another --out, or --overwrite")
     about = {"method": needed["--method"], "authors": args.authors, "links": args.link, "training": training}
-    submit(out, entrants, needed["--track"], {**about, "command": needed["--command"]})
-    print(out)
+    reported = {key: getattr(args, key) for key in COSTS}
+    return out, needed["--track"], {**about, "command": needed["--command"], "reported": reported}
 
 
 def _command(record: dict[str, Any]) -> str | None:

@@ -27,6 +27,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> None:
+    from ..leaderboard.configurations import check_one_configuration
+    from ..leaderboard.entries import neighbours
     from ..leaderboard.submissions import DESCRIPTION, read_submission
     from ..leaderboard.verification import replay_submission
 
@@ -37,6 +39,7 @@ def execute(args: argparse.Namespace) -> None:
     if args.picture or args.against:
         raise ValueError(f"--picture and --against need a whole leaderboard; {root} is one submission")
     submission = read_submission(root)
+    check_one_configuration(root, submission, neighbours(root))
     distinct = len(replay_submission(root, submission).distinct)
     runs, tracks = len(submission.seeds), ", ".join(submission.tracks)
     print(f"verified {root}: {runs} runs on {tracks}, {distinct} distinct")

@@ -5,12 +5,15 @@ from __future__ import annotations
 import difflib
 from collections.abc import Sequence
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 from interval_envs import TRACKS, get_track
 from interval_envs.support import checks
 
 from ..schemas import validate
+from ..sweep.results import curve_of
+from .configurations import configuration_of
 from .entrants import Entrant, play
 from .libraries import versions
 from .submissions import FORMAT, Played, Submission, scores_of, write_submission
@@ -46,13 +49,15 @@ def submit(
         "seeds": [entrant.seed for entrant in entrants],
         "versions": {},
         "curves": {
-            str(each.seed): _shortened(each.record["curve"]) for each in entrants if each.record.get("curve")
+            str(each.seed): _shortened(curve) for each in entrants if (curve := curve_of(each.record))
         },
+        "configuration": configuration_of(entrants[0]),
         "tracks": {
             each.name: {"env_id": each.env_id, "scores": {str(e.seed): {} for e in entrants}}
             for each in chosen
         },
         **about,
+        "reported": {**about.get("reported", {}), **_costs(entrants)},
     }
     # Before the evaluation, which may be long.
     check_rules(validate(Submission, content, "the submission", FORMAT), min_seeds)
@@ -70,4 +75,17 @@ def submit(
 def _shortened(curve: dict[str, Any]) -> dict[str, Any]:
     rates = curve.get("success_rate")
     kept = {"step": curve["step"], "return": [round(value, 2) for value in curve["return"]]}
+    if curve.get("cpu_time"):
+        kept["cpu_time"] = [round(value, 2) for value in curve["cpu_time"]]
     return {**kept, "success_rate": rates if rates and None not in rates else None}
+
+
+def _costs(entrants: Sequence[Entrant]) -> dict[str, Any]:
+    """Those that every run has recorded."""
+    summaries: dict[str, Any] = {
+        "cpu_time": lambda values: round(fmean(values), 1),
+        "updates": lambda values: round(fmean(values)),
+        "simulator_steps": max,
+    }
+    recorded = {key: [each.record.get(key) for each in entrants] for key in summaries}
+    return {key: summaries[key](values) for key, values in recorded.items() if None not in values}

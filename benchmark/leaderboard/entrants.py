@@ -28,13 +28,21 @@ class Entrant(NamedTuple):
 
 def gather(sources: Sequence[str], seeds: Sequence[int] | None) -> list[Entrant]:
     """An entrant for each seed, from folders that hold runs at any depth, or from one `module:callable`."""
+    first, *others = gather_by_environment(sources, seeds)
+    if others:
+        raise ValueError(f"{first[0].source} and {others[0][0].source} differ in environment")
+    return first
+
+
+def gather_by_environment(sources: Sequence[str], seeds: Sequence[int] | None) -> list[list[Entrant]]:
+    """As `gather`, for runs that may have been trained on several environments."""
     if not any(map(is_run, sources)):
         if len(sources) > 1 or not seeds:
             raise ValueError(
                 f"give run folders, or one module:callable with --seeds; {sources[0]} is no folder"
             )
-        return [Entrant(sources[0], seed, {}) for seed in seeds]
-    entrants: dict[int, Entrant] = {}
+        return [[Entrant(sources[0], seed, {}) for seed in seeds]]
+    groups: dict[str, list[Entrant]] = {}
     for source in sources:
         folders = [path.parent for path in find_files(Path(source), run_folder.RECORD)]
         if not folders:
@@ -43,19 +51,20 @@ def gather(sources: Sequence[str], seeds: Sequence[int] | None) -> list[Entrant]
             record = run_folder.read_record(folder)
             if (folder / RESULT).is_file():
                 record["method"] = read_result(folder / RESULT).method
-            first = next(iter(entrants.values()), None)
-            if first is not None and _kind(first.record) != _kind(record):
-                raise ValueError(
-                    f"{folder} and {first.source} differ in method, environment, budget or settings"
-                )
-            if record["seed"] in entrants:
-                raise ValueError(
-                    f"{folder} repeats the seed {record['seed']} of {entrants[record['seed']].source}"
-                )
-            entrants[record["seed"]] = Entrant(str(folder), record["seed"], record)
-    if seeds and sorted(seeds) != sorted(entrants):
-        raise ValueError(f"--seeds differs from the runs' own seeds: {', '.join(map(str, sorted(entrants)))}")
-    return [entrants[seed] for seed in sorted(entrants)]
+            group = groups.setdefault(record["env_id"], [])
+            for other in group:
+                if _kind(other.record) != _kind(record):
+                    raise ValueError(f"{folder} and {other.source} differ in method, budget or settings")
+                if other.seed == record["seed"]:
+                    raise ValueError(f"{folder} repeats the seed {other.seed} of {other.source}")
+            group.append(Entrant(str(folder), record["seed"], record))
+    for group in groups.values():
+        group.sort(key=lambda each: each.seed)
+        if seeds and sorted(seeds) != (own := [each.seed for each in group]):
+            raise ValueError(f"--seeds differs from the runs' own seeds: {', '.join(map(str, own))}")
+    if len(methods := sorted({group[0].record["method"] for group in groups.values()})) > 1:
+        raise ValueError(f"the runs differ in method: {', '.join(methods)}")
+    return list(groups.values())
 
 
 def play(entrants: Sequence[Entrant], tracks: Sequence[Track]) -> dict[str, dict[int, Episodes]]:

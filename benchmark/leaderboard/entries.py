@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import functools
-import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from interval_envs.support import checks
 
 from ..methods import RESERVED, label
 from ..report.ranking import Performance
+from .configurations import check_one_configuration
 from .references import REFERENCES, missing_tracks
 from .reruns import Rerun, read_rerun
 from .submissions import DESCRIPTION, Submission, read_submission
@@ -41,10 +42,7 @@ class Entry:
 
     @property
     def owner(self) -> tuple[str, tuple[str, ...]]:
-        """Submissions are one method's only if both the name and the authors agree."""
-        # A name that is pasted twice may differ in its spaces, or in how its accents are encoded.
-        authors = {" ".join(unicodedata.normalize("NFC", each).split()) for each in self.submission.authors}
-        return self.submission.method, tuple(sorted(authors))
+        return self.submission.owner
 
     @functools.cached_property
     def replayed(self) -> Replayed:
@@ -67,6 +65,15 @@ def submission_folders(root: Path) -> list[Path]:
             f"{root} is neither a submission nor a leaderboard: it has no {DESCRIPTION} and no {SUBMISSIONS}/"
         )
     return sorted(path for path in (root / SUBMISSIONS).iterdir() if not path.name.startswith("."))
+
+
+def neighbours(folder: Path) -> dict[Path, Submission]:
+    """The readable submissions of the leaderboard that a submission lies in, if it lies in one."""
+    parent, found = folder.resolve().parent, {}
+    for path in submission_folders(parent.parent) if parent.name == SUBMISSIONS else ():
+        with suppress(ValueError):
+            found[path] = read_submission(path)
+    return found
 
 
 def verified_entries(root: Path) -> list[Entry]:
@@ -101,6 +108,8 @@ def _check_place(entry: Entry, earlier: Sequence[Entry]) -> None:
         raise ValueError(f"{entry.folder}: must hold that reference policy on every track")
     if not entry.reference and submission.method in (*RESERVED, *map(label, RESERVED)):
         raise ValueError(f"{entry.folder}: {checks.shown(submission.method)} is a reference policy's name")
+    others = {each.folder: each.submission for each in earlier if not each.reference}
+    check_one_configuration(entry.folder, submission, others)
     for other in earlier:
         same = (other.submission.method, other.training) == (submission.method, entry.training)
         if same and not other.reference and other.submission.tracks.keys() & submission.tracks.keys():

@@ -36,7 +36,7 @@ _FILE_NAME = re.compile(r"[0-9a-f]{20}\.js")
 
 
 class Replays:
-    """The replays that a page needs. Each is named after all that decides it, and is drawn only when written."""
+    """The replays that a page needs. Each is named after all that decides it, and drawn when written."""
 
     def __init__(self, episodes: int) -> None:
         self._episodes = episodes

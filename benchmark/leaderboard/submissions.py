@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import io
 import math
+import unicodedata
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -18,13 +19,14 @@ from interval_envs import Episodes
 from interval_envs.support import checks, files
 
 from ..schemas import Line, Model, Name, Seeds, validate
-from ..sweep.results import Curve
+from ..sweep.results import Costs, Curve
 
 FORMAT = 1
 DESCRIPTION, ACTIONS = "submission.json", "actions.npz"
 SCORES = ("success_rate", "path_efficiency", "normalised_score", "return", "steps", "violations", "trapped")
 MAX_ACTION_BYTES, MAX_UNPACKED_BYTES = 16 * 2**20, 64 * 2**20
-_ARRAYS = {"episodes": ("<i8", 2), "actions": ("<f4", 1), "violations": ("|b1", 1)}
+# Each array's type, and how many axes it may have.
+_ARRAYS = {"episodes": ("<i8", (2,)), "actions": ("<f4", (1, 2)), "violations": ("|b1", (1,))}
 Scores = dict[str, int | float | None]
 
 
@@ -55,6 +57,16 @@ class Submission(Model):
     command: Line
     curves: dict[str, Curve]
     tracks: Annotated[dict[Name, TrackClaim], Field(min_length=1)]
+    # The mean over the runs; of the simulator's steps, the most that a run took.
+    reported: Costs = Costs()
+    configuration: Line | None = None
+
+    @property
+    def owner(self) -> tuple[str, tuple[str, ...]]:
+        """Submissions are one method's only if both the name and the authors agree."""
+        # A name that is pasted twice may differ in its spaces, or in how its accents are encoded.
+        authors = {" ".join(unicodedata.normalize("NFC", each).split()) for each in self.authors}
+        return self.method, tuple(sorted(authors))
 
 
 class Played(NamedTuple):
@@ -113,7 +125,7 @@ def write_submission(folder: Path, submission: Submission, played: Mapping[str, 
     # Without its description a folder is no submission, so that goes first and comes back last.
     (folder / DESCRIPTION).unlink(missing_ok=True)
     files.write_atomically(folder / ACTIONS, content)
-    files.write_json(folder / DESCRIPTION, submission.model_dump(by_alias=True))
+    files.write_json(folder / DESCRIPTION, submission.model_dump(by_alias=True, exclude_defaults=True))
 
 
 def read_submission(folder: Path) -> Submission:
@@ -167,9 +179,10 @@ def _array(archive: zipfile.ZipFile, track: str, key: str) -> np.ndarray:
         shape, by_columns, dtype = np.lib.format.read_array_header_1_0(member)
         data = member.read(MAX_UNPACKED_BYTES)
     kind, axes = _ARRAYS[key]
-    if dtype.str != kind or len(shape) != axes or math.prod(shape) * dtype.itemsize != len(data):
+    if dtype.str != kind or len(shape) not in axes or math.prod(shape) * dtype.itemsize != len(data):
         raise ValueError(
-            f"{track}/{key} must be a whole {axes}-dimensional array of {np.dtype(kind)}, got {dtype} {shape}"
+            f"{track}/{key} must be a whole array of {np.dtype(kind)} with {' or '.join(map(str, axes))}"
+            f" axes, got {dtype} {shape}"
         )
     array = np.frombuffer(data, dtype).reshape(shape, order="F" if by_columns else "C")
     return array.view(np.uint8) != 0 if key == "violations" else array

@@ -15,9 +15,10 @@ from interval_envs.envs.registration import VARIANTS
 from interval_envs.evaluation.recording import replay
 from interval_envs.support import checks
 
+from ..report.ranking import COUPLED
 from ..report.uncertainty import BOUNDED, Sample
 from ..sweep.results import Curve
-from ..sweep.scores import scores_by_map
+from ..sweep.scores import action_shape, scores_by_map
 from .submissions import (
     Played,
     Scores,
@@ -30,8 +31,7 @@ from .submissions import (
 )
 
 MIN_SEEDS, MAX_SEEDS = 5, 50
-# The same on every track.
-BUDGET = 800_000
+BUDGET, COUPLED_BUDGET = 800_000, 50_000
 # Far above what rounding does to a score, and far below one episode in a hundred.
 _TOLERANCE = {"rel_tol": 1e-5, "abs_tol": 1e-5}
 _LONGEST_EPISODE = 1_000
@@ -58,12 +58,19 @@ def check_rules(submission: Submission, min_seeds: int = MIN_SEEDS) -> None:
         raise ValueError(f"too few seeds: {len(seeds)}, where a leaderboard entry needs {min_seeds}")
     if len(seeds) > MAX_SEEDS:
         raise ValueError(f"too many seeds: {len(seeds)}, past the limit of {MAX_SEEDS}")
+    if (simulated := submission.reported.simulator_steps or 0) > budget:
+        raise ValueError(f"a run took {simulated:,} steps of the simulator, past the budget of {budget:,}")
     checks.known_keys("seed in curves", submission.curves, seeds)
     for seed, curve in submission.curves.items():
         if fault := _impossible(curve, budget):
             raise ValueError(f"the learning curve of seed {seed} {fault}")
     for name, claim in submission.tracks.items():
         env_id = TRACKS[checks.choice("track", name, TRACKS)]
+        if name in COUPLED.tracks and budget > COUPLED_BUDGET:
+            raise ValueError(
+                f"the budget of {budget:,} steps is above the {COUPLED_BUDGET:,} steps of the simulator that"
+                f" the track {name} allows; a baseline counts those with --count-simulator-steps"
+            )
         if budget > BUDGET:
             raise ValueError(f"the budget of {budget:,} steps is above the {BUDGET:,} of the track {name}")
         if claim.env_id != env_id:
@@ -88,6 +95,7 @@ def _impossible(curve: Curve, budget: int) -> str | None:
         "has a success rate outside [0, 1]": [
             each for each in curve.success_rate or () if not 0 <= (each or 0) <= 1
         ],
+        "has a CPU time outside [0, 1e12]": [each for each in curve.cpu_time or () if not 0 <= each <= 1e12],
         "has an episode length below 1": [each for each in curve.length or () if each < 1],
         f"has a return beyond ±{_LARGEST_RETURN:g}": [
             each for each in curve.mean_return if abs(each) > _LARGEST_RETURN
@@ -143,6 +151,8 @@ def _verify_track(track: Track, seeds: list[int], claim: TrackClaim, played: Pla
         (seed, world, agent) for seed in seeds for world in track.seeds for agent in range(agents_of(track))
     ]
     _check_records(played, expected)
+    if played.actions.shape[1:] != (shape := action_shape(track.name)):
+        raise ValueError(f"an action must have the shape {shape}, got {played.actions.shape[1:]}")
     shortest = track.shortest and [*track.shortest] * len(seeds)
     every_run = dataclasses.replace(track, seeds=[*track.seeds] * len(seeds), shortest=shortest)
     actions, violations = played.split()

@@ -25,6 +25,7 @@ CORE = TrackList(
     "core-1", ("dense", "trap", "noisy", "airspace", "navigation", "bandit", "oil-field", "heating")
 )
 UNSEEN = TrackList("unseen-1", ("simple", "complex", "moving"), trained_on="empty")
+COUPLED = TrackList("coupled-1", ("commitment", "depot", "bikes"))
 
 
 class Performance(NamedTuple):

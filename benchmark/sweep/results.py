@@ -6,6 +6,7 @@ import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Annotated, Any
 
 from pydantic import Field, model_validator
 
@@ -23,18 +24,30 @@ class Curve(Model):
     mean_return: list[float] = Field(alias="return")
     length: list[float] | None = None
     success_rate: list[float | None] | None = None
+    cpu_time: list[float] | None = None
 
     @model_validator(mode="after")
     def _aligned(self) -> Curve:
         if any(
             len(each) != len(self.step)
-            for each in (self.mean_return, self.length, self.success_rate)
+            for each in (self.mean_return, self.length, self.success_rate, self.cpu_time)
             if each is not None
         ):
             raise ValueError("every list needs one value for each step")
         if self.step != sorted(self.step):
             raise ValueError("step must rise")
         return self
+
+
+class Costs(Model):
+    """What one run's training took, as far as it says."""
+
+    cpu_time: Annotated[float, Field(ge=0, le=1e12)] | None = None
+    updates: Annotated[int, Field(ge=0, le=10**15)] | None = None
+    simulator_steps: Annotated[int, Field(ge=0, le=10**15)] | None = None
+
+
+COSTS = tuple(Costs.model_fields)
 
 
 class TrackResult(Model):
@@ -47,7 +60,7 @@ class TrackResult(Model):
     scores: dict[str, float] | None = None
 
 
-class Result(Model):
+class Result(Costs):
     """The contents of a finished run's `result.json`."""
 
     format: int
@@ -61,6 +74,15 @@ class Result(Model):
     training_violations: int | None
     curve: Curve | None
     tracks: dict[str, TrackResult]
+
+
+def curve_of(record: dict[str, Any]) -> dict[str, Any] | None:
+    """A run's learning curve, whose steps are those that its budget counts."""
+    curve = record.get("curve")
+    if curve and record.get("settings", {}).get("count_simulator_steps"):
+        simulated, transitions = record["simulator_steps"], record["steps"]
+        return {**curve, "step": [step * simulated // transitions for step in curve["step"]]}
+    return curve
 
 
 def read_result(path: Path) -> Result:

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping
+from contextlib import closing
 from typing import Any
 
 import numpy as np
 
-from interval_envs import Episodes
+from interval_envs import TRACKS, Episodes
+from interval_envs.envs.making import make_vector
 from interval_envs.envs.registration import VARIANTS
+from interval_envs.spaces import components
 
 # For a user's own track: the first of these that it has.
 _FALLBACKS = ("path_efficiency", "success_rate", "normalised_score", "return")
@@ -28,3 +32,11 @@ def scores_by_map(episodes: Episodes, metric: str) -> dict[str, float]:
     seeds, places = np.unique([each.seed for each in episodes], return_inverse=True)
     means = np.bincount(places, values) / np.bincount(places)
     return dict(zip(map(str, seeds.tolist()), means.round(6).tolist(), strict=True))
+
+
+@functools.cache
+def action_shape(track: str) -> tuple[int, ...]:
+    """The shape of one recorded action. With one component it has no axis."""
+    with closing(make_vector(TRACKS[track], 1)) as env:
+        count = components(env.single_action_space)
+    return (count,) if count > 1 else ()

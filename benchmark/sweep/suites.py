@@ -15,7 +15,7 @@ from interval_envs.formats.presets import preset_path
 from interval_envs.policies import REFERENCE_POLICIES
 from interval_envs.support import checks, files
 
-from ..methods import BASELINES, METHODS, RESERVED, Method, find_methods
+from ..methods import BASELINES, METHODS, RESERVED, Method, declared, find_methods
 from ..schemas import Distinct, Model, Name, Seeds, validate
 from .jobs import Job, local_modules, with_sources
 
@@ -55,6 +55,13 @@ class Suite(Model):
     files: list[str] = Field(default_factory=list)
     # With this budget, also train on every track that no table above plays.
     other_tracks: Annotated[int, Field(gt=0, le=10**12)] | None = None
+    # Otherwise a method that chooses one component at a time spends a step of its budget on each.
+    count_simulator_steps: bool = False
+
+    @property
+    def runs(self) -> int:
+        each = [1 if name in REFERENCE_POLICIES else len(self.seeds) for name in self.methods]
+        return sum(each) * len(self.training)
 
 
 def shipped_suites() -> dict[str, Path]:
@@ -87,15 +94,26 @@ def read_suite(path: Path) -> Suite:
     )
 
 
-def plan(path: Path, methods: Sequence[str] | None = None, seeds: Sequence[int] | None = None) -> list[Job]:
-    """List a suite's runs. All of the suite is checked, even if only some are asked for."""
+def plan(
+    path: Path,
+    methods: Sequence[str] | None = None,
+    seeds: Sequence[int] | None = None,
+    total_timesteps: int | None = None,
+) -> list[Job]:
+    """List a suite's runs, or those of some methods and seeds. A `FILE.py` among the methods is added."""
     suite = read_suite(path)
+    if total_timesteps is not None:
+        shorter = [each.model_copy(update={"total_timesteps": total_timesteps}) for each in suite.training]
+        suite = suite.model_copy(update={"training": shorter})
     try:
-        chosen = _methods(suite, path.parent)
+        chosen, names = _methods(suite, path.parent), []
+        for word in methods or ():
+            if word in chosen or ".py" not in word:
+                names.append(checks.choice("method", word, chosen))
+            else:
+                names += _add_file(chosen, word, Path(), suite)
         if len(chosen) * len(suite.seeds) * len(suite.training) > MAX_RUNS:
             raise ValueError(f"more runs than the limit of {MAX_RUNS:,}")
-        for name in methods or ():
-            checks.choice("method", name, chosen)
         for seed in set(seeds or ()) - set(suite.seeds):
             raise ValueError(f"seed {seed} is not among the suite's: {', '.join(map(str, suite.seeds))}")
         jobs = _jobs(suite, chosen, path.parent)
@@ -104,7 +122,7 @@ def plan(path: Path, methods: Sequence[str] | None = None, seeds: Sequence[int] 
     return [
         job
         for job in jobs
-        if (not methods or job.method in methods) and (not seeds or job.seed in seeds or job.script is None)
+        if (not methods or job.method in names) and (not seeds or job.seed in seeds or job.script is None)
     ]
 
 
@@ -114,19 +132,26 @@ def _methods(suite: Suite, folder: Path) -> dict[str, Method | Custom | None]:
     for name in suite.custom.keys() & shipped:
         if name in RESERVED:
             raise ValueError(f"custom.{name}: that is a reference policy's name; choose another")
-        print(f"custom.{name} takes the place of the shipped method of that name", file=sys.stderr)
+        if suite.custom[name].baseline != name:
+            print(f"custom.{name} takes the place of the shipped method of that name", file=sys.stderr)
     for word in suite.methods:
         if word in suite.custom or ".py" not in word:
-            chosen[checks.choice("method", word, [*shipped, *suite.custom])] = suite.custom.get(
-                word, METHODS.get(word)
-            )
-            continue
-        for name, method in find_methods(word, folder).items():
-            # A copy that has kept its original's name is told apart by its file.
-            chosen[f"{method.baseline}:{name}" if name in [*shipped, *suite.custom, *chosen] else name] = (
-                method
-            )
+            checks.choice("method", word, [*shipped, *suite.custom])
+            chosen[word] = suite.custom.get(word, METHODS.get(word))
+        else:
+            _add_file(chosen, word, folder, suite)
     return chosen
+
+
+def _add_file(chosen: dict[str, Method | Custom | None], word: str, folder: Path, suite: Suite) -> list[str]:
+    """Add the methods of `FILE.py` or `FILE.py:NAME`, and give their names."""
+    names = []
+    for name, method in find_methods(word, folder.resolve()).items():
+        # A copy that has kept its original's name is told apart by its file.
+        taken = name in (*METHODS, *REFERENCE_POLICIES, *suite.custom) or chosen.get(name, method) != method
+        names.append(f"{method.baseline}:{name}" if taken else name)
+        chosen[names[-1]] = method
+    return names
 
 
 def _jobs(suite: Suite, methods: dict[str, Method | Custom | None], folder: Path) -> list[Job]:
@@ -146,9 +171,19 @@ def _jobs(suite: Suite, methods: dict[str, Method | Custom | None], folder: Path
                 jobs.append(with_sources(job, folder))
                 continue
             job = _with_script(job, method, getattr(method, "preset", None) or training.preset, folder)
+            if suite.count_simulator_steps and _is_baseline(job):
+                job = job._replace(args=(*job.args, "--count-simulator-steps"))
             job = with_sources(job, folder)
             jobs += [job._replace(seed=seed) for seed in suite.seeds]
     return jobs
+
+
+def _is_baseline(job: Job) -> bool:
+    """Whether its script is one of ours or a copy. Any other takes whole actions, and knows no such flag."""
+    try:
+        return bool(declared(job.script or b"", "methods", job.method))
+    except ValueError:
+        return False
 
 
 def _with_script(job: Job, custom: Method | Custom, preset: str | None, folder: Path) -> Job:
@@ -166,7 +201,7 @@ def _with_script(job: Job, custom: Method | Custom, preset: str | None, folder: 
             if any(arg.partition("=")[0].replace("_", "-") == flag for arg in args):
                 raise ValueError(f"args may not hold {flag}: the suite sets it")
         content = None if preset is None else files.read_text(preset_path(preset, folder))
-        beside = None if script.parent == BASELINES else str(script.parent.resolve())
+        beside = None if script.parent in (BASELINES, SHIPPED) else str(script.parent.resolve())
         return job._replace(script=files.read_bytes(script), args=args, preset=content, import_folder=beside)
     except ValueError as error:
         raise ValueError(f"method {checks.shown(job.method)}: {error}") from None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 import pickle
 import random
@@ -12,7 +13,7 @@ import threading
 import time
 import traceback
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -21,8 +22,10 @@ from interval_envs.formats import run_folder
 from interval_envs.support import files
 
 from ..policy_sources import policy_of_run
+from ..schemas import validate
 from .inputs import InputRecorder
 from .jobs import LOG, RESULT, Job
+from .results import COSTS, Result, curve_of
 from .scores import metric_of, scores_by_map
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
@@ -120,13 +123,16 @@ def _train_and_evaluate(job: Job, folder: Path) -> None:
         },
         "wall_time": None if job.script is None else round(trained - started, 2),
         "training_violations": record.get("violations"),
-        "curve": record.get("curve"),
+        **{key: record.get(key) for key in COSTS},
+        "curve": curve_of(record),
         "tracks": tracks,
     }
+    # What a script reported must not make the whole sweep unreadable.
+    validate(Result, json.loads(json.dumps(result)), "the run's record", run_folder.FORMAT)
     files.write_json(folder / RESULT, result)
 
 
-def _train(job: Job, source: bytes, folder: Path) -> dict[str, object]:
+def _train(job: Job, source: bytes, folder: Path) -> dict[str, Any]:
     script = folder / run_folder.SCRIPT
     script.write_bytes(source)
     flags = {
@@ -139,18 +145,31 @@ def _train(job: Job, source: bytes, folder: Path) -> dict[str, object]:
         flags["--preset"] = folder / "preset.toml"
         (folder / "preset.toml").write_text(job.preset, encoding="utf-8")
     sys.argv = [str(script), *(str(word) for pair in flags.items() for word in pair), *job.args]
-    started = time.perf_counter()
+    started, used = time.perf_counter(), _cpu_seconds()
     try:
         runpy.run_path(str(script), run_name="__main__")
     except SystemExit as stop:
         if stop.code:
             raise
-    if not (folder / run_folder.RECORD).exists():
+    path = folder / run_folder.RECORD
+    reported = files.read_json(path) if path.exists() else {}
+    if isinstance(reported, dict) and "format" not in reported:
         # A script that does not use interval_envs.training still leaves a run that commands can open.
-        record = {key: getattr(job, key) for key in ("method", "env_id", "seed", "total_timesteps")}
-        record |= {"wall_time": round(time.perf_counter() - started, 2), "versions": run_folder.versions()}
-        files.write_json(folder / run_folder.RECORD, {"format": run_folder.FORMAT, **record})
+        record = {
+            "format": run_folder.FORMAT,
+            **{key: getattr(job, key) for key in ("method", "env_id", "seed", "total_timesteps")},
+            "wall_time": round(time.perf_counter() - started, 2),
+            "cpu_time": round(_cpu_seconds() - used, 2),
+            "versions": run_folder.versions(),
+            "flags": ["--env-id", job.env_id, "--total-timesteps", str(job.total_timesteps), *job.args],
+        }
+        files.write_json(path, record | reported)
     return run_folder.read_record(folder)
+
+
+def _cpu_seconds() -> float:
+    """Of this process and of its children that have ended."""
+    return sum(os.times()[:4])
 
 
 if __name__ == "__main__":
