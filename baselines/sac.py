@@ -23,7 +23,11 @@ from interval_envs.training.normalization import RewardScaler, RunningStatistics
 from interval_envs.training.ranges import Count, Fraction, NonNegative, Positive, Range, Widths
 
 LOG_STD_MIN, LOG_STD_MAX = -5.0, 2.0
+# Requests go past the feasible values by at most this many times their extent.
+MAX_OVERSHOOT = 2.0
 MAX_BUFFER_BYTES = 2**35
+# The codes in `constraint_terms`.
+LINEAR, SQUARE, ABS, POSITIVE = range(4)
 
 
 @dataclass
@@ -111,12 +115,30 @@ class Critics(nn.Module):
         return values.squeeze(2)
 
 
+def within_constraints(
+    least: Tensor, greatest: Tensor, observation: dict[str, Tensor]
+) -> tuple[Tensor, Tensor]:
+    """Narrow each component's bounds, (batch, components, 1), by what each row leaves it at best."""
+    weights, terms = observation["constraint_weights"].double(), observation["constraint_terms"][..., None]
+    low, high = observation["constraint_bounds"].double().split(1, -1)
+    ends = torch.stack([least, greatest]).transpose(2, 3) * weights
+    # A term that is not linear adds at least 0.
+    smallest, largest = ends.amin(0) * (terms == LINEAR), ends.amax(0)
+    above = high - (smallest.sum(-1, keepdim=True) - smallest)
+    above = torch.where(terms == SQUARE, above.abs().sqrt(), above)
+    below = torch.where(terms == LINEAR, low - (largest.sum(-1, keepdim=True) - largest), -above)
+    limits = torch.stack([torch.where(terms == POSITIVE, -math.inf, below), above]) / weights
+    lower = torch.where(weights == 0, -math.inf, limits.amin(0)).amax(1)[..., None].float()
+    upper = torch.where(weights == 0, math.inf, limits.amax(0)).amin(1)[..., None].float()
+    return lower.maximum(least).minimum(greatest), upper.maximum(least).minimum(greatest)
+
+
 class Agent(nn.Module):
     """`act` has no branch or shape that depends on the observation's values, so it can be exported."""
 
     low: Tensor
-    span: Tensor
-    is_discrete: Tensor
+    high: Tensor
+    margin: Tensor
     bin_edges: Tensor
 
     def __init__(self, args: Args, spaces: Spaces) -> None:
@@ -124,11 +146,11 @@ class Agent(nn.Module):
         self.args, self.spaces, self.components = args, spaces, len(spaces.low)
         self.num_bins = args.num_bins or math.ceil(16 / self.components)
         low, high = torch.tensor([spaces.low, spaces.high])[..., None]
-        is_discrete = torch.tensor([[index in spaces.discrete] for index in range(self.components)])
         # A discrete value stands for the unit interval around it, so that all have the same room.
-        self.register_buffer("low", low - 0.5 * is_discrete, persistent=False)
-        self.register_buffer("span", high - low + is_discrete, persistent=False)
-        self.register_buffer("is_discrete", is_discrete, persistent=False)
+        margin = torch.tensor([[0.5 * (index in spaces.discrete)] for index in range(self.components)])
+        self.register_buffer("low", low - margin, persistent=False)
+        self.register_buffer("high", high + margin, persistent=False)
+        self.register_buffer("margin", margin, persistent=False)
         self.register_buffer("bin_edges", torch.arange(float(self.num_bins))[:, None], persistent=False)
 
         self.numbers = [
@@ -152,17 +174,13 @@ class Agent(nn.Module):
         self.log_alpha = nn.Parameter(torch.tensor(math.log(args.alpha)))
 
     def own_sets(self, observation: dict[str, Tensor]) -> tuple[Tensor, Tensor, Tensor]:
-        """The starts and ends of the intervals, on [0, 1], and their mask: (batch, components, intervals)."""
+        """The intervals' starts, ends and mask, each of shape (batch, components, intervals)."""
         intervals, mask = observation["intervals"].float(), observation["interval_mask"] != 0
         if mask.ndim == 2:
             intervals, mask = intervals[:, None], mask[:, None]
-        starts, ends = intervals.unbind(-1)
-        margin = 0.5 * self.is_discrete
-        return (
-            (starts - margin - self.low) / self.span * mask,
-            (ends + margin - self.low) / self.span * mask,
-            mask,
-        )
+        starts, ends = intervals[..., 0] - self.margin, intervals[..., 1] + self.margin
+        # Padding becomes a point at the least value, so it adds nothing to a length or an extent.
+        return torch.where(mask, starts, starts[..., :1]), torch.where(mask, ends, starts[..., :1]), mask
 
     def features(self, observation: dict[str, Tensor]) -> Tensor:
         """The task's observation, the constraints' numbers, and each set's extent and share of each bin."""
@@ -172,17 +190,15 @@ class Agent(nn.Module):
             parts += [radians.sin(), radians.cos()]
         parts += [observation[key].flatten(1) for key in self.numbers]
         starts, ends, _ = self.own_sets(observation)
-        # Padding has no length, so it needs no mask.
-        before_start, before_end = (
-            (self.num_bins * each[:, :, None] - self.bin_edges).clamp(0, 1) for each in (starts, ends)
-        )
-        parts += [starts[..., 0], ends.amax(-1), (before_end - before_start).sum(-1).flatten(1)]
+        in_bins = (torch.stack([starts, ends]) - self.low) * (self.num_bins / (self.high - self.low))
+        covered = (in_bins[:, :, :, None] - self.bin_edges).clamp(0, 1).sum(-1)
+        parts += [starts[..., 0], ends.amax(-1), (covered[1] - covered[0]).flatten(1)]
         return torch.cat([part.float() for part in parts], 1)
 
     def update_statistics(self, features: Tensor) -> None:
         self.statistics.update(features.double())
-        # The sets' features lie on [0, 1] already. Those that seldom vary must not drown the observation.
-        self.statistics.factor[-self.components * (2 + self.num_bins) :].clamp_(max=2)
+        # The bins' shares lie on [0, 1] already. Those that seldom vary must not drown the observation.
+        self.statistics.factor[-self.components * self.num_bins :].clamp_(max=2)
 
     def inputs(self, features: Tensor) -> Tensor:
         return self.statistics(features.double()).float()
@@ -204,12 +220,18 @@ class Agent(nn.Module):
         100%, and the agent would hardly ever try it.
         """
         starts, ends, mask = self.own_sets(observation)
-        points = (mask & (starts == ends) & ~self.is_discrete).float()
-        room = self.args.point_room * points / points.sum(-1, keepdim=True).clamp(min=1)
-        place = (choices[..., None] + 1) / 2 * (1 + room.sum(-1, keepdim=True))
-        stretch_starts = starts + room.cumsum(-1) - room
-        place = place - (place - stretch_starts).clamp(min=0).minimum(room).sum(-1, keepdim=True)
-        return (self.low + self.span * place)[..., 0]
+        least, greatest = starts[..., :1], ends.amax(-1, keepdim=True)
+        if self.numbers:
+            least, greatest = within_constraints(least, greatest, observation)
+        # In a range such as Box(0, 1e9), nearly every choice would else stand for the same action.
+        beyond = MAX_OVERSHOOT * (greatest - least)
+        low, high = (least - beyond).maximum(self.low), (greatest + beyond).minimum(self.high)
+
+        points = (mask & (starts == ends) & (low <= starts) & (starts <= high)).float()
+        room = self.args.point_room * (high - low) * points / points.sum(-1, keepdim=True).clamp(min=1)
+        place = low + (choices[..., None] + 1) / 2 * (high - low + room.sum(-1, keepdim=True))
+        stretch_starts = starts + (room.cumsum(-1) - room)
+        return place[..., 0] - (place - stretch_starts).clamp(min=0).minimum(room).sum(-1)
 
     def masked(self, choices: Tensor, allowed: Any) -> Tensor:
         """Lay the choices over the allowed intervals, end to end. Under constraints components take turns."""
@@ -365,7 +387,7 @@ def train(args: Args) -> None:
                 actions = agent.execute(choices, observation)
                 distances = torch.zeros_like(actions[:, 0])
                 if args.penalty and args.replacement == "projection":
-                    moves = (actions - agent.request(choices, observation)) / agent.span[:, 0]
+                    moves = (actions - agent.request(choices, observation)) / (agent.high - agent.low)[:, 0]
                     distances = 2 * moves.norm(dim=1)
 
             rewards, terminated, live = envs.step(actions.numpy(force=True))
