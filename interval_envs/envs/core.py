@@ -72,7 +72,7 @@ class Core(ABC):
         """Begin an episode in the marked worlds, or in all. One without a seed goes on with its stream."""
         worlds = np.ones(self.num_worlds, np.bool_) if worlds is None else worlds
         # Minari passes its own option on to the environment.
-        if options := {key: value for key, value in (options or {}).items() if key != "minari_autoseed"}:
+        if options := read_options(options, but="minari_autoseed"):
             checks.known_keys("reset option", options, self.reset_options)
             self._prepare(options, worlds)
         self._seed(seeds)
@@ -148,6 +148,13 @@ class Core(ABC):
     @abstractmethod
     def planner(self) -> Policy:
         """The privileged policy, which reads this core's hidden state."""
+
+
+def read_options(options: Any, but: str = "") -> dict[str, Any]:
+    """The options of a reset as a dict. A data frame gives its columns."""
+    if options is not None and not hasattr(options, "items"):
+        raise ValueError(f"options must be a dict, or a data frame of columns, got {checks.shown(options)}")
+    return {} if options is None else {key: value for key, value in options.items() if key != but}
 
 
 def configure(config_type: type[Config], arguments: Mapping[str, Any]) -> Config:

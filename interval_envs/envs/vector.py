@@ -14,7 +14,7 @@ from gymnasium.vector.utils import batch_space
 from ..support import checks
 from ..support.limits import MAX_THREADS
 from .buffers import IDLE, SUCCESS, TERMINATED, TRAPPED, TRUNCATED, VIOLATION
-from .core import Observation, make_core, unused_seed
+from .core import Observation, make_core, read_options, unused_seed
 from .idle import warn_if_idle_steps_are_counted
 from .presenter import METADATA, Presenter
 from .threads import Team, range_fault
@@ -39,7 +39,7 @@ def spread_seeds(seed: Any, count: int) -> list[int | None]:
 
 def reset_mask(options: Mapping[str, Any] | None, count: int) -> np.ndarray:
     """Which of `count` slots a reset with these options is for."""
-    given = (options or {}).get("reset_mask")
+    given = read_options(options).get("reset_mask")
     mask = np.ones(count, np.bool_) if given is None else np.array(given)
     if mask.dtype != np.bool_ or mask.shape != (count,):
         raise ValueError(
@@ -118,9 +118,7 @@ class IntervalVectorEnv(gym.vector.VectorEnv[Observation, Any, np.ndarray]):
             first = unused_seed(self)
             seeds = [first + world if each is None else each for world, each in enumerate(seeds)]
         seeds = [each if marked else None for each, marked in zip(seeds, worlds.tolist(), strict=True)]
-        core.reset(
-            seeds, {key: value for key, value in (options or {}).items() if key != "reset_mask"}, worlds
-        )
+        core.reset(seeds, read_options(options, but="reset_mask"), worlds)
         if self._threads > 1 and not self._seeds and (fault := range_fault(core)):
             raise ValueError(fault)
         if seed is not None:

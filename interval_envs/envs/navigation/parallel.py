@@ -14,7 +14,7 @@ from pettingzoo import ParallelEnv
 from ...spaces import box
 from ...support import checks
 from ..buffers import TERMINATED, TRUNCATED
-from ..core import Observation
+from ..core import Observation, read_options
 from ..presenter import METADATA, Presenter
 from ..signatures import with_arguments
 from ..single import step_info
@@ -99,7 +99,7 @@ class NavigationParallelEnv(ParallelEnv):
         Returns:
             The observations and empty infos, by agent.
         """
-        if options:
+        if read_options(options):
             # PettingZoo's API requires that unknown options be accepted.
             warnings.warn(f"navigation has no reset options; ignoring {checks.shown(options)}", stacklevel=2)
         self.core.reset([None if seed is None else checks.whole("seed", seed, 0, 2**128)])

@@ -100,3 +100,11 @@ def test_a_refusal_of_the_very_first_reset_leaves_the_environment_usable():
     with pytest.raises(ValueError, match="hour 0"):
         env.reset(options={"demand": [99] * 24, "price": PRICE})
     assert plain([env.reset(seed=0), env.step([0.5])]) == plain([twin.reset(seed=0), twin.step([0.5])])
+
+
+@pytest.mark.parametrize("make", [gym.make, lambda env_id: gym.make_vec(env_id, 2)])
+def test_a_data_frame_is_a_day_and_anything_else_is_refused(make):
+    day, env = {"demand": DEMAND, "price": PRICE}, make(ID)
+    assert plain(env.reset(seed=0, options=pd.DataFrame(day))[0]) == plain(env.reset(seed=0, options=day)[0])
+    with pytest.raises(ValueError, match="options must be a dict, or a data frame"):
+        env.reset(options=np.array([DEMAND, PRICE]))
