@@ -3,28 +3,21 @@
 The actor proposes one action and ignores the restrictions. That action is clipped into each allowed
 interval, and the critic picks among the results, when acting and in the target alike. No network sees an
 interval, so it needs no padding, and copes with restrictions that training never showed.
+
+`Task` steps the environments, with actions on [-1, 1]. A `View` is a batch of scaled observations: `state` is
+the task's own, `sets` are the allowed intervals with their mask, and `flat` is both as one vector.
 """
 
 import copy
+import math
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Annotated, ClassVar
 
 import torch
 from torch import Tensor, nn
 
-from interval_envs.training import (
-    Adam,
-    Encoder,
-    Replay,
-    Run,
-    Settings,
-    Transitions,
-    TwinMLP,
-    View,
-    launch,
-    mlp,
-    waves,
-)
+from interval_envs.training import Encoder, Replay, Run, Settings, Transitions, View, launch
 from interval_envs.training.diagnostics import critic_scalars
 from interval_envs.training.ranges import Count, Fraction, NonNegative, Range, Widths
 
@@ -53,8 +46,10 @@ class Args(Settings):
     """how far a target network moves in one of its updates"""
     batch_size: Annotated[int, Range(1, 2**20)] = 128
     """transitions in one update"""
+    num_envs: int | None = None
+    """sub-environments stepped together (default: total_timesteps / 4,000, but from 16 to 200)"""
     updates_per_step: NonNegative = 1.0
-    """updates for each step of all the sub-environments"""
+    """updates for each step of them all; a transition gets updates_per_step / num_envs, such as 1/200"""
     learning_starts: Annotated[int, Range(0, 10**12)] = 1_000
     """transitions of random play before the first update"""
     buffer_size: Count = 200_000
@@ -113,66 +108,79 @@ class Args(Settings):
         return 0.2
 
 
-class Critic(nn.Module):
-    """Twin values of a state and an executed action. It never sees the intervals.
+class MLP(nn.Module):
+    def __init__(self, inputs: int, hidden: tuple[int, ...], outputs: int, gain: float = 1.0) -> None:
+        super().__init__()
+        layers = [nn.Linear(before, after) for before, after in pairwise([inputs, *hidden, outputs])]
+        with torch.no_grad():
+            layers[-1].weight *= gain
+            layers[-1].bias *= gain
+        self.layers = nn.ModuleList(layers)
 
-    Args:
-        args: The settings.
-        encoder: Gives the observations' sizes.
-    """
+    def forward(self, x: Tensor) -> Tensor:
+        *hidden, last = self.layers
+        for layer in hidden:
+            x = layer(x).relu()
+        return last(x)
+
+
+class Ensemble(nn.Module):
+    """Independent MLPs with one output. Their weights are stacked, so that a layer is one batched product."""
+
+    def __init__(self, members: list[MLP]) -> None:
+        super().__init__()
+        self.weights, self.biases = nn.ParameterList(), nn.ParameterList()
+        for layers in zip(*(member.layers for member in members), strict=True):
+            self.weights.append(torch.stack([layer.weight for layer in layers]).mT.contiguous())
+            self.biases.append(torch.stack([layer.bias[None] for layer in layers]))
+
+    def forward(self, x: Tensor) -> Tensor:
+        """From (batch, inputs) to (members, batch)."""
+        x = x.expand(len(self.weights[0]), -1, -1)
+        for index, (weight, bias) in enumerate(zip(self.weights, self.biases, strict=True)):
+            x = torch.baddbmm(bias, x.relu_() if index > 0 else x, weight)
+        return x.squeeze(2)
+
+    def first(self, x: Tensor) -> Tensor:
+        """The first member alone. Gradients reach `x`, but not the weights."""
+        for index, (weight, bias) in enumerate(zip(self.weights, self.biases, strict=True)):
+            x = torch.addmm(bias.detach()[0], x.relu_() if index > 0 else x, weight.detach()[0])
+        return x.squeeze(1)
+
+
+def fourier_features(action: Tensor, frequencies: int) -> Tensor:
+    """The action with sinusoids of it, which let a critic fit narrow peaks."""
+    column = action[:, None]
+    if not frequencies:
+        return column
+    phases = column * (0.5 * math.pi * torch.arange(1, frequencies + 1, device=action.device))
+    return torch.cat([column, phases.sin(), phases.cos()], 1)
+
+
+class Critic(nn.Module):
+    """Twin values of a state and an executed action. It never sees the intervals."""
 
     def __init__(self, args: Args, encoder: Encoder) -> None:
         super().__init__()
         self.frequencies = args.action_frequencies
-        self.twins = TwinMLP(encoder.state_size + 1 + 2 * self.frequencies, args.critic_hidden)
+        size = encoder.state_size + 1 + 2 * self.frequencies
+        self.twins = Ensemble([MLP(size, args.critic_hidden, 1) for _ in range(2)])
 
     def inputs(self, state: Tensor, action: Tensor) -> Tensor:
-        """Join the critics' inputs.
-
-        Args:
-            state: The observations without their intervals.
-            action: Actions on [-1, 1].
-
-        Returns:
-            A row for each action.
-        """
-        return torch.cat([state, waves(action, self.frequencies)], 1)
+        return torch.cat([state, fourier_features(action, self.frequencies)], 1)
 
 
 class Agent(nn.Module):
-    """The actor and the critic.
-
-    Args:
-        args: The settings.
-        encoder: Gives the observations' sizes.
-    """
-
     def __init__(self, args: Args, encoder: Encoder) -> None:
         super().__init__()
-        self.actor = mlp(encoder.state_size, args.actor_hidden, 1, gain=0.1)
+        self.actor = MLP(encoder.state_size, args.actor_hidden, 1, gain=0.1)
         self.critic = Critic(args, encoder)
 
     def propose(self, state: Tensor) -> Tensor:
-        """Apply the actor.
-
-        Args:
-            state: The observations without their intervals.
-
-        Returns:
-            Actions on [-1, 1] that ignore the restriction.
-        """
         return self.actor(state).squeeze(1).tanh()
 
     def clip_and_select(self, view: View, proposal: Tensor) -> Tensor:
-        """Clip each proposal into every allowed interval.
-
-        Args:
-            view: A batch of observations.
-            proposal: The actor's actions.
-
-        Returns:
-            The results that the critic values most.
-        """
+        """Clip each proposal into every allowed interval, and take the result of highest value."""
         intervals, mask = view.sets
         candidates = proposal[:, None].clamp(intervals[..., 0], intervals[..., 1])
         if mask.shape[1] == 1:
@@ -183,107 +191,56 @@ class Agent(nn.Module):
         return candidates.gather(1, values.argmax(1, keepdim=True)).squeeze(1)
 
     def act(self, view: View) -> Tensor:
-        """Act without exploration.
-
-        Args:
-            view: A batch of observations.
-
-        Returns:
-            Actions on [-1, 1].
-        """
         return self.clip_and_select(view, self.propose(view.state))
 
     @torch.no_grad()
     def explore(self, view: View, epsilon: float, noise: float) -> Tensor:
-        """Act with exploration.
-
-        Args:
-            view: A batch of observations.
-            epsilon: The probability of a random action.
-            noise: The standard deviation of the Gaussian noise.
-
-        Returns:
-            Actions on [-1, 1].
-        """
         proposal = self.propose(view.state)
         action = self.clip_and_select(view, proposal + noise * torch.randn_like(proposal))
         return torch.where(torch.rand_like(action) < epsilon, view.sample(), action)
 
 
 class Learner:
-    """The target networks and the gradient steps. `Adam` is a subclass of `torch.optim.Adam`.
-
-    Args:
-        args: The settings.
-        agent: The networks.
-        replay: The replay buffer.
-    """
-
     def __init__(self, args: Args, agent: Agent, replay: Replay) -> None:
         self.args, self.agent, self.replay = args, agent, replay
         self.target = copy.deepcopy(agent).requires_grad_(False)
         self.weights: list[Tensor] = list(agent.parameters())
         self.target_weights: list[Tensor] = list(self.target.parameters())
-        self.actor_optimizer = Adam(agent.actor.parameters(), args.actor_lr, weight_decay=args.weight_decay)
-        self.critic_optimizer = Adam(
-            agent.critic.parameters(), args.critic_lr, weight_decay=args.weight_decay
+        self.actor_optimizer = torch.optim.Adam(
+            agent.actor.parameters(), args.actor_lr, weight_decay=args.weight_decay, fused=True
+        )
+        self.critic_optimizer = torch.optim.Adam(
+            agent.critic.parameters(), args.critic_lr, weight_decay=args.weight_decay, fused=True
         )
         self.updates = 0
         self.actor_scalars: dict[str, Tensor | float] = {}
 
     def smoothing(self, like: Tensor) -> Tensor:
-        """Draw the noise that smooths the target action.
-
-        Args:
-            like: Gives the shape and the device.
-
-        Returns:
-            Clipped Gaussian noise.
-        """
+        """Clipped Gaussian noise for the target action."""
         bound = self.args.target_noise_clip
         return (self.args.target_noise * torch.randn_like(like)).clamp_(-bound, bound)
 
     @torch.no_grad()
     def value_target(self, batch: Transitions) -> Tensor:
-        """Compute the TD target.
-
-        Args:
-            batch: A batch of transitions.
-
-        Returns:
-            A target for each transition.
-        """
         proposal = self.target.propose(batch.next_view.state)
         action = self.target.clip_and_select(batch.next_view, proposal + self.smoothing(proposal))
         values = self.target.critic.twins(self.target.critic.inputs(batch.next_view.state, action))
+        # `continues` is 0 where the episode terminated, but not where it was only truncated.
         return batch.reward + self.args.gamma * batch.continues * values.amin(0)
 
     def update_critic(self, batch: Transitions) -> dict[str, Tensor]:
-        """Take a gradient step on the TD errors.
-
-        Args:
-            batch: A batch of transitions.
-
-        Returns:
-            The loss, the action values and their TD errors.
-        """
         critic = self.agent.critic
         values = critic.twins(critic.inputs(batch.view.state, batch.action))
         errors = values - self.value_target(batch)
-        loss = self.replay.loss(errors)
+        loss = (self.replay.importance_weights * errors.square()).mean()
+        self.replay.update_priorities(errors)
         self.critic_optimizer.zero_grad()
         loss.backward()
         self.critic_optimizer.step()
         return {"critic_loss": loss.detach(), "action_value": values.detach(), "td_error": errors.detach()}
 
     def update_actor(self, batch: Transitions) -> None:
-        """Take a gradient step toward actions of higher value.
-
-        The proposal is left unclipped: clipping would cut its gradient wherever it is forbidden.
-
-        Args:
-            batch: A batch of transitions.
-        """
+        """The proposal is left unclipped: clipping would cut its gradient wherever it is forbidden."""
         state, critic = batch.view.state, self.agent.critic
         loss = -critic.twins.first(critic.inputs(state, self.agent.propose(state))).mean()
         self.actor_optimizer.zero_grad()
@@ -292,11 +249,6 @@ class Learner:
         self.actor_scalars["losses/actor_loss"] = loss.detach()
 
     def update(self) -> dict[str, Tensor]:
-        """Learn from one batch, and move the target networks when that is due.
-
-        Returns:
-            The loss, the action values and their TD errors.
-        """
         batch = self.replay.sample(self.args.batch_size)
         scalars = self.update_critic(batch)
         self.updates += 1
@@ -331,8 +283,10 @@ def train(args: Args) -> None:
             share = task.anneal(1.0, args.last_lr_share, task.budget)
             learner.actor_optimizer.param_groups[0]["lr"] = share * args.actor_lr
             learner.critic_optimizer.param_groups[0]["lr"] = share * args.critic_lr
-            while learner.updates < (task.steps - args.learning_starts) / task.slots * args.updates_per_step:
+            due = (task.steps - args.learning_starts) / task.num_envs * args.updates_per_step
+            while learner.updates < due:
                 scalars = learner.update()
+                run.updates += 1
             if run.log_due:
                 run.log(**critic_scalars(scalars), **learner.actor_scalars)
         run.save(agent)

@@ -4,16 +4,21 @@ middle of every interval.
 The network draws curves over the action and over its depth inside its interval, and a candidate's advantage
 is their sum there. The target takes the next state's own candidates. Whenever anything is allowed there is a
 candidate, so the agent never violates.
+
+`Task` steps the environments, with actions on [-1, 1]. A `View` is a batch of scaled observations: `state` is
+the task's own, `sets` are the allowed intervals with their mask, and `flat` is both as one vector.
 """
 
 import copy
+import math
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Annotated, ClassVar
 
 import torch
 from torch import Tensor, nn
 
-from interval_envs.training import Adam, Encoder, Replay, Run, Settings, Transitions, View, launch, mlp
+from interval_envs.training import Encoder, Replay, Run, Settings, Transitions, View, launch
 from interval_envs.training.candidates import PADDING, Candidates, forbidden_shares
 from interval_envs.training.diagnostics import critic_scalars
 from interval_envs.training.ranges import Count, Fraction, NonNegative, Range, Widths
@@ -43,8 +48,10 @@ class Args(Settings):
     """how far the target network moves after each update"""
     batch_size: Annotated[int, Range(1, 2**20)] = 256
     """transitions in one update"""
+    num_envs: int | None = None
+    """sub-environments stepped together (default: total_timesteps / 4,000, but from 16 to 200)"""
     updates_per_step: NonNegative = 1.0
-    """updates for each step of all the sub-environments"""
+    """updates for each step of them all; a transition gets updates_per_step / num_envs, such as 1/200"""
     learning_starts: Annotated[int, Range(0, 10**12)] = 1_000
     """transitions of random play before the first update"""
     buffer_size: Count = 200_000
@@ -73,83 +80,56 @@ class Args(Settings):
     }
 
 
+class MLP(nn.Module):
+    """The last `zero_inputs` inputs start with zero weights, so those unseen in training do no harm."""
+
+    def __init__(
+        self, inputs: int, hidden: tuple[int, ...], outputs: int, gain: float = 1.0, zero_inputs: int = 0
+    ) -> None:
+        super().__init__()
+        layers = [nn.Linear(before, after) for before, after in pairwise([inputs, *hidden, outputs])]
+        with torch.no_grad():
+            layers[0].weight *= math.sqrt(inputs / (inputs - zero_inputs))
+            layers[0].weight[:, inputs - zero_inputs :] = 0.0
+            layers[-1].weight *= gain
+            layers[-1].bias *= gain
+        self.layers = nn.ModuleList(layers)
+
+    def forward(self, x: Tensor) -> Tensor:
+        *hidden, last = self.layers
+        for layer in hidden:
+            x = layer(x).relu()
+        return last(x)
+
+
 class Agent(nn.Module):
-    """The Q-network.
-
-    Args:
-        args: The settings.
-        encoder: Gives the observations' sizes.
-    """
-
     def __init__(self, args: Args, encoder: Encoder) -> None:
         super().__init__()
         self.args = args
         inputs, outputs = encoder.state_size + args.num_bins, 1 + Candidates.heights(args.num_actions)
-        self.network = mlp(inputs, args.hidden, outputs, gain=0.1, muted=args.num_bins)
+        self.network = MLP(inputs, args.hidden, outputs, gain=0.1, zero_inputs=args.num_bins)
 
     def observe(self, view: View) -> tuple[Tensor, Candidates]:
-        """Describe the allowed sets.
-
-        Args:
-            view: A batch of observations.
-
-        Returns:
-            The network's inputs, and each set's candidates.
-        """
+        """The network's inputs, and each set's candidates."""
         inputs = torch.cat([view.state, forbidden_shares(view, self.args.num_bins)], 1)
         return inputs.mul_(self.args.input_gain), Candidates(view, self.args.num_actions)
 
     def value(self, inputs: Tensor, candidates: Candidates, choice: Tensor) -> Tensor:
-        """The state's value, plus the chosen candidate's advantage over the mean one.
-
-        Args:
-            inputs: The network's inputs.
-            candidates: Each set's candidates.
-            choice: The column of one candidate in each row.
-
-        Returns:
-            The action values.
-        """
+        """The state's value, plus the advantage of the candidate in column `choice` over the mean one."""
         outputs = self.network(inputs)
         advantages = candidates.score(outputs[:, 1:])
         mean = nn.functional.threshold(advantages, PADDING / 2, 0.0).sum(1) / candidates.counts
         return outputs[:, 0] + advantages.gather(1, choice[:, None]).squeeze(1) - mean
 
     def best(self, inputs: Tensor, candidates: Candidates) -> Tensor:
-        """Choose greedily.
-
-        Args:
-            inputs: The network's inputs.
-            candidates: Each set's candidates.
-
-        Returns:
-            The index of the allowed action of highest value.
-        """
         return candidates.score(self.network(inputs)[:, 1:]).argmax(1)
 
     def act(self, view: View) -> Tensor:
-        """Act without exploration.
-
-        Args:
-            view: A batch of observations.
-
-        Returns:
-            Actions on [-1, 1].
-        """
         inputs, candidates = self.observe(view)
         return candidates.action(self.best(inputs, candidates))
 
     @torch.no_grad()
     def explore(self, view: View, epsilon: float) -> Tensor:
-        """Act with exploration.
-
-        Args:
-            view: A batch of observations.
-            epsilon: The probability of a random action.
-
-        Returns:
-            Actions on [-1, 1].
-        """
         inputs, candidates = self.observe(view)
         chance, fraction = torch.rand(2, len(view), device=inputs.device)
         any_one = (fraction * candidates.counts).long()
@@ -160,13 +140,6 @@ def joined(steps: list[Transitions], gamma: float) -> Transitions:
     """Consecutive steps as one, whose `continues` carries the discount of all but the first.
 
     The row after an episode's last step is never live, so a return does not run across a reset.
-
-    Args:
-        steps: Consecutive steps of the same sub-environments.
-        gamma: The discount factor.
-
-    Returns:
-        One transition for each sub-environment.
     """
     first = steps[0]
     reward, continues, reached, unbroken = first.reward, first.continues, first.next_view.flat, first.live
@@ -182,50 +155,29 @@ def joined(steps: list[Transitions], gamma: float) -> Transitions:
 
 
 class Learner:
-    """The target networks and the gradient steps. `Adam` is a subclass of `torch.optim.Adam`.
-
-    Args:
-        args: The settings.
-        agent: The networks.
-        replay: The replay buffer.
-    """
-
     def __init__(self, args: Args, agent: Agent, replay: Replay) -> None:
         self.args, self.agent, self.replay = args, agent, replay
         self.target = copy.deepcopy(agent).requires_grad_(False)
         self.weights: list[Tensor] = list(agent.parameters())
         self.target_weights: list[Tensor] = list(self.target.parameters())
-        self.optimizer = Adam(self.weights, args.learning_rate)
+        self.optimizer = torch.optim.Adam(self.weights, args.learning_rate, fused=True)
         self.updates = 0
 
     @torch.no_grad()
     def value_target(self, batch: Transitions) -> Tensor:
-        """Compute the TD target.
-
-        The online network picks among the next state's candidates, and the target network values it.
-
-        Args:
-            batch: A batch of transitions.
-
-        Returns:
-            A target for each transition.
-        """
+        """The online network picks among the next state's candidates, and the target network values it."""
         inputs, candidates = self.agent.observe(batch.next_view)
         value = self.target.value(inputs, candidates, self.agent.best(inputs, candidates))
         return batch.reward + self.args.gamma * batch.continues * value
 
     def update(self) -> dict[str, Tensor]:
-        """Learn from one batch, and move the target networks when that is due.
-
-        Returns:
-            The loss, the action values and their TD errors.
-        """
         batch = self.replay.sample(self.args.batch_size)
         inputs, candidates = self.agent.observe(batch.view)
         played = torch.searchsorted(candidates.actions.contiguous(), batch.action[:, None].contiguous())
         value = self.agent.value(inputs, candidates, played.squeeze(1))
         errors = value - self.value_target(batch)
-        loss = self.replay.loss(errors)
+        loss = (self.replay.importance_weights * errors.square()).mean()
+        self.replay.update_priorities(errors)
         self.optimizer.zero_grad()
         loss.backward()
         self.optimizer.step()
@@ -260,9 +212,10 @@ def train(args: Args) -> None:
                 del recent[0]
             share = task.anneal(1.0, args.last_lr_share, task.budget)
             learner.optimizer.param_groups[0]["lr"] = share * args.learning_rate
-            due = (task.steps - args.learning_starts) / task.slots * args.updates_per_step
+            due = (task.steps - args.learning_starts) / task.num_envs * args.updates_per_step
             while len(replay) and learner.updates < due:
                 scalars = learner.update()
+                run.updates += 1
             if run.log_due:
                 run.log(**critic_scalars(scalars))
         run.save(agent)

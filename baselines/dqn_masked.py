@@ -2,16 +2,20 @@
 
 The mask applies when acting, when exploring and in the target. Where intervals exist but none holds one of
 the actions, the agent must play a forbidden one, and the step counts as a violation.
+
+`Task` steps the environments, with actions on [-1, 1]. A `View` is a batch of scaled observations: `state` is
+the task's own, `sets` are the allowed intervals with their mask, and `flat` is both as one vector.
 """
 
 import copy
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Annotated, ClassVar
 
 import torch
 from torch import Tensor, nn
 
-from interval_envs.training import Adam, Encoder, Replay, Run, Settings, Transitions, View, launch, mlp
+from interval_envs.training import Encoder, Replay, Run, Settings, Transitions, View, launch
 from interval_envs.training.diagnostics import critic_scalars
 from interval_envs.training.ranges import Count, Fraction, NonNegative, Range, Widths
 
@@ -36,8 +40,10 @@ class Args(Settings):
     """how far the target network moves after each update"""
     batch_size: Annotated[int, Range(1, 2**20)] = 128
     """transitions in one update"""
+    num_envs: int | None = None
+    """sub-environments stepped together (default: total_timesteps / 4,000, but from 16 to 200)"""
     updates_per_step: NonNegative = 1.0
-    """updates for each step of all the sub-environments"""
+    """updates for each step of them all; a transition gets updates_per_step / num_envs, such as 1/200"""
     learning_starts: Annotated[int, Range(0, 10**12)] = 1_000
     """transitions of random play before the first update"""
     buffer_size: Count = 200_000
@@ -72,33 +78,33 @@ class Args(Settings):
         return max(0.2, 1.01 / (self.num_actions - 1))
 
 
+class MLP(nn.Module):
+    def __init__(self, inputs: int, hidden: tuple[int, ...], outputs: int) -> None:
+        super().__init__()
+        sizes = pairwise([inputs, *hidden, outputs])
+        self.layers = nn.ModuleList(nn.Linear(before, after) for before, after in sizes)
+
+    def forward(self, x: Tensor) -> Tensor:
+        *hidden, last = self.layers
+        for layer in hidden:
+            x = layer(x).relu()
+        return last(x)
+
+
 class Agent(nn.Module):
-    """The Q-network.
-
-    Args:
-        args: The settings.
-        encoder: Gives the observations' sizes.
-    """
-
     actions: Tensor
 
     def __init__(self, args: Args, encoder: Encoder) -> None:
         super().__init__()
         self.dueling = args.dueling
         self.register_buffer("actions", torch.linspace(-1, 1, args.num_actions))
-        self.network = mlp(encoder.state_size + 1, args.hidden, args.num_actions + args.dueling)
+        self.network = MLP(encoder.state_size + 1, args.hidden, args.num_actions + args.dueling)
 
     def observe(self, view: View) -> tuple[Tensor, Tensor]:
-        """Find the allowed actions.
+        """The network's inputs, and the mask of allowed actions.
 
         With no action allowed all are unmasked, and an input says so. That keeps the penalty that follows
         out of the values of ordinary states.
-
-        Args:
-            view: A batch of observations.
-
-        Returns:
-            The network's inputs, and the mask.
         """
         intervals, mask = view.sets
         inside = (intervals[..., :1] <= self.actions) & (self.actions <= intervals[..., 1:])
@@ -107,14 +113,6 @@ class Agent(nn.Module):
         return torch.cat([view.state, cornered], 1), allowed | cornered
 
     def values(self, inputs: Tensor) -> Tensor:
-        """Apply the network.
-
-        Args:
-            inputs: The network's inputs.
-
-        Returns:
-            The value of every action.
-        """
         outputs = self.network(inputs)
         if not self.dueling:
             return outputs
@@ -122,39 +120,13 @@ class Agent(nn.Module):
         return advantages + (state_value - advantages.mean(1, keepdim=True))
 
     def best(self, inputs: Tensor, allowed: Tensor) -> Tensor:
-        """Choose greedily.
-
-        Args:
-            inputs: The network's inputs.
-            allowed: The mask of allowed actions.
-
-        Returns:
-            The index of the allowed action of highest value.
-        """
         return self.values(inputs).masked_fill(~allowed, -torch.inf).argmax(1)
 
     def act(self, view: View) -> Tensor:
-        """Act without exploration.
-
-        Args:
-            view: A batch of observations.
-
-        Returns:
-            Actions on [-1, 1].
-        """
         return self.actions[self.best(*self.observe(view))]
 
     @torch.no_grad()
     def explore(self, view: View, epsilon: float) -> Tensor:
-        """Act with exploration.
-
-        Args:
-            view: A batch of observations.
-            epsilon: The probability of a random action.
-
-        Returns:
-            Actions on [-1, 1].
-        """
         inputs, allowed = self.observe(view)
         any_allowed = (allowed + torch.rand(allowed.shape, device=allowed.device)).argmax(1)
         random = torch.rand(len(view), device=allowed.device) < epsilon
@@ -162,50 +134,30 @@ class Agent(nn.Module):
 
 
 class Learner:
-    """The target networks and the gradient steps. `Adam` is a subclass of `torch.optim.Adam`.
-
-    Args:
-        args: The settings.
-        agent: The networks.
-        replay: The replay buffer.
-    """
-
     def __init__(self, args: Args, agent: Agent, replay: Replay) -> None:
         self.args, self.agent, self.replay = args, agent, replay
         self.target = copy.deepcopy(agent).requires_grad_(False)
         self.weights: list[Tensor] = list(agent.parameters())
         self.target_weights: list[Tensor] = list(self.target.parameters())
-        self.optimizer = Adam(self.weights, args.learning_rate)
+        self.optimizer = torch.optim.Adam(self.weights, args.learning_rate, fused=True)
         self.updates = 0
 
     @torch.no_grad()
     def value_target(self, batch: Transitions) -> Tensor:
-        """Compute the TD target.
-
-        The online network picks among the allowed actions, and the target network values its pick.
-
-        Args:
-            batch: A batch of transitions.
-
-        Returns:
-            A target for each transition.
-        """
+        """The online network picks among the allowed actions, and the target network values its pick."""
         inputs, allowed = self.agent.observe(batch.next_view)
         value = self.target.values(inputs).gather(1, self.agent.best(inputs, allowed)[:, None]).squeeze(1)
+        # `continues` is 0 where the episode terminated, but not where it was only truncated.
         return batch.reward + self.args.gamma * batch.continues * value
 
     def update(self) -> dict[str, Tensor]:
-        """Learn from one batch, and move the target networks when that is due.
-
-        Returns:
-            The loss, the action values and their TD errors.
-        """
         batch = self.replay.sample(self.args.batch_size)
         played = ((batch.action + 1) * (self.args.num_actions - 1) / 2).round().long()
         inputs, _ = self.agent.observe(batch.view)
         value = self.agent.values(inputs).gather(1, played[:, None]).squeeze(1)
         errors = value - self.value_target(batch)
-        loss = self.replay.loss(errors)
+        loss = (self.replay.importance_weights * errors.square()).mean()
+        self.replay.update_priorities(errors)
         self.optimizer.zero_grad()
         loss.backward()
         self.optimizer.step()
@@ -236,8 +188,10 @@ def train(args: Args) -> None:
             replay.add(task.step(agent.explore(task.view, epsilon)))
             share = task.anneal(1.0, args.last_lr_share, task.budget)
             learner.optimizer.param_groups[0]["lr"] = share * args.learning_rate
-            while learner.updates < (task.steps - args.learning_starts) / task.slots * args.updates_per_step:
+            due = (task.steps - args.learning_starts) / task.num_envs * args.updates_per_step
+            while learner.updates < due:
                 scalars = learner.update()
+                run.updates += 1
             if run.log_due:
                 run.log(**critic_scalars(scalars))
         run.save(agent)

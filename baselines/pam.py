@@ -2,29 +2,22 @@
 
 The action range is cut into equal bins. The actor proposes a continuous action in each, the critic values
 each proposal in a pass of its own, and the best bin that the mask leaves open is played.
+
+`Task` steps the environments, with actions on [-1, 1]. A `View` is a batch of scaled observations: `state` is
+the task's own, `sets` are the allowed intervals with their mask, and `flat` is both as one vector.
 """
 
 import copy
+import math
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Annotated, ClassVar
 
 import torch
 from torch import Tensor, nn
 
 from interval_envs.intervals import batched
-from interval_envs.training import (
-    Adam,
-    Encoder,
-    Replay,
-    Run,
-    Settings,
-    Transitions,
-    TwinMLP,
-    View,
-    launch,
-    mlp,
-    waves,
-)
+from interval_envs.training import Encoder, Replay, Run, Settings, Transitions, View, launch
 from interval_envs.training.diagnostics import critic_scalars
 from interval_envs.training.ranges import Count, Fraction, NonNegative, Range, Widths
 
@@ -59,8 +52,10 @@ class Args(Settings):
     """how far a target network moves in one of its updates"""
     batch_size: Annotated[int, Range(1, 2**20)] = 128
     """transitions in one update"""
+    num_envs: int | None = None
+    """sub-environments stepped together (default: total_timesteps / 4,000, but from 16 to 200)"""
     updates_per_step: NonNegative = 1.0
-    """updates for each step of all the sub-environments"""
+    """updates for each step of them all; a transition gets updates_per_step / num_envs, such as 1/200"""
     learning_starts: Annotated[int, Range(0, 10**12)] = 1_000
     """transitions of random play before the first update"""
     buffer_size: Count = 200_000
@@ -106,90 +101,94 @@ class Args(Settings):
         return max(0.2, 2.01 / self.num_bins)
 
 
-class Critic(nn.Module):
-    """Twin values of a state and an executed action. It never sees the intervals.
+class MLP(nn.Module):
+    def __init__(self, inputs: int, hidden: tuple[int, ...], outputs: int, gain: float = 1.0) -> None:
+        super().__init__()
+        layers = [nn.Linear(before, after) for before, after in pairwise([inputs, *hidden, outputs])]
+        with torch.no_grad():
+            layers[-1].weight *= gain
+            layers[-1].bias *= gain
+        self.layers = nn.ModuleList(layers)
 
-    Args:
-        args: The settings.
-        encoder: Gives the observations' sizes.
-    """
+    def forward(self, x: Tensor) -> Tensor:
+        *hidden, last = self.layers
+        for layer in hidden:
+            x = layer(x).relu()
+        return last(x)
+
+
+class Ensemble(nn.Module):
+    """Independent MLPs with one output. Their weights are stacked, so that a layer is one batched product."""
+
+    def __init__(self, members: list[MLP]) -> None:
+        super().__init__()
+        self.weights, self.biases = nn.ParameterList(), nn.ParameterList()
+        for layers in zip(*(member.layers for member in members), strict=True):
+            self.weights.append(torch.stack([layer.weight for layer in layers]).mT.contiguous())
+            self.biases.append(torch.stack([layer.bias[None] for layer in layers]))
+
+    def forward(self, x: Tensor) -> Tensor:
+        """From (batch, inputs) to (members, batch)."""
+        x = x.expand(len(self.weights[0]), -1, -1)
+        for index, (weight, bias) in enumerate(zip(self.weights, self.biases, strict=True)):
+            x = torch.baddbmm(bias, x.relu_() if index > 0 else x, weight)
+        return x.squeeze(2)
+
+    def first(self, x: Tensor) -> Tensor:
+        """The first member alone. Gradients reach `x`, but not the weights."""
+        for index, (weight, bias) in enumerate(zip(self.weights, self.biases, strict=True)):
+            x = torch.addmm(bias.detach()[0], x.relu_() if index > 0 else x, weight.detach()[0])
+        return x.squeeze(1)
+
+
+def fourier_features(action: Tensor, frequencies: int) -> Tensor:
+    """The action with sinusoids of it, which let a critic fit narrow peaks."""
+    column = action[:, None]
+    if not frequencies:
+        return column
+    phases = column * (0.5 * math.pi * torch.arange(1, frequencies + 1, device=action.device))
+    return torch.cat([column, phases.sin(), phases.cos()], 1)
+
+
+class Critic(nn.Module):
+    """Twin values of a state and an executed action. It never sees the intervals."""
 
     def __init__(self, args: Args, encoder: Encoder) -> None:
         super().__init__()
         self.frequencies = args.action_frequencies
-        self.twins = TwinMLP(encoder.state_size + 1 + 2 * self.frequencies, args.critic_hidden)
+        size = encoder.state_size + 1 + 2 * self.frequencies
+        self.twins = Ensemble([MLP(size, args.critic_hidden, 1) for _ in range(2)])
 
     def inputs(self, state: Tensor, action: Tensor) -> Tensor:
-        """Join the critics' inputs.
-
-        Args:
-            state: The observations without their intervals.
-            action: Actions on [-1, 1].
-
-        Returns:
-            A row for each action.
-        """
-        return torch.cat([state, waves(action, self.frequencies)], 1)
+        return torch.cat([state, fourier_features(action, self.frequencies)], 1)
 
 
 def covered(view: View, low: Tensor, high: Tensor) -> Tensor:
-    """Test spans against the allowed sets.
-
-    Args:
-        view: A batch of observations.
-        low: The lower ends, of shape (bins,) or (batch, bins).
-        high: The upper ends.
-
-    Returns:
-        Which lie inside one allowed interval.
-    """
+    """Which spans, of shape (bins,) or (batch, bins), lie inside one allowed interval."""
     intervals, mask = view.sets
     inside = (intervals[..., :1] <= low.unsqueeze(-2)) & (high.unsqueeze(-2) <= intervals[..., 1:])
     return (inside & mask[..., None]).any(1)
 
 
 class Agent(nn.Module):
-    """The actor and the critic.
-
-    Args:
-        args: The settings.
-        encoder: Gives the observations' sizes.
-    """
-
     edges: Tensor
 
     def __init__(self, args: Args, encoder: Encoder) -> None:
         super().__init__()
         self.mask_proposals, self.project_when_cornered = args.mask_proposals, args.project_when_cornered
         self.register_buffer("edges", torch.linspace(-1, 1, args.num_bins + 1))
-        self.actor = mlp(encoder.state_size, args.actor_hidden, args.num_bins, gain=0.1)
+        self.actor = MLP(encoder.state_size, args.actor_hidden, args.num_bins, gain=0.1)
         self.critic = Critic(args, encoder)
 
     def propose(self, state: Tensor, noise: float = 0.0) -> Tensor:
-        """Apply the actor.
-
-        Args:
-            state: The observations without their intervals.
-            noise: The standard deviation of the Gaussian noise.
-
-        Returns:
-            An action in each bin, of shape (batch, bins).
-        """
+        """An action in each bin, of shape (batch, bins)."""
         unscaled = self.actor(state).tanh()
         if noise:
             unscaled = (unscaled + noise * torch.randn_like(unscaled)).clamp_(-1, 1)
         return torch.lerp(self.edges[:-1], self.edges[1:], 0.5 * unscaled + 0.5)
 
     def candidates(self, view: View, noise: float = 0.0) -> tuple[Tensor, Tensor]:
-        """Propose and mask. Where the mask would close every bin, all stay open.
-
-        Args:
-            view: A batch of observations.
-            noise: The standard deviation of the Gaussian noise.
-
-        Returns:
-            The proposals, and which of them are open.
-        """
+        """The proposals, and which of them are open. Where the mask would close every bin, all stay open."""
         proposals = self.propose(view.state, noise)
         spans = (proposals, proposals) if self.mask_proposals else (self.edges[:-1], self.edges[1:])
         bins = covered(view, *spans)
@@ -201,44 +200,16 @@ class Agent(nn.Module):
         return proposals, bins | cornered[:, None]
 
     def best(self, view: View, proposals: Tensor, bins: Tensor) -> Tensor:
-        """Choose greedily.
-
-        Args:
-            view: A batch of observations.
-            proposals: An action in each bin.
-            bins: Which bins are open.
-
-        Returns:
-            The open proposal of highest value in each row.
-        """
         rows, columns = bins.nonzero().unbind(1)
         value = self.critic.twins.first(self.critic.inputs(view.state[rows], proposals[rows, columns]))
         values = value.new_full(bins.shape, -torch.inf).masked_scatter_(bins, value)
         return proposals.gather(1, values.argmax(1, keepdim=True)).squeeze(1)
 
     def act(self, view: View) -> Tensor:
-        """Act without exploration.
-
-        Args:
-            view: A batch of observations.
-
-        Returns:
-            Actions on [-1, 1].
-        """
         return self.best(view, *self.candidates(view))
 
     @torch.no_grad()
     def explore(self, view: View, epsilon: float, noise: float) -> Tensor:
-        """Act with exploration.
-
-        Args:
-            view: A batch of observations.
-            epsilon: The probability of a random action.
-            noise: The standard deviation of the Gaussian noise.
-
-        Returns:
-            Actions on [-1, 1].
-        """
         proposals, bins = self.candidates(view, noise)
         any_open_bin = (bins + torch.rand_like(proposals)).argmax(1, keepdim=True)
         action = self.best(view, proposals, bins)
@@ -248,68 +219,41 @@ class Agent(nn.Module):
 
 
 class Learner:
-    """The target networks and the gradient steps. `Adam` is a subclass of `torch.optim.Adam`.
-
-    Args:
-        args: The settings.
-        agent: The networks.
-        replay: The replay buffer.
-    """
-
     def __init__(self, args: Args, agent: Agent, replay: Replay) -> None:
         self.args, self.agent, self.replay = args, agent, replay
         self.target = copy.deepcopy(agent).requires_grad_(False)
         self.weights: list[Tensor] = list(agent.parameters())
         self.target_weights: list[Tensor] = list(self.target.parameters())
-        self.actor_optimizer = Adam(agent.actor.parameters(), args.actor_lr, weight_decay=args.weight_decay)
-        self.critic_optimizer = Adam(
-            agent.critic.parameters(), args.critic_lr, weight_decay=args.weight_decay
+        self.actor_optimizer = torch.optim.Adam(
+            agent.actor.parameters(), args.actor_lr, weight_decay=args.weight_decay, fused=True
+        )
+        self.critic_optimizer = torch.optim.Adam(
+            agent.critic.parameters(), args.critic_lr, weight_decay=args.weight_decay, fused=True
         )
         self.updates = 0
         self.actor_scalars: dict[str, Tensor | float] = {}
 
     @torch.no_grad()
     def value_target(self, batch: Transitions) -> Tensor:
-        """Compute the TD target.
-
-        The mask and the lesser twin together keep values near real returns.
-
-        Args:
-            batch: A batch of transitions.
-
-        Returns:
-            A target for each transition.
-        """
+        """The mask and the lesser twin together keep values near real returns."""
         action = self.target.act(batch.next_view)
         values = self.target.critic.twins(self.target.critic.inputs(batch.next_view.state, action))
+        # `continues` is 0 where the episode terminated, but not where it was only truncated.
         return batch.reward + self.args.gamma * batch.continues * values.amin(0)
 
     def update_critic(self, batch: Transitions) -> dict[str, Tensor]:
-        """Take a gradient step on the TD errors.
-
-        Args:
-            batch: A batch of transitions.
-
-        Returns:
-            The loss, the action values and their TD errors.
-        """
         critic = self.agent.critic
         values = critic.twins(critic.inputs(batch.view.state, batch.action))
         errors = values - self.value_target(batch)
-        loss = self.replay.loss(errors)
+        loss = (self.replay.importance_weights * errors.square()).mean()
+        self.replay.update_priorities(errors)
         self.critic_optimizer.zero_grad()
         loss.backward()
         self.critic_optimizer.step()
         return {"critic_loss": loss.detach(), "action_value": values.detach(), "td_error": errors.detach()}
 
     def update_actor(self, batch: Transitions) -> None:
-        """Take a gradient step toward actions of higher value.
-
-        Every bin's proposal should be its best. Two random bins a state estimate that sum cheaply.
-
-        Args:
-            batch: A batch of transitions.
-        """
+        """Every bin's proposal should be its best. Two random bins a state estimate that sum cheaply."""
         state, critic = batch.view.state, self.agent.critic
         bins = torch.randint(self.args.num_bins, (len(state), 2), device=state.device)
         proposals = self.agent.propose(state).gather(1, bins).flatten()
@@ -320,11 +264,6 @@ class Learner:
         self.actor_scalars["losses/actor_loss"] = loss.detach()
 
     def update(self) -> dict[str, Tensor]:
-        """Learn from one batch, and move the target networks when that is due.
-
-        Returns:
-            The loss, the action values and their TD errors.
-        """
         batch = self.replay.sample(self.args.batch_size)
         scalars = self.update_critic(batch)
         self.updates += 1
@@ -359,8 +298,10 @@ def train(args: Args) -> None:
             share = task.anneal(1.0, args.last_lr_share, task.budget)
             learner.actor_optimizer.param_groups[0]["lr"] = share * args.actor_lr
             learner.critic_optimizer.param_groups[0]["lr"] = share * args.critic_lr
-            while learner.updates < (task.steps - args.learning_starts) / task.slots * args.updates_per_step:
+            due = (task.steps - args.learning_starts) / task.num_envs * args.updates_per_step
+            while learner.updates < due:
                 scalars = learner.update()
+                run.updates += 1
             if run.log_due:
                 run.log(**critic_scalars(scalars), **learner.actor_scalars)
         run.save(agent)

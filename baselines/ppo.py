@@ -2,17 +2,21 @@
 
 The networks read the padded intervals beside the state. The policy gradient uses the agent's own choice,
 not the executed action, because only the choice has the probability that the ratio needs.
+
+`Task` steps the environments, with actions on [-1, 1]. A `View` is a batch of scaled observations: `state` is
+the task's own, `sets` are the allowed intervals with their mask, and `flat` is both as one vector.
 """
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Literal
+from itertools import pairwise
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from interval_envs.training import Encoder, Rollout, Run, Settings, View, collect, launch, mlp
+from interval_envs.training import Encoder, Run, Settings, Task, View, launch
 from interval_envs.training.diagnostics import ppo_scalars
 from interval_envs.training.ranges import Count, Fraction, NonNegative, Widths
 
@@ -34,8 +38,10 @@ class Args(Settings):
     """the initial learning rate"""
     last_lr_share: NonNegative = 0.0
     """the share of it that is left at the end of the run"""
+    num_envs: int | None = None
+    """sub-environments stepped together (default: total_timesteps / 4,000, but from 16 to 200)"""
     rollout_steps: Count = 24
-    """steps of each sub-environment between updates"""
+    """steps in a rollout; num_envs × rollout_steps transitions get epochs × num_minibatches updates"""
     epochs: Count = 4
     """passes over each rollout"""
     minibatch_size: Count | None = None
@@ -81,11 +87,7 @@ class Args(Settings):
         return 0.0 if self.restriction == "projection" else 0.2
 
     def method_defaults(self) -> dict[str, Any]:
-        """Under a penalty the policy must learn the restrictions too, from inputs that it must not miss.
-
-        Returns:
-            The variant's defaults.
-        """
+        """Under a penalty the policy must learn the restrictions too, from inputs that it must not miss."""
         attentive = {
             "interval_gain": 8.0,
             "epochs": 10,
@@ -97,16 +99,7 @@ class Args(Settings):
 
 
 def restrict(restriction: str, view: View, choice: Tensor) -> Tensor:
-    """Turn the agent's own choices on [-1, 1] into actions.
-
-    Args:
-        restriction: How to treat a forbidden choice: a value of `Args.restriction`.
-        view: A batch of observations.
-        choice: The agent's own choices.
-
-    Returns:
-        The actions to execute.
-    """
+    """Turn the agent's own choices on [-1, 1] into the actions to execute."""
     if restriction == "penalty":
         return choice
     if restriction == "projection":
@@ -116,22 +109,37 @@ def restrict(restriction: str, view: View, choice: Tensor) -> Tensor:
     return torch.where(view.contains(choice), choice, view.sample())
 
 
+class MLP(nn.Module):
+    """The last `zero_inputs` inputs start with zero weights, so those unseen in training do no harm."""
+
+    def __init__(
+        self, inputs: int, hidden: tuple[int, ...], outputs: int, gain: float = 1.0, zero_inputs: int = 0
+    ) -> None:
+        super().__init__()
+        layers = [nn.Linear(before, after) for before, after in pairwise([inputs, *hidden, outputs])]
+        with torch.no_grad():
+            layers[0].weight *= math.sqrt(inputs / (inputs - zero_inputs))
+            layers[0].weight[:, inputs - zero_inputs :] = 0.0
+            layers[-1].weight *= gain
+            layers[-1].bias *= gain
+        self.layers = nn.ModuleList(layers)
+
+    def forward(self, x: Tensor) -> Tensor:
+        *hidden, last = self.layers
+        for layer in hidden:
+            x = layer(x).relu()
+        return last(x)
+
+
 class Agent(nn.Module):
-    """The actor and the critic.
-
-    Args:
-        args: The settings.
-        encoder: Gives the observations' sizes.
-    """
-
     def __init__(self, args: Args, encoder: Encoder) -> None:
         super().__init__()
         self.restriction, self.interval_gain = args.restriction, args.interval_gain
         padded = 3 * encoder.max_intervals
-        self.actor = mlp(
-            encoder.flat_size, args.hidden, 1, gain=0.01, muted=0 if args.interval_gain else padded
+        self.actor = MLP(
+            encoder.flat_size, args.hidden, 1, gain=0.01, zero_inputs=0 if args.interval_gain else padded
         )
-        self.critic = mlp(encoder.flat_size, args.hidden, 1, muted=padded)
+        self.critic = MLP(encoder.flat_size, args.hidden, 1, zero_inputs=padded)
         self.log_scale = nn.Parameter(torch.tensor(args.initial_log_scale))
         # The actor reads how a set differs from the whole range, which is one row from -1 to 1.
         unrestricted, gains = torch.zeros(encoder.flat_size), torch.ones(encoder.flat_size)
@@ -141,90 +149,85 @@ class Agent(nn.Module):
         self.gains = nn.Buffer(gains, persistent=False)
 
     def mean(self, view: View) -> Tensor:
-        """Apply the actor.
-
-        Args:
-            view: A batch of observations.
-
-        Returns:
-            The Gaussian's means.
-        """
         inputs = (view.flat - self.unrestricted).mul_(self.gains) if self.interval_gain else view.flat
         return self.actor(inputs).squeeze(1)
 
     def value(self, view: View) -> Tensor:
-        """Apply the critic.
-
-        Args:
-            view: A batch of observations.
-
-        Returns:
-            The state values.
-        """
         return self.critic(view.flat).squeeze(1)
 
     def log_density(self, standard: Tensor) -> Tensor:
-        """Evaluate the policy's Gaussian.
-
-        Args:
-            standard: Choices, less the mean and divided by the standard deviation.
-
-        Returns:
-            The log-probabilities.
-        """
+        """`standard` is a choice less the mean, divided by the standard deviation."""
         return -0.5 * standard.square() - (self.log_scale + 0.5 * math.log(math.tau))
 
-    def judge(self, view: View, choice: Tensor) -> tuple[Tensor, Tensor]:
-        """Evaluate earlier choices under the current policy.
-
-        Args:
-            view: A batch of observations.
-            choice: The agent's own choices.
-
-        Returns:
-            Their log-probabilities, and the policy's entropy.
-        """
+    def evaluate_actions(self, view: View, choice: Tensor) -> tuple[Tensor, Tensor]:
+        """The log-probabilities of earlier choices under the current policy, and its entropy."""
         standard = (choice - self.mean(view)) / self.log_scale.exp()
         return self.log_density(standard), self.log_scale + 0.5 * math.log(math.tau * math.e)
 
+    judge = evaluate_actions  # its released name
+
     def explore(self, view: View) -> tuple[Tensor, Tensor, Tensor]:
-        """Draw from the policy.
-
-        Args:
-            view: A batch of observations.
-
-        Returns:
-            The choices, their log-probabilities, and the actions to execute.
-        """
+        """The choices, their log-probabilities, and the actions to execute."""
         mean = self.mean(view)
         standard = torch.randn_like(mean)
         choice = mean + self.log_scale.exp() * standard
         return choice, self.log_density(standard), restrict(self.restriction, view, choice.clamp(-1, 1))
 
+    def sample(self, view: View) -> Tensor:
+        return self.explore(view)[2]
+
     def act(self, view: View) -> Tensor:
-        """Act without exploration.
-
-        Args:
-            view: A batch of observations.
-
-        Returns:
-            Actions on [-1, 1].
-        """
         return restrict(self.restriction, view, self.mean(view).clamp(-1, 1))
 
 
-def loss_terms(args: Args, agent: Agent, batch: Rollout) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-    """Compute the parts of PPO's loss.
+class Rollout(NamedTuple):
+    view: View
+    choice: Tensor
+    log_prob: Tensor
+    advantage: Tensor
+    value_target: Tensor
 
-    Args:
-        args: The settings.
-        agent: The networks.
-        batch: A batch of transitions.
 
-    Returns:
-        The policy loss, the value loss, the entropy, and the logarithm of each probability ratio.
+def estimate_advantages(
+    args: Args, rewards: Tensor, values: Tensor, continues: Tensor, live: Tensor, waiting: Tensor
+) -> Tensor:
+    """Generalised advantage estimates (Schulman et al., 2016), of shape (steps, num_envs).
+
+    `values` has one more step than the others. `continues` is 0 where an episode terminated. A row is not
+    `live` where its sub-environment only restarted, or is `waiting` for its turn in a game.
     """
-    log_prob, entropy = agent.judge(batch.view, batch.choice)
+    advantages = (rewards + args.gamma * continues * values[1:] - values[:-1]) * live
+    # A restart stops the sum. Waiting takes no time, so the sum passes through it undiscounted.
+    decay = args.gamma * args.gae_lambda * live + waiting
+    for step in reversed(range(len(rewards) - 1)):
+        advantages[step].addcmul_(decay[step], advantages[step + 1])
+    return advantages
+
+
+@torch.no_grad()
+def collect_rollout(args: Args, agent: Agent, task: Task) -> Rollout:
+    records, end = [], task.steps + args.rollout_steps * task.num_envs
+    while task.running and task.steps < end:
+        choice, log_prob, action = agent.explore(task.view)
+        step = task.step(action)
+        # In a turn-based game, a step completes a choice that was made earlier.
+        choice, log_prob = task.played((choice, log_prob))
+        waiting = torch.tensor(task.waiting, device=task.device)
+        records.append((step.view.flat, choice, log_prob, step.reward, step.continues, step.live, waiting))
+    seen, choices, log_probs, rewards, continues, live, waiting = map(torch.stack, zip(*records, strict=True))
+
+    max_intervals = task.view.max_intervals
+    seen_and_last = View(torch.cat([*seen, task.view.flat]), max_intervals)
+    values = agent.value(seen_and_last).reshape(-1, task.num_envs)
+    advantages = estimate_advantages(args, rewards, values, continues, live, waiting)
+    targets = advantages + values[:-1]
+    view = View(seen[live], max_intervals)
+    return Rollout(view, choices[live], log_probs[live], advantages[live], targets[live])
+
+
+def loss_terms(args: Args, agent: Agent, batch: Rollout) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+    """The policy loss, the value loss, the entropy, and the logarithm of each probability ratio."""
+    log_prob, entropy = agent.evaluate_actions(batch.view, batch.choice)
     log_ratio = log_prob - batch.log_prob
     # The clipped objective: a sample gains at most `clip` times the size of its advantage.
     most = batch.advantage + args.clip * batch.advantage.abs()
@@ -236,36 +239,26 @@ def loss_terms(args: Args, agent: Agent, batch: Rollout) -> tuple[Tensor, Tensor
 
 
 def loss_of(args: Args, agent: Agent, batch: Rollout) -> Tensor:
-    """Weigh the parts of PPO's loss.
-
-    Args:
-        args: The settings.
-        agent: The networks.
-        batch: A batch of transitions.
-
-    Returns:
-        The loss to minimise.
-    """
     policy_loss, value_loss, entropy, _ = loss_terms(args, agent, batch)
     return policy_loss + args.value_coef * value_loss - args.entropy_coef * entropy
 
 
-def update(args: Args, agent: Agent, optimizer: torch.optim.Optimizer, rollout: Rollout) -> Tensor:
-    """Take several passes of gradient steps over a rollout.
+def with_standard_advantages(rollout: Rollout) -> Rollout:
+    centred = rollout.advantage - rollout.advantage.mean()
+    return rollout._replace(advantage=centred / (centred.square().mean().sqrt() + 1e-8))
 
-    Args:
-        args: The settings.
-        agent: The networks.
-        optimizer: The optimiser of the agent's parameters.
-        rollout: The latest transitions.
 
-    Returns:
-        The last minibatch's loss.
-    """
-    rollout, parameters = rollout.normalized(), list(agent.parameters())
+def count_minibatches(args: Args, rollout: Rollout) -> int:
     size = args.minibatch_size or max(len(rollout.view) // args.num_minibatches, 1)
+    return max(round(len(rollout.view) / size), 1)
+
+
+def update(args: Args, agent: Agent, optimizer: torch.optim.Optimizer, rollout: Rollout) -> Tensor:
+    rollout, parameters = with_standard_advantages(rollout), list(agent.parameters())
     for _ in range(args.epochs):
-        for batch in rollout.minibatches(size):
+        order = torch.randperm(len(rollout.view), device=rollout.choice.device)
+        for rows in order.tensor_split(count_minibatches(args, rollout)):
+            batch = Rollout._make(column[rows] for column in rollout)
             loss = loss_of(args, agent, batch)
             optimizer.zero_grad()
             loss.backward()
@@ -284,15 +277,16 @@ def train(args: Args) -> None:
         task = run.task
         agent = Agent(args, task.encoder).to(task.device)
         optimizer = torch.optim.Adam(agent.parameters(), args.learning_rate, eps=1e-5, fused=True)
-        size = args.rollout_steps * task.slots
         while task.running:
             share = task.anneal(1.0, args.last_lr_share, task.budget)
             optimizer.param_groups[0]["lr"] = share * args.learning_rate
-            rollout = collect(task, agent.explore, agent.value, size, args.gamma, args.gae_lambda)
+            rollout = collect_rollout(args, agent, task)
             loss = update(args, agent, optimizer, rollout)
+            run.updates += args.epochs * count_minibatches(args, rollout)
             if run.log_due:
                 with torch.no_grad():
-                    scalars = ppo_scalars(rollout, args.clip, *loss_terms(args, agent, rollout.normalized()))
+                    terms = loss_terms(args, agent, with_standard_advantages(rollout))
+                scalars = ppo_scalars(rollout, args.clip, *terms)
                 run.log(loss=loss, value_target=rollout.value_target, **scalars)
         run.save(agent)
 

@@ -2,11 +2,15 @@
 
 Sampling and entropy are exact, so the policy never leaves the set and piles no mass on its ends.
 Expectations take one draw in each interval, weighted by that interval's probability.
+
+`Task` steps the environments, with actions on [-1, 1]. A `View` is a batch of scaled observations: `state` is
+the task's own, `sets` are the allowed intervals with their mask, and `flat` is both as one vector.
 """
 
 import copy
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Annotated, ClassVar
 
 import torch
@@ -14,19 +18,7 @@ from torch import Tensor, nn
 
 from interval_envs.intervals import batched
 from interval_envs.intervals.truncated_normal import TruncatedNormal
-from interval_envs.training import (
-    Adam,
-    Encoder,
-    Replay,
-    Run,
-    Settings,
-    Transitions,
-    TwinMLP,
-    View,
-    launch,
-    mlp,
-    waves,
-)
+from interval_envs.training import Encoder, Replay, Run, Settings, Transitions, View, launch
 from interval_envs.training.diagnostics import critic_scalars
 from interval_envs.training.ranges import Count, Fraction, NonNegative, Positive, Range, Widths
 
@@ -55,8 +47,10 @@ class Args(Settings):
     """how far a target network moves in one of its updates"""
     batch_size: Annotated[int, Range(1, 2**20)] = 128
     """transitions in one update"""
+    num_envs: int | None = None
+    """sub-environments stepped together (default: total_timesteps / 4,000, but from 16 to 200)"""
     updates_per_step: NonNegative = 1.0
-    """updates for each step of all the sub-environments"""
+    """updates for each step of them all; a transition gets updates_per_step / num_envs, such as 1/200"""
     learning_starts: Annotated[int, Range(0, 10**12)] = 1_000
     """transitions of random play before the first update"""
     buffer_size: Count = 200_000
@@ -100,94 +94,93 @@ class Args(Settings):
 LEAST_LOG_SCALE, MOST_LOG_SCALE = -4.0, 1.0
 
 
-class Critic(nn.Module):
-    """Twin values of a state and an executed action. It never sees the intervals.
+class MLP(nn.Module):
+    """The last `zero_inputs` inputs start with zero weights, so those unseen in training do no harm."""
 
-    Args:
-        args: The settings.
-        encoder: Gives the observations' sizes.
-    """
+    def __init__(
+        self, inputs: int, hidden: tuple[int, ...], outputs: int, gain: float = 1.0, zero_inputs: int = 0
+    ) -> None:
+        super().__init__()
+        layers = [nn.Linear(before, after) for before, after in pairwise([inputs, *hidden, outputs])]
+        with torch.no_grad():
+            layers[0].weight *= math.sqrt(inputs / (inputs - zero_inputs))
+            layers[0].weight[:, inputs - zero_inputs :] = 0.0
+            layers[-1].weight *= gain
+            layers[-1].bias *= gain
+        self.layers = nn.ModuleList(layers)
+
+    def forward(self, x: Tensor) -> Tensor:
+        *hidden, last = self.layers
+        for layer in hidden:
+            x = layer(x).relu()
+        return last(x)
+
+
+class Ensemble(nn.Module):
+    """Independent MLPs with one output. Their weights are stacked, so that a layer is one batched product."""
+
+    def __init__(self, members: list[MLP]) -> None:
+        super().__init__()
+        self.weights, self.biases = nn.ParameterList(), nn.ParameterList()
+        for layers in zip(*(member.layers for member in members), strict=True):
+            self.weights.append(torch.stack([layer.weight for layer in layers]).mT.contiguous())
+            self.biases.append(torch.stack([layer.bias[None] for layer in layers]))
+
+    def forward(self, x: Tensor) -> Tensor:
+        """From (batch, inputs) to (members, batch)."""
+        x = x.expand(len(self.weights[0]), -1, -1)
+        for index, (weight, bias) in enumerate(zip(self.weights, self.biases, strict=True)):
+            x = torch.baddbmm(bias, x.relu_() if index > 0 else x, weight)
+        return x.squeeze(2)
+
+
+def fourier_features(action: Tensor, frequencies: int) -> Tensor:
+    """The action with sinusoids of it, which let a critic fit narrow peaks."""
+    column = action[:, None]
+    if not frequencies:
+        return column
+    phases = column * (0.5 * math.pi * torch.arange(1, frequencies + 1, device=action.device))
+    return torch.cat([column, phases.sin(), phases.cos()], 1)
+
+
+class Critic(nn.Module):
+    """Twin values of a state and an executed action. It never sees the intervals."""
 
     def __init__(self, args: Args, encoder: Encoder) -> None:
         super().__init__()
         self.frequencies = args.action_frequencies
-        self.twins = TwinMLP(encoder.state_size + 1 + 2 * self.frequencies, args.critic_hidden)
+        size = encoder.state_size + 1 + 2 * self.frequencies
+        self.twins = Ensemble([MLP(size, args.critic_hidden, 1) for _ in range(2)])
 
     def inputs(self, state: Tensor, action: Tensor) -> Tensor:
-        """Join the critics' inputs.
-
-        Args:
-            state: The observations without their intervals.
-            action: Actions on [-1, 1].
-
-        Returns:
-            A row for each action.
-        """
-        return torch.cat([state, waves(action, self.frequencies)], 1)
+        return torch.cat([state, fourier_features(action, self.frequencies)], 1)
 
 
 class Agent(nn.Module):
-    """The actor and the critic.
-
-    Args:
-        args: The settings.
-        encoder: Gives the observations' sizes.
-    """
-
     def __init__(self, args: Args, encoder: Encoder) -> None:
         super().__init__()
-        self.actor = mlp(encoder.flat_size, args.actor_hidden, 2, gain=0.1, muted=3 * encoder.max_intervals)
+        padded = 3 * encoder.max_intervals
+        self.actor = MLP(encoder.flat_size, args.actor_hidden, 2, gain=0.1, zero_inputs=padded)
         self.critic = Critic(args, encoder)
 
     def policy(self, view: View) -> TruncatedNormal:
-        """Apply the actor.
-
-        Args:
-            view: A batch of observations.
-
-        Returns:
-            A Gaussian truncated to each allowed set.
-        """
         loc, spread = self.actor(view.flat).unbind(1)
         log_scale = LEAST_LOG_SCALE + (MOST_LOG_SCALE - LEAST_LOG_SCALE) * spread.sigmoid()
         return TruncatedNormal(loc, log_scale.exp(), *view.sets)
 
+    def sample(self, view: View) -> Tensor:
+        return self.policy(view).sample()
+
     def act(self, view: View) -> Tensor:
-        """Act without exploration.
-
-        Args:
-            view: A batch of observations.
-
-        Returns:
-            Actions on [-1, 1].
-        """
         return self.policy(view).mode
 
     @torch.no_grad()
     def explore(self, view: View, warming_up: bool) -> Tensor:
-        """Act with exploration.
-
-        Args:
-            view: A batch of observations.
-            warming_up: Whether to act at random.
-
-        Returns:
-            Actions on [-1, 1].
-        """
-        return view.sample() if warming_up else self.policy(view).sample()
+        return view.sample() if warming_up else self.sample(view)
 
 
 def expected_value(critic: Critic, view: View, policy: TruncatedNormal) -> Tensor:
-    """An unbiased, differentiable estimate of the lesser twin's mean under the policy.
-
-    Args:
-        critic: The twin critics.
-        view: A batch of observations.
-        policy: The distribution over allowed actions.
-
-    Returns:
-        A value for each observation.
-    """
+    """An unbiased, differentiable estimate of the lesser twin's mean under the policy."""
     actions, probabilities = policy.rsample_intervals()
     rows, columns = policy.mask.nonzero().unbind(1)
     values = critic.twins(critic.inputs(view.state[rows], actions[rows, columns])).amin(0)
@@ -195,22 +188,16 @@ def expected_value(critic: Critic, view: View, policy: TruncatedNormal) -> Tenso
 
 
 class Learner:
-    """The target networks and the gradient steps. `Adam` is a subclass of `torch.optim.Adam`.
-
-    Args:
-        args: The settings.
-        agent: The networks.
-        replay: The replay buffer.
-    """
-
     def __init__(self, args: Args, agent: Agent, replay: Replay) -> None:
         self.args, self.agent, self.replay = args, agent, replay
         self.target = copy.deepcopy(agent.critic).requires_grad_(False)
         self.weights: list[Tensor] = list(agent.critic.parameters())
         self.target_weights: list[Tensor] = list(self.target.parameters())
-        self.actor_optimizer = Adam(agent.actor.parameters(), args.actor_lr, weight_decay=args.weight_decay)
-        self.critic_optimizer = Adam(
-            agent.critic.parameters(), args.critic_lr, weight_decay=args.weight_decay
+        self.actor_optimizer = torch.optim.Adam(
+            agent.actor.parameters(), args.actor_lr, weight_decay=args.weight_decay, fused=True
+        )
+        self.critic_optimizer = torch.optim.Adam(
+            agent.critic.parameters(), args.critic_lr, weight_decay=args.weight_decay, fused=True
         )
         self.updates = 0
         self.actor_scalars: dict[str, Tensor | float] = {}
@@ -218,43 +205,24 @@ class Learner:
 
     @torch.no_grad()
     def value_target(self, batch: Transitions) -> Tensor:
-        """Compute the TD target.
-
-        Args:
-            batch: A batch of transitions.
-
-        Returns:
-            A target for each transition.
-        """
         policy = self.agent.policy(batch.next_view)
         value = expected_value(self.target, batch.next_view, policy)
         soft_value = value + math.exp(self.log_temperature) * policy.entropy()
+        # `continues` is 0 where the episode terminated, but not where it was only truncated.
         return batch.reward + self.args.gamma * batch.continues * soft_value
 
     def update_critic(self, batch: Transitions) -> dict[str, Tensor]:
-        """Take a gradient step on the TD errors.
-
-        Args:
-            batch: A batch of transitions.
-
-        Returns:
-            The loss, the action values and their TD errors.
-        """
         critic = self.agent.critic
         values = critic.twins(critic.inputs(batch.view.state, batch.action))
         errors = values - self.value_target(batch)
-        loss = self.replay.loss(errors)
+        loss = (self.replay.importance_weights * errors.square()).mean()
+        self.replay.update_priorities(errors)
         self.critic_optimizer.zero_grad()
         loss.backward()
         self.critic_optimizer.step()
         return {"critic_loss": loss.detach(), "action_value": values.detach(), "td_error": errors.detach()}
 
     def update_actor(self, batch: Transitions) -> None:
-        """Take a gradient step toward actions of higher value.
-
-        Args:
-            batch: A batch of transitions.
-        """
         policy = self.agent.policy(batch.view)
         entropy = policy.entropy().mean()
         value = expected_value(self.agent.critic, batch.view, policy).mean()
@@ -273,11 +241,6 @@ class Learner:
         }
 
     def update(self) -> dict[str, Tensor]:
-        """Learn from one batch, and move the target networks when that is due.
-
-        Returns:
-            The loss, the action values and their TD errors.
-        """
         batch = self.replay.sample(self.args.batch_size)
         scalars = self.update_critic(batch)
         self.updates += 1
@@ -308,8 +271,10 @@ def train(args: Args) -> None:
             share = task.anneal(1.0, args.last_lr_share, task.budget)
             learner.actor_optimizer.param_groups[0]["lr"] = share * args.actor_lr
             learner.critic_optimizer.param_groups[0]["lr"] = share * args.critic_lr
-            while learner.updates < (task.steps - args.learning_starts) / task.slots * args.updates_per_step:
+            due = (task.steps - args.learning_starts) / task.num_envs * args.updates_per_step
+            while learner.updates < due:
                 scalars = learner.update()
+                run.updates += 1
             if run.log_due:
                 run.log(**critic_scalars(scalars), **learner.actor_scalars)
         run.save(agent)

@@ -2,29 +2,21 @@
 
 The networks read the padded intervals beside the state. They learn from the agent's own choice, not from
 the executed action, so to them the handling of restrictions is a part of the environment.
+
+`Task` steps the environments, with actions on [-1, 1]. A `View` is a batch of scaled observations: `state` is
+the task's own, `sets` are the allowed intervals with their mask, and `flat` is both as one vector.
 """
 
 import copy
+import math
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Annotated, Any, ClassVar, Literal
 
 import torch
 from torch import Tensor, nn
 
-from interval_envs.training import (
-    Adam,
-    Encoder,
-    Replay,
-    Run,
-    Settings,
-    Task,
-    Transitions,
-    TwinMLP,
-    View,
-    launch,
-    mlp,
-    waves,
-)
+from interval_envs.training import Encoder, Replay, Run, Settings, Task, Transitions, View, launch
 from interval_envs.training.diagnostics import critic_scalars
 from interval_envs.training.ranges import Count, Fraction, NonNegative, Range, Widths
 
@@ -60,8 +52,10 @@ class Args(Settings):
     """how far a target network moves in one of its updates"""
     batch_size: Annotated[int, Range(1, 2**20)] = 128
     """transitions in one update"""
+    num_envs: int | None = None
+    """sub-environments stepped together (default: total_timesteps / 4,000, but from 16 to 200)"""
     updates_per_step: NonNegative = 1.0
-    """updates for each step of all the sub-environments"""
+    """updates for each step of them all; a transition gets updates_per_step / num_envs, such as 1/200"""
     learning_starts: Annotated[int, Range(0, 10**12)] = 1_000
     """transitions of random play before the first update"""
     buffer_size: Count = 200_000
@@ -117,11 +111,7 @@ class Args(Settings):
         return 0.0 if self.restriction == "projection" else 0.2
 
     def method_defaults(self) -> dict[str, Any]:
-        """Under a penalty every violation ends an episode, so it explores less and replays errors more.
-
-        Returns:
-            The variant's defaults.
-        """
+        """Under a penalty every violation ends an episode, so it explores less and replays errors more."""
         careful = {"noise_start": 0.3, "noise_end": 0.05, "actor_lr": 2e-4, "priority_alpha": 0.6}
         return {**careful, "updates_per_step": 2.0} if self.restriction == "penalty" else {}
 
@@ -133,16 +123,7 @@ class Args(Settings):
 
 
 def restrict(restriction: str, view: View, choice: Tensor) -> Tensor:
-    """Turn the agent's own choices on [-1, 1] into actions.
-
-    Args:
-        restriction: How to treat a forbidden choice: a value of `Args.restriction`.
-        view: A batch of observations.
-        choice: The agent's own choices.
-
-    Returns:
-        The actions to execute.
-    """
+    """Turn the agent's own choices on [-1, 1] into the actions to execute."""
     if restriction == "penalty":
         return choice
     if restriction == "projection":
@@ -152,81 +133,92 @@ def restrict(restriction: str, view: View, choice: Tensor) -> Tensor:
     return torch.where(view.contains(choice), choice, view.sample())
 
 
-class Critic(nn.Module):
-    """Twin values of an observation, intervals included, and the agent's choice.
+class MLP(nn.Module):
+    """The last `zero_inputs` inputs start with zero weights, so those unseen in training do no harm."""
 
-    Args:
-        args: The settings.
-        encoder: Gives the observations' sizes.
-    """
+    def __init__(
+        self, inputs: int, hidden: tuple[int, ...], outputs: int, gain: float = 1.0, zero_inputs: int = 0
+    ) -> None:
+        super().__init__()
+        layers = [nn.Linear(before, after) for before, after in pairwise([inputs, *hidden, outputs])]
+        with torch.no_grad():
+            layers[0].weight *= math.sqrt(inputs / (inputs - zero_inputs))
+            layers[0].weight[:, inputs - zero_inputs :] = 0.0
+            layers[-1].weight *= gain
+            layers[-1].bias *= gain
+        self.layers = nn.ModuleList(layers)
+
+    def forward(self, x: Tensor) -> Tensor:
+        *hidden, last = self.layers
+        for layer in hidden:
+            x = layer(x).relu()
+        return last(x)
+
+
+class Ensemble(nn.Module):
+    """Independent MLPs with one output. Their weights are stacked, so that a layer is one batched product."""
+
+    def __init__(self, members: list[MLP]) -> None:
+        super().__init__()
+        self.weights, self.biases = nn.ParameterList(), nn.ParameterList()
+        for layers in zip(*(member.layers for member in members), strict=True):
+            self.weights.append(torch.stack([layer.weight for layer in layers]).mT.contiguous())
+            self.biases.append(torch.stack([layer.bias[None] for layer in layers]))
+
+    def forward(self, x: Tensor) -> Tensor:
+        """From (batch, inputs) to (members, batch)."""
+        x = x.expand(len(self.weights[0]), -1, -1)
+        for index, (weight, bias) in enumerate(zip(self.weights, self.biases, strict=True)):
+            x = torch.baddbmm(bias, x.relu_() if index > 0 else x, weight)
+        return x.squeeze(2)
+
+    def first(self, x: Tensor) -> Tensor:
+        """The first member alone. Gradients reach `x`, but not the weights."""
+        for index, (weight, bias) in enumerate(zip(self.weights, self.biases, strict=True)):
+            x = torch.addmm(bias.detach()[0], x.relu_() if index > 0 else x, weight.detach()[0])
+        return x.squeeze(1)
+
+
+def fourier_features(action: Tensor, frequencies: int) -> Tensor:
+    """The action with sinusoids of it, which let a critic fit narrow peaks."""
+    column = action[:, None]
+    if not frequencies:
+        return column
+    phases = column * (0.5 * math.pi * torch.arange(1, frequencies + 1, device=action.device))
+    return torch.cat([column, phases.sin(), phases.cos()], 1)
+
+
+class Critic(nn.Module):
+    """Twin values of an observation, intervals included, and the agent's choice."""
 
     def __init__(self, args: Args, encoder: Encoder) -> None:
         super().__init__()
         self.frequencies = args.action_frequencies
         size = 1 + 2 * self.frequencies + encoder.flat_size
-        self.twins = TwinMLP(size, args.critic_hidden, muted=3 * encoder.max_intervals)
+        padded = 3 * encoder.max_intervals
+        self.twins = Ensemble([MLP(size, args.critic_hidden, 1, zero_inputs=padded) for _ in range(2)])
 
     def inputs(self, view: View, choice: Tensor) -> Tensor:
-        """Join the critics' inputs.
-
-        Args:
-            view: A batch of observations.
-            choice: The agent's own choices.
-
-        Returns:
-            A row for each action.
-        """
-        return torch.cat([waves(choice, self.frequencies), view.flat], 1)
+        return torch.cat([fourier_features(choice, self.frequencies), view.flat], 1)
 
 
 class Agent(nn.Module):
-    """The actor and the critic.
-
-    Args:
-        args: The settings.
-        encoder: Gives the observations' sizes.
-    """
-
     def __init__(self, args: Args, encoder: Encoder) -> None:
         super().__init__()
         self.restriction = args.restriction
-        self.actor = mlp(encoder.flat_size, args.actor_hidden, 1, gain=0.1, muted=3 * encoder.max_intervals)
+        padded = 3 * encoder.max_intervals
+        self.actor = MLP(encoder.flat_size, args.actor_hidden, 1, gain=0.1, zero_inputs=padded)
         self.critic = Critic(args, encoder)
 
     def choose(self, view: View) -> Tensor:
-        """Apply the actor.
-
-        Args:
-            view: A batch of observations.
-
-        Returns:
-            The agent's own choices on [-1, 1].
-        """
         return self.actor(view.flat).squeeze(1).tanh()
 
     def act(self, view: View) -> Tensor:
-        """Act without exploration.
-
-        Args:
-            view: A batch of observations.
-
-        Returns:
-            Actions on [-1, 1].
-        """
         return restrict(self.restriction, view, self.choose(view))
 
     @torch.no_grad()
     def explore(self, view: View, warming_up: bool, noise: float) -> Tensor:
-        """Choose with exploration.
-
-        Args:
-            view: A batch of observations.
-            warming_up: Whether to act at random.
-            noise: The standard deviation of the Gaussian noise.
-
-        Returns:
-            The agent's own choices on [-1, 1].
-        """
+        """The agent's own choices, with noise. `play` restricts them."""
         choice = self.choose(view)
         if warming_up:
             return choice.uniform_(-1, 1)
@@ -234,18 +226,10 @@ class Agent(nn.Module):
 
 
 def play(args: Args, task: Task, choice: Tensor) -> Transitions:
-    """Execute the restricted action, but remember the choice.
-
-    Args:
-        args: The settings.
-        task: The environment.
-        choice: The agent's own choices.
-
-    Returns:
-        The transitions, with the choice as their action.
-    """
+    """Execute the restricted action, but remember the choice."""
     action = restrict(args.restriction, task.view, choice)
     step = task.step(action)
+    # In a turn-based game, a step completes a choice that was made earlier.
     action, choice = task.played((action, choice))
     step = step._replace(action=choice)
     if args.projection_penalty:
@@ -254,77 +238,45 @@ def play(args: Args, task: Task, choice: Tensor) -> Transitions:
 
 
 class Learner:
-    """The target networks and the gradient steps. `Adam` is a subclass of `torch.optim.Adam`.
-
-    Args:
-        args: The settings.
-        agent: The networks.
-        replay: The replay buffer.
-    """
-
     def __init__(self, args: Args, agent: Agent, replay: Replay) -> None:
         self.args, self.agent, self.replay = args, agent, replay
         self.target = copy.deepcopy(agent).requires_grad_(False)
         self.weights: list[Tensor] = list(agent.parameters())
         self.target_weights: list[Tensor] = list(self.target.parameters())
-        self.actor_optimizer = Adam(agent.actor.parameters(), args.actor_lr, weight_decay=args.weight_decay)
-        self.critic_optimizer = Adam(
-            agent.critic.parameters(), args.critic_lr, weight_decay=args.weight_decay
+        self.actor_optimizer = torch.optim.Adam(
+            agent.actor.parameters(), args.actor_lr, weight_decay=args.weight_decay, fused=True
+        )
+        self.critic_optimizer = torch.optim.Adam(
+            agent.critic.parameters(), args.critic_lr, weight_decay=args.weight_decay, fused=True
         )
         self.updates = 0
         self.actor_scalars: dict[str, Tensor | float] = {}
 
     def smoothing(self, like: Tensor) -> Tensor:
-        """Draw the noise that smooths the target action.
-
-        Args:
-            like: Gives the shape and the device.
-
-        Returns:
-            Clipped Gaussian noise.
-        """
+        """Clipped Gaussian noise for the target action."""
         bound = self.args.target_noise_clip
         return (self.args.target_noise * torch.randn_like(like)).clamp_(-bound, bound)
 
     @torch.no_grad()
     def value_target(self, batch: Transitions) -> Tensor:
-        """Compute the TD target.
-
-        Args:
-            batch: A batch of transitions.
-
-        Returns:
-            A target for each transition.
-        """
         choice = self.target.choose(batch.next_view)
         choice = (choice + self.smoothing(choice)).clamp_(-1, 1)
         values = self.target.critic.twins(self.target.critic.inputs(batch.next_view, choice))
+        # `continues` is 0 where the episode terminated, but not where it was only truncated.
         return batch.reward + self.args.gamma * batch.continues * values.amin(0)
 
     def update_critic(self, batch: Transitions) -> dict[str, Tensor]:
-        """Take a gradient step on the TD errors.
-
-        Args:
-            batch: A batch of transitions.
-
-        Returns:
-            The loss, the action values and their TD errors.
-        """
         critic = self.agent.critic
         values = critic.twins(critic.inputs(batch.view, batch.action))
         errors = values - self.value_target(batch)
-        loss = self.replay.loss(errors)
+        loss = (self.replay.importance_weights * errors.square()).mean()
+        self.replay.update_priorities(errors)
         self.critic_optimizer.zero_grad()
         loss.backward()
         self.critic_optimizer.step()
         return {"critic_loss": loss.detach(), "action_value": values.detach(), "td_error": errors.detach()}
 
     def update_actor(self, batch: Transitions) -> None:
-        """Take a gradient step toward actions of higher value.
-
-        Args:
-            batch: A batch of transitions.
-        """
         critic = self.agent.critic
         loss = -critic.twins.first(critic.inputs(batch.view, self.agent.choose(batch.view))).mean()
         self.actor_optimizer.zero_grad()
@@ -333,11 +285,6 @@ class Learner:
         self.actor_scalars["losses/actor_loss"] = loss.detach()
 
     def update(self) -> dict[str, Tensor]:
-        """Learn from one batch, and move the target networks when that is due.
-
-        Returns:
-            The loss, the action values and their TD errors.
-        """
         batch = self.replay.sample(self.args.batch_size)
         scalars = self.update_critic(batch)
         self.updates += 1
@@ -369,8 +316,10 @@ def train(args: Args) -> None:
             share = task.anneal(1.0, args.last_lr_share, task.budget)
             learner.actor_optimizer.param_groups[0]["lr"] = share * args.actor_lr
             learner.critic_optimizer.param_groups[0]["lr"] = share * args.critic_lr
-            while learner.updates < (task.steps - args.learning_starts) / task.slots * args.updates_per_step:
+            due = (task.steps - args.learning_starts) / task.num_envs * args.updates_per_step
+            while learner.updates < due:
                 scalars = learner.update()
+                run.updates += 1
             if run.log_due:
                 run.log(**critic_scalars(scalars), **learner.actor_scalars)
         run.save(agent)

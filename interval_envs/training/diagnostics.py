@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 from torch import Tensor
 
-from .rollout import Rollout
-
 
 def ppo_scalars(
-    rollout: Rollout, clip: float, policy_loss: Tensor, value_loss: Tensor, entropy: Tensor, log_ratio: Tensor
+    rollout: Any, clip: float, policy_loss: Tensor, value_loss: Tensor, entropy: Tensor, log_ratio: Tensor
 ) -> dict[str, Tensor]:
     """Describe a PPO update.
 
     Args:
-        rollout: What `collect` gave, before its advantages were normalised.
+        rollout: Has the tensors `advantage`, not yet standardised, and `value_target`.
         clip: How far the probability ratio may move from 1.
         policy_loss: The clipped objective, negated.
         value_loss: The mean squared error of the values.
@@ -46,7 +45,7 @@ def critic_scalars(update: Mapping[str, Tensor]) -> dict[str, Tensor]:
 
     Args:
         update: What a baseline's `Learner.update` returned. Its `critic_loss`, `action_value` and `td_error`
-            are read, if it has them. The last two have shape (batch,), or (2, batch) for twin critics.
+            are read, if it has them. The last two have shape (batch,), or (critics, batch).
 
     Returns:
         Those entries, and the losses and values under CleanRL's names. `Run.log` averages each.
@@ -55,9 +54,11 @@ def critic_scalars(update: Mapping[str, Tensor]) -> dict[str, Tensor]:
     if not {"critic_loss", "action_value"} <= update.keys():
         return scalars
     loss, values = update["critic_loss"], update["action_value"]
-    if values.ndim != 2 or len(values) != 2:
+    if values.ndim != 2:
         return scalars | {"losses/td_loss": loss, "losses/q_values": values}
-    scalars |= {"losses/qf_loss": loss, "losses/qf1_values": values[0], "losses/qf2_values": values[1]}
-    if "td_error" in update:
-        scalars["losses/qf1_loss"], scalars["losses/qf2_loss"] = update["td_error"].square()
+    scalars["losses/qf_loss"] = loss
+    for index, value in enumerate(values):
+        scalars[f"losses/qf{index + 1}_values"] = value
+        if "td_error" in update:
+            scalars[f"losses/qf{index + 1}_loss"] = update["td_error"][index].square()
     return scalars

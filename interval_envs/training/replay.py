@@ -22,10 +22,13 @@ class Replay:
         capacity: The number of transitions to keep.
         alpha: How much sampling favours large errors; 0 is uniform.
         beta: How much of that bias importance weights undo.
+
+    Attributes:
+        importance_weights: A factor on each squared error of the last sample. It is 1 if `alpha` is 0.
     """
 
     def __init__(self, task: Task, capacity: int, alpha: float = 0.0, beta: float = 0.4) -> None:
-        self.capacity = max(min(capacity, task.budget), task.slots)
+        self.capacity = max(min(capacity, task.budget), task.num_envs)
         self.alpha, self.beta, self.device = alpha, beta, task.device
         self._width, self._rows_in_a_set = task.encoder.flat_size, task.encoder.max_intervals
         if self.capacity * (2 * self._width + 3) * 4 > _MAX_BYTES:
@@ -37,7 +40,7 @@ class Replay:
         self._rng = np.random.default_rng(int(torch.randint(2**62, ())))
         self._leaves = 1 << (self.capacity - 1).bit_length() if alpha else 0
         self._tree, self._highest = np.zeros(2 * self._leaves), 1.0
-        self._drawn, self._weights = np.zeros(0, np.int64), torch.ones(0)
+        self._drawn, self.importance_weights = np.zeros(0, np.int64), torch.ones((), device=self.device)
 
     def __len__(self) -> int:
         return min(self._added, self.capacity)
@@ -67,9 +70,6 @@ class Replay:
 
         Args:
             count: How many.
-
-        Returns:
-            The batch.
         """
         if not self._added:
             raise ValueError("the replay buffer is empty")
@@ -77,7 +77,7 @@ class Replay:
             self._drawn = np.zeros(count, np.int64)
             _find(self._tree, self._rng.random(count), self._drawn)
             weights = self._tree[self._leaves + self._drawn] ** -self.beta
-            self._weights = torch.from_numpy(weights / weights.max()).float().to(self.device)
+            self.importance_weights = torch.from_numpy(weights / weights.max()).float().to(self.device)
         else:
             self._drawn = (self._rng.random(count) * len(self)).astype(np.int64)
         views, scalars = np.empty((2, count, self._width), np.float32), np.empty((3, count), np.float32)
@@ -88,26 +88,29 @@ class Replay:
         batch = Transitions(View(view, sets), action, reward, continues, View(next_view, sets), live)
         return self._task.scaled(batch)
 
-    def loss(self, errors: Tensor) -> Tensor:
-        """Turn the last sample's errors into a loss.
-
-        Under prioritized replay it is importance-weighted, and the errors become the new priorities.
+    def update_priorities(self, errors: Tensor) -> None:
+        """Set the last sample's priorities. Nothing changes if `alpha` is 0.
 
         Args:
-            errors: Of shape (..., batch).
-
-        Returns:
-            Their mean square.
+            errors: Its TD errors, of shape (batch,) or (critics, batch).
         """
         if not self.alpha:
-            return (errors * errors).mean()
+            return
         sizes = errors.detach().abs().reshape(-1, len(self._drawn)).mean(0).cpu().numpy().astype(np.float64)
         if not np.isfinite(sizes).all():
             raise ValueError("training diverged: an error is not finite; lower the learning rate")
         priorities = (sizes + _LEAST_ERROR) ** self.alpha
         self._highest = max(self._highest, priorities.max())
         _set_priorities(self._tree, self._drawn, priorities)
-        return (self._weights * errors.square()).mean()
+
+    def loss(self, errors: Tensor) -> Tensor:
+        """Call `update_priorities`, and return the importance-weighted mean square.
+
+        Args:
+            errors: As for `update_priorities`.
+        """
+        self.update_priorities(errors)
+        return (self.importance_weights * errors.square()).mean()
 
 
 @kernel
