@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from interval_envs import __version__
-from interval_envs.support import blame
+from interval_envs.support import frames
 from interval_envs.support.extras import MissingExtraError, require
 
 COMMANDS = (
@@ -80,7 +80,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except Exception as error:
-        if args.traceback or blame.last_user_call(error):
+        if args.traceback or frames.last_user_call(error):
             raise
         message = str(error)
         if not isinstance(error, ValueError | OSError | MissingExtraError):

@@ -30,11 +30,7 @@ _EXAMPLE = "such as lambda: RestrictActions(MyEnv(), allowed)"
 
 @contextmanager
 def working_directory_importable() -> Iterator[None]:
-    """Let `module:name` find a module in the working directory, as `python -m` would.
-
-    Returns:
-        The context manager.
-    """
+    """Let `module:name` find a module in the working directory, as `python -m` would."""
     folder = os.getcwd()
     sys.path.append(folder)
     try:
@@ -44,14 +40,7 @@ def working_directory_importable() -> Iterator[None]:
 
 
 def name_of(source: EnvSource) -> str:
-    """Check an id or a function, and name it for run folders and messages.
-
-    Args:
-        source: An id, or a function without required arguments that makes the environment.
-
-    Returns:
-        The id, or `<function>:NAME`.
-    """
+    """Check an id or a function, and name it for run folders and messages."""
     if isinstance(source, str):
         return source
     if not callable(source):
@@ -71,16 +60,7 @@ def name_of(source: EnvSource) -> str:
 
 
 def make_vector(env_id: EnvSource, num_envs: int, **arguments: Any) -> gym.vector.VectorEnv[Any, Any, Any]:
-    """Make a vector environment with the interval API and next-step autoreset.
-
-    Args:
-        env_id: An id, or a function that makes one Gymnasium or PettingZoo environment.
-        num_envs: The number of copies. Each agent of each copy is a sub-environment.
-        **arguments: Those of `gymnasium.make_vec`.
-
-    Returns:
-        By default the id's native vector environment if it has one, else copies in this process.
-    """
+    """Make a vector environment with the interval API and next-step autoreset."""
     env, name = make_unchecked(env_id, num_envs, **arguments), name_of(env_id)
     mode = env.metadata.get("autoreset_mode", gym.vector.AutoresetMode.NEXT_STEP)
     if fault := space_fault(env.single_observation_space, env.single_action_space):
@@ -96,16 +76,7 @@ def make_vector(env_id: EnvSource, num_envs: int, **arguments: Any) -> gym.vecto
 
 
 def make_unchecked(source: EnvSource, num_envs: int, **arguments: Any) -> gym.vector.VectorEnv[Any, Any, Any]:
-    """Make a vector environment, whatever its spaces.
-
-    Args:
-        source: An id, or a function that makes one environment.
-        num_envs: The number of sub-environments.
-        **arguments: Those of `gymnasium.make_vec`.
-
-    Returns:
-        The vector environment.
-    """
+    """Make a vector environment, whatever its spaces."""
     name = name_of(source)
     if not isinstance(source, str):
         return _copies(source, num_envs, **arguments)
@@ -132,15 +103,6 @@ def takes_seed(source: EnvSource, seed: int, options: Any = None, **arguments: A
     """Find whether an environment accepts a large seed, which `np.random.RandomState`, for one, does not.
 
     A spare copy is tried, since a failed reset can leave an environment or its wrappers unusable.
-
-    Args:
-        source: An id, or a function that makes one environment.
-        seed: The largest seed that it would be given.
-        options: The options of `reset`, for one sub-environment.
-        **arguments: Those of `gymnasium.make_vec`.
-
-    Returns:
-        False if the seed is large and the reset fails. A failure with another cause recurs with a small one.
     """
     if seed < seeding.SMALL_SEEDS:
         return True

@@ -16,40 +16,19 @@ SMALL_SEEDS = 2**31
 
 
 def small_seed(*numbers: int) -> int:
-    """Hash whole numbers to a seed that any library accepts.
-
-    Args:
-        *numbers: Numbers that are not negative, of any size.
-
-    Returns:
-        A seed below 2**31. Unlike a remainder, it keeps evaluation seeds apart from training seeds.
-    """
+    """Hash whole numbers to a seed that any library accepts."""
     return int(np.random.SeedSequence(numbers).generate_state(1)[0]) % SMALL_SEEDS
 
 
 def seed_spaces(env: Any, seed: int) -> None:
-    """Seed the spaces of an environment, which `reset` leaves alone although it may call their `sample`.
-
-    Args:
-        env: One Gymnasium environment, wrapped or not.
-        seed: A seed of any size.
-    """
+    """Seed the spaces of an environment, which `reset` leaves alone although it may call their `sample`."""
     for index, name in enumerate(("observation_space", "action_space")):
         if isinstance(space := getattr(env.unwrapped, name, None), gym.Space):
             space.seed(small_seed(seed, index))
 
 
 def reset(env: Any, seed: int | Sequence[int], options: Any = None) -> dict[str, np.ndarray]:
-    """Reset a vector environment, and seed the spaces of those sub-environments that are in this process.
-
-    Args:
-        env: The vector environment.
-        seed: The first sub-environment's seed, or one for each.
-        options: The options of `reset`.
-
-    Returns:
-        The observation.
-    """
+    """Reset a vector environment, and seed the spaces of those sub-environments that are in this process."""
     if isinstance(env.unwrapped, gym.vector.SyncVectorEnv):
         for index, each in enumerate(env.unwrapped.envs):
             seed_spaces(each, seed[index] if isinstance(seed, Sequence) else seed + index)
@@ -57,11 +36,7 @@ def reset(env: Any, seed: int | Sequence[int], options: Any = None) -> dict[str,
 
 
 def seed_globals(seed: int) -> None:
-    """Seed the global generators of Python, of NumPy and, if it is imported, of PyTorch on the CPU.
-
-    Args:
-        seed: A seed below 2**32.
-    """
+    """Seed the global generators of Python, of NumPy and, if it is imported, of PyTorch on the CPU."""
     random.seed(seed)
     np.random.seed(seed)
     if torch := sys.modules.get("torch"):
@@ -69,11 +44,7 @@ def seed_globals(seed: int) -> None:
 
 
 def global_state() -> dict[str, Any]:
-    """Read the generators that `seed_globals` seeds.
-
-    Returns:
-        Their states, for `set_global_state`.
-    """
+    """Read the generators that `seed_globals` seeds."""
     state: dict[str, Any] = {"python": random.getstate(), "numpy": np.random.get_state(legacy=False)}
     if torch := sys.modules.get("torch"):
         state["torch"] = torch.get_rng_state()
@@ -81,11 +52,7 @@ def global_state() -> dict[str, Any]:
 
 
 def set_global_state(state: dict[str, Any]) -> None:
-    """Put the global generators back.
-
-    Args:
-        state: What `global_state` returned.
-    """
+    """Put the global generators back."""
     random.setstate(state["python"])
     np.random.set_state(state["numpy"])
     if "torch" in state:
@@ -93,11 +60,7 @@ def set_global_state(state: dict[str, Any]) -> None:
 
 
 class GlobalStream:
-    """A state of the global generators that is kept apart from the program's own.
-
-    Args:
-        seed: Where the stream starts; below 2**32.
-    """
+    """A state of the global generators that is kept apart from the program's own."""
 
     def __init__(self, seed: int) -> None:
         outer = global_state()
@@ -107,11 +70,7 @@ class GlobalStream:
 
     @contextmanager
     def active(self) -> Iterator[None]:
-        """Draw from this stream inside a `with` block.
-
-        Returns:
-            The context manager. The next block continues the stream.
-        """
+        """Draw from this stream inside a `with` block."""
         outer = global_state()
         set_global_state(self._state)
         try:

@@ -16,31 +16,14 @@ EVERY_METHOD = "*"
 
 
 def preset_path(name: str, folder: Path = Path()) -> Path:
-    """Find a preset's file.
-
-    Args:
-        name: A shipped preset's name, or the path of a TOML file.
-        folder: What that path is relative to.
-
-    Returns:
-        The path of the file.
-    """
+    """Find a preset's file."""
     if name not in SHIPPED and not (folder / name).is_file():
         raise ValueError(f"{checks.unknown('preset', name, SHIPPED)} (or the path of a TOML file)")
     return SHIPPED.get(name, folder / name)
 
 
 def read_preset(name: str, method: str, settings_type: type) -> dict[str, Any]:
-    """Read a preset's values for one method.
-
-    Args:
-        name: A shipped preset's name, or the path of a TOML file.
-        method: The table to read, over the one for every method.
-        settings_type: The method's `Args`.
-
-    Returns:
-        The values by the fields' names, as the types that the fields declare.
-    """
+    """Read a preset's values for one method."""
     path = preset_path(name)
     tables = files.read_toml(path)
     files.check_format(path, tables.pop("format", FORMAT), FORMAT)

@@ -23,11 +23,7 @@ _COUNTS = ("steps", "simulator_steps", "updates", "violations", "trapped")
 
 
 def versions() -> dict[str, str]:
-    """Look up what a result may depend on.
-
-    Returns:
-        The versions of Python, of this package and of the installed libraries under it.
-    """
+    """Look up what a result may depend on."""
     found = {"interval-envs": __version__, "python": platform.python_version()}
     for name in ("gymnasium", "numba", "numpy", "torch"):
         try:
@@ -38,14 +34,7 @@ def versions() -> dict[str, str]:
 
 
 def read_record(folder: files.PathLike) -> dict[str, Any]:
-    """Read and check a finished run's record.
-
-    Args:
-        folder: The run folder.
-
-    Returns:
-        The contents of its run.json.
-    """
+    """Read and check a finished run's record."""
     path = Path(folder, RECORD)
     if not path.is_file():
         raise ValueError(f"{folder} is not a finished run: it has no {RECORD}")

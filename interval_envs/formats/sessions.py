@@ -4,22 +4,21 @@ from __future__ import annotations
 
 import ast
 import base64
-import dis
 import inspect
 import linecache
+import symtable
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from types import CodeType
 from typing import Any, NamedTuple
 
 import cloudpickle
 
+from .scripts import SOURCE
+
 # What `load_policy` takes from a script.
 _NEEDED = ("Args", "Agent")
 _DEFINITIONS = (ast.FunctionDef, ast.ClassDef)
-# From Python 3.14 a class's annotations are compiled apart, and read their names with the last of these.
-_GLOBAL_READS = ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_FROM_DICT_OR_GLOBALS")
 _MAIN = """if __name__ == "__main__":
     from interval_envs.training import launch
 
@@ -41,47 +40,24 @@ class _Statement(NamedTuple):
 
 
 def shell() -> Any:
-    """Look for IPython, without importing it.
-
-    Returns:
-        The running shell, or None.
-    """
+    """Look for IPython, without importing it."""
     ipython = sys.modules.get("IPython")
     return ipython.get_ipython() if ipython else None
 
 
-def file_of(code: CodeType, names: dict[str, Any]) -> Path | None:
-    """Find the file that some code came from.
-
-    Args:
-        code: The compiled code.
-        names: Its global variables.
-
-    Returns:
-        The file, or None for a notebook's cell or a shell's input.
-    """
-    name = code.co_filename
-    # Text may be compiled under the name of the page or notebook that it came from.
-    is_script = name.endswith(".py") or name == names.get("__file__")
-    return Path(name) if is_script and name not in _cells() and Path(name).is_file() else None
-
-
 def script_of(train: Callable[..., Any]) -> bytes:
-    """Make the script that a run folder keeps.
-
-    Args:
-        train: The function that trains, beside which `Args` and `Agent` are defined.
-
-    Returns:
-        The text of a script that has those classes, and trains nothing when it is imported.
-    """
+    """Make the script that a run folder keeps."""
     train = inspect.unwrap(train)
-    code, names = train.__code__, train.__globals__
-    if path := file_of(code, names):
-        return path.read_bytes()
+    names, file = train.__globals__, inspect.getfile(train)
+    if SOURCE in names:
+        return names[SOURCE]
+    # Text may be compiled under the name of the page or notebook that it came from.
+    is_script = file.endswith(".py") or file == names.get("__file__")
+    if is_script and file not in _cells() and Path(file).is_file():
+        return Path(file).read_bytes()
     if missing := [name for name in _NEEDED if name not in names]:
         raise ValueError(f"a run folder is evaluated through the classes Args and Agent: define {missing[0]}")
-    if code.co_filename in _cells() and (text := _from_cells(names, code.co_name)):
+    if file in _cells() and (text := _from_cells(names, train.__name__)):
         return text.encode()
     try:
         pickled = cloudpickle.dumps([names[name] for name in _NEEDED])
@@ -166,13 +142,13 @@ def _bound(node: ast.AST) -> list[str]:
 
 def _used(node: ast.stmt) -> list[str]:
     """The global names that a statement reads, now or when it is called."""
-    codes = [compile(ast.Module([node], []), "", "exec", dont_inherit=True)]
-    found: dict[str, None] = {}
-    for code in codes:
-        codes += [each for each in code.co_consts if isinstance(each, CodeType)]
-        steps = dis.get_instructions(code)
-        found |= {step.argval: None for step in steps if step.opname in _GLOBAL_READS}
-    return list(found)
+    scopes, found = [symtable.symtable(ast.unparse(node), "", "exec")], []
+    for scope in scopes:
+        scopes += scope.get_children()
+        # A class's body may read a global and then define its own of that name.
+        read = [each for each in scope.get_symbols() if each.is_referenced()]
+        found += [each.get_name() for each in read if each.is_global() or isinstance(scope, symtable.Class)]
+    return list(dict.fromkeys(found))
 
 
 def _is_literal(value: Any) -> bool:

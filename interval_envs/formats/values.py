@@ -23,14 +23,7 @@ _USUAL_NAMES = {**vars(typing), "Path": Path}
 
 
 def declared_types(settings_type: type) -> dict[str, Any]:
-    """Resolve the annotations of a baseline's settings.
-
-    Args:
-        settings_type: A dataclass.
-
-    Returns:
-        Each field's type, or `Any` where its declaration cannot be resolved.
-    """
+    """Resolve the annotations of a baseline's settings."""
     found = {}
     for field in dataclasses.fields(settings_type):
         found[field.name] = field.type
@@ -50,16 +43,7 @@ def declared_types(settings_type: type) -> dict[str, Any]:
 
 
 def converted(name: str, value: Any, hint: Any) -> Any:
-    """Convert a value that means one of the declared type: a NumPy number, 8e5, a path, a list for a tuple.
-
-    Args:
-        name: The setting's name, for errors.
-        value: What was given.
-        hint: The declared type.
-
-    Returns:
-        The value as that type.
-    """
+    """Convert a value that means one of the declared type: a NumPy number, 8e5, a path, a list for a tuple."""
     origin, options = typing.get_origin(hint), typing.get_args(hint)
     if origin is typing.Annotated:
         return converted(name, value, options[0])
@@ -99,15 +83,7 @@ def converted(name: str, value: Any, hint: Any) -> Any:
 
 
 def stored(name: str, value: Any) -> Any:
-    """Prepare a value for JSON, in a form from which `converted` gives it back.
-
-    Args:
-        name: The setting's name, for errors.
-        value: Its value.
-
-    Returns:
-        Numbers, text, lists and dicts.
-    """
+    """Prepare a value for JSON, in a form from which `converted` gives it back."""
     value = value.name if isinstance(value, Enum) else _plain(value)
     if isinstance(value, tuple | list):
         return [stored(name, item) for item in value]

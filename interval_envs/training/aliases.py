@@ -28,15 +28,7 @@ CLEANRL: Aliases = {
 
 
 def in_keywords(aliases: Aliases, given: Mapping[str, Any]) -> dict[str, Any]:
-    """Replace the aliases among keyword arguments.
-
-    Args:
-        aliases: The aliases that apply.
-        given: Values by name or alias.
-
-    Returns:
-        The values by name.
-    """
+    """Replace the aliases among keyword arguments."""
     sources: dict[str, str] = {}
     for key in given:
         for name in aliases.get(key, (key,)):
@@ -46,15 +38,7 @@ def in_keywords(aliases: Aliases, given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def in_flags(aliases: Aliases, argv: Sequence[str]) -> list[str]:
-    """Replace the aliases in a command line. An alias of several settings takes one value.
-
-    Args:
-        aliases: The aliases that apply.
-        argv: The words of the command line.
-
-    Returns:
-        The words with the settings' own flags.
-    """
+    """Replace the aliases in a command line. An alias of several settings takes one value."""
     words, remaining = [], iter(argv)
     for word in remaining:
         key, equals, value = word.partition("=")
@@ -68,14 +52,6 @@ def in_flags(aliases: Aliases, argv: Sequence[str]) -> list[str]:
 
 
 def describe(aliases: Aliases) -> str:
-    """List aliases for `--help`.
-
-    Args:
-        aliases: The aliases that apply.
-
-    Returns:
-        A line for each.
-    """
     return "\n".join(f"{_flag(key)} sets {' and '.join(map(_flag, names))}" for key, names in aliases.items())
 
 

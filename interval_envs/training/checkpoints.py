@@ -19,41 +19,20 @@ from .settings import Settings
 
 
 def serialized(state: Any) -> bytes:
-    """Serialize tensors and plain values.
-
-    Args:
-        state: A state dict, or a container of them.
-
-    Returns:
-        What `torch.save` writes.
-    """
+    """Serialize tensors and plain values."""
     buffer = io.BytesIO()
     torch.save(state, buffer)
     return buffer.getvalue()
 
 
 def write(folder: Path, settings: Settings, state: Mapping[str, Any]) -> None:
-    """Replace a folder's checkpoint atomically.
-
-    Args:
-        folder: The run folder.
-        settings: The run's settings.
-        state: Tensors, NumPy arrays and plain values.
-    """
+    """Replace a folder's checkpoint atomically."""
     whole = {"format": run_folder.FORMAT, "settings": _identity(settings), **state}
     files.write_atomically(folder / run_folder.CHECKPOINT, serialized(whole))
 
 
 def read(folder: Path, settings: Settings) -> dict[str, Any] | None:
-    """Read a folder's checkpoint. One that cannot serve is refused, unless `settings.overwrite` is set.
-
-    Args:
-        folder: The run folder.
-        settings: The settings of the run that would resume.
-
-    Returns:
-        The state that was written, or None to start afresh.
-    """
+    """Read a folder's checkpoint. One that cannot serve is refused, unless `settings.overwrite` is set."""
     path = folder / run_folder.CHECKPOINT
     if not path.exists():
         return None
@@ -84,11 +63,7 @@ def read(folder: Path, settings: Settings) -> dict[str, Any] | None:
 
 
 def remove(folder: Path) -> None:
-    """Remove a folder's checkpoint, and any that a killed process left half written.
-
-    Args:
-        folder: The run folder.
-    """
+    """Remove a folder's checkpoint, and any that a killed process left half written."""
     for path in [folder / run_folder.CHECKPOINT, *folder.glob(f".{run_folder.CHECKPOINT}.*.partial")]:
         path.unlink(missing_ok=True)
 

@@ -173,11 +173,7 @@ class Environments:
         return Step(reward, np.array(terminated, np.bool_), outcome.live)
 
     def state_dict(self) -> dict[str, Any]:
-        """Read the progress, for a checkpoint.
-
-        Returns:
-            The counters. Episodes in progress are not included, since a simulator cannot be saved.
-        """
+        """Read the progress, for a checkpoint."""
         return {name: getattr(self, name) for name in _PROGRESS}
 
     def load_state_dict(self, state: Mapping[str, Any]) -> None:

@@ -24,14 +24,7 @@ from .spaces import Spaces
 
 
 class LoadedPolicy(TrainedPolicy):
-    """The policy of a run. It keeps the run's script, so that its pickle needs no run folder.
-
-    Args:
-        folder: The run folder, which only names things in errors and tracebacks.
-        script: The text of its script.
-        record: Its record.
-        examples: Its observations from training, if it kept any.
-    """
+    """The policy of a run. It keeps the run's script, so that its pickle needs no run folder."""
 
     def __init__(
         self, folder: files.PathLike, script: bytes, record: Mapping[str, Any], examples: bytes | None = None

@@ -13,14 +13,6 @@ from .settings import Settings
 
 
 class Logs:
-    """The writers of one run.
-
-    Args:
-        settings: The run's settings.
-        folder: The run folder.
-        resumed: The `state_dict` that a checkpoint holds, if the run continues from one.
-    """
-
     def __init__(self, settings: Settings, folder: Path, resumed: Mapping[str, Any] | None) -> None:
         earlier = [path.name for path in folder.glob("events.out.tfevents.*")]
         self._state = dict(resumed or {"stale": earlier, "wandb_id": uuid.uuid4().hex, "step": 0})
@@ -42,12 +34,6 @@ class Logs:
         self._writer = SummaryWriter(str(folder), purge_step=resumed["step"] + 1 if resumed else None)
 
     def write(self, values: Mapping[str, float], step: int) -> None:
-        """Record metrics.
-
-        Args:
-            values: The value of each tag.
-            step: The transitions taken so far.
-        """
         self._state["step"] = step
         for name, value in values.items():
             self._writer.add_scalar(name, value, step)
@@ -55,11 +41,7 @@ class Logs:
             self._wandb.log({**values, "global_step": step})
 
     def state_dict(self) -> dict[str, Any]:
-        """Flush the logs, for a checkpoint.
-
-        Returns:
-            What a resumed run needs in order to continue them.
-        """
+        """Flush the logs, for a checkpoint."""
         self._writer.flush()
         return self._state
 
@@ -69,11 +51,6 @@ class Logs:
             (self._folder / Path(name).name).unlink(missing_ok=True)
 
     def close(self, failed: bool) -> None:
-        """Close the writers.
-
-        Args:
-            failed: Whether the run ends with an exception.
-        """
         self._writer.close()
         if self._wandb is not None:
             self._wandb.finish(exit_code=int(failed))

@@ -47,14 +47,7 @@ Widths = Annotated[tuple[int, ...], Range(1, 2**14)]
 
 
 def declared_ranges(settings_type: type) -> dict[str, Range]:
-    """Find each setting's range. One that a subclass declares again without a range keeps its parent's.
-
-    Args:
-        settings_type: A dataclass.
-
-    Returns:
-        The ranges by the settings' names.
-    """
+    """Find each setting's range. One that a subclass declares again without a range keeps its parent's."""
     ranges = {}
     for owner in filter(dataclasses.is_dataclass, reversed(settings_type.__mro__)):
         for name, hint in declared_types(owner).items():

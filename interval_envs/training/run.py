@@ -42,15 +42,7 @@ T = TypeVar("T", bound=Environments)
 
 @contextmanager
 def training_on(env: EnvSource, keep_folder: bool = True) -> Iterator[None]:
-    """Give any baseline's `train(args)` an environment that its settings cannot hold, such as a lambda.
-
-    Args:
-        env: What each `Run` inside the `with` block uses in place of `env_id`.
-        keep_folder: False if the run folder is temporary, and so not worth a message or a checkpoint.
-
-    Returns:
-        The context manager.
-    """
+    """Give any baseline's `train(args)` an environment that its settings cannot hold, such as a lambda."""
     token = _CALLER.set((env, keep_folder))
     try:
         yield

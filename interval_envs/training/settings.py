@@ -11,6 +11,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import permutations
+from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
 import torch
@@ -19,7 +20,7 @@ import tyro
 from ..formats import sessions, values
 from ..formats.presets import read_preset
 from ..formats.run_folder import INCIDENTAL
-from ..support import blame, checks
+from ..support import checks, frames
 from . import aliases
 from .ranges import Count, Positive, Range, declared_ranges
 
@@ -41,9 +42,7 @@ class _Given:
         positional = [field.name for field in dataclasses.fields(cls) if field.init and not field.kw_only]  # type: ignore[arg-type]
         self._basis, self._given = None, frozenset([*positional[: len(placed)], *named])
         # `dataclasses.replace` passes every field, which would leave a new preset nothing to set.
-        caller = sys._getframe(1)
-        if caller.f_globals is vars(dataclasses):
-            source = caller.f_locals[caller.f_code.co_varnames[0]]
+        if (source := frames.being_replaced()) is not None:
             changed = {name for name, value in named.items() if value is not getattr(source, name, None)}
             self._basis, self._given = source._basis, source._given | changed
         return self
@@ -167,11 +166,7 @@ class Settings(_Given):
         return 0.0
 
     def method_defaults(self) -> dict[str, Any]:
-        """Defaults for the chosen variant, where they differ from the file's.
-
-        Returns:
-            Values by the settings' names.
-        """
+        """Defaults for the chosen variant, where they differ from the file's."""
         return {}
 
     @property
@@ -182,11 +177,7 @@ class Settings(_Given):
     slots = resolved_num_envs
 
     def flags(self) -> list[str]:
-        """Write these settings as a command line that needs no preset file.
-
-        Returns:
-            Its words, without the seed.
-        """
+        """Write these settings as a command line that needs no preset file."""
         words: list[str] = []
         variant_defaults = self.method_defaults()
         for field in dataclasses.fields(self):
@@ -202,11 +193,7 @@ class Settings(_Given):
         return words
 
     def to_json(self) -> dict[str, Any]:
-        """Write these settings as a run folder stores them.
-
-        Returns:
-            Plain values by the settings' names.
-        """
+        """Write these settings as a run folder stores them."""
         return {
             each.name: values.stored(each.name, getattr(self, each.name)) for each in dataclasses.fields(self)
         }
@@ -247,15 +234,7 @@ def _defaults(settings: Settings) -> dict[str, Any]:
 
 
 def parse(settings_type: type[S], argv: Sequence[str] | None = None) -> S:
-    """Read settings from a command line.
-
-    Args:
-        settings_type: A subclass of `Settings`.
-        argv: The flags, by default those of this process.
-
-    Returns:
-        The settings. Flags win over the preset, and the preset over the variant's defaults.
-    """
+    """Read settings from a command line."""
     known = _aliases_of(settings_type)
     argv = aliases.in_flags(known, sys.argv[1:] if argv is None else argv)
     description = f"{inspect.getdoc(settings_type)}\n\n{aliases.describe(known)}" if known else None
@@ -269,15 +248,7 @@ def parse(settings_type: type[S], argv: Sequence[str] | None = None) -> S:
 
 
 def from_json(settings_type: type[S], stored: Mapping[str, Any]) -> S:
-    """Rebuild the settings of a run. All are given, so its preset's file is not needed.
-
-    Args:
-        settings_type: A subclass of `Settings`.
-        stored: What `to_json` gave.
-
-    Returns:
-        The settings.
-    """
+    """Rebuild the settings of a run. All are given, so its preset's file is not needed."""
     given: Any = {key: tuple(item) if isinstance(item, list) else item for key, item in stored.items()}
     # A setting that is newer than the run takes its default, since leaving it out would open the preset.
     for field in dataclasses.fields(settings_type):
@@ -295,8 +266,9 @@ def launch(settings_type: type[S], train: Callable[[S], Any], argv: Sequence[str
         argv: The flags, by default those of this process.
     """
     in_notebook = sessions.shell() is not None
-    caller = sys._getframe(1)
-    if in_notebook and sessions.file_of(caller.f_code, caller.f_globals) is None:
+    # IPython's `%run` makes its script the main module, and the first word of the command line.
+    main = getattr(sys.modules["__main__"], "__file__", "")
+    if in_notebook and Path(main).name != Path(sys.argv[0]).name:
         # This command line is the kernel's own, and an error must not stop the kernel.
         train(parse(settings_type, argv or []))
         return
@@ -307,20 +279,9 @@ def launch(settings_type: type[S], train: Callable[[S], Any], argv: Sequence[str
     try:
         train(parse(settings_type, argv))
     except (ValueError, OSError) as error:
-        if not _is_bad_input(error):
+        # A worker's error holds its own traceback.
+        if not frames.is_bad_input(error, Settings, _READS_INPUT) or "\nTraceback" in str(error):
             raise
         sys.exit(f"error: {' '.join(str(error).split())}")
     except KeyboardInterrupt:
         sys.exit(130)
-
-
-def _is_bad_input(error: Exception) -> bool:
-    call = blame.last_user_call(error)
-    if call is None:
-        return True
-    callee = call.tb_next
-    if call.tb_frame.f_code.co_name in ("check", "__post_init__") and isinstance(
-        call.tb_frame.f_locals.get("self"), Settings
-    ):
-        return callee is not None or blame.is_raise_statement(call)
-    return callee is not None and callee.tb_frame.f_code.co_qualname in _READS_INPUT

@@ -12,12 +12,7 @@ from ..support.scaling import StateScaler
 
 
 class ArraySpec(NamedTuple):
-    """One key of a single observation.
-
-    Attributes:
-        shape: Its shape, without a batch dimension.
-        dtype: The name of its NumPy dtype.
-    """
+    """One key of a single observation."""
 
     shape: tuple[int, ...]
     dtype: str

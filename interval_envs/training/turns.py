@@ -11,16 +11,7 @@ from torch.nn import functional
 
 
 def held(new: Any, old: Any, waited: np.ndarray) -> Any:
-    """Keep the old values for the sub-environments whose new action was ignored.
-
-    Args:
-        new: A tensor with a row for each sub-environment, or nested lists and tuples of them.
-        old: The same from the step before. Where two shapes differ, the smaller is padded with zeros.
-        waited: The sub-environments that were waiting for the outcome of an earlier action.
-
-    Returns:
-        The structure of `new`, with the rows of `old` where `waited` is true.
-    """
+    """Keep the old values for the sub-environments whose new action was ignored."""
     if not isinstance(new, Tensor):
         return type(new)(held(*pair, waited) for pair in zip(new, old, strict=True))
     shape = np.maximum(new.shape, old.shape)

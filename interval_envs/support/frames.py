@@ -1,0 +1,58 @@
+"""All that reads stack frames. Each use keeps a released behaviour, where no argument can be passed."""
+
+from __future__ import annotations
+
+import dataclasses
+import inspect
+import sys
+import traceback
+from collections.abc import Collection, Iterator
+from itertools import islice
+from types import FrameType, TracebackType
+from typing import Any
+
+# Input is handed on to these, so their errors are not the user's bugs.
+_LIBRARIES = {
+    *("interval_envs", "benchmark", "gymnasium", "pettingzoo", "numpy", "numba", "scipy", "torch", "tyro"),
+    *("matplotlib", "PIL", "pygame", "imageio", "optuna", "ray", "tensorboard", "wandb"),
+    *sys.stdlib_module_names,
+}
+
+
+def callers() -> Iterator[FrameType]:
+    """The frames outside this module, innermost first."""
+    frame = inspect.currentframe()
+    while frame is not None:
+        if frame.f_globals is not globals():
+            yield frame
+        frame = frame.f_back
+
+
+def being_replaced() -> Any:
+    """For `__new__`: the object of which `dataclasses.replace` is making a copy, or None."""
+    caller = next(islice(callers(), 1, None))
+    return caller.f_locals[caller.f_code.co_varnames[0]] if caller.f_globals is vars(dataclasses) else None
+
+
+def last_user_call(error: BaseException) -> TracebackType | None:
+    """The traceback's innermost entry in the user's code. A baseline counts as theirs, since they edit it."""
+    found, entry = None, error.__traceback__
+    while entry is not None:
+        # Generated code may have no module.
+        module = entry.tb_frame.f_globals.get("__name__", "builtins")
+        if module.partition(".")[0] not in _LIBRARIES or module.startswith("interval_envs.baselines."):
+            found = entry
+        entry = entry.tb_next
+    return found
+
+
+def is_bad_input(error: Exception, settings_type: type, readers: Collection[str]) -> bool:
+    """Whether an error is a refusal by the settings, or by a function named in `readers`, and so no bug."""
+    if (call := last_user_call(error)) is None:
+        return True
+    frame, callee = call.tb_frame, call.tb_next
+    if frame.f_code.co_name in ("check", "__post_init__") and isinstance(
+        frame.f_locals.get("self"), settings_type
+    ):
+        return callee is not None or "raise " in (traceback.extract_tb(call)[0].line or "")
+    return callee is not None and callee.tb_frame.f_code.co_qualname in readers
