@@ -1,14 +1,18 @@
 PYTHON ?= python3
 VENV ?= .venv
+SUITE ?= few-steps
 BIN := $(VENV)/bin
 LIBRARIES := $(VENV)/libraries
 OUTSIDE := $(VENV)/outside
 SITE := -c "import sysconfig; print(sysconfig.get_path('purelib'))"
 
-.PHONY: demo test libraries lint docs site bounds speed soak outside
+.PHONY: demo check test libraries lint docs site bounds speed soak outside
 
 demo: $(VENV)/.has-all
 	$(BIN)/python -m examples.car_park
+
+check: $(VENV)/.has-dev
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not slow"
 
 # The first line fills the compiled cache once, so that the test processes do not each compile.
 test: $(VENV)/.has-dev
@@ -40,12 +44,14 @@ speed: $(VENV)/.has-dev $(VENV)/.has-peers $(VENV)/.has-mujoco
 soak: $(VENV)/.has-dev $(VENV)/.has-mujoco
 	$(BIN)/python tests/soak.py
 	$(BIN)/python tests/soak_limits.py
+	$(BIN)/python tests/soak_levels.py
 	PYTHONPATH=tests $(BIN)/python tests/examples/robot_soak.py
 	$(BIN)/python tests/soak_export.py
 
-# It takes hours, and resumes. ARGS="--tasks battery --seeds 0" picks a part.
+# It takes hours, and resumes. SUITE=many-steps is the other suite, and ARGS="--seeds 0" picks a part.
 outside: $(OUTSIDE)/.installed
-	$(OUTSIDE)/bin/python -m examples.outside.compare $(ARGS)
+	$(OUTSIDE)/bin/interval-bench run examples/outside/$(SUITE).toml --out runs/$(SUITE) $(ARGS)
+	$(OUTSIDE)/bin/interval-bench table runs/$(SUITE)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

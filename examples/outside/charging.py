@@ -15,6 +15,7 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import yaml
+from ev2gym.baselines.heuristics import RoundRobin_GF_off_allowed
 from ev2gym.models.ev2gym_env import EV2Gym
 
 import interval_envs
@@ -85,6 +86,18 @@ def make_env() -> gym.Env:
     return RestrictActions(env, currents, constraints=limits)
 
 
+def heuristic_return(seed: int) -> float:
+    """EV2Gym's round robin reads the simulator and knows nothing of our limits, so it pays no penalty."""
+    env, total, ended = make_env(), 0.0, False
+    env.reset(seed=seed)
+    heuristic = RoundRobin_GF_off_allowed(env.unwrapped)
+    while not ended:
+        _, reward, terminated, truncated, info = env.step(heuristic.get_action(env.unwrapped))
+        total, ended = total + reward + info["violation"], terminated or truncated
+    return total
+
+
 if __name__ == "__main__":
+    print("heuristic:", np.mean([heuristic_return(seed) for seed in interval_envs.get_track(make_env).seeds]))
     policy = baselines.fit(make_env, total_timesteps=200_000)
     print(interval_envs.evaluate(policy, make_env).summary())

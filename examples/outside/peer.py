@@ -1,17 +1,25 @@
-"""What an expert would assemble without us: Stable-Baselines3's PPO, `VecNormalize` and projection."""
+"""What an expert would assemble without us: Stable-Baselines3's defaults, `VecNormalize` and projection."""
 
-from collections.abc import Callable, Sequence
-from contextlib import closing
+import argparse
+import json
+import pickle
+import time
+from collections.abc import Callable
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
-from stable_baselines3 import PPO
-from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
+from stable_baselines3 import PPO, SAC
+from stable_baselines3.common.env_util import make_vec_env
+from stable_baselines3.common.vec_env import VecNormalize
 
-NUM_ENVS, NUM_STEPS = 4, 512
+from interval_envs.constraints import FeasibleSet
+
+# Each algorithm with its number of environments and its settings.
+ALGORITHMS = {"ppo": (PPO, 4, {"n_steps": 512}), "sac": (SAC, 1, {})}
 # What RestrictActions charges by default for a forbidden request.
 PENALTY = 1
-# PPO clips its actions to [-1, 1], within which a softmax could not give one project most of a budget.
+# Actions lie in [-1, 1], within which a softmax could not give one project most of a budget.
 # On the validation split, 2 gives 0.947 and 3 gives 0.938.
 LOGIT_SCALE = 2
 
@@ -19,79 +27,62 @@ LOGIT_SCALE = 2
 class Projected(gym.Wrapper):
     """Show the plain observation, take actions on [-1, 1], and have them projected free of charge."""
 
-    def __init__(self, env: gym.Env) -> None:
-        super().__init__(env)
-        low, high = env.action_space.low, env.action_space.high
-        self.centre, self.radius = (high + low) / 2, (high - low) / 2
-        self.observation_space = env.observation_space["observation"]
-        self.action_space = gym.spaces.Box(-1, 1, low.shape)
+    def __init__(self, env_id: str) -> None:
+        super().__init__(gym.make(env_id))
+        self.takes_shares = env_id.endswith("Budget-v0")
+        self.observation_space = self.env.observation_space["observation"]
+        self.action_space = gym.spaces.Box(-1, 1, self.env.action_space.shape)
+
+    def request(self, action: np.ndarray) -> np.ndarray:
+        if self.takes_shares:
+            weights = np.exp(LOGIT_SCALE * action)
+            return weights / weights.sum(-1, keepdims=True)
+        low, high = self.env.action_space.low, self.env.action_space.high
+        return (high + low) / 2 + (high - low) / 2 * action
 
     def reset(self, *, seed: int | None = None, options: dict | None = None) -> tuple[np.ndarray, dict]:
-        observation, _ = self.env.reset(seed=seed, options=options)
-        return observation["observation"], {}
+        return self.env.reset(seed=seed, options=options)[0]["observation"], {}
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict]:
-        observation, reward, terminated, truncated, info = self.env.step(self.centre + self.radius * action)
-        violation = bool(info["violation"])
+        observation, reward, terminated, truncated, info = self.env.step(self.request(action))
         # DummyVecEnv copies each info deeply, so a full one would slow the peer.
-        return (
-            observation["observation"],
-            reward + PENALTY * violation,
-            terminated,
-            truncated,
-            {"violation": violation},
-        )
+        return observation["observation"], reward + PENALTY * info["violation"], terminated, truncated, {}
 
 
-class Softmax(gym.ActionWrapper):
-    """Turn actions on [-1, 1] into shares that sum to 1."""
+def train(algorithm: str, env_id: str, total_timesteps: int, seed: int, out: Path) -> None:
+    kind, num_envs, settings = ALGORITHMS[algorithm]
+    envs = VecNormalize(make_vec_env(lambda: Projected(env_id), num_envs))
+    model = kind("MlpPolicy", envs, seed=seed, device="cpu", **settings)
+    curve, started = {"step": [], "return": [], "cpu_time": []}, time.process_time()
 
-    def __init__(self, env: gym.Env) -> None:
-        super().__init__(env)
-        self.action_space = gym.spaces.Box(-1, 1, env.action_space.shape)
+    def record(*_: dict) -> bool:
+        if model.ep_info_buffer and model.num_timesteps * 50 >= (len(curve["step"]) + 1) * total_timesteps:
+            curve["step"].append(model.num_timesteps)
+            curve["return"].append(float(np.mean([episode["r"] for episode in model.ep_info_buffer])))
+            curve["cpu_time"].append(time.process_time() - started)
+            model.ep_info_buffer.clear()
+        return True
 
-    def action(self, action: np.ndarray) -> np.ndarray:
-        weights = np.exp(LOGIT_SCALE * action)
-        return weights / weights.sum()
-
-
-def train(
-    make_env: Callable[[], gym.Env], total_timesteps: int, seed: int
-) -> Callable[[np.ndarray], np.ndarray]:
-    """Train PPO with its defaults.
-
-    Args:
-        make_env: Makes the task inside `Projected` or `Softmax`.
-        total_timesteps: The steps of all sub-environments together.
-        seed: Seeds the networks and the environments.
-
-    Returns:
-        The deterministic policy, from a batch of observations to a batch of actions.
-    """
-    with closing(VecNormalize(DummyVecEnv([make_env] * NUM_ENVS))) as envs:
-        model = PPO("MlpPolicy", envs, n_steps=NUM_STEPS, seed=seed, device="cpu").learn(total_timesteps)
-    return lambda observations: model.predict(envs.normalize_obs(observations), deterministic=True)[0]
+    model.learn(total_timesteps, record).save(out / f"{algorithm}.zip")
+    envs.save(out / "scales.pkl")
+    (out / "run.json").write_text(json.dumps({"curve": curve, "simulator_steps": model.num_timesteps}))
 
 
-def evaluate(
-    policy: Callable[[np.ndarray], np.ndarray], make_env: Callable[[], gym.Env], seeds: Sequence[int]
-) -> tuple[float, int]:
-    """Run one episode for each seed.
+def load_policy(folder: Path) -> Callable[[dict], np.ndarray]:
+    (path,) = folder.glob("*.zip")
+    model, scales = ALGORITHMS[path.stem][0].load(path), pickle.loads((folder / "scales.pkl").read_bytes())
+    env = Projected(json.loads((folder / "run.json").read_text())["env_id"])
 
-    Args:
-        policy: What `train` returned.
-        make_env: As for `train`.
-        seeds: The episodes' seeds.
+    def policy(batch: dict) -> np.ndarray:
+        actions, _ = model.predict(scales.normalize_obs(batch["observation"]), deterministic=True)
+        return FeasibleSet(batch).nearest(env.request(actions))
 
-    Returns:
-        The mean return, and the number of forbidden requests.
-    """
-    total, violations, running = 0.0, 0, np.ones(len(seeds), bool)
-    with closing(gym.vector.SyncVectorEnv([make_env] * len(seeds))) as envs:
-        observations, _ = envs.reset(seed=list(seeds))
-        while running.any():
-            observations, rewards, terminated, truncated, infos = envs.step(policy(observations))
-            total += rewards[running].sum()
-            violations += np.count_nonzero(running & infos.get("violation", False))
-            running &= ~(terminated | truncated)
-    return float(total / len(seeds)), int(violations)
+    return policy
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--algorithm", choices=ALGORITHMS, required=True)
+    for flag, kind in {"--env-id": str, "--total-timesteps": int, "--seed": int, "--out": Path}.items():
+        parser.add_argument(flag, type=kind, required=True)
+    train(**vars(parser.parse_args()))

@@ -2,21 +2,20 @@ import importlib.util
 import json
 import math
 import random
-from collections import Counter
 from functools import partial
 
-import filelock
 import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
+from interval_envs.benchmark.sweep.suites import plan
 from oracles import ROOT
 
-from interval_envs import allowed, check_interval_env, evaluate, get_track
+from interval_envs import allowed, check_interval_env, evaluate
 
 with pytest.MonkeyPatch.context() as patch:
     patch.syspath_prepend(ROOT)
-    from examples.outside import battery, budget, compare, lander, peer, pendulum, prices, runs, table
+    from examples.outside import battery, budget, lander, peer, pendulum, prices
 
 PRICES = 80 + 50 * np.sin(np.arange(200) / 24 * 2 * math.pi)
 
@@ -124,72 +123,34 @@ def test_doubtful_prices_are_refused_with_the_cause(tmp_path, text, cause):
         prices.read_prices(tmp_path / "prices.csv")
 
 
-def test_the_peer_is_projected_free_of_charge_and_its_requests_are_counted():
-    counts, plain = Counter(), gym.make("Pendulum-v1")
-    env = runs.Counted(peer.Projected(pendulum.make_env()), counts)
+def test_the_peer_is_projected_free_of_charge():
+    env, plain = peer.Projected("OutsidePendulum-v0"), gym.make("Pendulum-v1")
     assert np.array_equal(env.reset(seed=0)[0], plain.reset(seed=0)[0])
     for request, torque in [(0.1, 0.4), (-0.9, -1.8)]:
         assert env.step(np.float32([request]))[1] == pytest.approx(plain.step(np.float32([torque]))[1])
-    assert counts == {"steps": 2, "violations": 1}
 
 
-def test_the_peer_is_evaluated_on_the_same_episodes_as_ours():
-    make_env = partial(battery.make_env, PRICES)
-    ours = evaluate(lambda observation: observation["intervals"][..., 1].max(1, keepdims=True), make_env)
-    full_power = peer.evaluate(
-        lambda observations: np.ones((100, 1)),
-        lambda: peer.Projected(make_env()),
-        get_track("Pendulum-v1").seeds,
-    )
-    assert full_power == (pytest.approx(ours.summary()["return"]), 100 * 44)
+def test_both_suites_can_be_planned(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    runs = [len(plan(ROOT / "examples" / "outside" / f"{name}-steps.toml")) for name in ("few", "many")]
+    assert runs == [3 * (3 * 3 + 1), 9 * (2 * 3 + 1)]
 
 
-def test_the_comparison_resumes_and_leaves_a_taken_run_alone(tmp_path, capsys):
-    command = ["--tasks", "budget", "--seeds", "0", "--total-timesteps", "2048", "--out", str(tmp_path)]
-    folder = tmp_path / "evaluation" / "budget"
-    folder.mkdir(parents=True)
-    with filelock.FileLock(folder / "ours-0.lock"):
-        compare.main(command)
-    assert sorted(path.stem for path in folder.glob("*.json")) == ["peer-0", "random-0"]
-    capsys.readouterr()
-    compare.main(command)
-    printed = capsys.readouterr()
-    assert "ours, seed 0: running" in printed.err and "peer" not in printed.err
-    ours, theirs, chance = table.read(folder.parent)
-    assert ours["training_steps"] >= 2048 == theirs["training_steps"]
-    assert ours["violations"] == ours["training_violations"] == 0
-    assert (
-        f"| {(ours['return'] - chance['return']) / (theirs['return'] - chance['return']):.3f} |"
-        in printed.out
-    )
-    with pytest.raises(SystemExit, match="has 2,048 steps, not 4,096"):
-        compare.main([*command, "--total-timesteps", "4096"])
-    (folder / "peer-0.json").write_text("{")
-    with pytest.raises(SystemExit, match=r"peer-0\.json is damaged"):
-        compare.main(command)
-
-
-def test_the_table_takes_means_over_the_seeds(tmp_path):
-    shared = {"task": "toy", "split": "evaluation", "total_timesteps": 1000, "training_violations": 1}
-    results = [
-        {**shared, "learner": learner, "seed": seed, "return": total, "cpu_seconds": cpu, "violations": 2}
-        for learner, seed, total, cpu in [
-            ("random", 0, -1000, 0),
-            ("peer", 0, 1000, 40),
-            ("ours", 1, 700, 12),
-            ("ours", 0, 900, 8),
-        ]
-    ]
-    (tmp_path / "all.json").write_text(json.dumps(results))
-    row = table.markdown(table.read(tmp_path / "all.json")).splitlines()[2]
-    assert row == "| toy | 1,000 | -1,000 | 1,000 | 800 (900; 700) | 0.900 | 10 / 40 = 0.25 | 6 |"
+@pytest.mark.slow
+@pytest.mark.parametrize("algorithm", peer.ALGORITHMS)
+def test_the_peer_trains_and_then_requests_only_feasible_shares(tmp_path, algorithm):
+    peer.train(algorithm, "OutsideBudget-v0", 110, 0, tmp_path)
+    assert json.loads((tmp_path / "run.json").read_text())["simulator_steps"] >= 110
+    (tmp_path / "run.json").write_text('{"env_id": "OutsideBudget-v0"}')
+    summary = evaluate(peer.load_policy(tmp_path), budget.make_env).summary()
+    assert summary["violations"] == 0 and -0.5 < summary["return"] < 1
 
 
 @needs("ev2gym")
 @needs("pandapower")
 def test_no_transformer_is_overloaded_and_the_simulator_leaves_no_trace(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    env = runs.TASKS["charging"].make_env()
+    env = gym.make("OutsideCharging-v0")
 
     def overload(env):
         env.reset(seed=2)
