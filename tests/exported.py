@@ -10,6 +10,7 @@ from gymnasium import spaces
 from interval_envs.baselines import fit
 
 from interval_envs.constraints import FeasibleSet, LinearWithin, SumWithin
+from interval_envs.training import Spaces
 from interval_envs.wrappers import RestrictActions
 
 
@@ -122,6 +123,10 @@ def truncated_policy(make_env):
     model = PPO(TruncatedPolicy, make_env(), n_steps=64, n_epochs=1, seed=0).learn(64)
     opinionated(model.policy.action_net)
     return lambda batch: model.predict(batch, deterministic=True)[0], model.policy.export
+
+
+def spaces_of(make_env):
+    return Spaces.of(gym.vector.SyncVectorEnv([make_env]))
 
 
 def observations(make_env, count, seed=1):

@@ -16,19 +16,27 @@ Batch = Mapping[str, np.ndarray]
 # From a batch to the graph's outputs.
 Run = Callable[[Batch], list[np.ndarray]]
 VARIATIONS, _BATCH = 1_024, 32
+# The graph repeats its steps for each component, and tracing slows down more than in proportion.
+MAX_CONSTRAINED_COMPONENTS = 64
 # Actions agree within this share of the range. Rounding may tip a tie between two candidates, but seldom.
 _TOLERANCE, _MOST_TIES = 1e-3, 0.01
 
 
-def check_constraints(examples: Batch, low: np.ndarray, high: np.ndarray, *, discrete: Sequence[int]) -> None:
-    """Raise `ValueError` if a graph cannot hold the constraints of the examples, or of their variations."""
-    if any(FeasibleSet(batch)._linear for batch in _batches(examples, low, high, discrete)):
-        raise ValueError(
+def obstacle(examples: Batch, low: np.ndarray, high: np.ndarray, discrete: Sequence[int]) -> str | None:
+    """Why a graph cannot hold the constraints of the examples, or of their variations, if it cannot."""
+    if not has_constraints(examples):
+        return None
+    if len(low) > MAX_CONSTRAINED_COMPONENTS:
+        return f"its constraints couple {len(low)} components, and the limit is {MAX_CONSTRAINED_COMPONENTS}"
+    several = examples["constraint_terms"].shape[1] > 1
+    if several and any(FeasibleSet(batch)._linear for batch in _batches(examples, low, high, discrete)):
+        return (
             "the rows of its constraints can pull against each other, and then an action takes linear"
             " programs, which an ONNX graph cannot hold. A graph can hold one sum, sums that share no"
             " component, or one-sided limits that one action, such as all zeros, is the best for. Deploy this"
             " policy in Python instead"
         )
+    return None
 
 
 def check_graph(
@@ -37,7 +45,6 @@ def check_graph(
     examples: Batch,
     low: np.ndarray,
     high: np.ndarray,
-    *,
     discrete: Sequence[int],
 ) -> None:
     """Raise `ValueError` unless the graph acts as the policy does on the examples and on variations."""
@@ -85,9 +92,7 @@ def _batches(examples: Batch, low: np.ndarray, high: np.ndarray, discrete: Seque
     # A graph's widths follow the widest set of the batch, so single observations take other paths.
     for size in [1] * _BATCH + [_BATCH] * (VARIATIONS // _BATCH - 1):
         batch = _select(examples, rng.integers(given, size=size))
-        _vary_sets(batch, low, high, rng)
-        ends = batch["intervals"].reshape(size, len(low), -1, 2)
-        ends[:, list(discrete), :, 1] = ends[:, list(discrete), :, 0]
+        _vary_sets(batch, low, high, discrete, rng)
         if has_constraints(batch):
             _vary_bounds(batch, low, high, rng)
             batch = _select(batch, [_is_solvable(_select(batch, [row])) for row in range(size)])
@@ -95,7 +100,9 @@ def _batches(examples: Batch, low: np.ndarray, high: np.ndarray, discrete: Seque
             yield batch
 
 
-def _vary_sets(batch: Batch, low: np.ndarray, high: np.ndarray, rng: np.random.Generator) -> None:
+def _vary_sets(
+    batch: Batch, low: np.ndarray, high: np.ndarray, discrete: Sequence[int], rng: np.random.Generator
+) -> None:
     """Give many observations other sets, among them single points and empty ones."""
     shape, constrained = batch["interval_mask"].shape, has_constraints(batch)
     sets, rows = (shape[0], len(low)), shape[-1]
@@ -106,6 +113,7 @@ def _vary_sets(batch: Batch, low: np.ndarray, high: np.ndarray, rng: np.random.G
     ends = (low[:, None] + shares * (high - low)[:, None]).clip(low[:, None], high[:, None])
     ends = ends.astype(np.float32).reshape(*sets, rows, 2)
     ends = np.where(rng.random((*sets, rows, 1)) < 0.3, ends[..., :1], ends)
+    ends[:, discrete] = ends[:, discrete, :, :1].round()
     ends, mask = (each[:, :, :rows] for each in batched.union(ends, mask, ends, mask))
     other = rng.random(shape[0]) < (0.5 if constrained else 0.9)
     batch["intervals"][other] = ends.reshape(*shape, 2)[other]

@@ -73,6 +73,7 @@ class Graph(nn.Module):
             chosen = self.act(observation, Offers(sets, sums)).float()
         finite = chosen.abs() < math.inf
         actions = batched.project(*sets.padded_with_zeros(), torch.where(finite, chosen, self.low))
+        actions = torch.where(self.continuous[:, 0], actions, actions.round())
         feasible = usable & _everywhere(finite & batched.contains(*own.padded_with_zeros(), actions))
         return actions, feasible & sums.met_by(actions) if sums else feasible
 
@@ -83,7 +84,7 @@ class Graph(nn.Module):
         if single:
             intervals, mask = intervals[:, None], mask[:, None]
         starts, ends = intervals.unbind(-1)
-        proper = (mask == 1) & (starts <= ends) & (self.continuous | (starts == ends))
+        proper = (mask == 1) & (starts <= ends) & (self.continuous | (starts.floor() == ends))
         starts, ends = starts.maximum(self.low.double()[:, None]), ends.minimum(self.high.double()[:, None])
         own = union(starts, ends, proper & (starts <= ends), gap=None)
         # The network takes the number of rows that it was trained on.

@@ -3,24 +3,22 @@
 from __future__ import annotations
 
 import io
+import os
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
-import onnxruntime
 import torch
 
-from ..spaces import has_constraints
 from ..support import files
+from ..support.extras import require
 from . import checking
 from .checking import Batch
 from .graph import Act, Graph
 
 OUTPUTS, OPSET = ["action", "feasible"], 17
-# The graph repeats its steps for each component, and tracing slows down more than in proportion.
-MAX_CONSTRAINED_COMPONENTS = 64
 
 
 def export(
@@ -35,28 +33,18 @@ def export(
 ) -> None:
     """Write a policy's graph, if it passes the checks.
 
-    Args:
-        path: The file to write.
-        network: The module that holds the weights, on the CPU.
-        act: The policy's choice, in tensor operations.
-        policy: The policy itself, to compare the graph with.
-        examples: A batch of typical observations. The graph's inputs take their names, shapes and dtypes.
-        low: The lower end of each component's range.
-        high: The upper end of each component's range.
-        discrete: The components whose sets must hold only single points.
+    `act` is `policy` in tensor operations, with the weights of `network`. The graph's inputs take the names,
+    shapes and dtypes of `examples`.
     """
+    require("export")
     path, ranges = Path(path), np.array([low, high], np.float32)
     if path.is_dir() or not path.parent.is_dir():
         raise ValueError(f"{path}: cannot be written: name a file in a folder that exists")
     try:
-        if has_constraints(examples) and len(low) > MAX_CONSTRAINED_COMPONENTS:
-            raise ValueError(
-                f"its constraints couple {len(low)} components, and the limit is {MAX_CONSTRAINED_COMPONENTS}"
-            )
-        if has_constraints(examples):
-            checking.check_constraints(examples, *ranges, discrete=discrete)
+        if cause := checking.obstacle(examples, *ranges, discrete):
+            raise ValueError(cause)
         model, run = _trace(Graph(network, act, list(examples), low, high, discrete).eval(), examples)
-        checking.check_graph(run, policy, examples, *ranges, discrete=discrete)
+        checking.check_graph(run, policy, examples, *ranges, discrete)
     except ValueError as error:
         raise ValueError(f"this policy cannot be exported: {error}") from error
     files.write_atomically(path, model)
@@ -64,6 +52,10 @@ def export(
 
 def _trace(graph: Graph, examples: Batch) -> tuple[bytes, checking.Run]:
     """The file's content, and a function that runs it."""
+    # ONNX Runtime would else send usage reports to its makers.
+    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
+    import onnxruntime
+
     file, options = io.BytesIO(), onnxruntime.SessionOptions()
     # Errors are raised, so they need not be logged too.
     options.intra_op_num_threads, options.log_severity_level = 1, 4

@@ -19,13 +19,7 @@ def read_observation(given: Any, spaces: Spaces) -> tuple[dict[str, np.ndarray],
     """Turn an observation into the arrays that the environment would have given, or say why it is unusable.
 
     The intervals may have any number of padding rows. They are sorted, merged and cut to the action range.
-
-    Args:
-        given: A mapping of arrays, tensors or nested lists, for one observation or a batch.
-        spaces: The spaces that the policy was trained on.
-
-    Returns:
-        A batch of new arrays, and whether `given` was a single observation.
+    Gives a batch of new arrays, and whether `given` was a single observation.
     """
     if not isinstance(given, Mapping):
         raise ValueError(
@@ -131,10 +125,16 @@ def _sets(given: np.ndarray, real: np.ndarray, spaces: Spaces) -> tuple[np.ndarr
     ends = np.where(real[..., None], given, 0)
     starts, stops = ends[..., 0], ends[..., 1]
     for component in spaces.discrete:
-        if len(wide := ends[:, component][starts[:, component] < stops[:, component]]):
+        own = ends[:, component]
+        if len(wide := own[own[..., 0] < own[..., 1]]):
             raise ValueError(
                 f"observation['intervals']: component {component} is discrete, so list each allowed value as"
                 f" a single point, such as (2, 2), and not the range {tuple(wide[0].tolist())}"
+            )
+        if len(fractions := own[np.floor(own) < own]):
+            raise ValueError(
+                f"observation['intervals']: component {component} is discrete, so its allowed values must be"
+                f" whole numbers, got {fractions[0]}"
             )
     low, high = np.array(spaces.low)[:, None], np.array(spaces.high)[:, None]
     with np.errstate(over="ignore"):

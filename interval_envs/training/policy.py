@@ -6,16 +6,19 @@ import inspect
 import os
 import threading
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
 import torch
 
+from .. import exporting
 from ..constraints import FeasibleSet
+from ..constraints.check import keeps_limits
 from ..intervals import batched
-from ..spaces import KEYS, action_space, has_constraints
+from ..spaces import CONSTRAINT_KEYS, KEYS, action_space, has_constraints
 from ..support.files import PathLike
 from ..support.per_thread import PerThread
 from ..wrappers import InTurn
@@ -23,6 +26,7 @@ from .encoding import Encoder
 from .observations import read_observation
 from .spaces import ArraySpec, Spaces
 
+_NO_ROWS = [np.zeros((0, 1)), np.zeros((0, 2)), np.zeros(0, np.int8)]
 # Agents draw from PyTorch's global generator, so only one thread at a time may put its own state there.
 _GENERATOR = threading.RLock()
 if hasattr(os, "register_at_fork"):
@@ -32,11 +36,7 @@ if hasattr(os, "register_at_fork"):
 
 @contextmanager
 def own_random_state() -> Iterator[None]:
-    """Use PyTorch's global generator inside a `with` block, and leave it as it was.
-
-    Returns:
-        The context manager.
-    """
+    """Use PyTorch's global generator inside a `with` block, and leave it as it was."""
     with _GENERATOR:
         outer = torch.get_rng_state()
         try:
@@ -70,16 +70,20 @@ class TrainedPolicy:
         self.agent, self.encoder = agent, encoder
         self.spaces = spaces or _spaces_of(encoder, components)
         self._guarded, self._stream = True, PerThread()
-        self._in_turn: InTurn | None = None
-        if encoder and components is not None:
-            actions = action_space(self.spaces.low, self.spaces.high)
-            self._in_turn = InTurn(self._choose, actions, encoder.max_intervals)
+        self._choosers: dict[bool, Callable[..., np.ndarray]] = {}
+        for deterministic in (True, False):
+            self._choosers[deterministic] = choose = partial(self._choose, deterministic)
+            if encoder and components is not None:
+                actions = action_space(self.spaces.low, self.spaces.high)
+                self._choosers[deterministic] = InTurn(choose, actions, encoder.max_intervals)
 
-    def __call__(self, observation: Mapping[str, Any]) -> np.ndarray:
+    def __call__(self, observation: Mapping[str, Any], deterministic: bool = True) -> np.ndarray:
         """Choose allowed actions. A forbidden choice of the agent is replaced by the nearest allowed one.
 
         Args:
             observation: One observation or a batch, as arrays, tensors or nested lists.
+            deterministic: If False, sample the actions with the agent's method `sample`. The draws come from
+                PyTorch's global generator, unless this thread has called `begin_episodes`.
 
         Returns:
             Finite float32 actions within the action range, of shape (components,) or (batch, components).
@@ -87,7 +91,7 @@ class TrainedPolicy:
         batch, single = read_observation(observation, self.spaces)
         actions = np.zeros((len(batch["observation"]), len(self.spaces.low)), np.float32)
         if len(actions):
-            actions[:] = (self._in_turn or self._choose)(batch).reshape(actions.shape)
+            actions[:] = self._choosers[bool(deterministic)](batch).reshape(actions.shape)
             actions = self._nearest_allowed(batch, actions) if self._guarded else actions
         return actions[0] if single else actions
 
@@ -101,12 +105,16 @@ class TrainedPolicy:
     def begin_episodes(self, seeds: Sequence[int]) -> None:
         """Start the calling thread's stream of random numbers, for an agent that draws some when it acts.
 
-        Without this call the draws are seeded by the observations, so equal calls give equal actions.
+        Without this call the observations seed those draws, so equal deterministic calls give equal actions.
+        If the agent has a method of this name, that is called too.
 
         Args:
             seeds: The episodes' seeds.
         """
         self._stream.value = torch.Generator().manual_seed(int(seeds[0]) % 2**63).get_state()
+        if hasattr(self.agent, "begin_episodes"):
+            with torch.no_grad(), self._own_stream():
+                self.agent.begin_episodes(seeds)
 
     def export(self, path: PathLike, observations: Mapping[str, Any] | None = None) -> None:
         """Write the policy as an ONNX file, with its scaling and its restriction inside.
@@ -128,8 +136,6 @@ class TrainedPolicy:
                 " network, so a graph would not follow them. Train interval-ppo or Stable-Baselines3's"
                 " TruncatedPolicy, which export, or deploy this policy in Python"
             )
-        from ..exporting import export
-
         spaces, given = self.spaces, self._examples() + ([] if observations is None else [observations])
         batches = [read_observation(each, spaces)[0] for each in given]
         if not sum(len(each["observation"]) for each in batches):
@@ -144,26 +150,45 @@ class TrainedPolicy:
         def act(observation: dict[str, torch.Tensor], allowed: Any) -> torch.Tensor:
             return self.agent.act(observation, allowed=allowed) if takes_sets else self.agent.act(observation)
 
-        export(path, self.agent, act, self, examples, spaces.low, spaces.high, spaces.discrete)
+        exporting.export(path, self.agent, act, self, examples, spaces.low, spaces.high, spaces.discrete)
 
     def _examples(self) -> list[Mapping[str, Any]]:
         return []
 
-    def _choose(self, batch: Mapping[str, np.ndarray]) -> np.ndarray:
-        encoder = self.encoder
+    @contextmanager
+    def _own_stream(self) -> Iterator[None]:
+        with own_random_state():
+            torch.set_rng_state(self._stream.value)
+            yield
+            self._stream.value = torch.get_rng_state()
+
+    def _sample(self, inputs: Any) -> torch.Tensor:
+        if hasattr(self.agent, "sample"):
+            return self.agent.sample(inputs)
+        # This is the name in the scripts that 0.3.0 stored for interval-ppo.
+        if not self.encoder and hasattr(self.agent, "explore"):
+            return self.agent.explore(inputs)[0]
+        raise ValueError(
+            "deterministic=False needs an Agent with a method `sample`, which takes and returns what `act`"
+            " does. This run's has none: its method is deterministic, or its script is older than 0.4.0"
+        )
+
+    def _choose(self, deterministic: bool, batch: Mapping[str, np.ndarray]) -> np.ndarray:
+        encoder, act = self.encoder, self.agent.act if deterministic else self._sample
         inputs = (
             encoder.encode(batch) if encoder else {key: torch.tensor(each) for key, each in batch.items()}
         )
-        with torch.no_grad(), own_random_state():
-            if self._stream.value is None:
-                torch.default_generator.manual_seed(
-                    zlib.crc32(b"".join(batch[key].tobytes() for key in KEYS))
-                )
-                chosen = self.agent.act(inputs)
+        with torch.no_grad(), _GENERATOR:
+            if self._stream.value is not None:
+                with self._own_stream():
+                    chosen = act(inputs)
+            elif deterministic:
+                with own_random_state():
+                    seed = zlib.crc32(b"".join(batch[key].tobytes() for key in KEYS))
+                    torch.default_generator.manual_seed(seed)
+                    chosen = act(inputs)
             else:
-                torch.set_rng_state(self._stream.value)
-                chosen = self.agent.act(inputs)
-                self._stream.value = torch.get_rng_state()
+                chosen = act(inputs)
         actions = encoder.decode(chosen, batch) if encoder else np.array(chosen.numpy(force=True))
         if not np.isfinite(actions).all():
             raise ValueError(
@@ -173,14 +198,27 @@ class TrainedPolicy:
         return actions
 
     def _nearest_allowed(self, batch: Mapping[str, np.ndarray], actions: np.ndarray) -> np.ndarray:
-        mask = batch["interval_mask"]
+        mask = batch["interval_mask"].reshape(*actions.shape, -1)
+        intervals, spaces = batch["intervals"].reshape(*mask.shape, 2), self.spaces
         if has_constraints(batch):
-            actions = FeasibleSet(batch).nearest(actions)
-        # The rest also holds where nothing is feasible.
-        inside = np.clip(actions, *np.array([self.spaces.low, self.spaces.high], np.float32))
-        return batched.project(batch["intervals"], mask, inside.reshape(mask.shape[:-1])).reshape(
-            actions.shape
-        )
+            feasible, rows = FeasibleSet(batch), [batch[key] for key in CONSTRAINT_KEYS]
+            actions, trapped = feasible.nearest(actions), feasible.is_empty()
+        else:
+            trapped, rows = ~mask.any(2).all(1), None
+        # A component whose set is empty still gets a value of its action space.
+        actions = batched.project(intervals, mask, actions.clip(*np.float32([spaces.low, spaces.high])))
+        actions[:, spaces.discrete] = actions[:, spaces.discrete].round()
+        for at in np.flatnonzero(~trapped):
+            numbers = [each[at] for each in rows] if rows else _NO_ROWS
+            if not keeps_limits(intervals[at], mask[at], *numbers, actions[at]):
+                raise RuntimeError(f"the action {actions[at].tolist()} for observation {at} breaks a limit")
+        return actions
+
+
+def why_not_exportable(observation: Mapping[str, np.ndarray], spaces: Spaces) -> str | None:
+    """Why `export` will refuse any policy under the constraints of this batch, if it will."""
+    batch = {key: np.array(observation[key], spec.dtype) for key, spec in spaces.observation.items()}
+    return exporting.obstacle(batch, *np.float32([spaces.low, spaces.high]), spaces.discrete)
 
 
 def _spaces_of(encoder: Encoder | None, components: Sequence[Sequence[float]] | None) -> Spaces:

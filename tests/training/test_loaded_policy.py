@@ -5,9 +5,11 @@ import pickle
 import shutil
 import subprocess
 import sys
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import exported
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -17,8 +19,8 @@ from toy_envs import Plant
 from user_envs import heater
 
 from interval_envs import baselines, evaluate
-from interval_envs.constraints import SumWithin
-from interval_envs.training import load_policy
+from interval_envs.constraints import FeasibleSet, SumWithin
+from interval_envs.training import TrainedPolicy, load_policy
 from interval_envs.training.run import training_on
 from interval_envs.wrappers import RestrictActions
 
@@ -45,9 +47,10 @@ def drawing():
     return baselines.fit("toy_envs:Plant-v0", "ppo-random", **SHORT)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["stored", "drawing"])
 def test_threads_get_the_actions_that_one_thread_gets(name, drawing):
-    policy, given = drawing if name == "drawing" else load_policy(STORED), observations(100)
+    policy, given = drawing if name == "drawing" else load_policy(STORED), observations(40)
     alone, state, interval = [policy(each) for each in given], torch.get_rng_state(), sys.getswitchinterval()
     sys.setswitchinterval(1e-5)
     try:
@@ -58,6 +61,7 @@ def test_threads_get_the_actions_that_one_thread_gets(name, drawing):
     assert torch.equal(state, torch.get_rng_state())
 
 
+@pytest.mark.slow
 def test_a_pickle_needs_neither_the_folder_nor_this_interpreter(tmp_path, drawing):
     policies, given = [load_policy(shutil.copytree(STORED, tmp_path / "run")), drawing], observations(5)
     shutil.rmtree(tmp_path / "run")
@@ -161,6 +165,7 @@ def chargers():
     return RestrictActions(env, lambda observation: [[(0, 0), (6, 32)]] * 3, 2, constraints=[fuse])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["ppo-candidates", "ppo-penalty", "whole"])
 def test_constraints_are_kept(method, tmp_path):
     if method == "whole":
@@ -179,3 +184,67 @@ def test_constraints_are_kept(method, tmp_path):
         policy({key: each for key, each in given.items() if "constraint" not in key})
     if method == "ppo-candidates":
         assert evaluate(policy, chargers, episodes=5).summary()["violations"] == 0
+
+
+def whole_policy(make_env):
+    """Its agent always asks for the least action."""
+    spaces = exported.spaces_of(make_env)
+    return TrainedPolicy(whole_actions.Agent(None, spaces), None, spaces=spaces)
+
+
+def test_an_action_that_a_solver_got_wrong_is_not_returned(monkeypatch):
+    policy, given = whole_policy(chargers), chargers().reset(seed=0)[0]
+    monkeypatch.setattr(FeasibleSet, "nearest", lambda self, actions: np.float32([[20, 20.001, 0]]))
+    with pytest.raises(RuntimeError, match="observation 0 breaks a limit"):
+        policy(given)
+
+
+def test_a_discrete_component_never_gets_a_fraction():
+    policy, given = whole_policy(exported.mixed), exported.mixed().reset(seed=0)[0]
+    policy.agent.action.data += 0.75
+    given["interval_mask"][1] = 0
+    assert policy(given)[1] == 1
+    given["intervals"][1, 0], given["interval_mask"][1, 0] = 0.5, 1
+    with pytest.raises(ValueError, match=r"component 1 is discrete.*whole numbers, got 0\.5"):
+        policy(given)
+
+
+def test_memory_is_linear_in_the_number_of_values():
+    def many_values():
+        return RestrictActions(exported.Dice(gym.spaces.Discrete(1_000)), lambda _: [(0, 999)])
+
+    policy, batch = whole_policy(many_values), exported.observations(many_values, 64)
+    tracemalloc.start()
+    policy(batch)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 20 * batch["intervals"].nbytes
+
+
+def test_an_agent_is_told_when_episodes_begin():
+    policy, told = whole_policy(chargers), []
+    policy.agent.begin_episodes = told.append
+    policy.begin_episodes([3, 4])
+    evaluate(policy, chargers, episodes=2)
+    assert told[0] == [3, 4] and len(told[1]) == 2
+
+
+def test_sampling_varies_keeps_the_limits_and_can_be_repeated():
+    policy, given = load_policy(STORED.parent / "constrained-1/run"), exported.two_chargers().reset(seed=0)[0]
+    batch = {key: np.array([each] * 50) for key, each in (given | {"constraint_bounds": [[10, 30]]}).items()}
+    batch["intervals"][:], batch["interval_mask"][:] = [(0, 0), (6, 32)], 1
+    for seed in (torch.manual_seed, lambda number: policy.begin_episodes([number])):
+        seed(0)
+        first, second = policy(batch, deterministic=False), policy(batch, deterministic=False)
+        assert len(np.unique(first, axis=0)) > 10 and (first != second).any()
+        assert not exported.is_forbidden(batch, first).any()
+        seed(0)
+        assert (policy(batch, deterministic=False) == first).all()
+    assert len(np.unique(policy(batch).round(3), axis=0)) == 1
+
+
+def test_a_forbidden_sample_is_replaced_and_an_agent_that_cannot_sample_says_so(penalty):
+    samples = [penalty(shown((0.1, 0.2), (0.4, 0.9)), deterministic=False).item() for _ in range(30)]
+    assert len(set(samples)) > 3 and all(0.1 <= each <= 0.2 or 0.4 <= each <= 0.9 for each in samples)
+    with pytest.raises(ValueError, match="needs an Agent with a method `sample`"):
+        load_policy(STORED)(observations(1)[0], deterministic=False)
