@@ -8,13 +8,16 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from .spaces import action_fault
+from .spaces import action_fault, action_space
 from .support import checks
 from .support.limits import MAX_COMPONENTS, MAX_INTERVALS
 
 # Whole numbers up to this size are exact in float32.
 _LARGEST_WHOLE = 2**24
-DISCRETE = "discrete_components"
+# Keys of `metadata`: the discrete components' indices, and each component's number of values or 0.
+DISCRETE, VALUE_COUNTS = "discrete_components", "value_counts"
+# Each component's least and greatest value.
+Ranges = list[tuple[float, float]]
 
 
 class FlatActions:
@@ -26,7 +29,10 @@ class FlatActions:
             raise ValueError(f"an action may have 1 to {MAX_COMPONENTS} components, got {count:,}")
         self.space, self.size = space, count
         self.low, self.high = np.concatenate([_ends(leaf) for leaf in leaves], 1)
-        self.whole = np.concatenate([np.full(leaf.shape, leaf.dtype.kind != "f").ravel() for leaf in leaves])
+        self.ranges: Ranges = list(zip(self.low.tolist(), self.high.tolist(), strict=True))
+        self.dtypes = [leaf.dtype for leaf in leaves for _ in range(int(np.prod(leaf.shape)))]
+        self.whole = np.array([dtype.kind != "f" for dtype in self.dtypes])
+        self._fingerprint = _fingerprint(space)
         self.is_plain = isinstance(space, spaces.Box) and len(space.shape) == 1 and not self.whole.any()
         floats = [leaf.dtype for leaf in leaves if leaf.dtype.kind == "f"]
         self.dtype = np.dtype(space.dtype if self.is_plain else np.result_type(np.float32, *floats))
@@ -35,7 +41,10 @@ class FlatActions:
         self.box = spaces.Box(self.low.astype(self.dtype), high.astype(self.dtype), dtype=self.dtype.type)
         if fault := action_fault(self.box):
             raise ValueError(fault)
-        self.most_values = int((self.high - self.low + 1)[self.whole].max(initial=0))
+        self._counts = [
+            int(count) for count in np.where(self.whole, self.high - self.low + 1, 0).clip(max=2**62)
+        ]
+        self.most_values = max(self._counts)
         if self.most_values > MAX_INTERVALS:
             raise ValueError(
                 f"a discrete component may have {MAX_INTERVALS:,} values, got {self.most_values:,}"
@@ -46,7 +55,44 @@ class FlatActions:
     def described_in(self, metadata: dict[str, Any]) -> dict[str, Any]:
         """An environment's metadata with the discrete components, which the flat `Box` does not show."""
         indices = np.flatnonzero(self.whole).tolist()
-        return {**metadata, DISCRETE: indices} if indices else metadata
+        return {**metadata, DISCRETE: indices, VALUE_COUNTS: self._counts} if indices else metadata
+
+    def interval_actions(self) -> spaces.Box:
+        """The float32 `Box` that a policy sees. It names its discrete components: SB3 passes no metadata."""
+        space = action_space(self.box.low, self.box.high)
+        if self.whole.any():
+            setattr(space, DISCRETE, np.flatnonzero(self.whole).tolist())
+        return space
+
+    def ranges_within(self, space: spaces.Space[Any]) -> Ranges:
+        """The ranges of the environment's present action space, which it may have narrowed."""
+        if _fingerprint(space) == self._fingerprint:
+            return self.ranges
+        leaves = list(_leaves(space))
+        low, high = np.concatenate([_ends(leaf) for leaf in leaves], 1)
+        if type(space) is not type(self.space) or len(low) != self.size:
+            change = f"from {self.size} components to {checks.shown(space)}"
+        elif (wider := ~((low >= self.low) & (high <= self.high))).any():
+            at = int(wider.argmax())
+            change = f"component {at} from {self.ranges[at]} to {(low.item(at), high.item(at))}"
+        else:
+            return list(zip(low.tolist(), high.tolist(), strict=True))
+        raise ValueError(
+            f"the environment changed its action space after it was wrapped: {change}. It may only narrow"
+            " that space, so make it with the widest one that it will ever have"
+        )
+
+    def flatten(self, name: str, action: Any) -> np.ndarray:
+        """A user's action, in the space's own type or flat, as values of shape (D,). It must be in range."""
+        try:
+            with np.errstate(over="ignore"):
+                values = np.concatenate(list(_numbers(self.space, action))).astype(self.dtype)
+        except (ValueError, TypeError, LookupError):
+            values = np.zeros(0)
+        inside = len(values) == self.size and ((self.low <= values) & (values <= self.high)).all()
+        if not inside or (values != values.round())[self.whole].any():
+            raise ValueError(f"{name} must lie in {self.space}, got {checks.shown(action)}")
+        return values
 
     def unflatten(self, values: np.ndarray) -> Any:
         """A new action of the original space from values of shape (D,), or a batch of them from (N, D)."""
@@ -55,7 +101,36 @@ class FlatActions:
 
 def without_discrete(metadata: Mapping[str, Any]) -> dict[str, Any]:
     """The metadata of a wrapper whose sets are no longer the inner environment's single points."""
-    return {key: value for key, value in metadata.items() if key != DISCRETE}
+    return {key: value for key, value in metadata.items() if key not in (DISCRETE, VALUE_COUNTS)}
+
+
+def as_continuous(space: spaces.Box) -> spaces.Box:
+    """The action space of such a wrapper."""
+    return action_space(space.low, space.high) if hasattr(space, DISCRETE) else space
+
+
+def _fingerprint(space: Any) -> Any:
+    """Quick enough for every step. It also notices bounds that were changed in place."""
+    if isinstance(space, spaces.Box):
+        return np.asarray(space.low).tobytes(), np.asarray(space.high).tobytes()
+    if isinstance(space, spaces.Discrete):
+        return int(space.n), int(space.start)
+    if isinstance(space, spaces.MultiDiscrete):
+        return space.nvec.tobytes(), space.start.tobytes()
+    if isinstance(space, spaces.MultiBinary):
+        return space.shape
+    return [_fingerprint(leaf) for leaf in _leaves(space)]
+
+
+def _numbers(space: Any, action: Any) -> Iterator[np.ndarray]:
+    if isinstance(space, spaces.Dict) and isinstance(action, Mapping):
+        for key, part in space.items():
+            yield from _numbers(part, action[key])
+    elif isinstance(space, spaces.Tuple) and isinstance(action, tuple | list) and len(action) == len(space):
+        for part, value in zip(space, action, strict=True):
+            yield from _numbers(part, value)
+    else:
+        yield np.asarray(action, np.float64).ravel()
 
 
 def _leaves(space: spaces.Space[Any]) -> Iterator[Any]:

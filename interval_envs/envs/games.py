@@ -106,6 +106,8 @@ class GameVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
                 self._after_parallel(game, *env.step(moves))
             self._end_if_over(game)
         info = {**self._flags, "idle": self.waiting | ~pending}
+        if (has_cause := self._causes.astype(np.bool_)).any():
+            info |= {"trapped_by": self._causes, "_trapped_by": has_cause}
         return self._observe(), self._rewards, self._terminated, self._truncated, info
 
     def close_extras(self, **kwargs: Any) -> None:
@@ -120,6 +122,7 @@ class GameVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
     def _clear_outcome(self) -> None:
         self._rewards = np.zeros(self.num_envs)
         self._terminated, self._truncated = np.zeros((2, self.num_envs), np.bool_)
+        self._causes = np.full(self.num_envs, None)
         self._flags: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(self.num_envs, np.bool_))
 
     def _observe(self) -> dict[str, np.ndarray]:
@@ -190,6 +193,7 @@ class GameVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
         self._earned[row] += np.asarray(reward, float).item()
         if self.waiting[row]:
             self._rewards[row], self._earned[row], self.waiting[row] = self._earned[row], 0.0, False
+            self._causes[row] = info.get("trapped_by")
             for key in _FLAGS:
                 if key in info:
                     self._flags[key][row] = info[key]

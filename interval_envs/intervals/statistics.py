@@ -29,9 +29,17 @@ def describe(intervals: np.ndarray, mask: np.ndarray, width: Any) -> np.ndarray:
     return np.stack([total / width, count, mean, shortest, longest, variance], -1)
 
 
-def describe_step(intervals: np.ndarray, mask: np.ndarray, width: Any) -> np.ndarray:
-    """`describe` for a batch of observations, as a mean over components: shape (slots, 6)."""
+def describe_step(
+    intervals: np.ndarray, mask: np.ndarray, width: Any, value_counts: Any = None
+) -> np.ndarray:
+    """`describe` for a batch of observations, as a mean over components: shape (num_envs, 6).
+
+    `value_counts` has each discrete component's number of values, and 0 for a continuous one.
+    """
     rows = describe(intervals, mask, width)
+    if value_counts is not None:
+        counts = np.asarray(value_counts)
+        rows[..., 0] = np.where(counts > 0, rows[..., 1] / np.maximum(counts, 1), rows[..., 0])
     if rows.ndim == 2:
         return rows
     totals = rows.sum(1)

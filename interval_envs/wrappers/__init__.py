@@ -2,6 +2,7 @@
 
 from . import multiagent, vector
 from .policy import InTurn, WrappedPolicy
+from .restriction import Restriction
 from .single import (
     DiscretizeAction,
     FlattenIntervals,
@@ -26,6 +27,7 @@ __all__ = [
     "RecordIntervalStatistics",
     "ReplaceAction",
     "RestrictActions",
+    "Restriction",
     "ScaleAction",
     "SequentialActions",
     "WidenPoints",

@@ -9,6 +9,7 @@ import numpy as np
 from gymnasium import spaces
 
 from ..constraints import FeasibleSet
+from ..flat_actions import as_continuous
 from ..intervals import batched, compiled, points
 from ..spaces import action_space, box, read_actions
 from ..support import checks, rng
@@ -42,7 +43,7 @@ class Replace(Transform):
     name, changes_action, not_outside = "ReplaceAction", True, NEEDS_INTERVALS
 
     def configure(self) -> None:
-        self.streams = rng.unseeded(self.slots)
+        self.streams = rng.unseeded(self.num_envs)
 
     def seed(self, seeds: Sequence[int | None]) -> None:
         rng.reseed(self.streams, seeds, _REPLACEMENT_PURPOSE)
@@ -50,7 +51,7 @@ class Replace(Transform):
     def act(self, actions: np.ndarray, live: np.ndarray) -> np.ndarray:
         forbidden = (self.mask[..., 0] != 0) & ~batched.contains(self.intervals, self.mask, actions)
         forbidden[~live] = False
-        columns = forbidden.reshape(self.slots, -1).T
+        columns = forbidden.reshape(self.num_envs, -1).T
         draws = np.zeros(columns.shape)
         for component in np.flatnonzero(columns.any(1)):
             rng.fill_uniform(self.streams, np.flatnonzero(columns[component]), draws[component])
@@ -85,7 +86,7 @@ class Discretize(Transform):
         found = ((inside | self.inner.has(Scale.name)) & (mask[..., None] != 0)).any(-2)
         return found if self.components == 1 else found.reshape(len(mask), -1)
 
-    def observe(self, batch: Batch, slots: np.ndarray, first: np.ndarray) -> Batch:
+    def observe(self, batch: Batch, indices: np.ndarray, first: np.ndarray) -> Batch:
         return {
             **batch,
             "action_mask": self.allowed(batch["intervals"], batch["interval_mask"]).astype(np.int8),
@@ -119,7 +120,7 @@ class Normalize(Transform):
     def normalized(self, intervals: np.ndarray, mask: np.ndarray) -> np.ndarray:
         return self._on_unit_range(intervals, mask)["intervals"]
 
-    def observe(self, batch: Batch, slots: np.ndarray, first: np.ndarray) -> Batch:
+    def observe(self, batch: Batch, indices: np.ndarray, first: np.ndarray) -> Batch:
         shown = {**batch, **self._on_unit_range(batch["intervals"], batch["interval_mask"])}
         if self.constrained:
             weights, offsets = batch["constraint_weights"], batch["constraint_weights"] * self.ranges.mean(1)
@@ -150,11 +151,12 @@ class Widen(Transform):
 
     def configure(self, width: Any) -> None:
         self.width = None if width is None else self.for_each_component("width", width, checks.positive)
+        self.action_space = as_continuous(self.inner.actions)
 
     def widened(self, intervals: np.ndarray, mask: np.ndarray) -> np.ndarray:
         return points.widen(intervals, mask, self.low, self.high, self.width)
 
-    def observe(self, batch: Batch, slots: np.ndarray, first: np.ndarray) -> Batch:
+    def observe(self, batch: Batch, indices: np.ndarray, first: np.ndarray) -> Batch:
         return {**batch, "intervals": self.widened(batch["intervals"], batch["interval_mask"])}
 
     def present(self, batch: Batch, first: np.ndarray) -> Batch:

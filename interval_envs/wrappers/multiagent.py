@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -13,13 +13,12 @@ from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils.wrappers import BaseParallelWrapper, BaseWrapper
 
 from ..constraints import LinearWithin, SumWithin
-from ..intervals.rounding import within
-from ..spaces import has_sets, read_actions
+from ..spaces import read_actions
 from ..support import checks
-from .restriction import Context, Offer, Restriction
+from .enforcing import Decision, Enforcer
+from .restriction import MASK, Context, Offer, Restriction
 
 Info = dict[str, Any]
-_MASK = "action_mask"
 
 
 def RestrictActions(
@@ -28,6 +27,9 @@ def RestrictActions(
     max_intervals: int = 8,
     penalty: float = 1.0,
     constraints: Iterable[SumWithin | LinearWithin] = (),
+    *,
+    trapped_penalty: float = 0.0,
+    fallback: Callable[..., Any] | None = None,
 ) -> Any:
     """Give each agent of a PettingZoo environment the interval API, and execute no forbidden action.
 
@@ -43,11 +45,14 @@ def RestrictActions(
             latest `info`, and `env`. Without it, every value is allowed.
         max_intervals: The most intervals that the function returns for one continuous component.
         penalty: What a forbidden action costs the agent that chose it.
-        constraints: `SumWithin` and `LinearWithin` objects, which couple the components of each agent's own
+        constraints: `SumWithin`, `LinearWithin` and `LevelWithin` objects, which apply to each agent's own
             action. If only a function knows how many rows a matrix has, `env` is reset once to find out.
+        trapped_penalty: What a trapped step costs that agent.
+        fallback: A function with the parameters of `allowed`, which gives the action of a trapped agent.
 
     Returns:
-        An environment of the same kind as `env`.
+        An environment of the same kind as `env`. Its `restriction(observation, agent=..., **named)` makes an
+        agent's observation without playing the game.
     """
     if not isinstance(env, ParallelEnv | AECEnv):
         raise ValueError(
@@ -55,27 +60,26 @@ def RestrictActions(
             " environment use interval_envs.wrappers.RestrictActions"
         )
     kind = _RestrictedParallel if isinstance(env, ParallelEnv) else _RestrictedAEC
-    return kind(env, allowed, max_intervals, penalty, constraints)
-
-
-class _Decision(NamedTuple):
-    """An action for the inner environment, and what the agent's `info` says about it."""
-
-    action: Any
-    report: Info
+    return kind(
+        env,
+        allowed=allowed,
+        max_intervals=max_intervals,
+        penalty=checks.number("penalty", penalty),
+        constraints=list(constraints) if np.iterable(constraints) else [constraints],
+        trapped_penalty=trapped_penalty,
+        fallback=fallback,
+    )
 
 
 class _Restricted:
-    """What both kinds share: a `Restriction` for each agent, and the offers that await an action."""
+    """What both kinds share: an `Enforcer` for each agent, and the offers that await an action."""
 
     env: Any
 
-    def __init__(self, env: Any, allowed: Any, max_intervals: int, penalty: float, constraints: Any) -> None:
+    def __init__(self, env: Any, **arguments: Any) -> None:
         super().__init__(env)  # type: ignore[call-arg]
-        self._allowed, self._max_intervals = allowed, max_intervals
-        self._constraints = list(constraints) if np.iterable(constraints) else [constraints]
-        self._penalty = checks.number("penalty", penalty)
-        self._restrictions: dict[Any, Restriction] = {}
+        self._arguments = arguments
+        self._enforcers: dict[Any, Enforcer] = {}
         self._offers: dict[Any, Offer] = {}
         self._steps: Counter[Any] = Counter()
         # An environment that generates its agents has no such list.
@@ -89,24 +93,18 @@ class _Restricted:
     def action_space(self, agent: Any) -> gym.Space[Any]:
         return self.restriction_of(agent).action_space
 
+    def restriction(self, observation: Any, *, agent: Any, **named: Any) -> dict[str, np.ndarray]:
+        return self.restriction_of(agent)(observation, agent=agent, **named)
+
     def restriction_of(self, agent: Any) -> Restriction:
-        if agent not in self._restrictions:
+        if agent not in self._enforcers:
             observations, actions = self.env.observation_space(agent), self.env.action_space(agent)
-            if has_sets(observations):
-                raise ValueError(
-                    "RestrictActions cannot wrap an environment that already has the interval API"
-                )
-            kind = _Masked if isinstance(actions, gym.spaces.Discrete) else Restriction
             with _naming(agent):
-                self._restrictions[agent] = kind(
-                    observations,
-                    actions,
-                    self._allowed,
-                    self._max_intervals,
-                    self._constraints,
-                    self._first_state,
-                )
-        return self._restrictions[agent]
+                enforcer = Enforcer(observations, actions, self._first_state, **self._arguments)
+            # A game's own mask holds beside `allowed`: PettingZoo ends a game at an illegal move.
+            enforcer.restriction.reads_mask = isinstance(actions, gym.spaces.Discrete)
+            self._enforcers[agent] = enforcer
+        return self._enforcers[agent].restriction
 
     def _first_state(self) -> tuple[Any, Context]:
         raise NotImplementedError
@@ -116,30 +114,28 @@ class _Restricted:
 
     def _show(self, agent: Any, observation: Any, infos: Mapping[Any, Info]) -> dict[str, np.ndarray]:
         restriction = self.restriction_of(agent)
+        context = {**self._context(agent, infos), "action_space": self.env.action_space(agent)}
         with _naming(agent):
-            shown, self._offers[agent] = restriction.observe(observation, self._context(agent, infos))
+            shown, self._offers[agent] = restriction.observe(observation, context)
         return shown
 
-    def _decide(self, agent: Any, action: Any) -> _Decision:
-        restriction = self.restriction_of(agent)
+    def _decide(self, agent: Any, action: Any) -> tuple[Any, Decision]:
+        """The action for the inner environment, and how it came about."""
+        enforcer = self._enforcers[agent]
         with _naming(agent):
-            asked = np.clip(read_actions(action, None, restriction.actions.size), -1e30, 1e30)
-            executed, violation, trapped = restriction.enforce(
-                self._offers[agent], asked.astype(np.float32).ravel()
-            )
-        report = {"executed_action": executed, "violation": violation, "trapped": trapped}
-        return _Decision(restriction.actions.unflatten(executed), report)
+            request = np.clip(read_actions(action, None, enforcer.actions.size), -1e30, 1e30)
+            decision = enforcer.decide(self._offers[agent], request.astype(np.float32).ravel())
+        return enforcer.actions.unflatten(decision.executed), decision
 
-    def _info(self, agent: Any, inner: Info, report: Info | None) -> Info:
+    def _info(self, agent: Any, inner: Info, decision: Decision | None) -> Info:
         """Recorders want the same keys before an agent's first action as after it."""
         restriction = self.restriction_of(agent)
-        if report is None:
-            nothing = np.zeros(restriction.actions.size, restriction.actions.dtype)
-            report = {"executed_action": nothing, "violation": False, "trapped": False}
-        info = {**inner, **report}
-        if isinstance(restriction, _Masked):
+        if decision is None:
+            decision = Decision(np.zeros(restriction.actions.size, restriction.actions.dtype))
+        info = {**inner, **decision.info()}
+        if restriction.reads_mask:
             # PettingZoo's tools would hand it to the `sample` of a space that is now a Box.
-            info.pop(_MASK, None)
+            info.pop(MASK, None)
         return info
 
 
@@ -154,20 +150,20 @@ class _RestrictedParallel(_Restricted, BaseParallelWrapper):
             raise gym.error.ResetNeeded("call reset() before step()")
         if not isinstance(actions, Mapping):
             raise ValueError(f"actions must be a dict from agent to action, got {checks.shown(actions)}")
-        for agent in actions.keys() - self._restrictions.keys():
+        for agent in actions.keys() - self._enforcers.keys():
             raise ValueError(f"there is no agent {checks.shown(agent)}")
         for agent in set(self.env.agents) - actions.keys():
             raise ValueError(f"no action for {agent}, which has not finished")
-        decisions = {agent: self._decide(agent, actions[agent]) for agent in self.env.agents}
-        observations, rewards, terminations, truncations, infos = self.env.step(
-            {agent: each.action for agent, each in decisions.items()}
-        )
+        executed, decisions = {}, {}
+        for agent in self.env.agents:
+            executed[agent], decisions[agent] = self._decide(agent, actions[agent])
+        observations, rewards, terminations, truncations, infos = self.env.step(executed)
         self._steps.update(decisions.keys())
-        rewards, reports = dict(rewards), {agent: each.report for agent, each in decisions.items()}
-        for agent, report in reports.items():
-            if report["violation"]:
-                rewards[agent] = rewards.get(agent, 0.0) - self._penalty
-        observations, infos = self._present(observations, infos, reports)
+        rewards = dict(rewards)
+        for agent, decision in decisions.items():
+            if decision.cost:
+                rewards[agent] = rewards.get(agent, 0.0) - decision.cost
+        observations, infos = self._present(observations, infos, decisions)
         return observations, rewards, terminations, truncations, infos
 
     def _first_state(self) -> tuple[Any, Context]:
@@ -175,15 +171,15 @@ class _RestrictedParallel(_Restricted, BaseParallelWrapper):
         return observations[self.env.agents[0]], self._context(self.env.agents[0], infos)
 
     def _present(
-        self, observations: Mapping[Any, Any], infos: Mapping[Any, Info], reports: Mapping[Any, Info]
+        self, observations: Mapping[Any, Any], infos: Mapping[Any, Info], decisions: Mapping[Any, Decision]
     ) -> tuple[dict[Any, Any], dict[Any, Info]]:
         """Keys that name no agent, such as "common", pass through."""
         shown, told = dict(observations), dict(infos)
-        for agent in dict.fromkeys([*reports, *self.env.agents, *self._restrictions]):
+        for agent in dict.fromkeys([*decisions, *self.env.agents, *self._enforcers]):
             if observations.get(agent) is not None:
                 shown[agent] = self._show(agent, observations[agent], infos)
-            if agent in observations or agent in reports:
-                told[agent] = self._info(agent, infos.get(agent, {}), reports.get(agent))
+            if agent in observations or agent in decisions:
+                told[agent] = self._info(agent, infos.get(agent, {}), decisions.get(agent))
         return shown, told
 
 
@@ -191,8 +187,8 @@ class _RestrictedAEC(_Restricted, BaseWrapper):
     def reset(self, seed: int | None = None, options: Any = None) -> None:
         self.env.reset(seed=seed, options=options)
         self._steps = Counter()
-        self._reports: dict[Any, Info] = {}
-        # For the agents whose latest action was forbidden: their rewards since, with the penalty.
+        self._decisions: dict[Any, Decision] = {}
+        # For the agents whose latest action had a cost: their rewards since, with the penalty.
         self._penalized: dict[Any, float] = {}
         self._publish(dict(self.env.rewards))
         self.observe(self.env.agent_selection)
@@ -217,13 +213,13 @@ class _RestrictedAEC(_Restricted, BaseWrapper):
             return
         if agent not in self._shown:
             self.observe(agent)
-        action, report = self._decide(agent, action)
+        action, decision = self._decide(agent, action)
         env.step(action)
         self._steps[agent] += 1
-        self._reports[agent], rewards = report, dict(env.rewards)
+        self._decisions[agent], rewards = decision, dict(env.rewards)
         self._penalized.pop(agent, None)
-        if report["violation"]:
-            rewards[agent], self._penalized[agent] = rewards.get(agent, 0.0) - self._penalty, 0.0
+        if decision.cost:
+            rewards[agent], self._penalized[agent] = rewards.get(agent, 0.0) - decision.cost, 0.0
         self._publish(rewards)
 
     def _first_state(self) -> tuple[Any, Context]:
@@ -240,29 +236,7 @@ class _RestrictedAEC(_Restricted, BaseWrapper):
         self.rewards, self._cumulative_rewards = rewards, {**self.env._cumulative_rewards, **self._penalized}
         self.infos = dict(self.env.infos)
         for agent in self.env.agents:
-            self.infos[agent] = self._info(agent, self.infos.get(agent, {}), self._reports.get(agent))
-
-
-class _Masked(Restriction):
-    """For `Discrete` actions, which PettingZoo environments restrict with an `action_mask` of their own."""
-
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self._given, self.allowed = self.allowed, self._legal  # type: ignore[assignment]
-
-    def _legal(self, observation: Any, context: Context) -> Any:
-        low, high = self.actions.low.item(), self.actions.high.item()
-        pairs = [(low, high)] if self._given is None else within(self._given(observation, context), low, high)
-        holder = observation if isinstance(observation, Mapping) and _MASK in observation else context["info"]
-        if holder.get(_MASK) is None:
-            return pairs
-        if np.shape(holder[_MASK]) != (high - low + 1,):
-            raise ValueError(
-                f"the action_mask must have an entry for each action of {self.actions.space}, got the shape"
-                f" {np.shape(holder[_MASK])}"
-            )
-        legal = (low + np.flatnonzero(holder[_MASK])).tolist()
-        return [(at, at) for at in legal if any(start <= at <= end for start, end in pairs)]
+            self.infos[agent] = self._info(agent, self.infos.get(agent, {}), self._decisions.get(agent))
 
 
 @contextmanager

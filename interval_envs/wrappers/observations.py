@@ -9,6 +9,7 @@ import numpy as np
 from gymnasium import spaces
 
 from ..envs.noise import IntervalNoise
+from ..flat_actions import VALUE_COUNTS, as_continuous
 from ..intervals import compiled, statistics
 from ..spaces import KEYS, box
 from ..support import checks
@@ -39,7 +40,7 @@ class Flatten(Transform):
         self._size, self._first_set = sum(len(low) for low, _ in bounds), self.scaler.size
         self._first_further = len(bounds[0][0]) + len(unit)
 
-    def observe(self, batch: Batch, slots: np.ndarray, first: np.ndarray) -> np.ndarray:
+    def observe(self, batch: Batch, indices: np.ndarray, first: np.ndarray) -> np.ndarray:
         state, first_set = batch["observation"], self._first_set
         flat = np.empty((len(state), self._size), np.float32)
         sets = self.flat_sets(batch["intervals"], batch["interval_mask"])
@@ -58,11 +59,12 @@ class Noisy(Transform):
 
     def configure(self, noise: Any, correlation: float) -> None:
         rows = self.inner.observations["intervals"].shape[-2]
+        self.action_space = as_continuous(self.inner.actions)
         if noise is None:
             noise = (self.high - self.low) * 5 / 220
         deviation = self.for_each_component("noise", noise, checks.number)
         self.noises = [
-            IntervalNoise(self.slots, rows, low, high, spread, correlation)
+            IntervalNoise(self.num_envs, rows, low, high, spread, correlation)
             for low, high, spread in np.column_stack(
                 np.broadcast_arrays(self.low, self.high, deviation)
             ).tolist()
@@ -79,19 +81,19 @@ class Noisy(Transform):
 
     def present_again(self, batch: Batch, restarted: np.ndarray) -> Batch:
         self.intervals, self.mask = batch["intervals"].copy(), batch["interval_mask"].copy()
-        slots = np.flatnonzero(restarted)
-        fresh = self.observe({key: batch[key][slots] for key in self.shown}, slots, restarted[slots])
+        indices = np.flatnonzero(restarted)
+        fresh = self.observe({key: batch[key][indices] for key in self.shown}, indices, restarted[indices])
         for key, values in self.shown.items():
-            values[slots] = fresh[key]
+            values[indices] = fresh[key]
         return {**batch, **{key: values.copy() for key, values in self.shown.items()}}
 
-    def observe(self, batch: Batch, slots: np.ndarray, first: np.ndarray) -> Batch:
+    def observe(self, batch: Batch, indices: np.ndarray, first: np.ndarray) -> Batch:
         intervals, mask = batch["intervals"], batch["interval_mask"]
         if self.components == 1:
-            intervals, mask = self.noises[0].perturb(intervals, mask, slots, first)
+            intervals, mask = self.noises[0].perturb(intervals, mask, indices, first)
         else:
             parts = [
-                noise.perturb(intervals[:, component], mask[:, component], slots, first)
+                noise.perturb(intervals[:, component], mask[:, component], indices, first)
                 for component, noise in enumerate(self.noises)
             ]
             intervals, mask = (np.stack(each, 1) for each in zip(*parts, strict=True))
@@ -102,23 +104,24 @@ class RecordStatistics(Transform):
     name, belongs_to_policy, honours_constraints = "RecordIntervalStatistics", False, True
 
     def configure(self) -> None:
-        self.totals = np.zeros((self.slots, len(statistics.NAMES)))
-        self.counts = np.zeros((self.slots, 2), np.int64)
+        self.value_counts = self.inner.metadata.get(VALUE_COUNTS)
+        self.totals = np.zeros((self.num_envs, len(statistics.NAMES)))
+        self.counts = np.zeros((self.num_envs, 2), np.int64)
 
-    def observe(self, batch: Batch, slots: np.ndarray, first: np.ndarray) -> Batch:
-        self.totals[slots[first]] = self.counts[slots[first]] = 0
+    def observe(self, batch: Batch, indices: np.ndarray, first: np.ndarray) -> Batch:
+        self.totals[indices[first]] = self.counts[indices[first]] = 0
         return batch
 
     def conclude(
         self, rewards: np.ndarray, live: np.ndarray, ended: np.ndarray
     ) -> tuple[np.ndarray, Reports]:
-        rows = statistics.describe_step(self.intervals, self.mask, self.high - self.low)
+        rows = statistics.describe_step(self.intervals, self.mask, self.high - self.low, self.value_counts)
         self.totals += rows * live[:, None]
         self.counts += np.column_stack([live, live & (rows[:, 1] > 0)])
         if not ended.any():
             return rewards, {}
-        means = {name: np.zeros(self.slots) for name in statistics.NAMES}
-        for slot in np.flatnonzero(ended):
-            for name, value in statistics.average(self.totals[slot], *self.counts[slot]).items():
-                means[name][slot] = value
+        means = {name: np.zeros(self.num_envs) for name in statistics.NAMES}
+        for index in np.flatnonzero(ended):
+            for name, value in statistics.average(self.totals[index], *self.counts[index]).items():
+                means[name][index] = value
         return rewards, {"interval_statistics": (means, ended)}

@@ -2,79 +2,64 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 from gymnasium.vector.utils import batch_space, iterate
 
-from ..spaces import has_sets
-from ..support import checks
-from .restriction import Context, Offer, Restriction, checked_rows
-from .transform import Batch, Reports, Transform
+from .enforcing import Enforcer
+from .restriction import Offer
+from .sets import checked_rows
+from .transform import Batch, Reports, Transform, trapped_reports
 
 
 class Restrict(Transform):
-    """It applies one `Restriction` to each sub-environment. The wrapper keeps `infos` and `envs` current."""
+    """Applies one `Enforcer` to each sub-environment. The vector wrapper keeps `contexts` current."""
 
     name, changes_action, belongs_to_policy = "RestrictActions", True, False
     flags = ("violation", "trapped")
 
     def check_inner(self) -> None:
-        if has_sets(self.inner.observations):
-            raise ValueError("RestrictActions cannot wrap an environment that already has the interval API")
-        given = self.arguments
-        self.restriction = Restriction(
-            self.inner.observations,
-            self.inner.actions,
-            given["allowed"],
-            given["max_intervals"],
-            given.get("constraints", ()),
-            given.pop("first_state", None),
-        )
-        given["constraints"] = self.restriction.constraints
+        first_state = self.arguments.pop("first_state")
+        self.enforcer = Enforcer(self.inner.observations, self.inner.actions, first_state, **self.arguments)
+        self.restriction = self.enforcer.restriction
+        self.arguments["constraints"] = self.restriction.constraints
 
     def continuous_actions(self) -> spaces.Box:
         return self.restriction.actions.box
 
-    def configure(
-        self, allowed: Callable[..., Any] | None, max_intervals: int, penalty: float, constraints: Any = ()
-    ) -> None:
+    def configure(self, **_: Any) -> None:
         restriction = self.restriction
-        checked_rows(restriction.max_intervals, self.slots * self.components)
-        self.penalty, self.dtype = checks.number("penalty", penalty), restriction.actions.dtype
+        checked_rows(restriction.max_intervals, self.num_envs * self.components)
+        self.dtype = restriction.actions.dtype
         self.observation_space, self.action_space = restriction.observation_space, restriction.action_space
-        self.steps = np.zeros(self.slots, np.int64)
-        self.infos: Sequence[Mapping[str, Any]] = [{}] * self.slots
-        self.envs: Sequence[Any] = [None] * self.slots
-        self._batch_space = batch_space(self.inner.observations, self.slots)
-        self._states: list[tuple[Batch, Offer]] = []
+        self.steps = np.zeros(self.num_envs, np.int64)
+        self.contexts: Sequence[Mapping[str, Any]] = [{}] * self.num_envs
+        self._batch_space = batch_space(self.inner.observations, self.num_envs)
+        self._states: dict[int, tuple[Batch, Offer]] = {}
 
     def stack(self, observations: Sequence[Any]) -> list[Any]:
         return list(observations)
 
     def present(self, batch: Any, first: np.ndarray) -> Batch:
-        self._states = self._observe(self._split(batch), range(self.slots), first)
-        return self._show()
+        return self._present(batch, self.every_env, first)
 
     def present_again(self, batch: Any, restarted: np.ndarray) -> Batch:
-        each, slots = self._split(batch), np.flatnonzero(restarted).tolist()
-        for slot, state in zip(
-            slots, self._observe([each[at] for at in slots], slots, restarted[slots]), strict=True
-        ):
-            self._states[slot] = state
-        return self._show()
+        return self._present(batch, np.flatnonzero(restarted), restarted)
 
-    def observe(self, batch: list[Any], slots: np.ndarray, first: np.ndarray) -> Batch:
-        return Transform.stack(self, [shown for shown, _ in self._observe(batch, slots.tolist(), first)])
+    def observe(self, batch: list[Any], indices: np.ndarray, first: np.ndarray) -> Batch:
+        return super().stack([shown for shown, _ in map(self._observe, batch, indices.tolist())])
 
     def act(self, actions: np.ndarray, live: np.ndarray) -> np.ndarray:
-        rows = zip(self._states, actions.reshape(self.slots, -1), strict=True)
-        results = [self.restriction.enforce(offer, action) for (_, offer), action in rows]
-        executed, violation, trapped = map(np.array, zip(*results, strict=True))
-        self.violation, self.trapped = violation & live, trapped & live
-        return executed
+        enforcer, requests = self.enforcer, actions.reshape(self.num_envs, -1)
+        decisions = [
+            enforcer.decide(offer, request) if plays else enforcer.ignored(request)
+            for (_, offer), request, plays in zip(self._states.values(), requests, live.tolist(), strict=True)
+        ]
+        executed, self._violations, self._causes, self._costs = zip(*decisions, strict=True)
+        return np.array(executed)
 
     def to_inner(self, actions: np.ndarray) -> Any:
         return self.restriction.actions.unflatten(actions)
@@ -83,26 +68,16 @@ class Restrict(Transform):
         self, rewards: np.ndarray, live: np.ndarray, ended: np.ndarray
     ) -> tuple[np.ndarray, Reports]:
         self.steps += live
-        reports = {"violation": (self.violation, live), "trapped": (self.trapped, live)}
-        return rewards - self.penalty * self.violation, reports
+        reports = {"violation": (self._violations & live, live), **trapped_reports(self._causes, live)}
+        return rewards - self._costs * live, reports
 
-    def context(self, slot: int) -> Context:
-        return {"step": self.steps.item(slot), "info": self.infos[slot], "env": self.envs[slot]}
-
-    def _split(self, batch: Any) -> list[Any]:
-        return batch if isinstance(batch, list) else list(iterate(self._batch_space, batch))
-
-    def _observe(
-        self, observations: list[Any], slots: Iterable[int], first: np.ndarray
-    ) -> list[tuple[Batch, Offer]]:
-        states = []
-        for observation, slot, begins in zip(observations, slots, first.tolist(), strict=True):
-            if begins:
-                self.steps[slot] = 0
-            states.append(self.restriction.observe(observation, self.context(slot)))
-        return states
-
-    def _show(self) -> Batch:
-        shown = Transform.stack(self, [each for each, _ in self._states])
+    def _present(self, batch: Any, indices: np.ndarray, first: np.ndarray) -> Batch:
+        observations, self.steps[first] = list(iterate(self._batch_space, batch)), 0
+        for index in indices.tolist():
+            self._states[index] = self._observe(observations[index], index)
+        shown = super().stack([each for each, _ in self._states.values()])
         self.mask = shown["interval_mask"]
-        return {key: each.copy() for key, each in shown.items()} if self.slots == 1 else shown
+        return {key: each.copy() for key, each in shown.items()} if self.num_envs == 1 else shown
+
+    def _observe(self, observation: Any, index: int) -> tuple[Batch, Offer]:
+        return self.restriction.observe(observation, {**self.contexts[index], "step": self.steps.item(index)})

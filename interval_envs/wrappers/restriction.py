@@ -1,224 +1,230 @@
-"""A user's restriction on one environment: what an observation shows of it, and how it is enforced.
-
-This runs at every step around environments that take microseconds, so small things stay Python's own.
-"""
+"""A user's limits on one environment, and what an observation shows of them."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 
-from ..constraints import FeasibleSet
+from ..constraints import FeasibleSet, LevelWithin
 from ..constraints.definitions import MAX_ROWS, Constraint
-from ..flat_actions import FlatActions
-from ..intervals import IntervalSet
-from ..intervals.rounding import Pairs, inward, within
-from ..spaces import action_space, box, observation_space
+from ..flat_actions import FlatActions, Ranges
+from ..intervals.rounding import Pairs
+from ..spaces import CONSTRAINT_KEYS, box, has_sets
+from ..spaces import observation_space as interval_observations
 from ..support import checks
-from ..support.calling import StateFunction
-from ..support.limits import MAX_BATCH_ITEMS, MAX_INTERVALS
+from ..support.calling import NAMES, StateFunction
+from ..support.per_thread import PerThread
+from .sets import EVERYTHING, as_arrays, checked_rows, masked_points, read_sets
 
+# The named parameters of one state, and the environment's present `action_space` if that is known.
 Context = Mapping[str, Any]
+MASK = "action_mask"
 _FLOAT32 = np.dtype(np.float32)
 
 
 class Offer(NamedTuple):
     """What one state allows."""
 
-    # Each component's pairs as the function gave them, and as float32 shows them, with padding.
-    exact: list[Pairs]
-    shown: list[Pairs]
-    # The feasible actions, if constraints couple the components.
+    observation: Any
+    context: Context
+    ranges: Ranges
+    # Each component's pairs as `allowed` gave them, and after any `LevelWithin` on that component alone.
+    given: list[Pairs]
+    sets: list[Pairs]
+    # Those sets in float32, with the shapes (D, K, 2) and (D, K). Nobody may change them. With one
+    # component, the constraints have narrowed them.
+    intervals: np.ndarray
+    mask: np.ndarray
+    # The weights, bounds and terms of the constraints, if there are any.
+    rows: tuple[np.ndarray, ...]
     feasible: FeasibleSet | None
 
 
 class Restriction:
-    """It keeps nothing of an episode, so all sub-environments or agents can share one.
+    """Turns your own observation into what a policy takes, with no environment.
 
-    `first_state` gives an observation and its context. It is called only if a matrix's size is unknown.
+    `RestrictActions` has one as its attribute `restriction`. It keeps nothing of an episode.
+
+    Args:
+        observation_space: The space of your environment's own observations.
+        action_space: The space of its own actions.
+        allowed: As in `RestrictActions`.
+        max_intervals: As in `RestrictActions`.
+        constraints: As in `RestrictActions`.
     """
 
     def __init__(
         self,
-        observations: spaces.Space[Any],
-        actions: spaces.Space[Any],
-        allowed: Callable[..., Any] | None,
-        max_intervals: int,
+        observation_space: spaces.Space[Any],
+        action_space: spaces.Space[Any],
+        allowed: Callable[..., Any] | None = None,
+        max_intervals: int = 8,
         constraints: Iterable[Constraint] | Constraint = (),
-        first_state: Callable[[], tuple[Any, Context]] | None = None,
     ) -> None:
         try:
-            self.actions = flat = FlatActions(actions)
+            self.actions = flat = FlatActions(action_space)
         except ValueError as error:
             raise ValueError(f"RestrictActions cannot wrap this environment: {error}") from None
-        if not observations.is_np_flattenable:
-            raise ValueError(f"RestrictActions needs an observation of fixed size, got {observations}")
+        if has_sets(observation_space):
+            raise ValueError("RestrictActions cannot wrap an environment that already has the interval API")
+        if not getattr(observation_space, "is_np_flattenable", False):
+            raise ValueError(f"RestrictActions needs an observation of fixed size, got {observation_space}")
         if isinstance(allowed, Constraint):
             raise ValueError(f"give a {type(allowed).__name__} to RestrictActions as constraints=[...]")
         self.allowed = None if allowed is None else StateFunction("allowed", allowed)
         self.constraints = _listed(constraints, flat)
+        self.functions = [function for each in self.constraints for function in each.functions.values()]
+        self.functions += [self.allowed] if self.allowed else []
         self.max_intervals = max(checked_rows(max_intervals, flat.size), flat.most_values)
-        self._inner = observations
-        self._is_vector = isinstance(observations, spaces.Box) and observations.dtype in (_FLOAT32, float)
-        self._ranges = list(zip(flat.low.tolist(), flat.high.tolist(), flat.whole.tolist(), strict=True))
-        self._masks = np.tri(self.max_intervals + 1, self.max_intervals, -1, np.int8)
-        self._is_float32 = flat.dtype == _FLOAT32
+        self.action_space = flat.interval_actions()
+        self.reads_mask = allowed is None and isinstance(action_space, spaces.Discrete)
+        self._mask_is_in_info = False
+        self._inner, self._state_size = observation_space, spaces.flatdim(observation_space)
+        self._is_vector = isinstance(observation_space, spaces.Box)
+        self._narrowing: list[Any] = [each for each in self.constraints if each.rows == 0]
+        self._with_rows = [each for each in self.constraints if each.rows != 0]
+        # A sum is kept for the values shown, so those must lie inside a float64 environment's own ends.
+        self._keep_inside = bool(self._with_rows) and flat.dtype != _FLOAT32
         # The latest numbers and their feasible set, since many tasks never change them.
-        self._latest: tuple[list[bytes], Any] = ([], None)
-        self._unrestricted = self._sets([[(-math.inf, math.inf)]] * flat.size)
-        if first_state is not None and any(each.rows is None for each in self.constraints):
-            state = first_state()
-            for each in self.constraints:
-                each.numbers(*state)
-        self._terms = np.array(
-            [each.term_index for each in self.constraints for _ in range(each.rows or 0)], np.int8
-        )
-        if len(self._terms) > MAX_ROWS:
-            raise ValueError(f"the constraints have {len(self._terms):,} rows, and the limit is {MAX_ROWS:,}")
-        state_space: Any = spaces.flatten_space(observations)
-        self.action_space = action_space(flat.box.low, flat.box.high)
-        self.observation_space = observation_space(
-            box(state_space.low, state_space.high),
-            self.action_space,
-            self.max_intervals,
-            len(self._terms) if flat.size > 1 else 0,
-        )
+        self._latest = PerThread()
+        self._everything = self._whole_sets(flat.ranges)
+        self._unrestricted = as_arrays(self._everything, self.max_intervals, self._keep_inside)
 
-    def check_context(self, offered: Iterable[str], advice: str = "") -> None:
+    @cached_property
+    def observation_space(self) -> spaces.Dict:
+        """The space of what this returns."""
+        state: Any = spaces.flatten_space(self._inner)
+        rows = len(self._terms) if self.actions.size > 1 else 0
+        return interval_observations(box(state.low, state.high), self.action_space, self.max_intervals, rows)
+
+    def __call__(self, observation: Any, **named: Any) -> dict[str, np.ndarray]:
+        """Make the observation that `RestrictActions` would show in this state.
+
+        Args:
+            observation: One observation of your own environment.
+            **named: The values of `step`, `info`, `env` or `agent`, where your functions ask for them. An
+                `action_mask` that your environment reports in its info needs `info`, and an environment that
+                narrows its action space needs `action_space`.
+        """
+        checks.known_keys("named parameter", named, (*NAMES, "action_space"))
         for function in self.functions:
-            for name in function.needs.difference(offered):
-                raise ValueError(f"{function.name} asks for {name!r}, which this wrapper cannot give{advice}")
+            for name in function.needs.difference(named):
+                raise ValueError(
+                    f"{function.name} asks for {name!r}: call restriction(observation, {name}=...)"
+                )
+        if self._mask_is_in_info and "info" not in named:
+            raise ValueError(
+                f"this environment's {MASK} is in its info: call restriction(observation, info=...)"
+            )
+        return self.observe(observation, named)[0]
 
-    @property
-    def functions(self) -> list[StateFunction]:
-        own = [] if self.allowed is None else [self.allowed]
-        return own + [function for each in self.constraints for function in each.functions.values()]
+    def unflatten(self, action: Any) -> Any:
+        """Turn a policy's flat action into a value of your own action space.
+
+        Args:
+            action: One number for each component.
+        """
+        return self.actions.unflatten(np.asarray(action, self.actions.dtype).reshape(self.actions.size))
 
     def observe(self, observation: Any, context: Context) -> tuple[dict[str, np.ndarray], Offer]:
-        """The observation in the interval API's form, and what `enforce` needs for the next action."""
-        exact, intervals, mask = self._unrestricted
+        """The wrappers' form of a call, which also returns what they need to enforce the limits.
+
+        Args:
+            observation: The environment's own observation.
+            context: All the named parameters.
+        """
+        actions, state = self.actions, self._flatten(observation)
+        ranges = (
+            actions.ranges_within(context["action_space"]) if "action_space" in context else actions.ranges
+        )
         if self.allowed is not None:
-            answer = self.allowed(observation, context)
-            exact, intervals, mask = self._sets([answer] if len(exact) == 1 else self._each_component(answer))
-        shown, feasible = {"observation": self._flatten(observation)}, None
-        if self.constraints:
-            weights, bounds = self._numbers(observation, context)
-            feasible = self._feasible(intervals, mask, weights, bounds)
-            if len(exact) == 1:
+            given = read_sets(self.allowed(observation, context), actions, ranges)
+        else:
+            given = self._everything if ranges is actions.ranges else self._whole_sets(ranges)
+        if self.reads_mask:
+            given = self._under_own_mask(given, observation, context)
+        sets = given
+        for store in self._narrowing:
+            sets = sets.copy()
+            sets[store.component] = store.narrow(observation, context, sets[store.component])
+        intervals, mask = (
+            self._unrestricted
+            if sets is self._everything
+            else as_arrays(sets, self.max_intervals, self._keep_inside)
+        )
+        shown, rows, feasible = {"observation": state}, (), None
+        if self._with_rows:
+            rows = self._rows(observation, context, sets)
+            feasible = self._feasible(intervals, mask, *rows)
+            if actions.size == 1:
                 # There is nothing to couple, so the constraints just narrow the one set.
                 pairs, used = feasible.next_intervals([[]])
-                feasible, (exact, intervals, mask) = None, self._sets([pairs[used].tolist()])
+                intervals, mask = as_arrays([pairs[used].tolist()], self.max_intervals)
             else:
-                shown["constraint_weights"], shown["constraint_bounds"] = weights.copy(), bounds.copy()
-                shown["constraint_terms"] = self._terms.copy()
-        # Without constraints, nothing else holds the array that `allowed` was written to.
-        if self.constraints or self.allowed is None:
-            intervals = intervals.copy()
-        shown["intervals"] = intervals[0] if len(exact) == 1 else intervals
-        shown["interval_mask"] = mask.copy()
-        return shown, Offer(exact, [] if feasible else intervals.tolist(), feasible)
+                shown.update(zip(CONSTRAINT_KEYS, map(np.ndarray.copy, rows), strict=True))
+        own = (intervals[0], mask[0]) if actions.size == 1 else (intervals, mask)
+        shown["intervals"], shown["interval_mask"] = own[0].copy(), own[1].copy()
+        return shown, Offer(observation, context, ranges, given, sets, intervals, mask, rows, feasible)
 
-    def enforce(self, offer: Offer, action: np.ndarray) -> tuple[np.ndarray, bool, bool]:
-        """For a float32 action of shape (D,): the flat action to execute, `violation` and `trapped`."""
-        exact, shown, feasible = offer
-        if feasible is not None:
-            nearest, inside = feasible.enforce(action[None])
-            trapped = feasible.is_empty().item()
-            violation = not (trapped or inside.item())
-            if self._is_float32 and not trapped:
-                return nearest[0], violation, trapped
-            values = nearest[0].tolist()
-        else:
-            values, violation, trapped = action.tolist(), False, not all(exact)
-            for component, pairs in enumerate(shown):
-                asked = values[component]
-                values[component] = _nearest(pairs[: len(exact[component])], asked, np.float32)
-                violation |= values[component] != asked
-        if not self._is_float32:
-            values = [_nearest(pairs, value, float) for pairs, value in zip(exact, values, strict=True)]
-        if trapped:
-            values = [
-                min(max(round(value) if whole else value, low), high)
-                for value, (low, high, whole) in zip(values, self._ranges, strict=True)
-            ]
-        return np.array(values, self.actions.dtype), violation, trapped
+    def _feasible(self, *arrays: np.ndarray) -> FeasibleSet:
+        key, latest = [*map(np.ndarray.tobytes, arrays)], self._latest.value
+        if latest is None or latest[0] != key:
+            self._latest.value = latest = key, FeasibleSet.of_one(*arrays)
+        return latest[1]
+
+    @cached_property
+    def _terms(self) -> np.ndarray:
+        if any(each.rows is None for each in self.constraints):
+            raise ValueError(
+                "only a function knows how many rows a matrix has, so call the restriction first"
+            )
+        terms = np.array(
+            [each.term_index for each in self.constraints for _ in range(each.rows or 0)], np.int8
+        )
+        if len(terms) > MAX_ROWS:
+            raise ValueError(f"the constraints have {len(terms):,} rows, and the limit is {MAX_ROWS:,}")
+        return terms
+
+    def _rows(self, observation: Any, context: Context, sets: list[Pairs]) -> tuple[np.ndarray, ...]:
+        parts = [
+            each.numbers(observation, context, sets)
+            if isinstance(each, LevelWithin)
+            else each.numbers(observation, context)
+            for each in self._with_rows
+        ]
+        weights, bounds = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+        return weights, bounds, self._terms
+
+    def _whole_sets(self, ranges: Ranges) -> list[Pairs]:
+        return read_sets(EVERYTHING if len(ranges) == 1 else [EVERYTHING] * len(ranges), self.actions, ranges)
+
+    def _under_own_mask(self, sets: list[Pairs], observation: Any, context: Context) -> list[Pairs]:
+        mask = observation.get(MASK) if isinstance(observation, Mapping) else None
+        if mask is None:
+            if (mask := context.get("info", {}).get(MASK)) is None:
+                return sets
+            self._mask_is_in_info = True
+        legal = set(masked_points(f"the {MASK}", mask, self.actions))
+        return [[pair for pair in sets[0] if pair in legal]]
 
     def _flatten(self, observation: Any) -> np.ndarray:
-        if self._is_vector:
-            return np.array(observation, _FLOAT32).ravel()
-        return np.array(spaces.flatten(self._inner, observation), np.float32)
-
-    def _numbers(self, observation: Any, context: Context) -> Iterable[np.ndarray]:
-        parts = [each.numbers(observation, context) for each in self.constraints]
-        return parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
-
-    def _feasible(
-        self, intervals: np.ndarray, mask: np.ndarray, weights: np.ndarray, bounds: np.ndarray
-    ) -> FeasibleSet:
-        if (
-            key := [intervals.tobytes(), mask.tobytes(), weights.tobytes(), bounds.tobytes()]
-        ) != self._latest[0]:
-            self._latest = key, FeasibleSet.of_one(intervals, mask, weights, bounds, self._terms)
-        return self._latest[1]
-
-    def _each_component(self, answer: Any) -> list[Any]:
-        if not np.iterable(answer) or isinstance(answer, IntervalSet):
-            raise ValueError(f"{self._need}, got {checks.shown(answer)}")
-        if len(answer := list(answer)) != len(self._ranges):
-            raise ValueError(f"{self._need}, got {len(answer)}")
-        return answer
-
-    @property
-    def _need(self) -> str:
-        return (
-            f"`allowed` must return {len(self._ranges)} sets, a list of (low, high) pairs for each component"
-        )
-
-    def _sets(self, answers: list[Any]) -> tuple[list[Pairs], np.ndarray, np.ndarray]:
-        """Each component's pairs, the same as intervals of shape (D, K, 2), and the observation's mask."""
-        exact, rows = [], self.max_intervals
-        intervals = np.zeros((len(answers), rows, 2), np.float32)
-        for component, (low, high, whole) in enumerate(self._ranges):
-            try:
-                pairs = within(answers[component], low, high)
-            except ValueError as error:
-                if len(answers) == 1:
-                    raise
-                raise ValueError(f"{self._need}; for component {component}, {error}") from None
-            if whole:
-                pairs = [
-                    (at, at) for start, end in pairs for at in range(math.ceil(start), math.floor(end) + 1)
-                ]
-            elif len(pairs) > 1:
-                pairs = _apart_in_float32(pairs)
-            if len(pairs) > rows:
-                raise ValueError(f"`allowed` returned {len(pairs)} intervals, more than max_intervals={rows}")
-            if pairs:
-                # A sum is kept for the values shown, so a float64 environment must receive those.
-                narrow = self.constraints and not self._is_float32
-                intervals[component, : len(pairs)] = (
-                    [inward(*each, _FLOAT32) for each in pairs] if narrow else pairs
-                )
-            exact.append(pairs)
-        return (
-            exact,
-            intervals,
-            self._masks[len(pairs)] if len(exact) == 1 else self._masks.take([*map(len, exact)], 0),
-        )
-
-
-def checked_rows(max_intervals: Any, sets: int) -> int:
-    rows = checks.whole("max_intervals", max_intervals, 1, MAX_INTERVALS)
-    if rows * sets > MAX_BATCH_ITEMS:
-        raise ValueError(
-            f"{sets:,} sets of max_intervals={rows:,} are past the limit of {MAX_BATCH_ITEMS:,} intervals"
-            " in one vector environment"
-        )
-    return rows
+        try:
+            flat = observation if self._is_vector else spaces.flatten(self._inner, observation)
+            state = np.array(flat, _FLOAT32).ravel()
+        except (ValueError, TypeError, LookupError) as error:
+            raise ValueError(
+                f"the observation {checks.shown(observation)} does not fit {self._inner}"
+            ) from error
+        if len(state) != self._state_size:
+            raise ValueError(
+                f"the observation has {len(state)} numbers, but the observation space {self._inner} has"
+                f" {self._state_size}. That space must not change after the environment is made"
+            )
+        return state
 
 
 def _listed(constraints: Any, actions: FlatActions) -> list[Constraint]:
@@ -226,8 +232,8 @@ def _listed(constraints: Any, actions: FlatActions) -> list[Constraint]:
     for each in listed:
         if not isinstance(each, Constraint):
             raise ValueError(
-                f"constraints takes SumWithin and LinearWithin, got {checks.shown(each)}. For a function of"
-                " (observation, chosen), use SequentialActions"
+                f"constraints takes SumWithin and LinearWithin, or LevelWithin, got {checks.shown(each)}."
+                " For a function of (observation, chosen), use SequentialActions"
             )
         if each.actions.size != actions.size:
             raise ValueError(
@@ -240,24 +246,3 @@ def _listed(constraints: Any, actions: FlatActions) -> list[Constraint]:
                 f" environment's {actions.space}: make it with the action space of the environment"
             )
     return listed
-
-
-def _nearest(pairs: Any, value: float, precision: Callable[[float], Any]) -> float:
-    """The lower of two that are equally near in that precision. An empty set leaves the value."""
-    below = None
-    for start, end in pairs:
-        if value <= end:
-            if value >= start:
-                return value
-            return start if below is None or precision(start - value) < precision(value - below) else below
-        below = end
-    return value if below is None else below
-
-
-def _apart_in_float32(pairs: Pairs) -> Pairs:
-    """Without the gaps that an observation cannot show."""
-    for at in range(len(pairs) - 1, 0, -1):
-        last, start = pairs[at - 1][1], pairs[at][0]
-        if start - last <= 1e-6 * abs(start) + 1e-37 and np.float32(start) <= np.float32(last):
-            pairs[at - 1 : at + 1] = [(pairs[at - 1][0], pairs[at][1])]
-    return pairs

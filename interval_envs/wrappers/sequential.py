@@ -28,8 +28,8 @@ from ..spaces import (
 from ..support import checks
 from ..support.jit import kernel
 from .actions import NEEDS_INTERVALS
-from .restriction import checked_rows
-from .transform import Batch, Reports, Transform
+from .sets import checked_rows
+from .transform import Batch, Reports, Transform, trapped_reports
 
 InTurnFunction = Callable[[Any, np.ndarray], Iterable[Any]]
 
@@ -37,7 +37,7 @@ InTurnFunction = Callable[[Any, np.ndarray], Iterable[Any]]
 class _Move(NamedTuple):
     """What stays the same while the components of one inner action are chosen."""
 
-    # Each slot's inner observation, for the function.
+    # Each sub-environment's inner observation, for the function.
     observations: list[Any]
     # The flat state, any further keys, and any sets of the environment's own.
     arrays: Batch
@@ -46,7 +46,7 @@ class _Move(NamedTuple):
 
 
 class Sequential(Transform):
-    """All slots are at the same `turn`. Once each component has had one, `chosen` is to be played."""
+    """All sub-environments are at the same `turn`. After the last component, `chosen` is played."""
 
     name, changes_action, not_outside = "SequentialActions", True, NEEDS_INTERVALS
     flags, honours_constraints = ("violation", "trapped"), True
@@ -68,7 +68,7 @@ class Sequential(Transform):
 
     def configure(self, allowed: InTurnFunction | None, max_intervals: int, penalty: float) -> None:
         inner, count = self.inner.observations, self.components
-        self.allowed, self.rows = allowed, checked_rows(max_intervals, self.slots)
+        self.allowed, self.rows = allowed, checked_rows(max_intervals, self.num_envs)
         self.penalty, self.suspect = checks.number("penalty", penalty), None
         if allowed is None:
             # Constraints can split a set further.
@@ -94,7 +94,7 @@ class Sequential(Transform):
         if hinted.shape == (*state.shape, 2):
             self.metadata["observation_ranges"] = [*hinted.tolist(), *progress.tolist()]
         self._ranges = self.ranges.tolist()
-        self._batch_space = batch_space(inner, self.slots)
+        self._batch_space = batch_space(inner, self.num_envs)
 
     def stack(self, observations: Sequence[Any]) -> list[Any]:
         return list(observations)
@@ -102,23 +102,23 @@ class Sequential(Transform):
     def present(self, batch: Any, first: np.ndarray) -> Batch:
         self.move, self.turn = self._move(batch), 0
         # In the inner environment's units, and as the observation shows them.
-        self.chosen = np.zeros((self.slots, self.components))
-        self.progress = np.zeros((self.slots, 2 * self.components), np.float32)
+        self.chosen = np.zeros((self.num_envs, self.components))
+        self.progress = np.zeros((self.num_envs, 2 * self.components), np.float32)
         return self.offer()
 
     def present_again(self, batch: Any, restarted: np.ndarray) -> Batch:
-        self.move, slots = self._move(batch), np.flatnonzero(restarted)
-        self.exact[slots], self.exact_mask[slots] = self._sets(self.move, slots, self.chosen[:, :0])
+        self.move, indices = self._move(batch), np.flatnonzero(restarted)
+        self.exact[indices], self.exact_mask[indices] = self._sets(self.move, indices, self.chosen[:, :0])
         return self._remember(self._shown(self.move, self.progress, 0, self.exact, self.exact_mask))
 
-    def observe(self, batch: Any, slots: np.ndarray, first: np.ndarray) -> Batch:
-        move, progress = self._move(batch), np.zeros((len(slots), 2 * self.components), np.float32)
-        return self._shown(move, progress, 0, *self._sets(move, np.arange(len(slots)), progress[:, :0]))
+    def observe(self, batch: Any, indices: np.ndarray, first: np.ndarray) -> Batch:
+        move, progress = self._move(batch), np.zeros((len(indices), 2 * self.components), np.float32)
+        return self._shown(move, progress, 0, *self._sets(move, np.arange(len(indices)), progress[:, :0]))
 
     def offer(self) -> Batch:
         """The observation for the component whose turn it is."""
         self.exact, self.exact_mask = self._sets(
-            self.move, np.arange(self.slots), self.chosen[:, : self.turn]
+            self.move, np.arange(self.num_envs), self.chosen[:, : self.turn]
         )
         return self._remember(self._shown(self.move, self.progress, self.turn, self.exact, self.exact_mask))
 
@@ -129,7 +129,7 @@ class Sequential(Transform):
         """Set one component, and return all so far."""
         if self.complete:
             raise gym.error.ResetNeeded("the environment failed in its last step: call reset() before step()")
-        turn, values = self.turn, np.zeros(self.slots)
+        turn, values = self.turn, np.zeros(self.num_envs)
         low, high = self._ranges[turn]
         self.trapped, self.violation = live & (self.mask[:, 0] == 0), live.copy()
         _choose(
@@ -150,19 +150,34 @@ class Sequential(Transform):
     ) -> tuple[np.ndarray, Reports]:
         violation = self.violation & live
         reports = {"violation": (violation, live), "trapped": (self.trapped & live, live)}
+        if self.trapped.any():
+            reports |= trapped_reports([self._cause(index) for index in range(self.num_envs)], live)
         return rewards - self.penalty * violation, reports
 
     def around(self, policy: Callable[[Any], Any], batch: Batch) -> np.ndarray:
         """A choice outside the environment's own set is left for it to judge, so that none is hidden."""
-        everyone = np.ones(self.slots, np.bool_)
-        shown, played = self.present(batch, everyone), np.zeros((self.slots, self.components))
+        everyone = np.ones(self.num_envs, np.bool_)
+        shown, played = self.present(batch, everyone), np.zeros((self.num_envs, self.components))
         for turn, (low, high) in enumerate(self._ranges):
-            actions = self.read(policy(shown if turn == 0 else self.offer()), self.slots)
+            actions = self.read(policy(shown if turn == 0 else self.offer()), self.num_envs)
             played[:, turn] = self.act(actions, everyone)[:, turn]
             if self.allowed is None:
                 raw = low + (np.clip(actions, -1e6, 1e6) + 1) / 2 * (high - low)
                 played[self.violation, turn] = raw[self.violation]
         return played
+
+    def _cause(self, index: int) -> str | None:
+        if not self.trapped[index]:
+            return None
+        if (
+            (feasible := self.move.feasible) is not None
+            and feasible.is_empty()[index]
+            and hasattr(feasible, "why_empty")
+        ):
+            return feasible.why_empty(index)
+        *earlier, _ = self.chosen[index, : self.turn].tolist()
+        after = f" after the choices {checks.shown(earlier)}" if earlier else ""
+        return f"component {len(earlier)} has no allowed value{after}"
 
     def _move(self, batch: Any) -> _Move:
         listed, space = isinstance(batch, list), self.inner.observations
@@ -174,28 +189,28 @@ class Sequential(Transform):
         arrays = Transform.stack(self, batch) if listed else batch
         return _Move(each, arrays, FeasibleSet(arrays) if self.constrained else None)
 
-    def _sets(self, move: _Move, slots: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _sets(self, move: _Move, indices: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The next component's sets, in the inner environment's units."""
         turn = chosen.shape[1]
         if move.feasible is not None:
-            pairs, used = (each[slots] for each in move.feasible.next_intervals(chosen))
+            pairs, used = (each[indices] for each in move.feasible.next_intervals(chosen))
             if (width := used.shape[1]) > self.rows:
                 raise ValueError(
                     f"the constraints leave component {turn} {width} intervals, more than max_intervals="
                     f"{self.rows}: raise max_intervals in RestrictActions"
                 )
-            exact, mask = np.zeros((len(slots), self.rows, 2)), np.zeros((len(slots), self.rows), np.int8)
+            exact, mask = np.zeros((len(indices), self.rows, 2)), np.zeros((len(indices), self.rows), np.int8)
             exact[:, :width], mask[:, :width] = pairs, used
             return exact, mask
         if self.own_sets:
-            where = (slots, turn) if self.components > 1 else slots
+            where = (indices, turn) if self.components > 1 else indices
             own, own_mask = move.arrays["intervals"][where], move.arrays["interval_mask"][where]
             if self.allowed is None:
                 return own.astype(np.float64), own_mask.astype(np.int8)
         assert self.allowed is not None
-        exact, mask = np.zeros((len(slots), self.rows, 2)), np.zeros((len(slots), self.rows), np.int8)
-        for row, slot in enumerate(slots.tolist()):
-            answer = self.allowed(move.observations[slot], chosen[slot].astype(np.float64))
+        exact, mask = np.zeros((len(indices), self.rows, 2)), np.zeros((len(indices), self.rows), np.int8)
+        for row, index in enumerate(indices.tolist()):
+            answer = self.allowed(move.observations[index], chosen[index].astype(np.float64))
             asked = [inward(*pair, self.inner.actions.dtype) for pair in within(answer, *self._ranges[turn])]
             if self.own_sets:
                 asked = list(IntervalSet(asked) & IntervalSet(own[row, own_mask[row] != 0].tolist()))
@@ -251,14 +266,14 @@ def _choose(
     violation: np.ndarray,
 ) -> None:
     """Judge each choice by what was shown, and give it the nearest value that is truly allowed."""
-    for slot in range(len(actions)):
-        action = np.float64(np.float32(min(max(actions[slot], -2.0), 2.0)))
-        raw = values[slot] = min(max(low + (action + 1.0) / 2.0 * (high - low), low), high)
-        inside, miss = mask[slot, 0] == 0, np.inf
+    for index in range(len(actions)):
+        action = np.float64(np.float32(min(max(actions[index], -2.0), 2.0)))
+        raw = values[index] = min(max(low + (action + 1.0) / 2.0 * (high - low), low), high)
+        inside, miss = mask[index, 0] == 0, np.inf
         for row in range(exact.shape[1]):
-            inside |= mask[slot, row] != 0 and intervals[slot, row, 0] <= action <= intervals[slot, row, 1]
-            if exact_mask[slot, row]:
-                nearest = min(max(raw, exact[slot, row, 0]), exact[slot, row, 1])
+            inside |= mask[index, row] != 0 and intervals[index, row, 0] <= action <= intervals[index, row, 1]
+            if exact_mask[index, row]:
+                nearest = min(max(raw, exact[index, row, 0]), exact[index, row, 1])
                 if abs(nearest - raw) < miss:
-                    values[slot], miss = nearest, abs(nearest - raw)
-        violation[slot] &= not inside
+                    values[index], miss = nearest, abs(nearest - raw)
+        violation[index] &= not inside

@@ -9,10 +9,12 @@ import gymnasium as gym
 import numpy as np
 
 from ..constraints import LinearWithin, SumWithin
+from ..envs import old_api
 from ..envs.nesting import IntervalWrapper
 from ..flat_actions import without_discrete
+from ..support import checks
 from . import actions, observations, restrict, sequential
-from .restriction import Context, Offer
+from .restriction import Context, Offer, Restriction
 from .transform import Inner, Transform, layers
 
 Env = gym.Env[Any, Any]
@@ -23,6 +25,9 @@ class _Wrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs,
     def __init__(self, env: Env, kind: type[Transform], **arguments: Any) -> None:
         if isinstance(env, gym.vector.VectorEnv):
             raise ValueError(f"for a vector environment use interval_envs.wrappers.vector.{kind.name}")
+        if not isinstance(env, gym.Env):
+            advice = f". {old_api.ADVICE}" if hasattr(env, "step") and not hasattr(env, "agents") else ""
+            raise ValueError(f"{kind.name} takes a gymnasium.Env, got {checks.shown(env)}{advice}")
         super().__init__(env)
         self.transform: Any = kind(Inner.of(env, env.observation_space, env.action_space), 1, **arguments)
         transform = self.transform
@@ -37,7 +42,7 @@ class _Wrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs,
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        observation, info = self.env.reset(seed=seed, options=options)
+        observation, info = old_api.reset(self.env, seed=seed, options=options)
         transform, self._live = self.transform, _YES
         if seed is None and not len(transform.mask):
             # So that the seed which the environment reports repeats our draws too.
@@ -48,7 +53,7 @@ class _Wrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs,
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         transform, action = self.transform, self._act(action)
         given = transform.to_inner(action) if self._reports_action or transform.suspect else action
-        observation, reward, terminated, truncated, info = self.env.step(given)
+        observation, reward, terminated, truncated, info = old_api.step(self.env, given)
         if transform.suspect and info.get("violation"):
             transform.audit(action, self._live)
         ended, info = terminated or truncated, self._with_action(info, action)
@@ -154,11 +159,7 @@ class DiscretizeAction(_Wrapper):
         super().__init__(env, actions.Discretize, k=k)
 
     def action_masks(self) -> np.ndarray:
-        """Tell which actions are allowed now, as sb3-contrib's `MaskablePPO` asks.
-
-        Returns:
-            `k` booleans for each component, one component after another.
-        """
+        """Which actions are allowed now, for `MaskablePPO`: `k` booleans for each component in turn."""
         return self.transform.allowed(self.transform.intervals, self.transform.mask)[0]
 
 
@@ -225,12 +226,20 @@ class RestrictActions(_Wrapper):
         env: An environment whose actions are a bounded `Box`, `Discrete`, `MultiDiscrete` or `MultiBinary`,
             or a `Tuple` or `Dict` of those.
         allowed: A function of the observation that returns the allowed (low, high) pairs; with several
-            components, a list of them for each. Required parameters named `step`, `info` and `env` receive
-            the episode's step count, the latest `info` and `env`. Without it, every value is allowed.
+            components, a list of them for each. A discrete component may have a boolean mask instead.
+            Required parameters named `step`, `info` and `env` receive the episode's step count, the latest
+            `info` and `env`. Without it, every value is allowed, except that a `Discrete` action keeps to an
+            `action_mask` in the observation or the `info`.
         max_intervals: The most intervals that the function returns for one continuous component.
         penalty: What a forbidden action costs.
-        constraints: `SumWithin` and `LinearWithin` objects, which couple the components. If only a function
-            knows how many rows a matrix has, `env` is reset once to find out.
+        constraints: `SumWithin`, `LinearWithin` and `LevelWithin` objects. If only a function knows how many
+            rows a matrix has, `env` is reset once to find out.
+        trapped_penalty: What a trapped step costs.
+        fallback: A function with the parameters of `allowed`, which gives the action to execute at a trapped
+            step. Without it, that action misses the limits as little as is known.
+
+    Attributes:
+        restriction: Makes this wrapper's observations without the environment, for a deployed policy.
     """
 
     def __init__(
@@ -240,44 +249,57 @@ class RestrictActions(_Wrapper):
         max_intervals: int = 8,
         penalty: float = 1.0,
         constraints: Iterable[SumWithin | LinearWithin] = (),
+        *,
+        trapped_penalty: float = 0.0,
+        fallback: Callable[..., Any] | None = None,
     ) -> None:
         def first_state() -> tuple[Any, Context]:
-            observation, info = env.reset()
+            observation, info = old_api.reset(env)
             return observation, {"step": 0, "info": info, "env": env}
 
-        given = {"allowed": allowed, "max_intervals": max_intervals, "penalty": penalty}
-        super().__init__(env, restrict.Restrict, **given, constraints=constraints, first_state=first_state)
-        self._restriction = self.transform.restriction
-        self._restriction.check_context(("step", "info", "env"))
-        self.metadata = self._restriction.actions.described_in(env.metadata)
+        super().__init__(
+            env,
+            restrict.Restrict,
+            allowed=allowed,
+            max_intervals=max_intervals,
+            penalty=penalty,
+            constraints=constraints,
+            trapped_penalty=trapped_penalty,
+            fallback=fallback,
+            first_state=first_state,
+        )
+        self.restriction: Restriction = self.transform.restriction
+        self.metadata = self.restriction.actions.described_in(env.metadata)
+        self._enforcer = self.transform.enforcer
+        self._enforcer.check_context(("step", "info", "env"))
         self._offer: Offer | None = None
-        self._steps = 0
+        self._steps, self._restarts = 0, False
 
-    # A `Restriction` works on one environment, so these two need no batch.
+    # An `Enforcer` works on one environment, so these two need no batch.
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        observation, info = self.env.reset(seed=seed, options=options)
-        self._live, self._steps = _YES, 0
-        shown, self._offer = self._restriction.observe(
-            observation, {"step": 0, "info": info, "env": self.env}
-        )
-        return shown, self._reset_info(info)
+        observation, info = old_api.reset(self.env, seed=seed, options=options)
+        self._steps, self._restarts = 0, False
+        return self._show(observation, info), self._reset_info(info)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         if self._offer is None:
             raise gym.error.ResetNeeded("call reset() before step()")
-        restriction, transform, env = self._restriction, self.transform, self.env
-        executed, violation, trapped = restriction.enforce(self._offer, transform.read(action, None).ravel())
-        observation, reward, terminated, truncated, info = env.step(restriction.actions.unflatten(executed))
-        if self._live[0]:
-            self._steps += 1
-        else:
-            self._steps, violation, trapped = 0, False, False
-        self._live = _NO if self._autoresets and (terminated or truncated) else _YES
-        shown, self._offer = restriction.observe(observation, {"step": self._steps, "info": info, "env": env})
-        info = {**info, "executed_action": executed, "violation": violation, "trapped": trapped}
-        return shown, _number(reward) - transform.penalty * violation, bool(terminated), bool(truncated), info
+        enforcer, request = self._enforcer, self.transform.read(action, None).ravel()
+        decision = enforcer.ignored(request) if self._restarts else enforcer.decide(self._offer, request)
+        given = enforcer.actions.unflatten(decision.executed)
+        observation, reward, terminated, truncated, info = old_api.step(self.env, given)
+        self._steps = 0 if self._restarts else self._steps + 1
+        self._restarts = self._autoresets and (terminated or truncated)
+        shown, paid = self._show(observation, info), _number(reward) - decision.cost
+        return shown, paid, bool(terminated), bool(truncated), {**info, **decision.info()}
+
+    def _show(self, observation: Any, info: dict[str, Any]) -> dict[str, np.ndarray]:
+        env = self.env
+        context = {"step": self._steps, "info": info, "env": env, "action_space": env.action_space}
+        shown, self._offer = self.restriction.observe(observation, context)
+        return shown
 
 
 class SequentialActions(_Wrapper):
@@ -316,9 +338,12 @@ class SequentialActions(_Wrapper):
         if not transform.complete:
             paid, info = self._conclude(0.0, False, self._latest_info())
             return {key: each[0] for key, each in transform.offer().items()}, paid, False, False, info
-        observation, reward, terminated, truncated, info = self.env.step(action.copy())
+        observation, reward, terminated, truncated, info = old_api.step(self.env, action.copy())
         self._info = self._with_action(info, action)
+        self._info.pop("trapped_by", None)
         paid, ours = self._conclude(reward, terminated or truncated, self._latest_info())
+        if ours["trapped"] and "trapped_by" in info:
+            ours["trapped_by"] = info["trapped_by"]
         # Where the sets shown are noisy, only the environment knows.
         ours["violation"] |= transform.own_sets and bool(info.get("violation"))
         return (

@@ -21,8 +21,17 @@ from ..spaces import bounds, components, has_constraints, has_sets, read_actions
 from ..support import checks
 
 Batch = dict[str, np.ndarray]
-# For each info key, its values (an array, or a dict of arrays) and the slots that have one.
+# For each info key, its values (an array, or a dict of arrays) and the sub-environments that have one.
 Reports = dict[str, tuple[Any, np.ndarray]]
+
+
+def trapped_reports(causes: Sequence[str | None], live: np.ndarray) -> Reports:
+    """`trapped` for every step, and `trapped_by` only where there is a cause."""
+    trapped = np.array([cause is not None for cause in causes]) & live
+    reports: Reports = {"trapped": (trapped, live)}
+    if trapped.any():
+        reports["trapped_by"] = np.where(trapped, np.array(causes, object), None), trapped  # type: ignore[call-overload]
+    return reports
 
 
 def layers(env: Any) -> Iterator[Any]:
@@ -75,7 +84,7 @@ class Inner:
 
 
 class Transform:
-    """Actions have the shape of the sets: (slots,), or (slots, D) with several components."""
+    """Actions have the shape of the sets: (num_envs,), or (num_envs, D) with several components."""
 
     name: ClassVar[str]
     changes_action: ClassVar[bool] = False
@@ -88,13 +97,13 @@ class Transform:
     # Whether it still does its job where constraints couple the components.
     honours_constraints: ClassVar[bool] = False
 
-    def __init__(self, inner: Inner, slots: int, **arguments: Any) -> None:
-        self.inner, self.slots, self.arguments = inner, slots, arguments
+    def __init__(self, inner: Inner, num_envs: int, **arguments: Any) -> None:
+        self.inner, self.num_envs, self.arguments = inner, num_envs, arguments
         self.observation_space, self.action_space = inner.observations, inner.actions
         self.check_inner()
         continuous = self.continuous_actions()
         self.components, (self.low, self.high) = components(continuous), bounds(continuous)
-        self.ranges, self.every_slot = np.column_stack([self.low, self.high]), np.arange(slots)
+        self.ranges, self.every_env = np.column_stack([self.low, self.high]), np.arange(num_envs)
         # The dtype of the inner actions, and whether constraints couple their components.
         self.dtype, self.constrained = inner.actions.dtype, has_constraints(inner.observations)
         watches = self.changes_action and has_sets(inner.observations) and not inner.noisy
@@ -142,16 +151,16 @@ class Transform:
         return {key: np.array([each[key] for each in observations]) for key in observations[0]}
 
     def present(self, batch: Any, first: np.ndarray) -> Any:
-        """`observe` for all slots, remembering the sets that the next action meets."""
+        """`observe` for all sub-environments, remembering the sets that the next action meets."""
         self.intervals, self.mask = batch["intervals"].copy(), batch["interval_mask"].copy()
-        return self.observe(batch, self.every_slot, first)
+        return self.observe(batch, self.every_env, first)
 
     def present_again(self, batch: Any, restarted: np.ndarray) -> Any:
-        """`present` after a reset of some slots. The others must be shown what they were shown before."""
+        """`present` after a partial reset. The others must be shown what they were shown before."""
         return self.present(batch, restarted)
 
-    def observe(self, batch: Any, slots: np.ndarray, first: np.ndarray) -> Any:
-        """What `slots` are shown. `first` marks the observations that begin an episode."""
+    def observe(self, batch: Any, indices: np.ndarray, first: np.ndarray) -> Any:
+        """What `indices` are shown. `first` marks the observations that begin an episode."""
         return batch
 
     def read(self, actions: Any, count: int | None) -> np.ndarray:
@@ -163,7 +172,7 @@ class Transform:
         return np.clip(read_actions(actions, count, self.components), -1e30, 1e30).astype(np.float32)
 
     def act(self, actions: np.ndarray, live: np.ndarray) -> np.ndarray:
-        """The inner actions. Slots that are not `live` will ignore theirs."""
+        """The inner actions. Sub-environments that are not `live` will ignore theirs."""
         return actions
 
     def to_inner(self, actions: np.ndarray) -> Any:
@@ -178,15 +187,15 @@ class Transform:
 
     def around(self, policy: Callable[[Any], Any], batch: Batch) -> Any:
         """The inner actions of a policy that was trained outside this transform."""
-        everyone = np.ones(self.slots, np.bool_)
+        everyone = np.ones(self.num_envs, np.bool_)
         actions = policy(self.present(batch, everyone))
-        return self.act(self.read(actions, self.slots), everyone) if self.changes_action else actions
+        return self.act(self.read(actions, self.num_envs), everyone) if self.changes_action else actions
 
     def audit(self, actions: np.ndarray, violated: np.ndarray) -> None:
         """Warn, once, if the environment took for a violation an action that its intervals did not forbid."""
         actions = actions.reshape(self.mask.shape[:-1])
         inside = batched.contains(self.intervals, self.mask, actions) | (self.mask[..., 0] == 0)
-        if (violated & inside.reshape(self.slots, -1).all(1)).any():
+        if (violated & inside.reshape(self.num_envs, -1).all(1)).any():
             warnings.warn(
                 f"{self.name} played an allowed action, yet it was a violation. Unless the intervals are"
                 f" noisy, {self.suspect} changes the actions or the intervals but not both. Put it outside"

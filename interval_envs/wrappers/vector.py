@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 import warnings
 from collections.abc import Callable, Iterable, Sequence
+from itertools import zip_longest
 from typing import Any
 
 import gymnasium as gym
@@ -13,13 +14,15 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space, iterate
 
 from ..constraints import LinearWithin, SumWithin
+from ..envs import old_api
 from ..envs.idle import warn_if_idle_steps_are_counted
 from ..envs.infos import IDLE_SLOTS, InfoReader, autoreset_mode, core_of, flag
 from ..envs.nesting import IntervalWrapper
 from ..envs.vector import reset_mask, spread_seeds
 from ..flat_actions import without_discrete
 from . import actions, observations, restrict, sequential
-from .restriction import Context
+from .own_infos import OwnInfos
+from .restriction import MASK, Context, Restriction
 from .transform import Inner, Reports, Transform, layers
 
 Env = gym.vector.VectorEnv[Any, Any, Any]
@@ -55,10 +58,10 @@ class _Wrapper(gym.vector.VectorWrapper, IntervalWrapper):
             # So that the seed which the environment reports repeats our draws too.
             seed = self.env.np_random_seed
             seed = seed if np.min(np.array(seed, object)) >= 0 else None
-        seeds = self._slot_seeds(seed)
+        seeds = self._own_seeds(seed)
         transform.seed([each if anew else None for each, anew in zip(seeds, restarted.tolist(), strict=True)])
         self._reader.restart(restarted)
-        self._inform(info)
+        self._inform(info, restarted)
         # Recorders want the same keys at a reset as at a step.
         reports: Reports = {key: (np.zeros_like(restarted), restarted) for key in transform.flags}
         _report(info, reports | self._executed(np.zeros((self.num_envs, transform.components)), restarted))
@@ -68,7 +71,7 @@ class _Wrapper(gym.vector.VectorWrapper, IntervalWrapper):
     def step(self, actions: Any) -> Step:
         return self._step_inside(self._act(actions))
 
-    def _slot_seeds(self, seed: Any) -> list[int | None]:
+    def _own_seeds(self, seed: Any) -> list[int | None]:
         if not isinstance(seed, Sequence | np.ndarray) or len(seed) == self.num_envs:
             return spread_seeds(seed, self.num_envs)
         # With several agents a world, a list may have one seed a world.
@@ -86,8 +89,8 @@ class _Wrapper(gym.vector.VectorWrapper, IntervalWrapper):
         inner = transform.act(transform.read(actions, self.num_envs), ~self._reader.restarting)
         return inner.astype(transform.dtype).reshape(self.num_envs, -1)
 
-    def _inform(self, info: dict[str, Any]) -> None:
-        """Receive the `info` that belongs to the observations which are shown next."""
+    def _inform(self, info: dict[str, Any], first: np.ndarray | None) -> None:
+        """Receive the `info` of the observations that are shown next. For final ones, `first` is None."""
 
     def _executed(self, actions: np.ndarray, live: np.ndarray) -> Reports:
         transform = self.transform
@@ -103,8 +106,8 @@ class _Wrapper(gym.vector.VectorWrapper, IntervalWrapper):
 
     def _step_inside(self, actions: Any) -> Step:
         transform = self.transform
-        observation, rewards, terminated, truncated, info = self.env.step(
-            transform.to_inner(actions) if transform.changes_action else actions
+        observation, rewards, terminated, truncated, info = old_api.step(
+            self.env, transform.to_inner(actions) if transform.changes_action else actions
         )
         ended = terminated | truncated
         live = self._reader.live(ended, info)
@@ -116,35 +119,35 @@ class _Wrapper(gym.vector.VectorWrapper, IntervalWrapper):
         first = ~live
         if self.autoreset_mode is AutoresetMode.SAME_STEP and ended.any():
             _report(info.setdefault("final_info", {}), reports, ended)
-            self._inform(info["final_info"])
+            self._inform(info["final_info"], None)
             info["final_obs"] = self._final_observations(info["final_obs"], np.flatnonzero(ended))
             first |= ended
-        self._inform(info)
+        self._inform(info, first)
         return transform.present(observation, first), rewards, terminated, truncated, info
 
-    def _final_observations(self, inner: np.ndarray, slots: np.ndarray) -> np.ndarray:
+    def _final_observations(self, inner: np.ndarray, indices: np.ndarray) -> np.ndarray:
         batch = self.transform.observe(
-            self.transform.stack(inner[slots]), slots, np.zeros(len(slots), np.bool_)
+            self.transform.stack(inner[indices]), indices, np.zeros(len(indices), np.bool_)
         )
         final = np.full(self.num_envs, None, dtype=object)
-        for row, slot in enumerate(slots):
-            final[slot] = (
+        for row, index in enumerate(indices):
+            final[index] = (
                 {key: each[row] for key, each in batch.items()} if isinstance(batch, dict) else batch[row]
             )
         return final
 
 
 def _reset(env: Env, seed: Any, options: dict[str, Any] | None) -> tuple[Any, dict[str, Any], np.ndarray]:
-    """The observation, the info, and which slots began a new episode."""
+    """The observation, the info, and which sub-environments began a new episode."""
     asked = reset_mask(options, env.num_envs)
     # Gymnasium's containers remove `reset_mask` from the options that they are given.
-    observation, info = env.reset(seed=seed, options=options and dict(options))
+    observation, info = old_api.reset(env, seed=seed, options=options and dict(options))
     # One of our worlds restarts only with all its agents, and says so in its info.
     return observation, info, asked if core_of(env) is None else info.get("_violation", asked).copy()
 
 
 def _report(info: dict[str, Any], reports: Reports, among: Any = True) -> None:
-    """Add values in Gymnasium's form, where `_key` marks the slots that have `key`."""
+    """Add values in Gymnasium's form, where `_key` marks the sub-environments that have `key`."""
     for key, (values, present) in reports.items():
         if isinstance(values, dict):
             values = {**values, **{f"_{name}": present & among for name in values}}
@@ -196,11 +199,7 @@ class DiscretizeAction(_Wrapper):
         super().__init__(env, actions.Discretize, k=k)
 
     def action_masks(self) -> np.ndarray:
-        """Tell which actions are allowed now, as sb3-contrib's `MaskablePPO` asks.
-
-        Returns:
-            A row for each sub-environment, with `k` booleans for each component.
-        """
+        """Which actions are allowed now, for `MaskablePPO`: a row for each sub-environment."""
         return self.transform.allowed(self.transform.intervals, self.transform.mask)
 
 
@@ -263,7 +262,13 @@ class RestrictActions(_Wrapper):
             named `env` the sub-environment, which needs a `SyncVectorEnv`.
         max_intervals: The most intervals that the function returns for one continuous component.
         penalty: What a forbidden action costs.
-        constraints: `SumWithin` and `LinearWithin` objects, which couple the components.
+        constraints: `SumWithin`, `LinearWithin` and `LevelWithin` objects.
+        trapped_penalty: What a trapped step costs.
+        fallback: A function with the parameters of `allowed`, which gives one sub-environment's action at a
+            trapped step.
+
+    Attributes:
+        restriction: Makes one sub-environment's observations without the environment.
     """
 
     def __init__(
@@ -273,43 +278,64 @@ class RestrictActions(_Wrapper):
         max_intervals: int = 8,
         penalty: float = 1.0,
         constraints: Iterable[SumWithin | LinearWithin] = (),
+        *,
+        trapped_penalty: float = 0.0,
+        fallback: Callable[..., Any] | None = None,
     ) -> None:
-        envs = env.unwrapped.envs if isinstance(env.unwrapped, gym.vector.SyncVectorEnv) else []
+        base: Any = env.unwrapped
+        self._envs = base.envs if isinstance(base, gym.vector.SyncVectorEnv) else []
 
         def first_state() -> tuple[Any, Context]:
             observations, info = env.reset()
             first = next(iter(iterate(env.observation_space, observations)))
-            return first, {"step": 0, "info": _own_info(info, 0), "env": next(iter(envs), None)}
+            return first, {
+                "step": 0,
+                "info": OwnInfos().split(info, 1)[0],
+                "env": next(iter(self._envs), None),
+            }
 
-        given = {"allowed": allowed, "max_intervals": max_intervals, "penalty": penalty}
-        super().__init__(env, restrict.Restrict, **given, constraints=constraints, first_state=first_state)
-        restriction = self.transform.restriction
-        self.metadata = restriction.actions.described_in(env.metadata)
-        restriction.check_context(
-            ("step", "info", *(["env"] if envs else [])), ": wrap each environment, and then make the vector"
+        super().__init__(
+            env,
+            restrict.Restrict,
+            allowed=allowed,
+            max_intervals=max_intervals,
+            penalty=penalty,
+            constraints=constraints,
+            trapped_penalty=trapped_penalty,
+            fallback=fallback,
+            first_state=first_state,
         )
-        self._needs = {name for function in restriction.functions for name in function.needs}
-        self.transform.envs = envs or self.transform.envs
-        if "env" in self._needs and self.autoreset_mode is AutoresetMode.SAME_STEP:
+        self.restriction: Restriction = self.transform.restriction
+        self.metadata = self.restriction.actions.described_in(env.metadata)
+        enforcer = self.transform.enforcer
+        enforcer.check_context(
+            ("step", "info", *(["env"] if self._envs else [])),
+            ": wrap each environment, and then make the vector",
+        )
+        needs = {name for function in enforcer.functions for name in function.needs}
+        self._reads_info = "info" in needs
+        self._infos = OwnInfos(base if self._reads_info else None)
+        # A wrapper in between may give the actions other units than the sub-environments' spaces have.
+        self._sees_spaces = base.single_action_space is env.single_action_space
+        self._in_workers = isinstance(base, gym.vector.AsyncVectorEnv)
+        self._spaces = [env.single_action_space] * self.num_envs
+        if "env" in needs and self.autoreset_mode is AutoresetMode.SAME_STEP:
             warnings.warn(
                 "in same-step autoreset `env` has already restarted when the sets of info['final_obs'] are"
                 " asked for; if you use those, wrap each environment instead",
                 stacklevel=2,
             )
 
-    def _inform(self, info: dict[str, Any]) -> None:
-        if "info" in self._needs:
-            self.transform.infos = [_own_info(info, slot) for slot in range(self.num_envs)]
-
-
-def _own_info(info: dict[str, Any], slot: int) -> dict[str, Any]:
-    """One sub-environment's part of a vector environment's `info`."""
-    return {
-        key: _own_info(values, slot) if isinstance(values, dict) else values[slot]
-        for key, values in info.items()
-        if not (str(key).startswith("_") and key[1:] in info)
-        and (f"_{key}" not in info or info[f"_{key}"][slot])
-    }
+    def _inform(self, info: dict[str, Any], first: np.ndarray | None) -> None:
+        # Asking workers for their spaces is too slow for every step.
+        if self._sees_spaces and first is not None and (self._envs or (self._in_workers and first.any())):
+            self._spaces = self.unwrapped.get_attr("action_space")  # type: ignore[attr-defined]
+        wanted = self._reads_info or (self.restriction.reads_mask and MASK in info)
+        infos = self._infos.split(info if wanted else {}, self.num_envs, final=first is None)
+        self.transform.contexts = [
+            {"info": own, "env": env, "action_space": space}
+            for own, env, space in zip_longest(infos, self._envs, self._spaces)
+        ]
 
 
 class SequentialActions(_Wrapper):
@@ -337,7 +363,7 @@ class SequentialActions(_Wrapper):
             env, sequential.Sequential, allowed=allowed, max_intervals=max_intervals, penalty=penalty
         )
         self._waits = self.autoreset_mode is AutoresetMode.NEXT_STEP and self.transform.components > 1
-        # Slots that need a reset first. The environment inside would say so only after the last component.
+        # Those that need a reset first. The environment inside would say so only after the last component.
         self._over = np.zeros(self.num_envs, np.bool_)
         self.metadata = {**self.transform.metadata, **({IDLE_SLOTS: True} if self._waits else {})}
 
@@ -366,7 +392,7 @@ class SequentialActions(_Wrapper):
             return self._step_inside(actions)
         live, never = ~self._reader.restarting, np.zeros(self.num_envs, np.bool_)
         rewards, reports = transform.conclude(np.zeros(self.num_envs), live, never)
-        # An outer wrapper leaves the key to us, and no slot has a value for it yet.
+        # An outer wrapper leaves the key to us, and no sub-environment has a value for it yet.
         reports["executed_action"] = (np.zeros_like(actions), never)
         info: dict[str, Any] = {}
         _report(info, reports | self._idle(live))
@@ -376,6 +402,9 @@ class SequentialActions(_Wrapper):
         self, rewards: np.ndarray, live: np.ndarray, ended: np.ndarray, info: dict[str, Any]
     ) -> tuple[np.ndarray, Reports]:
         rewards, reports = self.transform.conclude(rewards, live, ended)
+        for key in ("trapped_by", "_trapped_by"):
+            # It belongs to the `trapped` from inside, which ours replaces.
+            info.pop(key, None)
         self._over = ended & (self.autoreset_mode is AutoresetMode.DISABLED)
         if self.transform.own_sets:
             # Where the sets shown are noisy, only the environment knows.
@@ -442,6 +471,6 @@ class RecordEpisodeStatistics(gym.wrappers.vector.RecordEpisodeStatistics):
             self._begin(ended)
         return observation, rewards, terminated, truncated, info
 
-    def _begin(self, slots: np.ndarray) -> None:
-        self.episode_returns[slots] = self.episode_lengths[slots] = 0
-        self.episode_start_times[slots] = time.perf_counter()
+    def _begin(self, indices: np.ndarray) -> None:
+        self.episode_returns[indices] = self.episode_lengths[indices] = 0
+        self.episode_start_times[indices] = time.perf_counter()

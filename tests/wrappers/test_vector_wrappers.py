@@ -10,7 +10,10 @@ from interval_envs.envs.infos import InfoReader
 from interval_envs.evaluation.tracks import Track
 from interval_envs.policies import greedy
 
-NAMES = sorted(set(wrappers.__all__) - {"RestrictActions", "WrappedPolicy", "InTurn", "vector", "multiagent"})
+NAMES = sorted(
+    set(wrappers.__all__)
+    - {"RestrictActions", "Restriction", "WrappedPolicy", "InTurn", "vector", "multiagent"}
+)
 STACK = ["ReplaceAction", "NoisyIntervals", "NormalizeAction", "RecordIntervalStatistics", "FlattenIntervals"]
 
 

@@ -9,7 +9,10 @@ from oracles import plain
 from interval_envs import TRACKS, Track, allowed, check_interval_env, evaluate, wrappers
 from interval_envs.policies import greedy
 
-NAMES = sorted(set(wrappers.__all__) - {"RestrictActions", "WrappedPolicy", "InTurn", "vector", "multiagent"})
+NAMES = sorted(
+    set(wrappers.__all__)
+    - {"RestrictActions", "Restriction", "WrappedPolicy", "InTurn", "vector", "multiagent"}
+)
 
 
 def bands(observation, step):

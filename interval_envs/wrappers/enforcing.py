@@ -1,0 +1,156 @@
+"""Deciding which action an environment receives. The single, vector and multi-agent wrappers share this."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..constraints import FeasibleSet, LevelWithin
+from ..constraints.check import keeps_limits
+from ..intervals import compiled
+from ..support import checks
+from ..support.calling import StateFunction
+from .restriction import Context, Offer, Restriction
+
+
+class Decision(NamedTuple):
+    # The flat action, in the environment's dtype.
+    executed: np.ndarray
+    violation: bool = False
+    trapped_by: str | None = None
+    # What is taken from the step's reward.
+    cost: float = 0.0
+
+    def info(self) -> dict[str, Any]:
+        info = {"executed_action": self.executed, "violation": self.violation, "trapped": False}
+        return info if self.trapped_by is None else {**info, "trapped": True, "trapped_by": self.trapped_by}
+
+
+class Enforcer:
+    """Takes the arguments of `RestrictActions`. It keeps nothing of an episode.
+
+    `first_state` gives an observation and its context. It is called only if a matrix's size is unknown.
+    """
+
+    def __init__(
+        self,
+        observations: Any,
+        actions: Any,
+        first_state: Callable[[], tuple[Any, Context]],
+        penalty: float,
+        trapped_penalty: float,
+        fallback: Callable[..., Any] | None,
+        **limits: Any,
+    ) -> None:
+        self.restriction = restriction = Restriction(observations, actions, **limits)
+        self.penalty = checks.number("penalty", penalty)
+        self.trapped_penalty = checks.number("trapped_penalty", trapped_penalty)
+        self.fallback = None if fallback is None else StateFunction("fallback", fallback)
+        self.functions = restriction.functions + ([self.fallback] if self.fallback else [])
+        if unknown := [each for each in restriction.constraints if each.rows is None]:
+            state = first_state()
+            for each in unknown:
+                each.numbers(*state)
+        self.actions = restriction.actions
+        self._is_float32 = self.actions.dtype == np.float32 and np.float16 not in self.actions.dtypes
+        self._no_rows = np.zeros((0, self.actions.size)), np.zeros((0, 2)), np.zeros(0, np.int8)
+
+    def check_context(self, offered: Iterable[str], advice: str = "") -> None:
+        for function in self.functions:
+            for name in function.needs.difference(offered):
+                raise ValueError(f"{function.name} asks for {name!r}, which this wrapper cannot give{advice}")
+
+    def ignored(self, request: np.ndarray) -> Decision:
+        """For a step that only restarts the episode, in which the environment ignores the action."""
+        return Decision(request.clip(self.actions.low, self.actions.high).astype(self.actions.dtype))
+
+    def decide(self, offer: Offer, request: np.ndarray) -> Decision:
+        """The request is float32, of shape (D,)."""
+        if offer.feasible is not None and len(request) > 1:
+            if offer.feasible.is_empty().item():
+                return self._trapped(offer, request, offer.feasible)
+            nearest, inside = offer.feasible.enforce(request[None])
+            executed, violation = nearest[0], not inside.item()
+            # `enforce` has made the final check of these very numbers.
+            checked = self._is_float32
+        else:
+            if not all(offer.sets) or not offer.mask.item(0):
+                return self._trapped(offer, request, offer.feasible)
+            executed = request.copy()
+            compiled.project(offer.intervals, offer.mask, executed)
+            violation = executed.tobytes() != request.tobytes()
+            rows = offer.rows or self._no_rows
+            checked = self._is_float32 and keeps_limits(offer.intervals, offer.mask, *rows, executed)
+        if not checked:
+            return self._in_own_precision(offer, executed, violation)
+        return Decision(executed, violation, None, self.penalty * violation)
+
+    def _in_own_precision(self, offer: Offer, action: np.ndarray, violation: bool) -> Decision:
+        """An observation shows float32 ends, but the environment must receive an action within the user's."""
+        limits = (*_in_float64(offer), *(offer.rows or self._no_rows))
+        values = action.astype(np.float64)
+        compiled.project(limits[0], limits[1], values)
+        for executed in self._roundings(values):
+            if keeps_limits(*limits, executed.astype(np.float64)):
+                return Decision(executed, violation, None, self.penalty * violation)
+        if offer.rows:
+            feasible = FeasibleSet.of_one(*limits)
+            if feasible.is_empty().item():
+                return self._trapped(offer, action, feasible)
+            for executed in self._roundings(feasible.nearest(values[None])[0]):
+                if keeps_limits(*limits, executed.astype(np.float64)):
+                    return Decision(executed, violation, None, self.penalty * violation)
+        raise RuntimeError(
+            f"the action {values.tolist()} breaks a limit once it is rounded to fit {self.actions.space},"
+            " so it was not executed. Give the action space a dtype with more precision"
+        )
+
+    def _roundings(self, values: np.ndarray) -> Iterator[np.ndarray]:
+        """To the nearest numbers of the components' dtypes, and then toward zero, down and up."""
+        if set(self.actions.dtypes) == {np.dtype(np.float64)}:
+            yield values
+            return
+        for goal in (None, 0, -np.inf, np.inf):
+            rounded = []
+            for value, dtype in zip(values, self.actions.dtypes, strict=True):
+                near = value.astype(dtype)
+                if goal is not None and near != value and (near < value) == (value < goal):
+                    near = np.nextafter(near, dtype.type(goal))
+                rounded.append(near)
+            yield np.array(rounded, self.actions.dtype)
+
+    def _trapped(self, offer: Offer, request: np.ndarray, feasible: FeasibleSet | None) -> Decision:
+        if self.fallback is not None:
+            executed = self.actions.flatten(
+                "fallback's action", self.fallback(offer.observation, offer.context)
+            )
+        else:
+            values = (request if feasible is None else feasible.nearest(request[None])[0]).astype(np.float64)
+            compiled.project(*_in_float64(offer), values)
+            values = np.where(self.actions.whole, values.round(), values).clip(*np.transpose(offer.ranges))
+            executed = values.astype(self.actions.dtype)
+        return Decision(executed, False, self._cause(offer, feasible), self.trapped_penalty)
+
+    def _cause(self, offer: Offer, feasible: FeasibleSet | None) -> str:
+        if not all(offer.given):
+            component = offer.given.index([])
+            low, high = offer.ranges[component]
+            return f"component {component} has no allowed value in its range of {low:g} to {high:g}"
+        for each in self.restriction.constraints:
+            if isinstance(each, LevelWithin):  # noqa: SIM102
+                if cause := each.why_trapped(offer.observation, offer.context, offer.given):
+                    return cause
+        if not all(offer.sets):
+            return f"no value of component {offer.sets.index([])} keeps every LevelWithin on it"
+        assert feasible is not None
+        return feasible.why_empty() if hasattr(feasible, "why_empty") else "no action meets the constraints"
+
+
+def _in_float64(offer: Offer) -> tuple[np.ndarray, np.ndarray]:
+    counts = np.array([len(pairs) for pairs in offer.sets])
+    mask = np.arange(max(counts.max(), 1)) < counts[:, None]
+    intervals = np.zeros((*mask.shape, 2))
+    intervals[mask] = np.reshape([pair for pairs in offer.sets for pair in pairs], (-1, 2))
+    return intervals, mask.astype(np.int8)

@@ -1,0 +1,118 @@
+"""A user's allowed sets: reading them from pairs or masks, and writing them as an observation's arrays."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..flat_actions import FlatActions, Ranges
+from ..intervals import IntervalSet
+from ..intervals.rounding import Pairs, inward, within
+from ..support import checks
+from ..support.limits import MAX_BATCH_ITEMS, MAX_INTERVALS
+
+EVERYTHING = [(-math.inf, math.inf)]
+_FLOAT32 = np.dtype(np.float32)
+
+
+def checked_rows(max_intervals: Any, sets: int) -> int:
+    rows = checks.whole("max_intervals", max_intervals, 1, MAX_INTERVALS)
+    if rows * sets > MAX_BATCH_ITEMS:
+        raise ValueError(
+            f"{sets:,} sets of max_intervals={rows:,} are past the limit of {MAX_BATCH_ITEMS:,} intervals"
+            " in one vector environment"
+        )
+    return rows
+
+
+def read_sets(answer: Any, actions: FlatActions, ranges: Ranges) -> list[Pairs]:
+    """Each component's sorted pairs within its range. A discrete component has a pair for each value."""
+    if actions.size == 1:
+        return [_read_set(answer, actions, 0, *ranges[0])]
+    need = f"`allowed` must return {actions.size} sets, a list of (low, high) pairs for each component"
+    if not np.iterable(answer) or isinstance(answer, IntervalSet):
+        raise ValueError(f"{need}, got {checks.shown(answer)}")
+    if len(answer := list(answer)) != actions.size:
+        raise ValueError(f"{need}, got {len(answer)}")
+    sets: list[Pairs] = []
+    for component, (given, ends) in enumerate(zip(answer, ranges, strict=True)):
+        try:
+            sets.append(_read_set(given, actions, component, *ends))
+        except ValueError as error:
+            raise ValueError(f"{need}; for component {component}, {error}") from None
+    return sets
+
+
+def masked_points(name: str, mask: Any, actions: FlatActions, component: int = 0) -> Pairs:
+    """The values of a discrete component at which a mask is true."""
+    mask, low, high = np.asarray(mask), *map(int, actions.ranges[component])
+    if mask.shape != (high - low + 1,):
+        found = f"{len(mask)} entries" if mask.ndim == 1 else f"the shape {mask.shape}"
+        raise ValueError(
+            f"{name} must have an entry for each of the {high - low + 1} values from {low} to {high}, but has"
+            f" {found}"
+        )
+    return [(value, value) for value in (low + np.flatnonzero(mask)).tolist()]
+
+
+def _read_set(given: Any, actions: FlatActions, component: int, low: float, high: float) -> Pairs:
+    dtype = actions.dtypes[component]
+    if dtype.kind != "f":
+        if _is_mask(given):
+            return [
+                pair for pair in masked_points("a mask", given, actions, component) if low <= pair[0] <= high
+            ]
+        pairs = within(given, low, high)
+        return [(at, at) for start, end in pairs for at in range(math.ceil(start), math.floor(end) + 1)]
+    try:
+        pairs = within(given, low, high)
+    except ValueError as error:
+        if _is_mask(given):
+            raise ValueError(f"a mask is only for a discrete component: {error}") from None
+        raise
+    if dtype.itemsize < max(actions.dtype.itemsize, _FLOAT32.itemsize):
+        # Rounding the action to this coarser dtype would take it past an end.
+        return within([inward(*pair, dtype) for pair in pairs], low, high)
+    return pairs
+
+
+def _is_mask(given: Any) -> bool:
+    """Truth values, or zeros and ones as in Gymnasium's masks. A bare `(0, 1)` is a mistaken pair."""
+    if isinstance(given, np.ndarray):
+        return given.size > 0 and (given.dtype == bool or (given.ndim == 1 and _all_flags(given.tolist())))
+    if not isinstance(given, list | tuple) or not given:
+        return False
+    return _all_flags(given) and (len(given) != 2 or isinstance(given[0], bool | np.bool_))
+
+
+def _all_flags(values: Any) -> bool:
+    return all(np.isscalar(value) and value in (0, 1) for value in values)
+
+
+def as_arrays(sets: list[Pairs], rows: int, keep_inside: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    """Float32 intervals of shape (D, rows, 2), and their mask. `keep_inside` rounds the ends inward."""
+    intervals, mask = np.zeros((len(sets), rows, 2), _FLOAT32), np.zeros((len(sets), rows), np.int8)
+    for component, pairs in enumerate(sets):
+        if keep_inside:
+            pairs = [inward(*pair, _FLOAT32) for pair in pairs]
+        if len(pairs) > 1:
+            pairs = _apart_in_float32(pairs)
+        if (count := len(pairs)) > rows:
+            raise ValueError(
+                f"`allowed` and any constraint or LevelWithin on component {component} leave it {count}"
+                f" intervals, more than max_intervals={rows}"
+            )
+        if count:
+            intervals[component, :count], mask[component, :count] = pairs, 1
+    return intervals, mask
+
+
+def _apart_in_float32(pairs: Pairs) -> Pairs:
+    """Without the gaps that an observation cannot show."""
+    for at in range(len(pairs) - 1, 0, -1):
+        last, start = pairs[at - 1][1], pairs[at][0]
+        if start - last <= 1e-6 * abs(start) + 1e-37 and np.float32(start) <= np.float32(last):
+            pairs = [*pairs[: at - 1], (pairs[at - 1][0], pairs[at][1]), *pairs[at + 1 :]]
+    return pairs
