@@ -56,9 +56,16 @@ class SeedList(Words):
 
 def add_results(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "folders", nargs="+", type=Path, metavar="FOLDER", help="the output of interval-bench run"
+        "folders",
+        nargs="+",
+        type=Path,
+        metavar="FOLDER",
+        help="the output of interval-bench run, or a leaderboard",
     )
     parser.add_argument("--methods", nargs="+", action=Words, help="only these methods")
+    parser.add_argument(
+        "--track", nargs="+", action=Words, help="only these tracks, or lists of them such as coupled-1"
+    )
 
 
 def add_output(parser: argparse.ArgumentParser) -> None:

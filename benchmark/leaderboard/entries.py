@@ -44,17 +44,22 @@ class Entry:
     def owner(self) -> tuple[str, tuple[str, ...]]:
         return self.submission.owner
 
+    @property
+    def min_seeds(self) -> int:
+        return 1 if self.reference else MIN_SEEDS
+
     @functools.cached_property
     def replayed(self) -> Replayed:
         """What its actions give. The first use verifies the entry."""
-        return replay_submission(self.folder, self.submission, 1 if self.reference else MIN_SEEDS)
+        return replay_submission(self.folder, self.submission, self.min_seeds)
 
     @property
     def performances(self) -> dict[str, Performance]:
         """Its results in the form that a ranking takes, by track."""
-        training = self.submission.training
+        training, costs = self.submission.training, self.submission.reported.model_dump(exclude_none=True)
+        about = training.env_id, training.total_timesteps, self.reference
         return {
-            track: Performance(track, training.env_id, training.total_timesteps, self.reference, sample, self)
+            track: Performance(track, *about, sample, self, costs)
             for track, sample in self.replayed.samples.items()
         }
 
@@ -74,6 +79,15 @@ def neighbours(folder: Path) -> dict[Path, Submission]:
         with suppress(ValueError):
             found[path] = read_submission(path)
     return found
+
+
+def read_entries(root: Path) -> list[Entry]:
+    """The reference policies and the submissions, not yet verified."""
+    references = [folder for name in REFERENCE_POLICIES if (folder := root / REFERENCES / name).is_dir()]
+    return [
+        Entry(folder, read_submission(folder), folder in references, None)
+        for folder in (*references, *submission_folders(root))
+    ]
 
 
 def verified_entries(root: Path) -> list[Entry]:

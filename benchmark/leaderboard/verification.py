@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections import Counter
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -111,25 +112,31 @@ def verify(folder: Path, min_seeds: int = MIN_SEEDS) -> Submission:
     return submission
 
 
-def replay_submission(folder: Path, submission: Submission, min_seeds: int = MIN_SEEDS) -> Replayed:
-    """Replay a submission, and raise a ValueError unless every score follows from its actions."""
+def replay_runs(
+    folder: Path, submission: Submission, min_seeds: int, tracks: Collection[str]
+) -> dict[str, dict[int, Episodes]]:
+    """Verify some of a submission's tracks, and give their episodes by track and seed."""
     try:
         check_rules(submission, min_seeds)
     except ValueError as error:
         raise ValueError(f"{folder}: {error}") from None
-    runs: dict[str, dict[int, Episodes]] = {}
-    actions: dict[int, list[np.ndarray]] = {seed: [] for seed in submission.seeds}
+    runs = {}
     for name, played in read_actions(folder, list(submission.tracks)).items():
         try:
-            runs[name] = _verify_track(get_track(name), submission.seeds, submission.tracks[name], played)
+            if name in tracks:
+                runs[name] = _verify_track(get_track(name), submission.seeds, submission.tracks[name], played)
         except ValueError as error:
             raise ValueError(f"{folder}: {name}: {error}") from None
-        owners = played.episodes[:, 0].repeat(played.episodes[:, 3])
-        for seed, parts in actions.items():
-            parts.append(played.actions[owners == seed])
+    return runs
+
+
+def replay_submission(folder: Path, submission: Submission, min_seeds: int = MIN_SEEDS) -> Replayed:
+    """Replay a submission, and raise a ValueError unless every score follows from its actions."""
+    runs = replay_runs(folder, submission, min_seeds, submission.tracks)
     first: dict[bytes, int] = {}
-    for seed, parts in actions.items():
-        first.setdefault(fingerprint(parts), seed)
+    for seed in submission.seeds:
+        actions = (np.concatenate([each.actions for each in by_seed[seed]]) for by_seed in runs.values())
+        first.setdefault(fingerprint(actions), seed)
     distinct = list(first.values())
     return Replayed(distinct, {name: _sample(name, each, distinct) for name, each in runs.items()})
 

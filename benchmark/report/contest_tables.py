@@ -1,35 +1,45 @@
-"""A contest as a table of ranks, and as a table of paired differences."""
+"""A contest as tables: of ranks, of methods by tracks, of ranks without each track, and of differences."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from itertools import combinations
+from statistics import fmean, mode
 from typing import Any
 
 from ..methods import label
+from ..sweep.results import COSTS
 from .contests import ALL_TASKS, Contest
 from .metrics import METRICS
-from .ranking import CORE, UNSEEN, Place, measured, places
-from .tables import Report, Table, signed, with_interval
+from .ranking import CORE, COUPLED, UNSEEN, Place, mean_cost, measured, places
+from .tables import MISSING, Report, Table, number, signed, with_interval
 from .uncertainty import Estimate, difference, excludes_zero
 
 _TITLES = {
     CORE.name: f"Overall: the mean over the tracks of {CORE.name}",
+    COUPLED.name: f"Coupled actions: the mean over the tracks of {COUPLED.name}",
     UNSEEN.name: f"Unseen restrictions: trained on {UNSEEN.trained_on}, the mean over {UNSEEN.name}",
     ALL_TASKS: "Overall in this sweep: the mean over its tasks",
 }
+REPORTED = "CPU seconds, updates and simulator steps are for one run, as reported."
+# A method that rounds its budget down to whole rollouts stays above this share of it.
+_FULL_BUDGET = 0.75
 
 
 def add_ranking(report: Report, contest: Contest) -> None:
     """Add the table and the records of a ranking over several tracks."""
     methods, rows = list(contest.contenders), []
+    # Elsewhere they are left to --metrics, since CPU time makes a repeated sweep's table differ.
+    costs = COSTS if contest.over == COUPLED.name else ()
     for place in places(list(contest.contenders.values())):
         method, gap = methods[place.number], place.against_best
         report.records["ranking"].append(
             {"over": contest.over, "method": method, **placed(place), "missing": ""}
         )
         scores = [with_interval(*place.score, ".3f"), signed(*gap, ".3f") if gap else ""]
-        rows.append([str(place.rank or ""), label(method), *scores])
-    notes = [f"Tracks: {', '.join(contest.tracks)}.", caveats(contest)]
+        spent = [number(mean_cost(contest.contenders[method], key), METRICS[key].style) for key in costs]
+        rows.append([str(place.rank or ""), label(method), *scores, *spent])
+    notes = [f"Tracks: {', '.join(contest.tracks)}.", caveats(contest), REPORTED * bool(costs)]
     for method, lacking in contest.missing.items():
         record = {"over": contest.over, "method": method, **placed(None), "missing": ", ".join(lacking)}
         report.records["ranking"].append(record)
@@ -38,8 +48,63 @@ def add_ranking(report: Report, contest: Contest) -> None:
         lacking = [track for track in CORE.tracks if track not in contest.tracks]
         needs = ", ".join(lacking) or "one method on every core track"
         notes.append(f"This is not the leaderboard's overall score, which needs {needs}.")
-    header = ["Rank", "Method", "Score (95% CI)", "Against the best"]
+    header = ["Rank", "Method", "Score (95% CI)", "Against the best", *(METRICS[key].title for key in costs)]
     report.tables.append(Table(title_of(contest), header, rows, 2, "\n".join(filter(None, notes))))
+
+
+def add_omissions(report: Report, contest: Contest) -> None:
+    """Add the table and the records of the ranking with each track left out in turn."""
+    learners = {name: each for name, each in contest.contenders.items() if not each[0].reference}
+    if len(learners) < 2:
+        return
+    methods, rows = list(learners), {}
+    for track in (None, *contest.tracks):
+        kept = [index for index, name in enumerate(contest.tracks) if name != track]
+        for place in places([[each[index] for index in kept] for each in learners.values()]):
+            method = methods[place.number]
+            rows.setdefault(method, [method]).append(f"{place.rank or MISSING} ({place.score.mean:z.3f})")
+            if track is not None:
+                record = {"over": contest.over, "track": track, "method": method, **placed(place)}
+                report.records["left_out"].append(record)
+    title = f"Rank and mean score over {contest.over}, with one track left out"
+    header = ["Method", "All tracks", *(f"No {track}" for track in contest.tracks)]
+    report.tables.append(Table(title, header, list(rows.values())))
+
+
+def by_track(contest: Contest) -> Table:
+    """Methods down and tracks across, with the mean last."""
+    columns = {
+        track: Contest(None, [track], {name: [each[index]] for name, each in contest.contenders.items()}, {})
+        for index, track in enumerate(contest.tracks)
+    }
+    return scores_table(title_of(contest), {**columns, "Mean": contest})
+
+
+def scores_table(title: str, columns: Mapping[str, Contest]) -> Table:
+    """A column for each contest. The rows are in the order of the last, with the reference policies below."""
+    cells: dict[str, dict[str, str]] = {}
+    first, references = set(), set()
+    for heading, contest in reversed(columns.items()):
+        methods, style = list(contest.contenders), style_of(contest)
+        for place in places(list(contest.contenders.values())):
+            name, (mean, interval) = label(methods[place.number]), place.score
+            error = f" ± {number(max(mean - interval[0], interval[1] - mean), style)}" if interval else ""
+            cells.setdefault(name, {})[heading] = number(mean, style) + error
+            if place.rank == 1:
+                first.add((name, heading))
+            if contest.contenders[methods[place.number]][0].reference:
+                references.add(name)
+    order = sorted(cells, key=lambda name: name in references)
+    rows = [[name, *(cells[name].get(heading, MISSING) for heading in columns)] for name in order]
+    bold = {(order.index(name), 1 + list(columns).index(heading)) for name, heading in first}
+    notes = [
+        "Mean ± half of the 95% confidence interval over runs and episodes.",
+        "A learner is marked if no other is significantly better.",
+    ]
+    for contest in [each for each in columns.values() if each.over] or columns.values():
+        notes += caveats(contest).splitlines()
+        notes += [f"{label(name)} is missing {', '.join(each)}." for name, each in contest.missing.items()]
+    return Table(title, ["Method", *columns], rows, 1, "\n".join(dict.fromkeys(notes)), bold)
 
 
 def title_of(contest: Contest) -> str:
@@ -82,7 +147,30 @@ def caveats(contest: Contest) -> str:
         ),
     }
     found = {text: [name for name in samples if any(map(has, samples[name]))] for text, has in faults.items()}
-    return "\n".join(f"{text}: {', '.join(names)}." for text, names in found.items() if names)
+    lines = [f"{text}: {', '.join(names)}." for text, names in found.items() if names]
+    return "\n".join([*lines, *unequal_budgets(contest), *fewer_simulator_steps(contest)])
+
+
+def unequal_budgets(contest: Contest) -> list[str]:
+    learners = {name: each for name, each in contest.contenders.items() if not each[0].reference}
+    budgets = {name: tuple(track.budget for track in each) for name, each in learners.items()}
+    if len(set(budgets.values())) < 2:
+        return []
+    usual = mode(budgets.values())
+    words = {each: " or ".join(f"{steps:,}" for steps in sorted(set(each))) for each in budgets.values()}
+    others = ", ".join(f"{name} had {words[each]}" for name, each in budgets.items() if each != usual)
+    return [f"The budgets differ: {others} steps, and the rest {words[usual]}."]
+
+
+def fewer_simulator_steps(contest: Contest) -> list[str]:
+    short = [
+        f"{name} ({steps:,.0f})"
+        for name, each in contest.contenders.items()
+        if (steps := mean_cost(each, "simulator_steps"))
+        and steps < _FULL_BUDGET * fmean(track.budget for track in each)
+    ]
+    cause = "as when each component of an action is chosen in a step of its own"
+    return [f"Fewer steps of the simulator than the budget, {cause}: {', '.join(short)}."] * bool(short)
 
 
 def add_differences(report: Report, contest: Contest) -> None:

@@ -1,20 +1,22 @@
-"""Several runs' learning curves as one mean with a band."""
+"""Several runs as one line with a band: learning curves and performance profiles."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..sweep.results import Curve
-from .statistics import mean_interval
+from .ranking import Performance
+from .statistics import RESAMPLES, mean_interval
 
-POINTS = 50
+POINTS, THRESHOLDS = 50, 101
+AXIS_TITLES = {"steps": "Training steps", "cpu": "CPU time in seconds"}
 
 
 class Band(NamedTuple):
-    """A mean learning curve with its confidence interval."""
+    """A mean at each `x`, with the ends of its 95% confidence interval."""
 
     x: np.ndarray
     mean: np.ndarray
@@ -22,13 +24,38 @@ class Band(NamedTuple):
     high: np.ndarray
 
 
-def learning_band(curves: Sequence[Curve]) -> Band | None:
-    """Average learning curves over the steps that every run covers."""
-    curves = [curve for curve in curves if curve.step]
+def learning_band(curves: Sequence[Curve], against: str = "steps") -> Band | None:
+    """Average over the steps that every run covers. Against "cpu", `x` is the runs' mean time at each."""
+    curves = [curve for curve in curves if curve.step and (against == "steps" or curve.cpu_time)]
     if not curves:
         return None
     last = min(curve.step[-1] for curve in curves)
-    steps = np.linspace(min(max(curve.step[0] for curve in curves), last), last, POINTS)
+    x = steps = np.linspace(min(max(curve.step[0] for curve in curves), last), last, POINTS)
     returns = np.array([np.interp(steps, curve.step, curve.mean_return) for curve in curves])
     low, high = np.array([mean_interval(column) or (column[0], column[0]) for column in returns.T]).T
-    return Band(steps, returns.mean(0), low, high)
+    if against == "cpu":
+        x = np.mean([np.interp(steps, curve.step, curve.cpu_time or []) for curve in curves], 0)
+    return Band(x, returns.mean(0), low, high)
+
+
+def timed(curve: Curve, cpu_time: float | None) -> Curve:
+    """A curve without times of its own gets the run's CPU time, spread evenly over its steps."""
+    if curve.cpu_time or cpu_time is None or not any(curve.step):
+        return curve
+    return curve.model_copy(update={"cpu_time": [cpu_time * step / curve.step[-1] for step in curve.step]})
+
+
+def performance_profiles(contenders: Mapping[str, Sequence[Performance]]) -> dict[str, Band]:
+    """By method, the share of runs that score above each threshold, with tracks of equal weight."""
+    scores = {name: [each.sample.scores.mean(1) for each in own] for name, own in contenders.items()}
+    pooled = np.concatenate([each for own in scores.values() for each in own])
+    # A few runs far below the random policy would take up the whole axis.
+    thresholds = np.linspace(min(np.quantile(pooled, 0.1), 0), max(pooled.max(), 1), THRESHOLDS)
+    return {name: _profile(own, thresholds) for name, own in scores.items()}
+
+
+def _profile(tracks: Sequence[np.ndarray], thresholds: np.ndarray) -> Band:
+    rng, above = np.random.RandomState(0), [runs[:, None] > thresholds for runs in tracks]
+    resampled = [each[rng.randint(len(each), size=(RESAMPLES, len(each)))].mean(1) for each in above]
+    low, high = np.percentile(np.mean(resampled, 0), [2.5, 97.5], axis=0)
+    return Band(thresholds, np.mean([each.mean(0) for each in above], 0), low, high)

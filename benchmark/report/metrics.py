@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..sweep.results import Result
+from ..sweep.results import COSTS, Result
 from .statistics import steps_to_solve
 
 
@@ -34,6 +34,9 @@ METRICS = {
     "steps_to_80": Metric("Steps to 80% solved", ",.0f"),
     "training_violations": Metric("Training violations", ",.0f"),
     "wall_time": Metric("Seconds", ".1f"),
+    "cpu_time": Metric("CPU seconds", ",.0f"),
+    "updates": Metric("Updates", ",.0f"),
+    "simulator_steps": Metric("Simulator steps", ",.0f"),
 }
 MAIN_METRICS = tuple(METRICS)[:7]
 TASK = ["trained_on", "track"]
@@ -67,7 +70,7 @@ def frame(results: Sequence[Result]) -> pd.DataFrame:
             if curve and curve.success_rate
             else None,
             "training_violations": result.training_violations,
-            "wall_time": result.wall_time,
+            **{key: getattr(result, key) for key in ("wall_time", *COSTS)},
         }
         for name, track in result.tracks.items():
             scores = {"score": score(track.summary), "by_map": track.scores}

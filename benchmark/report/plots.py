@@ -1,4 +1,4 @@
-"""Figures of a sweep. Each method has a panel or a row of its own, so none is told apart by colour."""
+"""Figures of a sweep. In those drawn here, each method has a panel or a row of its own."""
 
 from __future__ import annotations
 
@@ -19,8 +19,10 @@ from interval_envs.evaluation.recording import Recording, scenes
 from ..methods import label
 from ..sweep.jobs import slug
 from ..sweep.results import Result
+from ..sweep.scores import action_shape
+from . import comparisons
 from .contests import by_task
-from .curves import Band, learning_band
+from .curves import Band
 from .metrics import METRICS, frame
 from .ranking import measured
 from .sketch import sketch
@@ -47,6 +49,7 @@ def figures(
     kinds: Sequence[str],
     episode: int = 0,
     note: Callable[[str], Any] = warnings.warn,
+    against: str = "steps",
 ) -> Figures:
     """Named figures. Save each before asking for the next, while the style is in force."""
     makers: dict[str, Any] = {"learning": learning, "scores": scores, "restrictions": restrictions}
@@ -55,21 +58,28 @@ def figures(
         for env_id in sorted({result.env_id for result in results}):
             runs = [result for result in results if result.env_id == env_id]
             for kind in kinds:
-                for cause in _left_out(kind, runs):
+                for cause in _left_out(kind, runs, against):
                     note(cause)
-                for suffix, figure in makers[kind](runs):
+                for suffix, figure in makers[kind](runs) if kind in makers else ():
                     yield f"{kind}_{slug(env_id)}{suffix}", figure
+        if "curves" in kinds:
+            yield from comparisons.curves(results, against)
+        if "profiles" in kinds:
+            yield from comparisons.profiles(results)
 
 
-def _left_out(kind: str, results: Sequence[Result]) -> Iterator[str]:
+def _left_out(kind: str, results: Sequence[Result], against: str) -> Iterator[str]:
     if kind == "trajectories":
         for track in sorted(dict(_by_track(results)).keys() - TRACKS.keys()):
             yield f"no trajectories on {track}: only this package's tracks, given by name, can be drawn"
-    if kind != "learning":
+    if kind == "profiles":
+        for (_, track), task in by_task(frame(results)).items():
+            if task.metric == "return":
+                yield f"no performance profile on {track}: it has only a raw return, and no scaled score"
+    if kind not in ("learning", "curves"):
         return
     env_id = results[0].env_id
-    # Only a reference policy has no training time.
-    trained = _by_method([each for each in results if each.wall_time is not None or each.curve])
+    trained = _by_method([each for each in results if not each.is_reference])
     if not trained:
         yield f"no learning curve on {env_id}: reference policies do not train"
     for name, runs in trained.items():
@@ -79,6 +89,8 @@ def _left_out(kind: str, results: Sequence[Result]) -> Iterator[str]:
             cause = (
                 f"no episode ended within its {runs[0].total_timesteps:,} training steps: raise the budget"
             )
+        elif kind == "curves" and not comparisons.learning_bands(runs, against):
+            cause = "its runs do not say how much CPU time they took"
         else:
             continue
         yield f"no learning curve for {name} on {env_id}: {cause}"
@@ -123,10 +135,6 @@ def _band_figure(bands: dict[str, Band], title: str, across: str, up: str) -> Fi
         axis.set_title(_title(name))
         axis.xaxis.set_major_locator(MaxNLocator(4, integer=True))
         axis.xaxis.set_major_formatter(EngFormatter(sep=""))
-    # A wide band from a few runs must not flatten every curve.
-    means = np.concatenate([band.mean for band in bands.values()])
-    margin = 0.15 * (np.ptp(means) or 1.0)
-    axes[0].set_ylim(means.min() - margin, means.max() + margin)
     figure.supxlabel(across, size=9)
     figure.supylabel(up, size=9)
     return figure
@@ -134,12 +142,7 @@ def _band_figure(bands: dict[str, Band], title: str, across: str, up: str) -> Fi
 
 def learning(results: Sequence[Result]) -> Figures:
     """The return during training, with a panel for each method that has a curve."""
-    found = {
-        name: learning_band([run.curve for run in runs if run.curve])
-        for name, runs in _by_method(results).items()
-    }
-    bands = {name: band for name, band in found.items() if band is not None}
-    if bands:
+    if bands := comparisons.learning_bands(results):
         yield (
             "",
             _band_figure(
@@ -210,15 +213,18 @@ def trajectories(results: Sequence[Result], episode: int) -> Figures:
     for name, methods in _by_track(results):
         if name not in TRACKS:
             continue
-        track = get_track(name, results[0].split)
+        track, shape = get_track(name, results[0].split), action_shape(name)
         figure, axes = _panels(len(methods), "", 2.5)
         remarks: set[str] = set()
         for axis, (method, runs) in zip(axes, methods.items(), strict=True):
             axis.set_title(_title(method))
             for index, run in enumerate(runs):
 
-                def recording(env: Any, actions: Any = run.tracks[name].first_actions) -> Recording:
-                    return Recording(env, actions[episode * env.num_envs :][: env.num_envs])
+                def recording(
+                    env: Any, actions: Any = run.tracks[name].first_actions, shape: Any = shape
+                ) -> Recording:
+                    own = actions[episode * env.num_envs :][: env.num_envs]
+                    return Recording(env, [np.reshape(each, (-1, *shape)) for each in own])
 
                 first, *_, last = scenes(track, episode, recording)
                 remarks |= sketch(axis, first, last, with_scenery=index == 0)

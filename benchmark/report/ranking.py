@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from interval_envs import TRACKS
@@ -26,6 +26,7 @@ CORE = TrackList(
 )
 UNSEEN = TrackList("unseen-1", ("simple", "complex", "moving"), trained_on="empty")
 COUPLED = TrackList("coupled-1", ("commitment", "depot", "bikes"))
+LISTS = {each.name: each for each in (UNSEEN, COUPLED, CORE)}
 
 
 class Performance(NamedTuple):
@@ -38,6 +39,8 @@ class Performance(NamedTuple):
     sample: Sample
     # Whatever the caller wants to find again, such as an entry.
     source: Any = None
+    # Those of `results.COSTS` that are known, for one run.
+    costs: Mapping[str, float] = {}
 
 
 class Place(NamedTuple):
@@ -69,6 +72,12 @@ def measured(performances: Iterable[Performance]) -> Measurement:
     return measure([each.sample for each in performances])
 
 
+def mean_cost(performances: Sequence[Performance], key: str) -> float | None:
+    """Over the tracks, if it is known for all of them."""
+    known = [each.costs[key] for each in performances if key in each.costs]
+    return sum(known) / len(known) if known and len(known) == len(performances) else None
+
+
 def places(contenders: Sequence[Sequence[Performance]]) -> list[Place]:
     """Rank contenders, which share their tracks, with the highest mean first. Equal ones keep their order."""
     means = [measured(each) for each in contenders]
@@ -76,10 +85,10 @@ def places(contenders: Sequence[Sequence[Performance]]) -> list[Place]:
     rivals = [index for index in order if means[index].known and not contenders[index][0].reference]
     found = []
     for index in order:
-        gaps = [difference(means[index], means[rival]) for rival in rivals]
-        beaten = [gap.mean < 0 and excludes_zero(gap) for gap in gaps if gap.interval]
-        beaten_by = sum(beaten) if beaten else None
-        against_best = gaps[0] if rivals and index != rivals[0] else None
+        higher = [rival for rival in rivals if means[rival].mean > means[index].mean]
+        beaten = [excludes_zero(difference(means[index], means[rival])) for rival in higher]
+        beaten_by = sum(beaten) if rivals and means[index].known else None
+        against_best = difference(means[index], means[rivals[0]]) if rivals and index != rivals[0] else None
         rank = 1 + sum(beaten) if index in rivals else None
         found.append(Place(index, estimate(means[index]), against_best, beaten_by, rank))
     return found

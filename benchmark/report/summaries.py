@@ -13,8 +13,19 @@ from interval_envs.policies import PRIVILEGED_POLICIES
 
 from ..methods import label
 from . import statistics
-from .contest_tables import add_differences, add_ranking, caveats, placed, style_of, title_of, where
-from .contests import Contest, across, by_task
+from .contest_tables import (
+    add_differences,
+    add_omissions,
+    add_ranking,
+    by_track,
+    caveats,
+    placed,
+    scores_table,
+    style_of,
+    title_of,
+    where,
+)
+from .contests import Contest, across, by_task, other_tasks
 from .metrics import METRICS, TASK, score_arrays
 from .ranking import RANK_RULE, places
 from .tables import MISSING, Report, Table, number, with_interval
@@ -27,12 +38,16 @@ _KEY = (
 
 def summarise(runs: pd.DataFrame, shown: Sequence[str], iqm: bool = False) -> Report:
     """Rank the methods on each task, then across tracks."""
-    report, tasks = Report(records={"results": [], "overall": overall(runs), "ranking": []}), by_task(runs)
+    report, tasks = (
+        Report(records={"results": [], "overall": overall(runs), "ranking": [], "left_out": []}),
+        by_task(runs),
+    )
     for key, task in runs.groupby(TASK):
         _add_task(report, tasks[key], task, shown)
     report.tables[-1].note = f"{report.tables[-1].note}\n{_KEY}".strip()
     for contest in across(list(tasks.values())):
         add_ranking(report, contest)
+        add_omissions(report, contest)
     if iqm:
         rows = [[label(each["method"]), _estimate(each, "iqm")] for each in report.records["overall"]]
         note = (
@@ -41,6 +56,14 @@ def summarise(runs: pd.DataFrame, shown: Sequence[str], iqm: bool = False) -> Re
         )
         report.tables.append(Table("Interquartile mean", ["Method", "IQM (95% CI)"], rows, note=note))
     return report
+
+
+def methods_by_tracks(runs: pd.DataFrame) -> list[Table]:
+    """A table for each ranking over several tracks, and one for the tasks that are in none."""
+    tasks = list(by_task(runs).values())
+    contests = [each for each in across(tasks) if each.contenders]
+    others = other_tasks(tasks, contests)
+    return [*map(by_track, contests), *([scores_table("Scores by track", others)] if others else [])]
 
 
 def _add_task(report: Report, contest: Contest, task: pd.DataFrame, shown: Sequence[str]) -> None:

@@ -6,7 +6,7 @@ import csv
 import io
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -25,6 +25,7 @@ _LATEX = {
     "<": r"\textless{}",
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
+    "`": r"\textasciigrave{}",
     "±": r"$\pm$",
 }
 
@@ -37,6 +38,15 @@ class Table:
     # How many leading columns hold names; the rest hold numbers.
     names: int = 1
     note: str = ""
+    # The row and the column of each cell that stands out.
+    bold: Collection[tuple[int, int]] = ()
+
+    def cells(self, plain: Callable[[str], str], bold: str) -> list[list[str]]:
+        """The header and the rows, with `plain` applied to each cell and the template `bold` to some."""
+        return [
+            [(bold if (down, across) in self.bold else "%s") % plain(cell) for across, cell in enumerate(row)]
+            for down, row in enumerate((self.header, *self.rows), -1)
+        ]
 
 
 @dataclass
@@ -87,7 +97,7 @@ def markdown_rows(header: Sequence[str], rows: Sequence[Sequence[str]], names: i
 
 
 def markdown(table: Table) -> str:
-    header, *rows = ([markdown_text(cell) for cell in row] for row in (table.header, *table.rows))
+    header, *rows = table.cells(markdown_text, "**%s**")
     note = f"\n{markdown_text(table.note)}\n" if table.note else ""
     return f"### {markdown_text(table.title)}\n\n{markdown_rows(header, rows, table.names)}{note}"
 
@@ -96,7 +106,7 @@ def _terminal(table: Table) -> str:
     grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
     for column, title in enumerate(table.header):
         grid.add_column(Text(title), justify="left" if column < table.names else "right")
-    for row in table.rows:
+    for row in table.cells(str, "* %s")[1:]:
         grid.add_row(*map(Text, row))
     # Wide enough that no number is ever cut short.
     console = Console(file=io.StringIO(), width=10_000, color_system=None)
@@ -107,9 +117,11 @@ def _terminal(table: Table) -> str:
 
 def _latex(table: Table) -> str:
     def text(cell: str) -> str:
-        return "".join(_LATEX.get(letter, letter) for letter in cell)
+        escaped = "".join(_LATEX.get(letter, letter) for letter in cell)
+        # TeX would join two hyphens into a dash, and a hyphen is too short for a minus.
+        return re.sub(r"(?<![^ (])-(?=\d)", "$-$", re.sub("-(?=-)", "-{}", escaped))
 
-    header, *rows = (" & ".join(map(text, row)) + r" \\" for row in (table.header, *table.rows))
+    header, *rows = (" & ".join(row) + r" \\" for row in table.cells(text, r"\textbf{%s}"))
     columns = "l" * table.names + "r" * (len(table.header) - table.names)
     caption = text(f"{table.title}. {table.note}".strip())
     lines = [r"\begin{table}", r"\centering", rf"\caption{{{caption}}}", rf"\begin{{tabular}}{{{columns}}}"]

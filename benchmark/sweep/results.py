@@ -11,6 +11,7 @@ from typing import Annotated, Any
 from pydantic import Field, model_validator
 
 from interval_envs.formats import run_folder
+from interval_envs.policies import REFERENCE_POLICIES
 from interval_envs.support import checks, files
 
 from ..schemas import Model, Name, validate
@@ -74,6 +75,11 @@ class Result(Costs):
     training_violations: int | None
     curve: Curve | None
     tracks: dict[str, TrackResult]
+
+    @property
+    def is_reference(self) -> bool:
+        """A user's method may have taken a name before a reference policy did, but it was trained."""
+        return self.method in REFERENCE_POLICIES and self.wall_time is None and self.curve is None
 
 
 def curve_of(record: dict[str, Any]) -> dict[str, Any] | None:

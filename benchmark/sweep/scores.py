@@ -16,6 +16,8 @@ from interval_envs.spaces import components
 
 # For a user's own track: the first of these that it has.
 _FALLBACKS = ("path_efficiency", "success_rate", "normalised_score", "return")
+# How many episodes' actions a result keeps, to draw.
+TRAJECTORIES = 4
 _ATTRIBUTES = {"path_efficiency": "path_efficiency", "success_rate": "solved"}
 
 
@@ -32,6 +34,18 @@ def scores_by_map(episodes: Episodes, metric: str) -> dict[str, float]:
     seeds, places = np.unique([each.seed for each in episodes], return_inverse=True)
     means = np.bincount(places, values) / np.bincount(places)
     return dict(zip(map(str, seeds.tolist()), means.round(6).tolist(), strict=True))
+
+
+def track_result(track: str, episodes: Episodes) -> dict[str, Any]:
+    """What `result.json` keeps of an evaluation."""
+    first_seeds = list(dict.fromkeys(episode.seed for episode in episodes))[:TRAJECTORIES]
+    summary = episodes.summary()
+    return {
+        "summary": summary,
+        "scores": scores_by_map(episodes, metric_of(track, summary)),
+        "profile": episodes.profile(),
+        "first_actions": [each.actions.ravel().tolist() for each in episodes if each.seed in first_seeds],
+    }
 
 
 @functools.cache

@@ -26,10 +26,9 @@ from ..schemas import validate
 from .inputs import InputRecorder
 from .jobs import LOG, RESULT, Job
 from .results import COSTS, Result, curve_of
-from .scores import metric_of, scores_by_map
+from .scores import track_result
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-TRAJECTORIES = 4
 
 
 def work(job: Job, folder: Path, parent: int) -> NoReturn:
@@ -103,18 +102,7 @@ def _train_and_evaluate(job: Job, folder: Path) -> None:
     record = {} if job.script is None else _train(job, job.script, folder)
     trained = time.perf_counter()
     policy = job.method if job.script is None else policy_of_run(folder)
-    tracks = {}
-    for name in job.tracks:
-        episodes = evaluate(policy, get_track(name, job.split))
-        first_seeds = list(dict.fromkeys(episode.seed for episode in episodes))[:TRAJECTORIES]
-        actions = [episode.actions.ravel().tolist() for episode in episodes if episode.seed in first_seeds]
-        summary = episodes.summary()
-        tracks[name] = {
-            "summary": summary,
-            "scores": scores_by_map(episodes, metric_of(name, summary)),
-            "profile": episodes.profile(),
-            "first_actions": actions,
-        }
+    tracks = {name: track_result(name, evaluate(policy, get_track(name, job.split))) for name in job.tracks}
     result = {
         "format": run_folder.FORMAT,
         **{
