@@ -45,7 +45,8 @@ def functions_and_classes():
     found = {}
     for path in paths:
         value = gym.envs.registration.load_env_creator(path)
-        if callable(value) and value.__module__.startswith("interval_envs"):
+        module = value.__module__ if callable(value) else ""
+        if module.startswith("interval_envs") and not module.endswith(".retired"):
             found.setdefault(value, path.replace(":", "."))
     return {path: value for value, path in found.items()}
 

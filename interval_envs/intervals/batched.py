@@ -17,40 +17,31 @@ Array = TypeVar("Array", bound=Any)
 
 
 def count(intervals: Array, mask: Array) -> Array:
-    """The number of intervals in each set.
+    """The number of intervals in each set, of shape (...).
 
     Args:
         intervals: The sets' ends, of shape (..., K, 2).
         mask: Which rows are real, of shape (..., K).
-
-    Returns:
-        Whole numbers, of shape (...).
     """
     return (mask != 0).sum(-1)
 
 
 def lengths(intervals: Array, mask: Array) -> Array:
-    """Each interval's length.
+    """Each interval's length, of shape (..., K), with 0 for padding.
 
     Args:
         intervals: The sets' ends, of shape (..., K, 2).
         mask: Which rows are real, of shape (..., K).
-
-    Returns:
-        The lengths, of shape (..., K), with 0 for padding.
     """
     return (intervals[..., 1] - intervals[..., 0]) * (mask != 0)
 
 
 def measure(intervals: Array, mask: Array) -> Array:
-    """The total length of each set.
+    """The total length of each set, of shape (...).
 
     Args:
         intervals: The sets' ends, of shape (..., K, 2).
         mask: Which rows are real, of shape (..., K).
-
-    Returns:
-        The lengths, of shape (...).
     """
     return lengths(intervals, mask).sum(-1)
 
@@ -62,9 +53,6 @@ def contains(intervals: Array, mask: Array, actions: Any) -> Array:
         intervals: The sets' ends, of shape (..., K, 2).
         mask: Which rows are real, of shape (..., K).
         actions: One for each set, of shape (...) or (..., 1), or one number for all.
-
-    Returns:
-        Booleans, in the shape of the actions.
     """
     actions, column = _column(actions, mask, intervals)
     inside = (intervals[..., 0] <= column) & (column <= intervals[..., 1]) & (mask != 0)
@@ -78,9 +66,6 @@ def project(intervals: Array, mask: Array, actions: Any) -> Array:
         intervals: The sets' ends, of shape (..., K, 2).
         mask: Which rows are real, of shape (..., K).
         actions: One for each set, of shape (...) or (..., 1), or one number for all.
-
-    Returns:
-        The projected actions, in the shape of those given.
     """
     xp = _library(intervals)
     actions, column = _column(actions, mask, intervals)
@@ -100,9 +85,6 @@ def snap(intervals: Array, mask: Array, actions: Any, tolerance: Any) -> Array:
         mask: Which rows are real, of shape (..., K).
         actions: One for each set, of shape (...) or (..., 1), or one number for all.
         tolerance: The greatest distance by which an action is moved.
-
-    Returns:
-        The actions, in the shape of those given.
     """
     actions, _ = _column(actions, mask, intervals)
     nearest = project(intervals, mask, actions)
@@ -116,9 +98,6 @@ def scale(intervals: Array, mask: Array, fractions: Any) -> Array:
         intervals: The sets' ends, of shape (..., K, 2).
         mask: Which rows are real, of shape (..., K).
         fractions: One for each set, of shape (...) or (..., 1), or one number for all.
-
-    Returns:
-        Allowed actions, in the shape of the fractions.
     """
     xp = _library(intervals)
     fractions, column = _column(fractions, mask, intervals)
@@ -133,15 +112,12 @@ def scale(intervals: Array, mask: Array, fractions: Any) -> Array:
 
 
 def unscale(intervals: Array, mask: Array, actions: Any) -> Array:
-    """The inverse of `scale`. An empty set gives 0.
+    """The inverse of `scale`: fractions from 0 to 1. An empty set gives 0.
 
     Args:
         intervals: The sets' ends, of shape (..., K, 2).
         mask: Which rows are real, of shape (..., K).
         actions: One for each set, of shape (...) or (..., 1), or one number for all.
-
-    Returns:
-        Fractions from 0 to 1, in the shape of the actions.
     """
     xp = _library(intervals)
     actions, column = _column(actions, mask, intervals)
@@ -154,15 +130,12 @@ def unscale(intervals: Array, mask: Array, actions: Any) -> Array:
 
 
 def sample(intervals: Array, mask: Array, rng: Any = None) -> Array:
-    """A uniform draw from each set. An empty set gives 0.
+    """A uniform draw from each set, of shape (...). An empty set gives 0.
 
     Args:
         intervals: The sets' ends, of shape (..., K, 2).
         mask: Which rows are real, of shape (..., K).
         rng: For arrays a NumPy generator or seed, and for tensors a torch generator.
-
-    Returns:
-        The draws, of shape (...).
     """
     xp, shape = _library(intervals), tuple(mask.shape[:-1])
     if xp is np:
@@ -172,16 +145,13 @@ def sample(intervals: Array, mask: Array, rng: Any = None) -> Array:
 
 
 def union(intervals: Array, mask: Array, other: Array, other_mask: Array) -> tuple[Array, Array]:
-    """The union of each pair of sets.
+    """The union of each pair of sets, as intervals and a mask with K + L rows.
 
     Args:
         intervals: The sets' ends, of shape (..., K, 2).
         mask: Which rows are real, of shape (..., K).
         other: The other sets' ends, of shape (..., L, 2).
         other_mask: Their mask, of shape (..., L).
-
-    Returns:
-        The results' intervals and mask, with K + L rows.
     """
     xp = _library(intervals)
     both = xp.concatenate([intervals, other], -2)
@@ -189,16 +159,13 @@ def union(intervals: Array, mask: Array, other: Array, other_mask: Array) -> tup
 
 
 def intersection(intervals: Array, mask: Array, other: Array, other_mask: Array) -> tuple[Array, Array]:
-    """The intersection of each pair of sets.
+    """The intersection of each pair of sets, as intervals and a mask with K + L rows.
 
     Args:
         intervals: The sets' ends, of shape (..., K, 2).
         mask: Which rows are real, of shape (..., K).
         other: The other sets' ends, of shape (..., L, 2).
         other_mask: Their mask, of shape (..., L).
-
-    Returns:
-        The results' intervals and mask, with K + L rows.
     """
     low, high = _overlaps(intervals, other[..., 0], other[..., 1])
     real = (low <= high) & (mask != 0)[..., :, None] & (other_mask != 0)[..., None, :]
@@ -206,16 +173,13 @@ def intersection(intervals: Array, mask: Array, other: Array, other_mask: Array)
 
 
 def difference(intervals: Array, mask: Array, other: Array, other_mask: Array) -> tuple[Array, Array]:
-    """The closure of each difference, as with `IntervalSet`.
+    """The closure of each difference, as intervals and a mask with K + L rows.
 
     Args:
         intervals: The sets' ends, of shape (..., K, 2).
         mask: Which rows are real, of shape (..., K).
         other: The other sets' ends, of shape (..., L, 2).
         other_mask: Their mask, of shape (..., L).
-
-    Returns:
-        The results' intervals and mask, with K + L rows.
     """
     xp = _library(intervals)
     beyond = xp.full_like(other[..., :1, 0], math.inf)

@@ -1,4 +1,4 @@
-"""Compiled operations on sets of shape (N, K, 2), for wrappers: NumPy's calls cost more than a small step."""
+"""Compiled operations on sets of shape (N, K, 2), since NumPy's calls cost more than a small step."""
 
 from __future__ import annotations
 
@@ -16,15 +16,25 @@ def project(intervals: np.ndarray, mask: np.ndarray, actions: np.ndarray) -> Non
 
 @kernel
 def nearest(intervals: np.ndarray, mask: np.ndarray, action: float) -> float:
-    closest = action
-    for row in range(len(mask)):
-        if not mask[row]:
-            break
-        if action <= intervals[row, 1]:
-            above = max(action, intervals[row, 0])
-            return above if row == 0 or above - action < action - closest else closest
-        closest = intervals[row, 1]
-    return closest
+    """`nearest_in` for one padded set."""
+    count = 0
+    while count < len(mask) and mask[count]:
+        count += 1
+    return nearest_in(intervals[:count], action)
+
+
+@kernel
+def nearest_in(pairs: np.ndarray, value: float) -> float:
+    """The nearest value in sorted pairs, the lower of two equally near. No pairs, or NaN, leave the value."""
+    below = value
+    for row in range(len(pairs)):
+        low, high = pairs[row, 0], pairs[row, 1]
+        if value < low:
+            return low if row == 0 or low - value < value - below else below
+        if not value > high:
+            return value
+        below = high
+    return below
 
 
 @kernel

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -77,27 +77,19 @@ class IntervalSet:
         return math.fsum(high - low for low, high in self)
 
     def project(self, action: Any) -> float:
-        """Project an action onto the set.
+        """The nearest allowed action. Of two equally near, it is the lower.
 
         Args:
             action: One number.
-
-        Returns:
-            The nearest allowed action. Of two equally near, it is the lower.
         """
         self._require_some("project onto")
-        value = float(checks.actions(action)[0])
-        value = min(max(value, self[0][0]), self[-1][1])
-        return min((min(max(value, low), high) for low, high in self), key=lambda near: abs(near - value))
+        return nearest_in(self.intervals, float(checks.actions(action)[0]))
 
     def sample(self, rng: np.random.Generator | int | None = None) -> float:
         """Draw uniformly from the set.
 
         Args:
             rng: A NumPy generator or a seed.
-
-        Returns:
-            An allowed action.
         """
         self._require_some("sample from")
         return self.scale(np.random.default_rng(rng).random())
@@ -107,9 +99,6 @@ class IntervalSet:
 
         Args:
             fraction: A number from 0 to 1.
-
-        Returns:
-            The allowed action at that fraction of the total length.
         """
         self._require_some("scale into")
         shares = self._shares()
@@ -121,13 +110,10 @@ class IntervalSet:
         return self[-1][1]
 
     def unscale(self, action: Any) -> float:
-        """Invert `scale`.
+        """The inverse of `scale`: the fraction of the set's length that lies below the action.
 
         Args:
             action: One number, which may be forbidden.
-
-        Returns:
-            The fraction of the set's length that lies below the action.
         """
         self._require_some("unscale from")
         value = float(checks.actions(action)[0])
@@ -165,6 +151,18 @@ def allowed(observation: Mapping[str, Any]) -> Any:
             " use interval_envs.intervals.batched for a batch"
         )
     return tuple(IntervalSet(rows[used].tolist()) for rows, used in zip(intervals, real, strict=True))
+
+
+def nearest_in(pairs: Iterable[Any], value: float, precision: Callable[[float], Any] = float) -> float:
+    """`compiled.nearest_in` for Python's numbers, with the distances rounded to `precision`."""
+    below = None
+    for low, high in pairs:
+        if value < low:
+            return low if below is None or precision(low - value) < precision(value - below) else below
+        if value <= high:
+            return value
+        below = high
+    return value if below is None else below
 
 
 def _ends(interval: Any) -> tuple[float, float]:

@@ -123,14 +123,11 @@ class TruncatedNormal(Distribution):
         self._log_total = self._log_masses.logsumexp(-1, keepdim=True)
 
     def expand(self, batch_shape: Sequence[int], _instance: Any = None) -> TruncatedNormal:
-        """The same distribution for a larger batch.
+        """The same distribution for a larger batch. It shares this one's tensors.
 
         Args:
             batch_shape: The new shape, to which the present one must broadcast.
             _instance: For subclasses, as in `torch.distributions`.
-
-        Returns:
-            A distribution that shares this one's tensors.
         """
         new, rank = self._get_checked_instance(TruncatedNormal, _instance), len(self.batch_shape)
         for name, value in vars(self).items():
@@ -165,13 +162,10 @@ class TruncatedNormal(Distribution):
         return (self._log_masses - self._log_total).to(self.dtype)
 
     def log_prob(self, value: Tensor) -> Tensor:
-        """The log-density.
+        """The log-density, which is minus infinity outside the set.
 
         Args:
             value: One value for each set.
-
-        Returns:
-            The log-densities; minus infinity outside the set.
         """
         if self._strict:
             self._validate_sample(value)
@@ -182,11 +176,7 @@ class TruncatedNormal(Distribution):
         return density[..., 0].to(self.dtype).masked_fill(~self.support.check(value), -math.inf)
 
     def entropy(self) -> Tensor:
-        """The differential entropy.
-
-        Returns:
-            One value for each set, in nats.
-        """
+        """The differential entropy of each set's distribution, in nats."""
 
         def boundary_term(end: Tensor) -> Tensor:
             log_density = -0.5 * end**2 - _LOG_SQRT_TAU - self._log_total
@@ -199,14 +189,11 @@ class TruncatedNormal(Distribution):
     @_shape_may_come_first
     @torch.no_grad()
     def sample(self, generator: torch.Generator | None = None, sample_shape: Sequence[int] = ()) -> Tensor:
-        """Draw allowed values, without gradients.
+        """Draw allowed values, of shape (*sample_shape, ...), without gradients.
 
         Args:
             generator: The source of randomness; by default torch's global one.
             sample_shape: The shape of several draws for each set. It may also come first, as torch passes it.
-
-        Returns:
-            The draws, of shape (*sample_shape, ...).
         """
         values, weights = self.rsample_intervals(generator, sample_shape)
         chosen = torch.multinomial(weights.reshape(-1, weights.shape[-1]), 1, generator=generator)

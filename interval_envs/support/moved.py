@@ -34,6 +34,10 @@ MOVED: dict[str, str | list[str]] = {
     "spaces": ["support.retired"],
     "track_building": "evaluation.building",
     "tracks": "evaluation.tracks",
+    "training": ["training.retired"],
+    "training.adam": "training.retired",
+    "training.layers": "training.retired",
+    "training.rollout": "training.retired",
     "benchmark.cluster": "benchmark.sweep.cluster",
     "benchmark.curves": "benchmark.report.curves",
     "benchmark.entrants": "benchmark.leaderboard.entrants",
@@ -65,14 +69,7 @@ MOVED: dict[str, str | list[str]] = {
 
 
 def forward(old: str) -> Callable[[str], Any]:
-    """Serve what a module once held: names that moved, or submodules that did.
-
-    Args:
-        old: The module's full name.
-
-    Returns:
-        Its `__getattr__`.
-    """
+    """The `__getattr__` of the module named `old`, which serves the names and submodules that moved."""
 
     def find(name: str) -> Any:
         if f"{old}.{name}".removeprefix(_ROOT) in MOVED:
@@ -92,32 +89,14 @@ class Finder:
     """Last on `sys.meta_path`, so it serves only paths that have no file."""
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        """Claim an old path.
-
-        Args:
-            name: The module's full name.
-            path: Unused.
-            target: Unused.
-
-        Returns:
-            A spec with this loader, or None for any other module.
-        """
         served = name.startswith(_ROOT) and name.removeprefix(_ROOT) in MOVED
         return ModuleSpec(name, self) if served else None  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:
-        """Leave the module's creation to Python.
-
-        Args:
-            spec: Unused.
-        """
+        """Leave the module's creation to Python."""
 
     def exec_module(self, module: ModuleType) -> None:
-        """Replace the module with its successor, or make it forward its names.
-
-        Args:
-            module: The empty module at the old path.
-        """
+        """Replace the module with its successor, or make it forward its names."""
         place = MOVED[module.__name__.removeprefix(_ROOT)]
         if isinstance(place, str):
             sys.modules[module.__name__] = import_module(_ROOT + place)
@@ -125,13 +104,6 @@ class Finder:
             vars(module)["__getattr__"] = forward(module.__name__)
 
     def get_code(self, name: str) -> CodeType:
-        """Support `python -m` with an old path.
-
-        Args:
-            name: The module's full name.
-
-        Returns:
-            Code that runs its successor.
-        """
+        """Support `python -m` with an old path."""
         place = f"{_ROOT}{MOVED[name.removeprefix(_ROOT)]}"
         return compile(f"import runpy; runpy.run_module({place!r}, run_name='__main__')", name, "exec")

@@ -6,12 +6,5 @@ from gymnasium import spaces
 
 
 def is_bounded_scalar(actions: Any) -> bool:
-    """Test for an action space of one bounded number. Released in `interval_envs.spaces`.
-
-    Args:
-        actions: Any space.
-
-    Returns:
-        Whether it is a bounded `Box` of shape (1,).
-    """
+    """Test for an action space of one bounded number. Released in `interval_envs.spaces`."""
     return isinstance(actions, spaces.Box) and actions.shape == (1,) and actions.is_bounded()

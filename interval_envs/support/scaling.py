@@ -33,15 +33,7 @@ class StateScaler:
 
     @classmethod
     def of(cls, space: spaces.Box, metadata: Mapping[str, Any]) -> StateScaler:
-        """Take the scales from an environment's hints, or else from the bounds of its space.
-
-        Args:
-            space: The space of the key `observation`.
-            metadata: The environment's metadata.
-
-        Returns:
-            The scaler. It leaves a value without hints or bounds as it is.
-        """
+        """From an environment's hints, or else its space's bounds. A value with neither stays as it is."""
         ranges = np.array(metadata.get("observation_ranges", ()), np.float64)
         hinted = ranges.shape == (*space.shape, 2)
         low, high = ranges.T if hinted else (space.low.astype(np.float64), space.high.astype(np.float64))
@@ -52,14 +44,6 @@ class StateScaler:
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> StateScaler:
-        """Read a stored scaler.
-
-        Args:
-            stored: What `dataclasses.asdict` gave, after a passage through JSON.
-
-        Returns:
-            The scaler.
-        """
         return cls(**{**stored, "angles": [checks.as_whole(each) for each in stored["angles"]]})
 
     @property

@@ -51,13 +51,10 @@ class Candidates:
 
     @staticmethod
     def heights(num_actions: int) -> int:
-        """Give the number of outputs that a network needs.
+        """How many numbers `score` takes for each set, and so how many outputs a network needs.
 
         Args:
             num_actions: The number of evenly spaced actions.
-
-        Returns:
-            How many numbers `score` takes for each set.
         """
         return num_actions + 2 * KNOTS
 
@@ -82,13 +79,10 @@ class Candidates:
         return as_tensor(self._points[:, : self._width], self._device)
 
     def action(self, choice: Tensor) -> Tensor:
-        """Look up one candidate in each row.
+        """The action of one candidate in each row.
 
         Args:
             choice: Their columns, of shape (batch,).
-
-        Returns:
-            Their actions.
         """
         return self.actions.gather(1, choice[:, None]).squeeze(1)
 
@@ -109,14 +103,11 @@ class Candidates:
 
 
 def forbidden_shares(view: View, num_bins: int) -> Tensor:
-    """Describe each set as a network's input.
+    """How much of each part of the range is forbidden, from 0 to 1, of shape (batch, num_bins).
 
     Args:
         view: The batch of observations.
         num_bins: The number of equal parts of the range.
-
-    Returns:
-        How much of each part is forbidden, from 0 to 1, of shape (batch, num_bins).
     """
     shares = np.ones((len(view), num_bins), np.float32)
     _subtract_allowed(_flat(view), view.max_intervals, shares)
@@ -176,13 +167,13 @@ def _list(
 ) -> int:
     """Returns the greatest count."""
     first, width, spacing = flat.shape[1] - 3 * rows, 1, 2.0 / (num_actions - 1)
-    for slot in range(len(flat)):
+    for at in range(len(flat)):
         count, last = 0, np.float32(-np.inf)
         for row in range(rows):
-            if not flat[slot, first + 2 * rows + row]:
+            if not flat[at, first + 2 * rows + row]:
                 break
-            low = max(flat[slot, first + 2 * row], np.float32(-1))
-            high = min(flat[slot, first + 2 * row + 1], np.float32(1))
+            low = max(flat[at, first + 2 * row], np.float32(-1))
+            high = min(flat[at, first + 2 * row + 1], np.float32(1))
             if not -1.0 <= low <= high <= 1.0:
                 continue
             middle = np.float32(0.5) * (low + high)
@@ -194,9 +185,9 @@ def _list(
             action, even = low, np.float32(index * spacing - 1.0)
             while count < actions.shape[1]:
                 if action > last and (ends or action == even):
-                    actions[slot, count] = last = action
-                    depths[slot, count] = min(action - below, above - action, np.float32(REACH))
-                    points[slot, count] = low == high
+                    actions[at, count] = last = action
+                    depths[at, count] = min(action - below, above - action, np.float32(REACH))
+                    points[at, count] = low == high
                     count += 1
                 if action == high:
                     break
@@ -205,12 +196,12 @@ def _list(
                     even = np.float32(index * spacing - 1.0)
                 action = min(even, middle if action < middle else high)
         if count == 0:
-            actions[slot, 0], depths[slot, 0], count = 0.0, 0.0, 1
-        counts[slot], width = count, max(width, count)
-    for slot in range(len(flat)):
-        last, depth = actions[slot, counts[slot] - 1], depths[slot, counts[slot] - 1]
-        for column in range(counts[slot], width):
-            actions[slot, column], depths[slot, column] = last, depth
+            actions[at, 0], depths[at, 0], count = 0.0, 0.0, 1
+        counts[at], width = count, max(width, count)
+    for at in range(len(flat)):
+        last, depth = actions[at, counts[at] - 1], depths[at, counts[at] - 1]
+        for column in range(counts[at], width):
+            actions[at, column], depths[at, column] = last, depth
     return width
 
 
@@ -247,11 +238,11 @@ def _raise(curves: np.ndarray, place: Any, amount: Any) -> None:
 def _read(
     actions: np.ndarray, depths: np.ndarray, counts: np.ndarray, heights: np.ndarray, scores: np.ndarray
 ) -> None:
-    for slot in range(len(counts)):
-        curves = heights[slot]
-        for column in range(counts[slot]):
-            fine, coarse, deep = _places(actions[slot, column], depths[slot, column], len(curves))
-            scores[slot, column] = _height(curves, fine) + _height(curves, coarse) + _height(curves, deep)
+    for at in range(len(counts)):
+        curves = heights[at]
+        for column in range(counts[at]):
+            fine, coarse, deep = _places(actions[at, column], depths[at, column], len(curves))
+            scores[at, column] = _height(curves, fine) + _height(curves, coarse) + _height(curves, deep)
 
 
 @kernel
@@ -259,11 +250,11 @@ def _spread(
     actions: np.ndarray, depths: np.ndarray, counts: np.ndarray, heights: np.ndarray, scores: np.ndarray
 ) -> None:
     """The transpose of `_read`."""
-    for slot in range(len(counts)):
-        curves = heights[slot]
-        for column in range(counts[slot]):
-            fine, coarse, deep = _places(actions[slot, column], depths[slot, column], len(curves))
-            amount = scores[slot, column]
+    for at in range(len(counts)):
+        curves = heights[at]
+        for column in range(counts[at]):
+            fine, coarse, deep = _places(actions[at, column], depths[at, column], len(curves))
+            amount = scores[at, column]
             _raise(curves, fine, amount)
             _raise(curves, coarse, amount)
             _raise(curves, deep, amount)
@@ -272,11 +263,11 @@ def _spread(
 @kernel
 def _subtract_allowed(flat: np.ndarray, rows: int, shares: np.ndarray) -> None:
     first, bins = flat.shape[1] - 3 * rows, shares.shape[1]
-    for slot in range(len(flat)):
+    for at in range(len(flat)):
         for row in range(rows):
-            if not flat[slot, first + 2 * rows + row]:
+            if not flat[at, first + 2 * rows + row]:
                 break
-            low = 0.5 * bins * (flat[slot, first + 2 * row] + 1.0)
-            high = 0.5 * bins * (flat[slot, first + 2 * row + 1] + 1.0)
+            low = 0.5 * bins * (flat[at, first + 2 * row] + 1.0)
+            high = 0.5 * bins * (flat[at, first + 2 * row + 1] + 1.0)
             for index in range(max(int(low), 0), min(int(high) + 1, bins)):
-                shares[slot, index] -= min(high, index + 1.0) - max(low, index)
+                shares[at, index] -= min(high, index + 1.0) - max(low, index)

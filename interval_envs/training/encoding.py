@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
-from ..intervals import points
+from ..intervals import compiled, points
 from ..support import checks
 from ..support.jit import kernel
 from ..support.scaling import ROUNDING, StateScaler
@@ -45,9 +45,6 @@ class Encoder:
         Args:
             env: A vector environment with the interval API and one component.
             point_width: The share of the range to which single points are widened.
-
-        Returns:
-            The encoder.
         """
         observations, actions = env.single_observation_space, env.single_action_space
         scaler = StateScaler.of(observations["observation"], env.metadata)
@@ -60,9 +57,6 @@ class Encoder:
 
         Args:
             stored: What `dataclasses.asdict` gave, after a passage through JSON.
-
-        Returns:
-            The encoder.
         """
         rows = checks.as_whole(stored["max_intervals"])
         return cls(**{**stored, "scaler": StateScaler.from_json(stored["scaler"]), "max_intervals": rows})
@@ -83,9 +77,6 @@ class Encoder:
         Args:
             observation: A batch of observations.
             device: The torch device of the result.
-
-        Returns:
-            Their view.
         """
         state, intervals, mask = self._arrays(observation)
         flat = np.zeros((len(state), self.flat_size), np.float32)
@@ -99,13 +90,10 @@ class Encoder:
         return View(as_tensor(flat, device), self.max_intervals)
 
     def rescale(self, view: View) -> View:
-        """Finish the encoding of replayed observations.
+        """Finish the encoding of replayed observations, to give what `encode` would.
 
         Args:
             view: A view that is encoded but for the observed values, which are in the environment's units.
-
-        Returns:
-            The view that `encode` gives for those observations.
         """
         raw, (centres, spreads, _) = np.ascontiguousarray(view.flat.numpy(force=True)), self._scales
         flat = raw.copy()
@@ -159,11 +147,11 @@ class Encoder:
 
 @kernel
 def _has_points(intervals: np.ndarray, mask: np.ndarray) -> bool:
-    for slot in range(len(mask)):
+    for at in range(len(mask)):
         for row in range(mask.shape[1]):
-            if not mask[slot, row]:
+            if not mask[at, row]:
                 break
-            if intervals[slot, row, 0] == intervals[slot, row, 1]:
+            if intervals[at, row, 0] == intervals[at, row, 1]:
                 return True
     return False
 
@@ -172,33 +160,29 @@ def _has_points(intervals: np.ndarray, mask: np.ndarray) -> bool:
 def _write_state(
     state: np.ndarray, centres: np.ndarray, spreads: np.ndarray, clip: float, out: np.ndarray
 ) -> None:
-    for slot in range(len(state)):
+    for at in range(len(state)):
         for column in range(len(centres)):
-            value = (state[slot, column] - centres[column]) / spreads[column]
-            out[slot, column] = clip if value > clip else -clip if value < -clip else value
+            value = (state[at, column] - centres[column]) / spreads[column]
+            out[at, column] = clip if value > clip else -clip if value < -clip else value
 
 
 @kernel
 def _write_sets(intervals: np.ndarray, mask: np.ndarray, low: float, high: float, out: np.ndarray) -> None:
     rows = mask.shape[1]
-    for slot in range(len(mask)):
-        if mask[slot, 0] == 0:
-            out[slot, 0], out[slot, 1], out[slot, 2], out[slot, 1 + 2 * rows] = 1.0, -1.0, 1.0, 1.0
+    for at in range(len(mask)):
+        if mask[at, 0] == 0:
+            out[at, 0], out[at, 1], out[at, 2], out[at, 1 + 2 * rows] = 1.0, -1.0, 1.0, 1.0
         for row in range(rows):
-            if mask[slot, row]:
+            if mask[at, row]:
                 for end in range(2):
-                    out[slot, 1 + 2 * row + end] = (
-                        2.0 * (intervals[slot, row, end] - low) / (high - low) - 1.0
-                    )
-                out[slot, 1 + 2 * rows + row] = 1.0
+                    out[at, 1 + 2 * row + end] = 2.0 * (intervals[at, row, end] - low) / (high - low) - 1.0
+                out[at, 1 + 2 * rows + row] = 1.0
 
 
 @kernel
 def _unscale(actions: np.ndarray, intervals: np.ndarray, mask: np.ndarray, low: float, high: float) -> None:
-    for slot in range(len(actions)):
-        action = actions[slot] = low + 0.5 * (actions[slot] + 1.0) * (high - low)
-        miss = ROUNDING * (high - low)
-        for row in range(mask.shape[1]):
-            nearest = min(max(action, intervals[slot, row, 0]), intervals[slot, row, 1])
-            if mask[slot, row] and action == action and abs(nearest - action) <= miss:
-                actions[slot], miss = nearest, abs(nearest - action)
+    for at in range(len(actions)):
+        action = actions[at] = low + 0.5 * (actions[at] + 1.0) * (high - low)
+        nearest = compiled.nearest(intervals[at], mask[at], action)
+        if abs(nearest - action) <= ROUNDING * (high - low):
+            actions[at] = nearest

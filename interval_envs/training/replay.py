@@ -125,15 +125,15 @@ def _store(
     live: np.ndarray,
 ) -> int:
     width = view.shape[1]
-    for slot in range(len(live)):
-        if live[slot]:
+    for at in range(len(live)):
+        if live[at]:
             row = rows[added % len(rows)]
             for column in range(width):
-                row[column] = view[slot, column]
+                row[column] = view[at, column]
             later = row[width:]
             for column in range(width):
-                later[column] = next_view[slot, column]
-            row[-3], row[-2], row[-1] = action[slot], reward[slot], continues[slot]
+                later[column] = next_view[at, column]
+            row[-3], row[-2], row[-1] = action[at], reward[at], continues[at]
             added += 1
     return added
 

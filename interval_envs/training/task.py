@@ -51,7 +51,7 @@ class Task(Environments):
         env: A function that makes the environment, in place of `settings.env_id`.
 
     Attributes:
-        slots: The number of sub-environments, as `num_envs`.
+        slots: The released name of `num_envs`.
         components: The range of each component if there are several, else None.
         encoder: The current scaling of observations and actions.
         reward_scale: The current factor on rewards.
@@ -94,13 +94,10 @@ class Task(Environments):
         self._replayed = True
 
     def unscaled(self, step: Transitions) -> Transitions:
-        """Prepare recent transitions for a replay buffer.
+        """Free recent transitions of the scales that may still change, for a replay buffer.
 
         Args:
             step: What `step` returned after `scale_on_replay`, perhaps with other rewards.
-
-        Returns:
-            The transitions, free of the scales that may still change.
         """
         return step._replace(reward=step.reward / self.reward_scale) if self._running_reward else step
 
@@ -109,9 +106,6 @@ class Task(Environments):
 
         Args:
             batch: Rows of what `unscaled` returned.
-
-        Returns:
-            The transitions, as if they had just happened.
         """
         if self._running_state:
             view, next_view = (self.encoder.rescale(each) for each in (batch.view, batch.next_view))

@@ -10,6 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ..intervals import compiled
 from ..support.jit import kernel
 
 _CPU = torch.device("cpu")
@@ -50,24 +51,18 @@ class View:
         return intervals.reshape(len(flat), used, 2), as_tensor(flat[:, -rows:][:, :used] != 0, device)
 
     def project(self, actions: Tensor) -> Tensor:
-        """Project actions onto the allowed sets.
+        """The nearest allowed actions.
 
         Args:
             actions: One for each set, on [-1, 1].
-
-        Returns:
-            The nearest allowed actions.
         """
         return self._mapped(_project, actions)
 
     def contains(self, actions: Tensor) -> Tensor:
-        """Test actions against the allowed sets.
+        """Whether each action is allowed.
 
         Args:
             actions: One for each set, on [-1, 1].
-
-        Returns:
-            Whether each is allowed.
         """
         return self.project(actions) == actions
 
@@ -76,18 +71,11 @@ class View:
 
         Args:
             fractions: One for each set, from 0 to 1.
-
-        Returns:
-            The actions there.
         """
         return self._mapped(_scale, fractions)
 
     def sample(self) -> Tensor:
-        """Draw uniformly from each set.
-
-        Returns:
-            The actions.
-        """
+        """Draw uniformly from each set."""
         return self.scale(torch.rand(len(self)))
 
     def _array(self) -> np.ndarray:
@@ -102,15 +90,7 @@ class View:
 
 
 def as_tensor(array: np.ndarray, device: Any) -> Tensor:
-    """Wrap an array, without a copy on the CPU.
-
-    Args:
-        array: The values.
-        device: The torch device.
-
-    Returns:
-        The tensor.
-    """
+    """Wrap an array, without a copy on the CPU."""
     tensor = torch.from_numpy(array)
     return tensor if device == _CPU else tensor.to(device)
 
@@ -118,43 +98,30 @@ def as_tensor(array: np.ndarray, device: Any) -> Tensor:
 @kernel
 def _rows_in_use(flat: np.ndarray, rows: int) -> int:
     used = 1
-    for slot in range(len(flat)):
-        while used < rows and flat[slot, used - rows]:
+    for at in range(len(flat)):
+        while used < rows and flat[at, used - rows]:
             used += 1
     return used
 
 
-@kernel
 def _project(flat: np.ndarray, rows: int, actions: np.ndarray) -> None:
-    first = flat.shape[1] - 3 * rows
-    for slot in range(len(flat)):
-        action = actions[slot]
-        for row in range(rows):
-            low, high = flat[slot, first + 2 * row], flat[slot, first + 2 * row + 1]
-            if not flat[slot, first + 2 * rows + row]:
-                break
-            if action > high:
-                actions[slot] = high
-            elif action >= low:
-                actions[slot] = action
-            elif action < low and (row == 0 or low - action < action - actions[slot]):
-                actions[slot] = low
+    compiled.project(flat[:, -3 * rows : -rows].reshape(len(flat), rows, 2), flat[:, -rows:], actions)
 
 
 @kernel
 def _scale(flat: np.ndarray, rows: int, fractions: np.ndarray) -> None:
     first = flat.shape[1] - 3 * rows
-    for slot in range(len(flat)):
+    for at in range(len(flat)):
         total, count = 0.0, 0
-        while count < rows and flat[slot, first + 2 * rows + count]:
-            total += flat[slot, first + 2 * count + 1] - flat[slot, first + 2 * count]
+        while count < rows and flat[at, first + 2 * rows + count]:
+            total += flat[at, first + 2 * count + 1] - flat[at, first + 2 * count]
             count += 1
         # Where there are only points, each has the same share.
         extra = 0.0 if total else 1.0
-        remaining = min(max(fractions[slot], 0.0), 1.0) * (total or count)
-        for row in range(count if fractions[slot] == fractions[slot] else 0):
-            low, high = flat[slot, first + 2 * row], flat[slot, first + 2 * row + 1]
-            fractions[slot] = min(low + remaining, high)
+        remaining = min(max(fractions[at], 0.0), 1.0) * (total or count)
+        for row in range(count if fractions[at] == fractions[at] else 0):
+            low, high = flat[at, first + 2 * row], flat[at, first + 2 * row + 1]
+            fractions[at] = min(low + remaining, high)
             remaining -= high - low + extra
             if remaining <= 0.0:
                 break
