@@ -11,6 +11,7 @@ nav:
       - getting-started/compare-methods.md
   - How-to guides:
       - how-to/restrict.md
+      - how-to/levels.md
       - how-to/train.md
       - how-to/choose-a-method.md
       - how-to/interval-ppo.md
@@ -99,6 +100,8 @@ theme:
       toggle: { icon: material/weather-sunny, name: Switch to light mode }
 extra_css:
   - style.css
+extra_javascript:
+  - search-flags.js
 
 markdown_extensions:
   - admonition

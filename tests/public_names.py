@@ -15,6 +15,7 @@ MODULES = (
     *(".wrappers", ".wrappers.vector", ".wrappers.multiagent"),
     *(".intervals", ".intervals.batched", ".intervals.truncated_normal"),
     *(".training", ".training.allowed", ".training.candidates", ".training.diagnostics"),
+    ".training.normalization",
 )
 SINGLE_NAMES = (
     "spaces:action_space",
