@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from importlib import import_module
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 
 from .constraints import FeasibleSet
 from .envs.discs.steering import greedy as greedy
 from .envs.infos import core_of
+from .envs.registration import plain_family
 from .intervals import batched
 from .spaces import bounds, has_constraints
 from .support import checks
@@ -66,6 +69,34 @@ def _in_turn(
     return actions
 
 
+class _ForEach:
+    """Applies a plain family's rule to each sub-environment, and mends the rounding in its action.
+
+    A rule takes one observation as the task's class gives it, and returns an action. A privileged one also
+    takes the environment, which counts its steps in `time`, and returns the rest of the episode's actions.
+    """
+
+    def __init__(self, rule: Callable[..., np.ndarray], envs: Sequence[Any], privileged: bool) -> None:
+        self._rule, self._envs, self._privileged = rule, envs, privileged
+        # For each sub-environment, the actions still to come, by time.
+        self._plans: list[dict[int, np.ndarray]] = [{} for _ in envs]
+
+    def __call__(self, observation: Mapping[str, np.ndarray]) -> np.ndarray:
+        actions = [self._act(index, flat) for index, flat in enumerate(observation["observation"])]
+        return FeasibleSet(observation).nearest(np.array(actions, np.float32))
+
+    def _act(self, index: int, flat: np.ndarray) -> np.ndarray:
+        env = self._envs[index]
+        observation = spaces.unflatten(env.observation_space, flat)
+        if not self._privileged:
+            return self._rule(observation)
+        if env.time == 0 or env.time not in self._plans[index]:
+            plan = self._rule(observation, env)
+            # A vector environment asks for one more action after the last, and ignores it.
+            self._plans[index] = dict(enumerate([*plan, plan[-1]], env.time))
+        return self._plans[index][env.time]
+
+
 def reference_policy(name: str, env: Any) -> Callable[[Any], Any]:
     """One of the reference policies.
 
@@ -81,10 +112,16 @@ def reference_policy(name: str, env: Any) -> Callable[[Any], Any]:
     if name == "random":
         space = env.single_action_space if vector else env.action_space
         return RandomPolicy(*bounds(space))
-    core = core_of(env)
-    if core is None:
-        raise ValueError(f"{name} exists only for this package's environments, single or native vector")
-    policy = getattr(core, name)()
+    singles = getattr(env.unwrapped, "envs", [env])
+    if (core := core_of(env)) is not None:
+        policy = getattr(core, name)()
+    elif (family := plain_family(singles[0])) is not None:
+        rule = getattr(import_module(f"{family}.policies"), name)
+        policy = _ForEach(rule, [each.unwrapped for each in singles], name in PRIVILEGED_POLICIES)
+    else:
+        raise ValueError(
+            f"{name} exists only for this package's tracks, in a single environment or the default vector one"
+        )
     if vector:
         return policy
     return lambda observation: policy({key: value[None] for key, value in observation.items()})[0]

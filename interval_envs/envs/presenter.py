@@ -15,14 +15,36 @@ METADATA: dict[str, Any] = {"render_modes": ["human", "rgb_array"], "render_fps"
 _TRIM_EVERY = 256
 
 
-class Presenter:
-    def __init__(self, core: Core, mode: str = "rgb_array") -> None:
-        self.core, self.mode = core, checks.choice("render_mode", mode, METADATA["render_modes"])
-        self._traces: list[bytes] = []
+class Screen:
+    """Turns pictures into frames, and shows them in a window if the mode is "human"."""
+
+    def __init__(self, mode: str) -> None:
+        self.mode = checks.choice("render_mode", mode, METADATA["render_modes"])
         self._window: Any = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_window": None}
+
+    def render(self, picture: Picture) -> np.ndarray | None:
+        from ..rendering import Window, draw
+
+        frame = draw(picture)
+        if self.mode == "rgb_array":
+            return frame
+        self._window = self._window or Window(METADATA["render_fps"])
+        self._window.show(frame)
+        return None
+
+    def close(self) -> None:
+        if self._window is not None:
+            self._window.close()
+            self._window = None
+
+
+class Presenter:
+    def __init__(self, core: Core, mode: str = "rgb_array") -> None:
+        self.core, self.screen = core, Screen(mode)
+        self._traces: list[bytes] = []
 
     def record(self, stepped: bool = True) -> None:
         """Call after every reset and step. It only keeps bytes, which cost less than an array's copy."""
@@ -32,8 +54,11 @@ class Presenter:
         traces.append(self.core.trace().tobytes())
         if not len(traces) % _TRIM_EVERY:
             del traces[: -1 - self.core.out.steps.max()]
-        if self.mode == "human":
+        if self.screen.mode == "human":
             self.render()
+
+    def stage(self, world: int) -> Picture:
+        return self.core.stage(world)
 
     def moment(self, world: int, height: int) -> list[Shape]:
         """What changes from step to step, the foot included."""
@@ -47,19 +72,10 @@ class Presenter:
         return stage._replace(shapes=[*stage.shapes, *self.moment(world, stage.height)])
 
     def render(self, world: int = 0) -> np.ndarray | None:
-        from ..rendering import Window, draw
-
-        frame = draw(self.picture(world))
-        if self.mode == "rgb_array":
-            return frame
-        self._window = self._window or Window(METADATA["render_fps"])
-        self._window.show(frame)
-        return None
+        return self.screen.render(self.picture(world))
 
     def close(self) -> None:
-        if self._window is not None:
-            self._window.close()
-            self._window = None
+        self.screen.close()
 
 
 def _foot(core: Core, world: int, top: float) -> list[Shape]:

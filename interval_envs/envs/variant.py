@@ -13,10 +13,26 @@ class Variant:
 
     track: str
     env_id: str
-    # The family's `core.py` has the classes NAMEEnv and NAMEVectorEnv.
+    # A compiled family's `core.py` has the classes NAMEEnv and NAMEVectorEnv. A plain one's `env.py` has NAME.
     name: str
     # The key of an evaluation's summary that scores the track.
     metric: str
     arguments: Mapping[str, Any] = field(default_factory=dict)
     # What the baselines train with here. Presets are the TOML files in the families' folders.
     preset: str | None = None
+    # Whether a `Core` simulates it. If not, it is a plain Gymnasium class in `interval_envs.tasks`.
+    compiled: bool = True
+
+
+@dataclass(frozen=True)
+class Labels:
+    """The names and scales in a plain family's picture."""
+
+    components: tuple[str, ...]
+    # One for each row of the constraints. The last row is the total of all components.
+    rows: tuple[str, ...]
+    unit: str
+    steps: int
+    total_range: tuple[float, float]
+    most_cost: float
+    components_per_colour: int = 1

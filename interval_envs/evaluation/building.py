@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 from typing import Any
 
+from ..envs.infos import core_of
 from ..envs.making import make_vector
 from ..envs.registration import FOLDERS
 from ..support import files
@@ -26,8 +27,8 @@ def build_track(name: str, first_seed: int, episodes: int = EPISODES) -> Track:
         The track, with its shortest paths or, if it has no goal, its anchors.
     """
     env: Any = make_vector(TRACKS[name], 1)
-    core = env.unwrapped.core
-    if not core.has_goal:
+    core: Any = core_of(env)
+    if core is None or not core.has_goal:
         track = Track(name, TRACKS[name], range(first_seed, first_seed + episodes))
         worst, best = (evaluate(policy, track).summary()["return"] for policy in ("random", "planner"))
         return dataclasses.replace(track, anchors=(worst, best))

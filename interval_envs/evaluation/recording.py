@@ -8,10 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from ..envs.infos import core_of
 from ..envs.making import make_vector
 from ..envs.presenter import Presenter
+from ..envs.registration import plain_family
 from ..intervals import batched
 from ..picture import Picture
+from ..tasks.drawing import Drawn, TaskPresenter
 from .episodes import Episodes
 from .playing import as_trained, play, true_sets
 from .tracks import Track
@@ -24,7 +27,8 @@ class Recording:
     """A policy that repeats each sub-environment's actions.
 
     Where an action lies within the tolerance of an interval's end, `violations` says on which side it fell,
-    and the action is nudged there. So rounding cannot change an episode, and the rules still judge each step.
+    and the action is nudged there. So rounding cannot change an episode, and the rules still check each step.
+    Actions of several components are repeated as they are: their tracks' limits are the same on any machine.
 
     Args:
         env: The vector environment.
@@ -36,12 +40,10 @@ class Recording:
         self.env, self.step = env, 0
         lengths = np.array([len(each) for each in actions])
         self.recorded = np.arange(lengths.max() + 1) < lengths[:, None]
-        self.actions, self.violations = (
-            np.zeros(self.recorded.shape, np.float32),
-            np.zeros_like(self.recorded),
-        )
+        self.actions = np.zeros((*self.recorded.shape, *np.shape(actions[0])[1:]), np.float32)
+        self.violations = np.zeros_like(self.recorded)
         self.actions[self.recorded] = np.concatenate(actions)
-        self.knows_sides = violations is not None
+        self.knows_sides = violations is not None and self.actions.ndim == 2
         if violations is not None:
             self.violations[self.recorded] = np.concatenate(violations)
         self.tolerance = TOLERANCE * float(env.single_action_space.high[0] - env.single_action_space.low[0])
@@ -50,12 +52,10 @@ class Recording:
         step = min(self.step, len(self.actions[0]) - 1)
         self.step += 1
         actions, violated = self.actions[:, step].copy(), self.violations[:, step]
+        if not self.knows_sides:
+            return actions
         intervals, mask = true_sets(self.env, observation)
-        wrong = (
-            self.recorded[:, step]
-            & (batched.contains(intervals, mask, actions) == violated)
-            & self.knows_sides
-        )
+        wrong = self.recorded[:, step] & (batched.contains(intervals, mask, actions) == violated)
         inward = wrong & ~violated
         if inward.any():
             actions[inward] = batched.snap(intervals[inward], mask[inward], actions[inward], self.tolerance)
@@ -91,6 +91,19 @@ def replay(track: Track, actions: Sequence[Any], violations: Sequence[Any]) -> E
     return play(next_batch, track)
 
 
+def drawable(track: Track, count: int) -> tuple[Any, Presenter | TaskPresenter]:
+    """A vector environment of `count` worlds, and what draws them. Call `record` after each reset and step."""
+    env: Any = make_vector(track.env_id, count, **track.arguments)
+    if (core := core_of(env)) is not None:
+        return env, Presenter(core)
+    singles = getattr(env.unwrapped, "envs", [env])
+    if (family := plain_family(singles[0])) is None:
+        env.close()
+        raise ValueError(f"only this package's tracks can be drawn, not {track.env_id}")
+    singles[:] = [Drawn(each, family) for each in singles]
+    return env, TaskPresenter(singles)
+
+
 def scenes(track: Track, episode: int, make_policy: Callable[[Any], Any]) -> Iterator[Picture]:
     """Run one episode of a track, to draw it.
 
@@ -102,19 +115,16 @@ def scenes(track: Track, episode: int, make_policy: Callable[[Any], Any]) -> Ite
     Returns:
         A picture before the first step and after each.
     """
-    with closing(make_vector(track.env_id, 1, **track.arguments)) as env:
-        core = getattr(env.unwrapped, "core", None)
-        if core is None:
-            raise ValueError(f"only this package's environments can be drawn, not {track.env_id}")
+    env, presenter = drawable(track, 1)
+    with closing(env):
         options = track.reset_options(slice(episode, episode + 1))
         observation, _ = env.reset(seed=track.seeds[episode], options=options)
         policy, running = as_trained(make_policy(env)), np.ones(env.num_envs, np.bool_)
         if hasattr(policy, "begin_episodes"):
             policy.begin_episodes([track.seeds[episode]])
-        presenter = Presenter(core)
         while True:
             presenter.record()
-            yield presenter.picture()
+            yield presenter.picture(0)
             if not running.any():
                 return
             observation, _, terminated, truncated, _ = env.step(policy(observation))

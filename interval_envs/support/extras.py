@@ -8,6 +8,7 @@ _MODULES = {
     "bench": ("jinja2", "matplotlib", "optuna", "pandas", "pydantic", "rich", "scipy"),
     "sb3": ("stable_baselines3", "torch"),
     "export": ("onnx", "onnxruntime", "onnxscript"),
+    "mujoco": ("mujoco",),
     "wandb": ("wandb",),
     "cluster": ("ray",),
 }

@@ -1,0 +1,1 @@
+"""Tasks with coupled actions. Each is a plain Gymnasium class inside `RestrictActions`."""

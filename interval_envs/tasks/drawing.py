@@ -1,0 +1,164 @@
+"""One picture for every task: the latest action against its limits, over charts of the episode so far."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from importlib import import_module
+from typing import Any, NamedTuple
+
+import gymnasium as gym
+import numpy as np
+
+from ..envs.presenter import METADATA, Screen
+from ..envs.variant import Labels
+from ..picture import MARGIN, WIDTH, Axes, Picture, Shape, box, text
+
+_HEIGHT, _LEFT, _RIGHT = 560, 64, WIDTH - MARGIN
+# The top and the bottom of each part.
+_GAUGES, _ROWS, _TOTALS, _COSTS = (34, 134), (176, 248), (284, 424), (456, 526)
+
+
+def make_task(family: str, render_mode: str | None = None) -> gym.Env[Any, Any]:
+    """The entry point of every plain family's id."""
+    env = import_module(f"{family}.env").make_env()
+    env.unwrapped.metadata = dict(METADATA)
+    env.unwrapped.render_mode = render_mode
+    return env if render_mode is None else Drawn(env, family, render_mode)
+
+
+class _Step(NamedTuple):
+    limits: dict[str, np.ndarray]  # the observation that the action answered
+    action: np.ndarray
+    cost: float
+    violation: bool
+
+
+class Drawn(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+    """Remembers the episode of a restricted task, and draws it."""
+
+    def __init__(self, env: gym.Env[Any, Any], family: str, mode: str = "rgb_array") -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, family=family, mode=mode)
+        super().__init__(env)
+        self._labels: Labels = import_module(family).LABELS
+        self._screen, self._steps = Screen(mode), list[_Step]()
+        self._limits: dict[str, np.ndarray] = {}
+        self._totals, self._costs = (
+            Axes((_LEFT, top, _RIGHT, bottom), (0, self._labels.steps), span)
+            for (top, bottom), span in ((_TOTALS, self._labels.total_range), (_COSTS, (0, self._labels.most_cost)))
+        )
+
+    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        self._steps = []
+        self._observe(observation)
+        return observation, info
+
+    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+        observation, reward, *_, info = result = self.env.step(action)
+        executed = np.array(info["executed_action"], float)
+        self._steps.append(_Step(self._limits, executed, -float(reward), info["violation"]))
+        self._observe(observation)
+        return result
+
+    def render(self) -> Any:
+        return self._screen.render(self.picture())
+
+    def close(self) -> None:
+        self._screen.close()
+        super().close()
+
+    def picture(self) -> Picture:
+        stage = self.stage()
+        return stage._replace(shapes=[*stage.shapes, *self.moment()])
+
+    def stage(self) -> Picture:
+        """What stays the same in every step."""
+        labels, shapes = self._labels, []
+        for title, axes in ((f"actions and their total's limits, {labels.unit}", self._totals), ("cost", self._costs)):
+            (left, top, _, bottom), (low, high) = axes.area, axes.y
+            shapes += [box("floor", *axes.area), box("guide", *axes.area), text("title", title, left, top - 10)]
+            shapes += [text("label", f"{at:,}", left - 5, axes((0, at))[1], 1.0) for at in sorted({low, 0, high})]
+            shapes += [Shape("line", "grid", axes((at, low), (at, high))) for at in range(4, labels.steps, 4)]
+        for at in range(0, labels.steps + 1, 4):
+            shapes.append(text("label", str(at), self._costs((at, 0))[0], _COSTS[1] + 13, 0.5))
+        return Picture(_HEIGHT, (4, _TOTALS[0] - 22, WIDTH - 4, _HEIGHT - 10), shapes)
+
+    def moment(self) -> list[Shape]:
+        """What changes from step to step."""
+        steps, keys = self._steps, []
+        latest = steps[-1] if steps else _Step(self._limits, np.zeros(0), 0.0, False)
+        for x, role, half in ((_RIGHT - 150, "allowed", 5), (_RIGHT - 62, "forbidden", 1)):
+            keys += [box(role, x - 19, 14 - half, x - 5, 14 + half), text("label", role, x, 14)]
+        words = f"step {len(steps)}, cost so far {sum(step.cost for step in steps):,.0f}"
+        status = ("alarm", f"{words}: violation") if latest.violation else ("reading", words)
+        return [text(*status, MARGIN, 14), *keys, *self._gauges(latest), *self._rows(latest), *self._history()]
+
+    def _observe(self, observation: dict[str, np.ndarray]) -> None:
+        self._limits = {key: value.copy() for key, value in observation.items()}
+        if self._screen.mode == "human":
+            self.render()
+
+    def _gauges(self, step: _Step) -> Iterator[Shape]:
+        """A gauge for each component: its action, beside its own allowed set."""
+        space: Any = self.action_space
+        names, (top, bottom) = self._labels.components, _GAUGES
+        for index, name in enumerate(names):
+            x = MARGIN + (index + 0.5) * (_RIGHT - MARGIN) / len(names)
+            gauge = Axes((x - 12, top, x + 2, bottom), (0, 1), (space.low.item(index), space.high.item(index)))
+            yield from (box("floor", *gauge.area), box("guide", *gauge.area))
+            yield from (box("forbidden", x + 7, top, x + 9, bottom), text("label", name, x, bottom + 12, 0.5))
+            for low, high in step.limits["intervals"][index, step.limits["interval_mask"][index] > 0].tolist():
+                _, upper, _, lower = gauge((0, high), (0, low))
+                yield box("allowed", x + 4, upper - 1.5, x + 12, lower + 1.5)
+            if len(step.action):
+                yield box("bar", *gauge((0, step.action[index]), (1, 0)), self._colour(index))
+                yield text("reading", f"{round(step.action[index])}", x, bottom + 27, 0.5)
+
+    def _rows(self, step: _Step) -> Iterator[Shape]:
+        """A band for each constraint: its sum, within its bounds."""
+        band, names = Axes((_LEFT, 0, _RIGHT - 28, 1), self._labels.total_range, (0, 1)), self._labels.rows
+        for index, name in enumerate(names):
+            y = _ROWS[0] + (index + 0.5) * (_ROWS[1] - _ROWS[0]) / len(names)
+            low, high = step.limits["constraint_bounds"][index].clip(*band.x).tolist()
+            left, _, right, _ = band((low, 0), (high, 0))
+            yield from (text("label", name, _LEFT - 5, y, 1.0), box("forbidden", _LEFT, y - 1, band.area[2], y + 1))
+            yield box("allowed", left - 3, y - 4, right + 3, y + 4)
+            if len(step.action):
+                total = float(step.limits["constraint_weights"][index] @ step.action)
+                x = band((total, 0))[0]
+                yield from (box("reported", x - 1, y - 7, x + 1, y + 7), text("reading", f"{round(total)}", _RIGHT, y, 1.0))
+
+    def _history(self) -> Iterator[Shape]:
+        """Shapes one step wide, so that the leaderboard's page stores each once."""
+        for time, step in enumerate(self._steps):
+            above = 0.0
+            for index, value in enumerate(step.action.tolist()):
+                base, above = (above, above + value) if value > 0 else (0.0, above)
+                if value:
+                    yield box("bar", *self._totals((time, base + value), (time + 1, base)), self._colour(index))
+            for bound in step.limits["constraint_bounds"][-1].clip(*self._totals.y).tolist():
+                yield Shape("line", "curve", self._totals((time, bound), (time + 1, bound)))
+            before, cost = (min(each.cost, self._costs.y[1]) for each in (self._steps[max(time - 1, 0)], step))
+            yield Shape("line", "trail", self._costs((time, before), (time, cost), (time + 1, cost)))
+
+    def _colour(self, component: int) -> int:
+        return (0, 2, 3, 1, 6)[component // self._labels.components_per_colour % 5]
+
+
+class TaskPresenter:
+    """Draws the sub-environments of a vector environment, as `Presenter` draws the worlds of a core."""
+
+    def __init__(self, envs: Sequence[Drawn]) -> None:
+        self._envs = envs
+
+    def record(self) -> None:
+        """Each environment has recorded its own step."""
+
+    def stage(self, world: int) -> Picture:
+        return self._envs[world].stage()
+
+    def moment(self, world: int, height: int) -> list[Shape]:
+        return self._envs[world].moment()
+
+    def picture(self, world: int) -> Picture:
+        return self._envs[world].picture()
