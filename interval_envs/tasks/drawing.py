@@ -44,7 +44,10 @@ class Drawn(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
         self._limits: dict[str, np.ndarray] = {}
         self._totals, self._costs = (
             Axes((_LEFT, top, _RIGHT, bottom), (0, self._labels.steps), span)
-            for (top, bottom), span in ((_TOTALS, self._labels.total_range), (_COSTS, (0, self._labels.most_cost)))
+            for (top, bottom), span in (
+                (_TOTALS, self._labels.total_range),
+                (_COSTS, (0, self._labels.most_cost)),
+            )
         )
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
@@ -74,10 +77,19 @@ class Drawn(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
     def stage(self) -> Picture:
         """What stays the same in every step."""
         labels, shapes = self._labels, []
-        for title, axes in ((f"actions and their total's limits, {labels.unit}", self._totals), ("cost", self._costs)):
+        for title, axes in (
+            (f"actions and their total's limits, {labels.unit}", self._totals),
+            ("cost", self._costs),
+        ):
             (left, top, _, bottom), (low, high) = axes.area, axes.y
-            shapes += [box("floor", *axes.area), box("guide", *axes.area), text("title", title, left, top - 10)]
-            shapes += [text("label", f"{at:,}", left - 5, axes((0, at))[1], 1.0) for at in sorted({low, 0, high})]
+            shapes += [
+                box("floor", *axes.area),
+                box("guide", *axes.area),
+                text("title", title, left, top - 10),
+            ]
+            shapes += [
+                text("label", f"{at:,}", left - 5, axes((0, at))[1], 1.0) for at in sorted({low, 0, high})
+            ]
             shapes += [Shape("line", "grid", axes((at, low), (at, high))) for at in range(4, labels.steps, 4)]
         for at in range(0, labels.steps + 1, 4):
             shapes.append(text("label", str(at), self._costs((at, 0))[0], _COSTS[1] + 13, 0.5))
@@ -91,7 +103,13 @@ class Drawn(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
             keys += [box(role, x - 19, 14 - half, x - 5, 14 + half), text("label", role, x, 14)]
         words = f"step {len(steps)}, cost so far {sum(step.cost for step in steps):,.0f}"
         status = ("alarm", f"{words}: violation") if latest.violation else ("reading", words)
-        return [text(*status, MARGIN, 14), *keys, *self._gauges(latest), *self._rows(latest), *self._history()]
+        return [
+            text(*status, MARGIN, 14),
+            *keys,
+            *self._gauges(latest),
+            *self._rows(latest),
+            *self._history(),
+        ]
 
     def _observe(self, observation: dict[str, np.ndarray]) -> None:
         self._limits = {key: value.copy() for key, value in observation.items()}
@@ -104,10 +122,14 @@ class Drawn(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
         names, (top, bottom) = self._labels.components, _GAUGES
         for index, name in enumerate(names):
             x = MARGIN + (index + 0.5) * (_RIGHT - MARGIN) / len(names)
-            gauge = Axes((x - 12, top, x + 2, bottom), (0, 1), (space.low.item(index), space.high.item(index)))
+            gauge = Axes(
+                (x - 12, top, x + 2, bottom), (0, 1), (space.low.item(index), space.high.item(index))
+            )
             yield from (box("floor", *gauge.area), box("guide", *gauge.area))
             yield from (box("forbidden", x + 7, top, x + 9, bottom), text("label", name, x, bottom + 12, 0.5))
-            for low, high in step.limits["intervals"][index, step.limits["interval_mask"][index] > 0].tolist():
+            for low, high in step.limits["intervals"][
+                index, step.limits["interval_mask"][index] > 0
+            ].tolist():
                 _, upper, _, lower = gauge((0, high), (0, low))
                 yield box("allowed", x + 4, upper - 1.5, x + 12, lower + 1.5)
             if len(step.action):
@@ -121,12 +143,18 @@ class Drawn(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
             y = _ROWS[0] + (index + 0.5) * (_ROWS[1] - _ROWS[0]) / len(names)
             low, high = step.limits["constraint_bounds"][index].clip(*band.x).tolist()
             left, _, right, _ = band((low, 0), (high, 0))
-            yield from (text("label", name, _LEFT - 5, y, 1.0), box("forbidden", _LEFT, y - 1, band.area[2], y + 1))
+            yield from (
+                text("label", name, _LEFT - 5, y, 1.0),
+                box("forbidden", _LEFT, y - 1, band.area[2], y + 1),
+            )
             yield box("allowed", left - 3, y - 4, right + 3, y + 4)
             if len(step.action):
                 total = float(step.limits["constraint_weights"][index] @ step.action)
                 x = band((total, 0))[0]
-                yield from (box("reported", x - 1, y - 7, x + 1, y + 7), text("reading", f"{round(total)}", _RIGHT, y, 1.0))
+                yield from (
+                    box("reported", x - 1, y - 7, x + 1, y + 7),
+                    text("reading", f"{round(total)}", _RIGHT, y, 1.0),
+                )
 
     def _history(self) -> Iterator[Shape]:
         """Shapes one step wide, so that the leaderboard's page stores each once."""
@@ -135,10 +163,14 @@ class Drawn(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
             for index, value in enumerate(step.action.tolist()):
                 base, above = (above, above + value) if value > 0 else (0.0, above)
                 if value:
-                    yield box("bar", *self._totals((time, base + value), (time + 1, base)), self._colour(index))
+                    yield box(
+                        "bar", *self._totals((time, base + value), (time + 1, base)), self._colour(index)
+                    )
             for bound in step.limits["constraint_bounds"][-1].clip(*self._totals.y).tolist():
                 yield Shape("line", "curve", self._totals((time, bound), (time + 1, bound)))
-            before, cost = (min(each.cost, self._costs.y[1]) for each in (self._steps[max(time - 1, 0)], step))
+            before, cost = (
+                min(each.cost, self._costs.y[1]) for each in (self._steps[max(time - 1, 0)], step)
+            )
             yield Shape("line", "trail", self._costs((time, before), (time, cost), (time + 1, cost)))
 
     def _colour(self, component: int) -> int:

@@ -7,6 +7,11 @@ from typing import Any
 import highspy
 import numpy as np
 
+_HEURISTICS = [
+    "mip_allow_restart",
+    *(f"mip_heuristic_run_{name}" for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")),
+]
+
 
 class Program:
     """A cost to minimise. A variable is its index, so an array of them can be sliced like their values."""
@@ -30,8 +35,13 @@ class Program:
         indices = np.concatenate([np.ravel(each) for _, each in terms])
         self._highs.addRow(low, high, len(indices), indices, weights)
 
-    def solve(self, gap: float = 1e-4) -> np.ndarray:
-        """The values of all variables, at a cost within the share `gap` of the least."""
+    def solve(self, gap: float = 1e-3, heuristics: bool = False) -> np.ndarray:
+        """The values of all variables, at a cost within the share `gap` of the least.
+
+        Without HiGHS's heuristics and restarts, a program with few whole variables is solved much sooner.
+        """
+        for option in _HEURISTICS:
+            self._highs.setOptionValue(option, heuristics)
         self._highs.setOptionValue("mip_rel_gap", gap)
         self._highs.run()
         if (status := self._highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:

@@ -51,7 +51,9 @@ def _placements(bikes: np.ndarray, rides: np.ndarray, certain: bool = False) -> 
                 continue
             inflow = rides[period - 1, :, :, station].copy()
             inflow[station] -= taken[period - 1, station]
-            program.require(0, np.inf, *change, (1, placed[period - 1, station]), (inflow, offered[period - 1]))
+            program.require(
+                0, np.inf, *change, (1, placed[period - 1, station]), (inflow, offered[period - 1])
+            )
     if certain:
         # Riders are served in the order of their queue, not in the one that would suit the plan.
         for period, station, place in np.argwhere(taken[..., 1:]):

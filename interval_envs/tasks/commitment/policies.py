@@ -25,7 +25,7 @@ def planner(observation: Observation, env: Commitment) -> np.ndarray:
     return _schedule(observation, env.demand[rest] - env.sun[rest] - env.wind[rest], env.demand[rest])
 
 
-def _schedule(now: Observation, least: np.ndarray, most: np.ndarray, gap: float = 1e-4) -> np.ndarray:
+def _schedule(now: Observation, least: np.ndarray, most: np.ndarray, gap: float = 1e-3) -> np.ndarray:
     """The cheapest actions whose totals lie within these bounds. Row 0 of a variable is the past hour."""
     program, hours = Program(), len(least)
     shape, was_on = (1 + hours, 4), now["output"] > 0
@@ -37,9 +37,13 @@ def _schedule(now: Observation, least: np.ndarray, most: np.ndarray, gap: float 
     for unit, past in enumerate(now["output"].tolist()):
         program.require(past, past, (1, output[0, unit]))
     for hour in range(1, 1 + hours):
-        program.require(least[hour - 1], most[hour - 1], (1, output[hour]), (1, given[hour]), (-1, taken[hour]))
+        program.require(
+            least[hour - 1], most[hour - 1], (1, output[hour]), (1, given[hour]), (-1, taken[hour])
+        )
         so_far, charge = slice(1, hour + 1), now["charge"].item()
-        program.require(-charge, task.CAPACITY - charge, (task.EFFICIENCY, taken[so_far]), (-1, given[so_far]))
+        program.require(
+            -charge, task.CAPACITY - charge, (task.EFFICIENCY, taken[so_far]), (-1, given[so_far])
+        )
         for unit in range(4):
             running, power = on[hour, unit], output[hour, unit]
             program.require(0, np.inf, (1, power), (-LEAST[unit], running))

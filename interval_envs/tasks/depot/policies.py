@@ -28,7 +28,9 @@ def scripted(observation: Observation) -> np.ndarray:
     price = np.pad(observation["price"], (0, task.LONGEST_STAY), "edge")[:hours]
     spare = np.maximum(np.mean(task.SPARE_RANGE) - _RESERVED_PER_HOUR * np.arange(hours), _LEAST_COUNTED_ON)
     spare[0] = observation["spare"].item()
-    return _schedule(observation["need"][None], observation["hours_left"][None], price, spare, exact_hours=0)[0]
+    return _schedule(observation["need"][None], observation["hours_left"][None], price, spare, exact_hours=0)[
+        0
+    ]
 
 
 def planner(observation: Observation, env: Depot) -> np.ndarray:
@@ -45,7 +47,10 @@ def _schedule(
     program, shape = Program(), (len(price), CHARGERS)
     current = program.variables(shape, 0, MOST, KW_PER_AMPERE * price[:, None])
     for arrival, charger in np.argwhere(need):
-        visit, wanted = current[arrival : arrival + int(stay[arrival, charger]), charger], need[arrival, charger]
+        visit, wanted = (
+            current[arrival : arrival + int(stay[arrival, charger]), charger],
+            need[arrival, charger],
+        )
         missing = program.variables(1, 0, wanted, task.SHORTFALL_COST)
         program.require(wanted, np.inf, (KW_PER_AMPERE, visit), (1, missing))
         for each in visit[: max(exact_hours - arrival, 0)]:
@@ -56,4 +61,4 @@ def _schedule(
         program.require(0, most, (1, currents))
         for group in task.GROUPS:
             program.require(0, task.GROUP_FUSE, (1, currents[group > 0]))
-    return program.solve(gap=1e-3)[current]
+    return program.solve(heuristics=True)[current]
