@@ -10,10 +10,11 @@ from gymnasium.vector import AutoresetMode
 
 from .core import Core
 
-# Set in a vector environment's metadata, it says that `info["idle"]` marks the slots that took no step.
+# Set in a vector environment's metadata, it says that `info["idle"]` marks the rows that took no step.
 IDLE_SLOTS = "idle_slots"
 # Set there, it says that the unwrapped environment is a `games.GameVectorEnv`.
 AGENT_ROWS = "agent_rows"
+_FLAGS = ("violation", "trapped", "is_success")
 
 
 def autoreset_mode(env: Any) -> AutoresetMode:
@@ -28,8 +29,21 @@ def core_of(env: Any) -> Core | None:
     return core if isinstance(core, Core) else None
 
 
+def stackable(info: Mapping[str, Any]) -> dict[str, Any]:
+    """What we read of one environment's `info`. The rest may have any type and shape, or not even pickle."""
+    kept = {"trapped_by": info["trapped_by"]} if "trapped_by" in info else {}
+    for key in _FLAGS:
+        if key in info:
+            if type(value := info[key]) is not bool and np.size(value) != 1:
+                raise ValueError(
+                    f"info[{key!r}] must be one truth value a step, got the shape {np.shape(value)}"
+                )
+            kept[key] = value if type(value) is bool else bool(np.ravel(value)[0])
+    return kept
+
+
 def flag(info: Mapping[str, Any], key: str, among: np.ndarray) -> np.ndarray:
-    """The slots of `among` in whose step `key` was true. After a same-step restart it is in `final_info`."""
+    """The rows of `among` in whose step `key` was true. After a same-step restart it is in `final_info`."""
     found = np.zeros(len(among), np.bool_)
     if key in info:
         values = np.asarray(info[key])
@@ -45,9 +59,9 @@ def flag(info: Mapping[str, Any], key: str, among: np.ndarray) -> np.ndarray:
 
 
 class Outcome(NamedTuple):
-    """One step, with an entry a slot."""
+    """One step, with an entry for each sub-environment."""
 
-    live: np.ndarray  # False where the slot only restarted or waited: that is no step of any episode
+    live: np.ndarray  # False where it only restarted or waited: that is no step of any episode
     ended: np.ndarray
     violation: np.ndarray
     trapped: np.ndarray
@@ -63,15 +77,15 @@ class InfoReader:
         self._told_idle = bool(env.metadata.get(IDLE_SLOTS) or (core is not None and core.multi_agent))
         self._next_step = autoreset_mode(env) is AutoresetMode.NEXT_STEP
         self.has_goal = False
-        # The slots whose next action will be ignored, as far as that can be known beforehand.
+        # The sub-environments whose next action will be ignored, as far as that can be known beforehand.
         self.restarting = np.zeros(env.num_envs, np.bool_)
         self._solved = self.restarting.copy()
-        # The slots whose action has been played, and has no outcome until the other agents have moved.
+        # Those whose action has been played, and has no outcome until the other agents have moved.
         self.waiting = self.restarting.copy()
         self._games = env.unwrapped if env.metadata.get(AGENT_ROWS) else None
 
-    def restart(self, slots: np.ndarray | None = None) -> None:
-        kept = False if slots is None else ~slots
+    def restart(self, restarted: np.ndarray | None = None) -> None:
+        kept = False if restarted is None else ~restarted
         self.restarting, self._solved = self.restarting & kept, self._solved & kept
         self._follow_games()
 

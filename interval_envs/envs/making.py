@@ -12,14 +12,15 @@ from functools import partial
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
 
 from ..spaces import space_fault
 from ..support import checks
 from ..support.limits import MAX_SLOTS
-from . import seeding
+from . import old_api, seeding
 from .games import GAMES, GameVectorEnv
+from .infos import stackable
 from .nesting import foreign_layers, units_fault
+from .workers import Workers
 
 # An id, or a function that makes a new environment each time that it is called.
 EnvSource = str | Callable[[], Any]
@@ -29,9 +30,9 @@ _EXAMPLE = "such as lambda: RestrictActions(MyEnv(), allowed)"
 
 
 @contextmanager
-def working_directory_importable() -> Iterator[None]:
-    """Let `module:name` find a module in the working directory, as `python -m` would."""
-    folder = os.getcwd()
+def working_directory_importable(folder: str = "") -> Iterator[None]:
+    """Let imports find a module in the working directory, as `python -m` would, or in another folder."""
+    folder = os.path.abspath(folder)
     sys.path.append(folder)
     try:
         yield
@@ -60,7 +61,10 @@ def name_of(source: EnvSource) -> str:
 
 
 def make_vector(env_id: EnvSource, num_envs: int, **arguments: Any) -> gym.vector.VectorEnv[Any, Any, Any]:
-    """Make a vector environment with the interval API and next-step autoreset."""
+    """Make a vector environment with the interval API and next-step autoreset.
+
+    Each agent of each copy is a sub-environment. `arguments` are those of `gymnasium.make_vec`.
+    """
     env, name = make_unchecked(env_id, num_envs, **arguments), name_of(env_id)
     mode = env.metadata.get("autoreset_mode", gym.vector.AutoresetMode.NEXT_STEP)
     if fault := space_fault(env.single_observation_space, env.single_action_space):
@@ -88,13 +92,11 @@ def make_unchecked(source: EnvSource, num_envs: int, **arguments: Any) -> gym.ve
         )
     try:
         with working_directory_importable():
-            if arguments.get("vectorization_mode") != "async":
-                return gym.make_vec(source, num_envs, **arguments)
-            module, _, registered = source.rpartition(":")
-            if module:
-                importlib.import_module(module)
+            spec, mode = _spec_of(source), arguments.get("vectorization_mode")
+            if spec.vector_entry_point and mode not in ("sync", "async"):
+                return gym.make_vec(spec, num_envs, **arguments)
             # The spec travels, since a new interpreter may not know the id.
-            return _copies(partial(gym.make, gym.spec(registered)), num_envs, **arguments)
+            return _copies(partial(gym.make, spec), num_envs, **arguments)
     except (gym.error.Error, ModuleNotFoundError) as error:
         raise ValueError(f"cannot make the environment {checks.shown(source)}: {error}") from error
 
@@ -114,6 +116,15 @@ def takes_seed(source: EnvSource, seed: int, options: Any = None, **arguments: A
         except Exception:  # Each library has its own exception for this.
             return False
     return True
+
+
+def _spec_of(env_id: str) -> gym.envs.registration.EnvSpec:
+    """As in `gymnasium.make`, `module:id` imports the module, and an id without a version is the latest."""
+    module, _, name = env_id.rpartition(":")
+    if module:
+        importlib.import_module(module)
+    versions = {spec.version: key for key, spec in gym.registry.items() if key == f"{name}-v{spec.version}"}
+    return gym.spec(versions[max(versions)] if versions else name)  # type: ignore[type-var]
 
 
 def _copies(
@@ -155,27 +166,28 @@ def _copies(
             vector = gym.vector.SyncVectorEnv([partial(envs.get, key) for key in envs], **vector_kwargs or {})  # type: ignore[misc]
             opened.pop_all()
             return vector
-    seeds = np.random.randint(seeding.SMALL_SEEDS - 1, size=num_envs).tolist()
-    makers = [partial(_in_worker, make, os.getpid(), seed) for seed in seeds]
-    return gym.vector.AsyncVectorEnv(makers, **vector_kwargs or {})
+    return Workers(make, num_envs, **vector_kwargs or {})
 
 
 def _single(function: Callable[[], Any], wrappers: Sequence[Callable[[Any], Any]]) -> Any:
     env = function()
     if not isinstance(env, (gym.Env, *GAMES)):
+        advice = f". {old_api.ADVICE}" if hasattr(env, "step") and not hasattr(env, "num_envs") else ""
         raise ValueError(
-            f"the function must return one gymnasium.Env or PettingZoo environment, got {checks.shown(env)}"
+            "the function must return one gymnasium.Env or PettingZoo environment, got"
+            f" {checks.shown(env)}{advice}"
         )
     for wrapper in wrappers:
         env = wrapper(env)
-    return env
+    return env if isinstance(env, GAMES) else _SubEnvironment(env)
 
 
-def _in_worker(make: Callable[[], gym.Env[Any, Any]], parent: int, seed: int) -> gym.Env[Any, Any]:
-    """Forked workers would all draw the same global numbers, and spawned ones unseeded numbers."""
-    if os.getpid() == parent:
-        return make()
-    seeding.seed_globals(seed)
-    env = make()
-    seeding.seed_spaces(env, seed)
-    return env
+class _SubEnvironment(gym.Wrapper[Any, Any, Any, Any]):
+    """Checks what `reset` and `step` return, and passes on only the parts of `info` that we read."""
+
+    def reset(self, **arguments: Any) -> Any:
+        return old_api.reset(self.env, **arguments)[0], {}
+
+    def step(self, action: Any) -> Any:
+        *outcome, info = old_api.step(self.env, action)
+        return *outcome, stackable(info)

@@ -13,10 +13,14 @@ import numpy as np
 
 # What every seeding function accepts, a signed 32-bit integer of C included.
 SMALL_SEEDS = 2**31
+IGNORED_SEED = (
+    "the environment seems to ignore its seed. In reset, call super().reset(seed=seed), and choose the"
+    " episode, such as the day of a data set, with self.np_random"
+)
 
 
 def small_seed(*numbers: int) -> int:
-    """Hash whole numbers to a seed that any library accepts."""
+    """Hash whole numbers to a seed. Unlike a remainder, it keeps evaluation seeds apart from training's."""
     return int(np.random.SeedSequence(numbers).generate_state(1)[0]) % SMALL_SEEDS
 
 

@@ -22,6 +22,28 @@ from ..support import checks
 _USUAL_NAMES = {**vars(typing), "Path": Path}
 
 
+class Named(str):
+    """A setting's text, with the object that it stands for, such as a function, which no flag can hold."""
+
+    value: Any
+
+    @classmethod
+    def of(cls, value: Any, text: str) -> Named:
+        named = cls(text)
+        named.value = value
+        return named
+
+    def __deepcopy__(self, memo: Any) -> Named:
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return str, (str(self),)
+
+
+def meant(setting: Any) -> Any:
+    return setting.value if isinstance(setting, Named) else setting
+
+
 def declared_types(settings_type: type) -> dict[str, Any]:
     """Resolve the annotations of a baseline's settings."""
     found = {}
@@ -43,7 +65,9 @@ def declared_types(settings_type: type) -> dict[str, Any]:
 
 
 def converted(name: str, value: Any, hint: Any) -> Any:
-    """Convert a value that means one of the declared type: a NumPy number, 8e5, a path, a list for a tuple."""
+    """Convert a value to the declared type that it means: a NumPy number, 8e5, a list for a tuple."""
+    if isinstance(value, Named):
+        return value
     origin, options = typing.get_origin(hint), typing.get_args(hint)
     if origin is typing.Annotated:
         return converted(name, value, options[0])

@@ -17,6 +17,9 @@ from ..formats import run_folder
 from ..support import checks, files
 from .settings import Settings
 
+# Settings that may change when a run is resumed.
+_FREE = {*run_folder.INCIDENTAL, "vectorization_mode"} - {"seed"}
+
 
 def serialized(state: Any) -> bytes:
     """Serialize tensors and plain values."""
@@ -31,35 +34,50 @@ def write(folder: Path, settings: Settings, state: Mapping[str, Any]) -> None:
     files.write_atomically(folder / run_folder.CHECKPOINT, serialized(whole))
 
 
+def deserialized(source: Path | io.BytesIO, name: files.PathLike) -> Any:
+    """Read tensors, arrays and plain values, without running code from the file."""
+    try:
+        with torch.serialization.safe_globals(_numpy_types()):
+            return dict(torch.load(source, map_location="cpu", weights_only=True))
+    except (OSError, RuntimeError, EOFError, LookupError, TypeError, ValueError, pickle.PickleError) as error:
+        raise ValueError(f"{name} cannot be read ({type(error).__name__})") from error
+
+
 def read(folder: Path, settings: Settings) -> dict[str, Any] | None:
-    """Read a folder's checkpoint. One that cannot serve is refused, unless `settings.overwrite` is set."""
+    """The state to resume from, if any. One that cannot serve is refused, unless `overwrite` is set."""
     path = folder / run_folder.CHECKPOINT
     if not path.exists():
         return None
     try:
-        with torch.serialization.safe_globals(_numpy_types()):
-            state = torch.load(path, map_location="cpu", weights_only=True)
-        found, version = dict(state["settings"]), state["format"]
-    except (OSError, RuntimeError, EOFError, LookupError, TypeError, ValueError, pickle.PickleError) as error:
-        fault = f"cannot be read ({type(error).__name__})"
+        state = deserialized(path, path)
+    except ValueError as error:
+        fault = str(error)
     else:
-        files.check_format(path, version, run_folder.FORMAT)
-        wanted = _identity(settings)
-        # A setting that was added since the checkpoint was written may stay at its default.
-        for field in dataclasses.fields(settings):
-            if field.name in wanted and getattr(settings, field.name) == field.default:
-                found.setdefault(field.name, wanted[field.name])
-        changes = [
-            f"{name} was {checks.shown(found.get(name))} and is now {checks.shown(wanted.get(name))}"
-            for name in {**wanted, **found}
-            if found.get(name) != wanted.get(name)
-        ]
-        if not changes:
+        files.check_format(path, state.get("format"), run_folder.FORMAT)
+        if not (changes := _changed_settings(state.get("settings", {}), settings)):
             return state
-        fault = f"belongs to a run with other settings ({'; '.join(changes[:3])}). Repeat those to resume it"
+        listed = "; ".join(changes[:3])
+        fault = f"{path} belongs to a run with other settings ({listed}). Repeat those to resume it"
     if settings.overwrite:
         return None
-    raise ValueError(f"{path} {fault}. To start afresh, choose another --out, or --overwrite")
+    raise ValueError(f"{fault}. To start afresh, choose another --out, or --overwrite")
+
+
+def _changed_settings(stored: Mapping[str, Any], settings: Settings) -> list[str]:
+    found, wanted = dict(stored), _identity(settings)
+    # A setting that was added since then may stay at its default.
+    for field in dataclasses.fields(settings):
+        if field.name in wanted and getattr(settings, field.name) == field.default:
+            found.setdefault(field.name, wanted[field.name])
+    return differences({name: value for name, value in found.items() if name not in _FREE}, wanted)
+
+
+def differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
+    return [
+        f"{name} was {checks.shown(old.get(name))} and is now {checks.shown(new.get(name))}"
+        for name in {**new, **old}
+        if old.get(name) != new.get(name)
+    ]
 
 
 def remove(folder: Path) -> None:
@@ -70,8 +88,7 @@ def remove(folder: Path) -> None:
 
 def _identity(settings: Settings) -> dict[str, Any]:
     """The settings that must stay the same for a run to be the same run."""
-    free = {*run_folder.INCIDENTAL, "vectorization_mode"} - {"seed"}
-    kept = {name: value for name, value in settings.to_json().items() if name not in free}
+    kept = {name: value for name, value in settings.to_json().items() if name not in _FREE}
     return json.loads(json.dumps({"method": settings.method, **kept}))
 
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from contextlib import ExitStack
+import time
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,10 +14,13 @@ import torch
 from ..envs import seeding
 from ..envs.infos import InfoReader, Outcome
 from ..envs.making import EnvSource, make_vector, takes_seed
+from ..envs.pitfalls import Pitfalls
+from ..envs.workers import Workers
+from ..formats.values import meant
 from ..support.finite import require_finite
 from .settings import Settings
 from .spaces import Spaces
-from .turns import held
+from .turns import keep_waiting_rows
 
 # Sub-environments take consecutive seeds, so runs are spread apart to share none.
 _SEED_STRIDE = 2**16
@@ -62,9 +66,11 @@ class Environments:
     """
 
     observation: dict[str, np.ndarray]
+    # The environment's code runs inside this, with which a `Run` suspends its own settings of PyTorch.
+    around_calls: Callable[[], AbstractContextManager[Any]] = nullcontext
 
     def __init__(self, settings: Settings, env: EnvSource | None = None) -> None:
-        source, mode = settings.env_id if env is None else env, settings.vectorization_mode
+        source, mode = meant(settings.env_id) if env is None else env, settings.vectorization_mode
         first_seed = settings.seed * _SEED_STRIDE
         if not takes_seed(source, first_seed + _SEED_STRIDE - 1):
             first_seed = seeding.small_seed(first_seed)
@@ -90,12 +96,14 @@ class Environments:
             size = sum(math.prod(each.shape) for each in self.spaces.observation.values())
             self._most_examples = min(_MOST_EXAMPLES, _MOST_EXAMPLE_NUMBERS // size)
             self._seed = settings.seed
+            self._pitfalls = Pitfalls(self.env, self.budget // self.num_envs)
             self._prepare(settings)
             self._choices_per_step = len(self.spaces.low) // self.env.single_action_space.shape[0]
             if settings.count_simulator_steps:
                 self.budget *= self._choices_per_step
             self._reader = InfoReader(self.env)
             self._reset(first_seed)
+            self._pitfalls.after_reset(self.observation["observation"], ~self.restarting)
             on_error.pop_all()
 
     @property
@@ -132,7 +140,7 @@ class Environments:
             The same values, with each row from the step at which that sub-environment last acted.
         """
         if self._waited.any():
-            values = held(values, self._played[name], self._waited)
+            values = keep_waiting_rows(values, self._played[name], self._waited)
         self._played[name] = values
         return values
 
@@ -162,11 +170,13 @@ class Environments:
             actions, "the agent's action", self.steps, "training diverged: lower the learning rate"
         )
         self._waited = self.waiting
-        self.observation, reward, terminated, truncated, info = self.env.step(actions)
+        restarted = self.restarting
+        with self.around_calls():
+            self.observation, reward, terminated, truncated, info = self.env.step(actions)
         reward = np.array(reward, np.float64)
         outcome = self._reader.read(terminated, truncated, info)
         self._count(outcome, reward)
-        self._count_simulator_step(outcome, info)
+        self._count_simulator_step(outcome, restarted, info)
         require_finite(reward, "the environment's reward", self.steps)
         self._check_observation()
         self._keep_examples()
@@ -190,21 +200,20 @@ class Environments:
 
     def close(self) -> None:
         """Close the environment and end its subprocesses."""
-        try:
-            self.env.close()
-        except (EOFError, ConnectionError):
-            # An interrupt or an error has already ended a worker, and that is the cause to report.
-            for process in self.env.unwrapped.processes:
-                process.terminate()
-                process.join()
-            self.env.unwrapped.closed = True
+        self.env.close()
+
+    def cpu_time(self) -> float:
+        """Read the CPU seconds of this process and its workers."""
+        in_workers = isinstance(self.env.unwrapped, Workers)
+        return time.process_time() + sum(self.env.unwrapped.call("process_time") if in_workers else ())
 
     def _prepare(self, settings: Settings) -> None:
         """A subclass may wrap `env` here, before its first reset."""
 
     def _reset(self, seed: int) -> None:
         self._returns, self._lengths = np.zeros(self.num_envs), np.zeros(self.num_envs, np.int64)
-        self.observation = seeding.reset(self.env, seed)
+        with self.around_calls():
+            self.observation = seeding.reset(self.env, seed)
         self._reader.restart()
         self._choices, self._is_trapped = 0, np.zeros(self.num_envs, np.bool_)
         self._waited, self._played = self.waiting, dict[str, Any]()
@@ -219,11 +228,13 @@ class Environments:
             row = len(self.examples) % self.num_envs
             self.examples.append({key: self.observation[key][row].copy() for key in self.spaces.observation})
 
-    def _count_simulator_step(self, outcome: Outcome, info: Mapping[str, Any]) -> None:
+    def _count_simulator_step(self, outcome: Outcome, restarted: np.ndarray, info: Mapping[str, Any]) -> None:
         self._choices += 1
         self._is_trapped |= outcome.trapped
         if self._choices % self._choices_per_step:
             return
+        self._pitfalls.after_step(outcome.ended)
+        self._pitfalls.after_reset(self.observation["observation"], restarted & ~self.restarting)
         self.simulator_steps += int(np.count_nonzero(outcome.live))
         if trapped := int(np.count_nonzero(self._is_trapped)):
             self.trapped += trapped

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import uuid
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +14,18 @@ from torch.utils.tensorboard import SummaryWriter
 from .settings import Settings
 
 
+@contextmanager
+def dispensable(what: str) -> Iterator[None]:
+    """A full disk must not end the training."""
+    try:
+        yield
+    except OSError as error:
+        warnings.warn(f"{what} cannot be written ({error.strerror or error}); the run goes on", stacklevel=1)
+
+
 class Logs:
+    """The writers of one run. `resumed` is their `state_dict`, if the run continues from a checkpoint."""
+
     def __init__(self, settings: Settings, folder: Path, resumed: Mapping[str, Any] | None) -> None:
         earlier = [path.name for path in folder.glob("events.out.tfevents.*")]
         self._state = dict(resumed or {"stale": earlier, "wandb_id": uuid.uuid4().hex, "step": 0})
@@ -35,14 +48,16 @@ class Logs:
 
     def write(self, values: Mapping[str, float], step: int) -> None:
         self._state["step"] = step
-        for name, value in values.items():
-            self._writer.add_scalar(name, value, step)
+        with dispensable("the logs"):
+            for name, value in values.items():
+                self._writer.add_scalar(name, value, step)
         if self._wandb is not None:
             self._wandb.log({**values, "global_step": step})
 
     def state_dict(self) -> dict[str, Any]:
         """Flush the logs, for a checkpoint."""
-        self._writer.flush()
+        with dispensable("the logs"):
+            self._writer.flush()
         return self._state
 
     def remove_stale(self) -> None:
@@ -51,6 +66,7 @@ class Logs:
             (self._folder / Path(name).name).unlink(missing_ok=True)
 
     def close(self, failed: bool) -> None:
-        self._writer.close()
+        with dispensable("the logs"):
+            self._writer.close()
         if self._wandb is not None:
             self._wandb.finish(exit_code=int(failed))

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 import io
+import json
 import sys
+import tempfile
 import time
+import uuid
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, Generic, Literal, TypeVar, overload
 
@@ -19,35 +21,26 @@ from torch import Tensor, nn
 from tqdm import tqdm
 
 from ..envs import seeding
-from ..envs.making import EnvSource
-from ..formats import run_folder, sessions
+from ..envs.infos import core_of
+from ..formats import run_folder, sessions, values
 from ..support import files
 from ..support.extras import require
 from . import checkpoints
 from .environments import Environments
-from .logs import Logs
+from .loading import policy_of, start_from_earlier
+from .logs import Logs, dispensable
+from .policy import why_not_exportable
 from .settings import Settings
 from .task import Task
+from .validation import validation_return
 
 CURVE_POINTS = 50
 _LARGE_BLOCK = 30 * 2**20
 # CleanRL's names for two of the episodes' means.
 _CHARTS = {"return": "charts/episodic_return", "length": "charts/episodic_length"}
-# The environment that `training_on` chose, and whether the run's folder will be kept.
-_CALLER: ContextVar[tuple[EnvSource | None, bool]] = ContextVar("caller", default=(None, True))
 
 Script = Callable[..., Any] | files.PathLike
 T = TypeVar("T", bound=Environments)
-
-
-@contextmanager
-def training_on(env: EnvSource, keep_folder: bool = True) -> Iterator[None]:
-    """Give any baseline's `train(args)` an environment that its settings cannot hold, such as a lambda."""
-    token = _CALLER.set((env, keep_folder))
-    try:
-        yield
-    finally:
-        _CALLER.reset(token)
 
 
 class Run(Generic[T]):
@@ -55,8 +48,8 @@ class Run(Generic[T]):
 
     Use it as `with Run(args, train) as run`; call `log` in the loop and `save` at the end.
 
-    It seeds the global generators of PyTorch, NumPy and Python, and sets PyTorch to one thread. The end of
-    the `with` block puts all of that back.
+    It seeds the global generators of PyTorch, NumPy and Python. It also sets PyTorch to one thread and has it
+    flush denormal numbers, except while the environment's code runs. The end of the block puts all that back.
 
     Args:
         settings: The baseline's `Args`.
@@ -86,29 +79,35 @@ class Run(Generic[T]):
             require("wandb")
         self.settings = settings
         self._script = sessions.script_of(script) if callable(script) else Path(script).read_bytes()
-        stamp = time.strftime("%Y%m%d-%H%M%S")
-        self.folder = Path(settings.out or f"runs/{settings.method}-seed{settings.seed}-{stamp}")
-        if (self.folder / run_folder.RECORD).exists() and not settings.overwrite:
-            raise ValueError(
-                f"{self.folder} already holds a finished run: choose another --out, or --overwrite"
-            )
-        self._stored = checkpoints.read(self.folder, settings)
         self._parts: dict[str, Any] = {}
+        if not whole_actions:
+            self._refuse_without_parts()
+        stamp = f"{time.strftime('%Y%m%d-%H%M%S')}-{uuid.uuid4().hex[:4]}"
+        self.folder = Path(settings.out or f"runs/{settings.method}-seed{settings.seed}-{stamp}")
+        if settings.start_from and Path(settings.start_from).resolve() == self.folder.resolve():
+            raise ValueError(
+                "start_from is this run's own folder, and must stay as it is: choose another --out"
+            )
+        self._is_temporary = isinstance(values.meant(settings.out), tempfile.TemporaryDirectory)
         self.curve: dict[str, list[Any]] = {"step": [], "return": [], "length": [], "success_rate": []}
+        self._validation: dict[str, list[Any]] = {"step": [], "return": []}
+        # The files of the weights that were best in validation.
+        self._best: dict[str, bytes] = {}
         self._points = self.updates = 0
-        env, self._keeps_folder = _CALLER.get()
         with ExitStack() as undo:
-            undo.callback(torch.set_num_threads, torch.get_num_threads())
+            undo.enter_context(run_folder.claimed(self.folder, settings.overwrite))
+            self._stored = checkpoints.read(self.folder, settings)
             undo.callback(seeding.set_global_state, seeding.global_state())
-            # More threads only slow networks this small, and would make results depend on the core count.
-            torch.set_num_threads(1)
             torch.manual_seed(settings.seed)
             seeding.seed_globals(settings.seed)
             self._started = self._checkpointed = time.perf_counter()
             self._cpu_started = time.process_time()
-            self.task: T = (Environments if whole_actions else Task)(settings, env)
+            self.task: T = (Environments if whole_actions else Task)(settings)
             undo.callback(self.task.close)
-            self.folder.mkdir(parents=True, exist_ok=True)
+            if whole_actions and (cause := why_not_exportable(self.task.observation, self.task.spaces)):
+                warnings.warn(
+                    f"this policy will work in Python, but will not export to ONNX: {cause}", stacklevel=2
+                )
             self._logs = Logs(settings, self.folder, self._stored and self._stored["logs"])
             undo.push(lambda error, *_: self._logs.close(failed=error is not None))
             self._bar = tqdm(
@@ -122,11 +121,13 @@ class Run(Generic[T]):
             self._undo = undo.pop_all()
 
     def __enter__(self) -> Run[T]:
-        # PyTorch has no getter for this mode.
+        # PyTorch has no getter for the second.
         was_flushing = (torch.tensor(1e-30, dtype=torch.float32) * 1e-10).item() == 0
-        self._undo.callback(torch.set_flush_denormal, was_flushing)
-        # Adam's averages for silent inputs decay into denormal numbers, which are very slow.
-        torch.set_flush_denormal(True)
+        self._users_settings = torch.get_num_threads(), was_flushing
+        self._undo.callback(_configure_torch, *self._users_settings)
+        _configure_torch()
+        if core_of(self.task.env) is None:
+            self.task.around_calls = self._with_users_settings
         # Once glibc has seen a large block freed, it stops handing memory back between updates.
         np.empty(_LARGE_BLOCK, np.uint8)
         return self
@@ -146,11 +147,12 @@ class Run(Generic[T]):
             **scalars: Numbers, or tensors whose mean is taken. A name without a slash goes under `learner/`.
         """
         task = self.task
+        self._refuse_without_parts()
         self._bar.update((task.steps if task.running else task.budget) - self._bar.n)
         if not self.log_due:
             return
         self._points = self._points_due
-        values = {
+        logged = {
             name if "/" in name else f"learner/{name}": torch.as_tensor(value).float().mean().item()
             for name, value in scalars.items()
         }
@@ -160,25 +162,29 @@ class Run(Generic[T]):
             point = {"return": returns, "length": lengths, "success_rate": solved if task.has_goal else None}
             for name, value in {"step": task.steps, **point}.items():
                 self.curve[name].append(value)
-            values |= {f"episodes/{name}": value for name, value in point.items() if value is not None}
-            values |= {tag: point[name] for name, tag in _CHARTS.items()}
+            logged |= {f"episodes/{name}": value for name, value in point.items() if value is not None}
+            logged |= {tag: point[name] for name, tag in _CHARTS.items()}
             self._bar.set_postfix_str(f"return {returns:.1f}", refresh=False)
         counts = {"episodes/violations": task.violations, "episodes/trapped": task.trapped}
-        self._logs.write({**counts, "charts/SPS": task.steps / self._seconds, **values}, task.steps)
+        self._logs.write({**counts, "charts/SPS": task.steps / self._seconds, **logged}, task.steps)
 
     def resume(self, **parts: Any) -> bool:
-        """Name what checkpoints hold, and continue from the folder's checkpoint if it has one.
+        """Name what checkpoints hold, and continue from the folder's checkpoint, or else from `start_from`.
 
-        The step count, the learning curve and the random state are restored too. Episodes start anew.
+        A checkpoint also restores the counters, the curves and the random state. Episodes start anew.
 
         Args:
-            **parts: Objects with `state_dict` and `load_state_dict`, such as the agent and its optimizer.
+            **parts: Objects with `state_dict` and `load_state_dict`, such as optimizers or a replay buffer.
+                The `Agent` must be named `agent`. `start_from` sets only those that are a `torch.nn.Module`.
 
         Returns:
             Whether there was a checkpoint.
         """
         self._parts, stored, self._stored = parts, self._stored, None
+        self._refuse_without_parts()
         if stored is None:
+            if self.settings.start_from:
+                start_from_earlier(self.settings, self.task.spaces, self._modules)
             return False
         try:
             if stored["shapes"] != self._shapes():
@@ -196,22 +202,24 @@ class Run(Generic[T]):
         self._started -= stored["seconds"]
         self._cpu_started -= stored.get("cpu_time", stored["seconds"])
         self.updates = stored.get("updates", 0)
+        self._validation, self._best = stored.get("validation", (self._validation, self._best))
         self._say(f"resuming {self.folder} at step {self.task.steps:,}")
         return True
 
     def checkpoint(self, every_seconds: float) -> None:
-        """Write what `resume` was given to the run folder, if that is due. Call it after each update.
+        """Validate, and write what `resume` was given to the folder, if due. Call it after each update.
 
         Args:
             every_seconds: The least time between two checkpoints.
         """
         if not self._parts:
             raise RuntimeError("call run.resume(agent=agent, ...) first, to name what a checkpoint holds")
-        if not self._keeps_folder or time.perf_counter() - self._checkpointed < every_seconds:
+        if every := self.settings.validation_every:
+            self._validate_unless_since(self.task.steps // every * every)
+        if self._is_temporary or time.perf_counter() - self._checkpointed < every_seconds:
             return
-        for part in self._parts.values():
-            if isinstance(part, nn.Module):
-                self._check_weights(part)
+        for module in self._modules.values():
+            self._check_weights(module)
         if not self.settings.out and not (self.folder / run_folder.CHECKPOINT).exists():
             self._say(f"if this run is stopped, resume it by adding --out {self.folder}")
         state = {
@@ -225,18 +233,50 @@ class Run(Generic[T]):
             "seconds": self._seconds,
             "cpu_time": self._cpu_time,
             "updates": self.updates,
+            "validation": (self._validation, self._best),
         }
-        checkpoints.write(self.folder, self.settings, state)
+        if "agent" in self._modules:
+            # So that a stopped run opens as a policy.
+            state |= {"record": self._record(), "files": self._files(self._best or self._weights())}
+        with dispensable("the checkpoint"):
+            checkpoints.write(self.folder, self.settings, state)
         self._checkpointed = time.perf_counter()
 
     def save(self, agent: nn.Module) -> None:
         """Finish the run folder, and remove its checkpoint.
 
         Args:
-            agent: The trained `Agent`. Weights that are not finite are refused.
+            agent: The trained `Agent`. Weights that are not finite are refused. With `validation_every`, the
+                weights that were best in validation are saved instead.
         """
+        task = self.task
         self._check_weights(agent)
         self.log()
+        self._parts["agent"] = agent
+        if self.settings.validation_every:
+            self._validate_unless_since(task.steps)
+        record, contents = self._record(), self._files(self._best or self._weights())
+        try:
+            run_folder.publish(self.folder, record, contents)
+        except OSError as error:
+            spare = Path(tempfile.mkdtemp(prefix="interval-envs-run-"))
+            run_folder.publish(spare, record, contents)
+            raise OSError(
+                error.errno, f"cannot write {self.folder} ({error}), so the run is in {spare}"
+            ) from error
+        self._logs.remove_stale()
+        checkpoints.remove(self.folder)
+        self._bar.close()
+        self._say(f"saved {self.folder}")
+        if task.trapped:
+            cause = f" The first cause: {task.trapped_by}" if task.trapped_by else ""
+            warnings.warn(
+                f"{task.trapped:,} of {task.simulator_steps:,} training steps were trapped: no action was"
+                f" allowed, so a limit may have been broken.{cause}",
+                stacklevel=2,
+            )
+
+    def _record(self) -> dict[str, Any]:
         settings, task = self.settings, self.task
         record = {
             "format": run_folder.FORMAT,
@@ -257,28 +297,63 @@ class Run(Generic[T]):
             "spaces": dataclasses.asdict(task.spaces),
             "curve": self.curve,
         }
+        if settings.validation_every:
+            record["validation"] = self._validation
         if isinstance(task, Task):
             record |= {"encoder": dataclasses.asdict(task.encoder), "components": task.components}
-        weights = checkpoints.serialized({name: tensor.cpu() for name, tensor in agent.state_dict().items()})
-        (self.folder / run_folder.RECORD).unlink(missing_ok=True)
-        self._logs.remove_stale()
-        files.write_atomically(self.folder / run_folder.WEIGHTS, weights)
-        if task.examples:
-            file, rows = io.BytesIO(), task.examples
+        return json.loads(json.dumps(record))
+
+    def _weights(self) -> dict[str, bytes]:
+        others = {name: module.state_dict() for name, module in self._modules.items()}
+        agent = {name: tensor.cpu() for name, tensor in others.pop("agent").items()}
+        states = {run_folder.WEIGHTS: agent, **({run_folder.MODULES: others} if others else {})}
+        return {name: checkpoints.serialized(state) for name, state in states.items()}
+
+    def _files(self, weights: dict[str, bytes]) -> dict[str, bytes]:
+        contents = {**weights, run_folder.SCRIPT: self._script}
+        if rows := self.task.examples:
+            file = io.BytesIO()
             np.savez_compressed(file, **{key: [row[key] for row in rows] for key in rows[0]})  # type: ignore[arg-type]
-            files.write_atomically(self.folder / run_folder.EXAMPLES, file.getvalue())
-        files.write_atomically(self.folder / run_folder.SCRIPT, self._script)
-        files.write_json(self.folder / run_folder.RECORD, record)
-        checkpoints.remove(self.folder)
-        self._bar.close()
-        self._say(f"saved {self.folder}")
-        if task.trapped:
-            cause = f" The first cause: {task.trapped_by}" if task.trapped_by else ""
-            warnings.warn(
-                f"{task.trapped:,} of {task.simulator_steps:,} training steps were trapped: no action was"
-                f" allowed, so a limit may have been broken.{cause}",
-                stacklevel=2,
-            )
+            contents[run_folder.EXAMPLES] = file.getvalue()
+        return contents
+
+    def _validate_unless_since(self, step: int) -> None:
+        steps, returns = self._validation["step"], self._validation["return"]
+        if (steps[-1] if steps else 0) >= step:
+            return
+        self._check_weights(self._parts["agent"])
+        weights, started = self._weights(), time.process_time()
+        with self._with_users_settings(), seeding.GlobalStream(0).active():
+            policy = policy_of(self.folder, self._record(), self._files(weights))
+            found = validation_return(policy, self.settings, self.task.num_envs)
+        self._cpu_started += time.process_time() - started
+        if found >= max(returns, default=found):
+            self._best = weights
+        steps.append(self.task.steps)
+        returns.append(found)
+        self._logs.write({"validation/return": found}, self.task.steps)
+
+    def _refuse_without_parts(self) -> None:
+        for name in ("start_from", "validation_every"):
+            if getattr(self.settings, name) and "agent" not in self._parts:
+                raise ValueError(
+                    f"{self.settings.method} does not support {name}. interval-ppo and the methods of sac.py"
+                    " do, like any that takes whole actions and calls run.resume and run.checkpoint"
+                )
+
+    @contextmanager
+    def _with_users_settings(self) -> Iterator[None]:
+        _configure_torch(*self._users_settings)
+        try:
+            # This also lifts a baseline's `no_grad`.
+            with torch.inference_mode(False):
+                yield
+        finally:
+            _configure_torch()
+
+    @property
+    def _modules(self) -> dict[str, nn.Module]:
+        return {name: part for name, part in self._parts.items() if isinstance(part, nn.Module)}
 
     @property
     def _points_due(self) -> int:
@@ -290,14 +365,14 @@ class Run(Generic[T]):
 
     @property
     def _cpu_time(self) -> float:
-        return time.process_time() - self._cpu_started
+        return self.task.cpu_time() - self._cpu_started
 
     def _shapes(self) -> tuple[Any, ...]:
         spaces = self.task.spaces
         return {key: each.shape for key, each in spaces.observation.items()}, spaces.low, spaces.high
 
     def _say(self, message: str) -> None:
-        if self.settings.progress and self._keeps_folder:
+        if self.settings.progress and not self._is_temporary:
             tqdm.write(message, file=sys.stderr)
 
     def _check_weights(self, agent: nn.Module) -> None:
@@ -311,3 +386,11 @@ class Run(Generic[T]):
                     f"training diverged: the agent's {name} is not finite ({tensor[wrong][0].item()}) at step"
                     f" {self.task.steps:,}, so it is not saved; lower the learning rate"
                 )
+
+
+def _configure_torch(threads: int = 1, flush_denormals: bool = True) -> None:
+    # More threads only slow networks this small, and would make results depend on the core count.
+    if threads != torch.get_num_threads():
+        torch.set_num_threads(threads)
+    # Adam's averages for silent inputs decay into denormal numbers, which are very slow.
+    torch.set_flush_denormal(flush_denormals)

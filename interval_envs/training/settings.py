@@ -6,6 +6,7 @@ import atexit
 import dataclasses
 import gc
 import inspect
+import re
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -17,6 +18,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 import torch
 import tyro
 
+from ..envs.making import name_of
 from ..formats import sessions, values
 from ..formats.presets import read_preset
 from ..formats.run_folder import INCIDENTAL
@@ -70,7 +72,7 @@ class Settings(_Given):
     flag_aliases: ClassVar[aliases.Aliases] = aliases.CLEANRL
 
     env_id: str = "IntervalObstacle-v0"
-    """any environment with the interval API; `module:id` imports the module first"""
+    """an environment with the interval API: an id, `module:id` to import a module first, or a function"""
     total_timesteps: Count = 800_000
     """the budget of transitions, which is never exceeded"""
     seed: Annotated[int, Range(0, MAX_SEED)] = 0
@@ -99,6 +101,12 @@ class Settings(_Given):
     """find the scales of observations and rewards while training (default: if there are no hints)"""
     count_simulator_steps: bool = False
     """count total_timesteps in steps of the simulator, even if each component takes a transition"""
+    start_from: str | None = None
+    """a run folder of this method, or in Python a policy, whose weights and scales to start from"""
+    validation_every: Count | None = None
+    """play validation episodes after every so many steps, and keep the best policy"""
+    validation_episodes: Annotated[int, Range(1, 100)] = 20
+    """how many episodes each validation plays"""
 
     def __init_subclass__(cls, **arguments: Any) -> None:
         super().__init_subclass__(**arguments)
@@ -113,6 +121,10 @@ class Settings(_Given):
     def _complete(self) -> None:
         """Give each value its declared type, and take those not given from the variant and the preset."""
         fields, hints, current = dataclasses.fields(self), values.declared_types(type(self)), vars(self)
+        if callable(self.env_id):
+            current["env_id"] = values.Named.of(self.env_id, name_of(self.env_id))
+        if callable(self.start_from):
+            current["start_from"] = values.Named.of(self.start_from, "<policy>")
         for field in fields:
             value = current.get(field.name, field.default)
             if value is not field.default and value is not None:
@@ -209,11 +221,24 @@ class Settings(_Given):
         for name, bounds in declared_ranges(type(self)).items():
             bounds.check(name, getattr(self, name))
         self.to_json()
+        if self.device.startswith("mps"):
+            raise ValueError(
+                "device 'mps' has no float64, in which scales and probabilities are computed. Use the CPU,"
+                " which is also faster for networks this small"
+            )
         try:
             torch.zeros(1, device=self.device).item()
         except (RuntimeError, AssertionError, ImportError) as error:
             cause = str(error).splitlines()[0]
             raise ValueError(f"device {checks.shown(self.device)} is not available: {cause}") from None
+
+
+# `help` would not show the strings under the fields.
+with suppress(OSError):
+    _FIELDS = re.findall(r'^    (\w+): .*\n    """(.*)"""', inspect.getsource(Settings), re.MULTILINE)
+    Settings.__doc__ = f"{inspect.getdoc(Settings)}\n\nArgs:" + "".join(
+        f"\n    {name}: {text}" for name, text in _FIELDS
+    )
 
 
 def _aliases_of(settings_type: type[Settings]) -> aliases.Aliases:
@@ -234,7 +259,7 @@ def _defaults(settings: Settings) -> dict[str, Any]:
 
 
 def parse(settings_type: type[S], argv: Sequence[str] | None = None) -> S:
-    """Read settings from a command line."""
+    """Read a command line. Flags win over the preset, and the preset over the variant's defaults."""
     known = _aliases_of(settings_type)
     argv = aliases.in_flags(known, sys.argv[1:] if argv is None else argv)
     description = f"{inspect.getdoc(settings_type)}\n\n{aliases.describe(known)}" if known else None

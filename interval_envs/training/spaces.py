@@ -56,6 +56,21 @@ class Spaces:
         discrete = tuple(env.metadata.get(DISCRETE, ()))
         return cls(actions.low.tolist(), actions.high.tolist(), scaler, arrays, discrete)
 
+    def described(self) -> dict[str, Any]:
+        """Name what a network's shape and meaning depend on.
+
+        Returns:
+            Values by their names in a message, to compare with those of other spaces.
+        """
+        ranges = enumerate(zip(self.low, self.high, strict=True))
+        return {
+            "the number of action components": len(self.low),
+            **{f"the shape of observation[{key!r}]": each.shape for key, each in self.observation.items()},
+            **{f"the range of component {index}": ends for index, ends in ranges},
+            "the list of discrete components": list(self.discrete),
+            "the list of observed angles": list(self.scaler.angles),
+        }
+
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Spaces:
         """Read stored spaces.

@@ -10,10 +10,10 @@ from torch import Tensor
 from torch.nn import functional
 
 
-def held(new: Any, old: Any, waited: np.ndarray) -> Any:
+def keep_waiting_rows(new: Any, old: Any, waited: np.ndarray) -> Any:
     """Keep the old values for the sub-environments whose new action was ignored."""
     if not isinstance(new, Tensor):
-        return type(new)(held(*pair, waited) for pair in zip(new, old, strict=True))
+        return type(new)(keep_waiting_rows(*pair, waited) for pair in zip(new, old, strict=True))
     shape = np.maximum(new.shape, old.shape)
     rows = torch.tensor(waited, device=new.device).reshape(-1, *[1] * (new.ndim - 1))
     return torch.where(rows, _padded(old, shape), _padded(new, shape))

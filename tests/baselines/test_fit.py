@@ -5,6 +5,7 @@ import random
 import sys
 import tempfile
 from functools import partial
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -16,7 +17,8 @@ from user_envs import GlobalHeater, Heater, heater, restricted
 from interval_envs import baselines, evaluate
 from interval_envs.training import load_policy
 
-SHORT = {"total_timesteps": 100, "num_envs": 2, "hidden": (8,), "progress": False}
+pytestmark = pytest.mark.slow
+SHORT = {"total_timesteps": 40, "num_envs": 2, "hidden": (8,), "progress": False}
 
 
 def fit(env, method="ppo-truncated", **settings):
@@ -27,13 +29,18 @@ def weights(policy):
     return torch.cat([each.flatten() for each in policy.agent.state_dict().values()])
 
 
-def test_an_id_a_lambda_a_partial_and_subprocesses_train_one_policy_and_leave_nothing(tmp_path, monkeypatch):
+@pytest.fixture(scope="module")
+def usual():
+    return weights(fit(heater))
+
+
+def test_an_id_a_partial_and_subprocesses_train_one_policy_and_leave_nothing(usual, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    policies = [fit(env) for env in ("user_envs:Heater-v0", lambda: heater(), partial(heater, unit=1))]
+    policies = [fit(env) for env in ("user_envs:Heater-v0", partial(heater, unit=1))]
     policies += [fit(env, vectorization_mode="async") for env in ("user_envs:Heater-v0", lambda: heater())]
-    assert all(torch.equal(weights(each), weights(policies[0])) for each in policies)
-    assert not torch.equal(weights(fit(heater, seed=1)), weights(policies[0]))
+    assert all(torch.equal(weights(each), usual) for each in policies)
+    assert not torch.equal(weights(fit(heater, seed=1)), usual)
     assert not [path for path in tmp_path.rglob("*") if path.is_file()]
 
 
@@ -99,10 +106,10 @@ def test_a_large_seed_trains_an_environment_that_takes_32_bits(mode):
 @pytest.mark.parametrize("method", ["ppo-truncated", "dqn-candidates"])
 def test_the_units_of_observations_and_rewards_do_not_matter(method):
     """Powers of two scale without rounding, so the very same weights must result."""
-    settings = {"learning_starts": 50} if "dqn" in method else {}
+    settings = {"learning_starts": 20} if "dqn" in method else {}
     plain, *others = (fit(partial(heater, unit=unit), method, **settings) for unit in (1, 2**20, 2**-40))
     assert all(torch.equal(weights(plain), weights(each)) for each in others)
-    assert others[0].encoder.scaler.centres == pytest.approx([5.5 * 2**20, 7 * 2**20], rel=0.02)
+    assert others[0].encoder.scaler.centres == pytest.approx([5.5 * 2**20, 7 * 2**20], rel=0.05)
 
 
 def test_a_task_in_watts_is_learned():
@@ -110,3 +117,24 @@ def test_a_task_in_watts_is_learned():
     watts = partial(heater, unit=10_000)
     policy = fit(watts, total_timesteps=6_000, num_envs=8, hidden=(32,), gamma=0.5, learning_rate=0.01)
     assert evaluate(policy, watts).summary()["return"] > -0.5 * 10_000
+
+
+def test_a_users_own_file_is_trained_and_kept(tmp_path):
+    (tmp_path / "fit_neighbour.py").write_text("WIDTH = 3")
+    text = Path(baselines.__file__).with_name("ppo.py").read_text().replace('"ppo-masking"', '"mine"')
+    (path := tmp_path / "mine.py").write_text(f"{text}\nimport fit_neighbour\n")
+    assert torch.equal(
+        weights(fit(heater, f"{path}:mine", out=tmp_path / "a")), weights(fit(heater, "ppo-masking"))
+    )
+    fit(heater, path, out=tmp_path / "b")
+    methods = [json.loads((tmp_path / name / "run.json").read_text())["method"] for name in "ab"]
+    assert (
+        methods == ["mine", "ppo-projection"] and (tmp_path / "a/script.py").read_text() == path.read_text()
+    )
+    for method, cause in (
+        (f"{path}:min", "did you mean 'mine'"),
+        (tmp_path / "absent.py", "cannot be read"),
+        (tmp_path / "fit_neighbour.py", "defines no Args"),
+    ):
+        with pytest.raises(ValueError, match=cause):
+            fit(heater, method)

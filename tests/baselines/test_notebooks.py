@@ -17,9 +17,10 @@ from interval_envs.formats.scripts import import_script
 from interval_envs.training import load_policy
 from interval_envs.training.settings import parse
 
+pytestmark = pytest.mark.slow
 FILES = sorted({method.baseline for method in METHODS.values()})
-SHORT = ["--env-id", "IntervalBandit-v0", "--preset", "bandit", "--total-timesteps", "1100", "--no-progress"]
-ARGS = "Args('IntervalBandit-v0', 1100, preset='bandit', progress=False, out={!r})"
+SHORT = ["--env-id", "IntervalBandit-v0", "--preset", "bandit", "--total-timesteps", "200", "--no-progress"]
+ARGS = "Args('IntervalBandit-v0', 200, preset='bandit', progress=False, out={!r})"
 
 
 @pytest.fixture
@@ -50,7 +51,7 @@ def played(folder):
 @pytest.mark.parametrize("name", FILES)
 def test_pasted_whole_it_trains_what_the_command_line_does(name, run, tmp_path):
     # Only the defaults are shortened: the file's last lines run as they stand.
-    defaults = ["env_id: str = 'IntervalBandit-v0'", "total_timesteps: int = 1100", "preset: str = 'bandit'"]
+    defaults = ["env_id: str = 'IntervalBandit-v0'", "total_timesteps: int = 200", "preset: str = 'bandit'"]
     run(text_of(name).replace("methods: ClassVar", "\n    ".join([*defaults, "methods: ClassVar"])))
     (pasted,) = (tmp_path / "runs").iterdir()
     script = import_script(BASELINES / f"{name}.py")

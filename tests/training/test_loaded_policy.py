@@ -21,7 +21,6 @@ from user_envs import heater
 from interval_envs import baselines, evaluate
 from interval_envs.constraints import FeasibleSet, SumWithin
 from interval_envs.training import TrainedPolicy, load_policy
-from interval_envs.training.run import training_on
 from interval_envs.wrappers import RestrictActions
 
 STORED = Path(__file__).parents[1] / "stored" / "points-and-components"
@@ -169,10 +168,7 @@ def chargers():
 @pytest.mark.parametrize("method", ["ppo-candidates", "ppo-penalty", "whole"])
 def test_constraints_are_kept(method, tmp_path):
     if method == "whole":
-        with training_on(chargers):
-            whole_actions.train(
-                whole_actions.Args(total_timesteps=2, num_envs=2, out=tmp_path, progress=False)
-            )
+        whole_actions.train(whole_actions.Args(chargers, 2, num_envs=2, out=tmp_path, progress=False))
     policy = load_policy(tmp_path) if method == "whole" else baselines.fit(chargers, method, **SHORT)
     for seed in range(5):
         given = {key: each.tolist() for key, each in chargers().reset(seed=seed)[0].items()}

@@ -11,11 +11,14 @@ import torch
 import whole_actions
 from interval_envs.baselines import dqn_masked
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+from toy_envs import Plant
 from user_envs import GlobalHeater, heater, restricted
 
 from interval_envs import TRACKS
-from interval_envs.training import Environments, Replay, Settings, Task, load_policy
-from interval_envs.training.run import training_on
+from interval_envs.constraints import LinearWithin
+from interval_envs.formats.values import Named
+from interval_envs.training import Environments, Replay, Run, Settings, Task, load_policy
+from interval_envs.wrappers import RestrictActions
 
 
 def settings(folder, **changes):
@@ -81,6 +84,7 @@ def test_a_value_that_is_not_finite_is_named_with_its_source_and_step(kind, part
             task.step(torch.ones(2) if kind is Task else np.ones((2, 1), np.float32))
 
 
+@pytest.mark.slow
 def test_a_baseline_stops_at_a_nan_and_saves_no_run(tmp_path):
     gym.register("Spoiled-v0", lambda: Spoiled("observation", np.nan))
     with pytest.raises(ValueError, match=r"observation.* is not finite: nan .* at step 6"):
@@ -93,6 +97,7 @@ def test_an_action_that_is_not_finite_is_named():
         Task(Settings(total_timesteps=40, num_envs=2), heater).step(torch.tensor([0, torch.nan]))
 
 
+@pytest.mark.slow
 def test_weights_that_are_not_finite_are_not_saved_and_the_checkpoint_stays(tmp_path):
     def spoil(run, agent):
         if not run.task.running:
@@ -104,6 +109,7 @@ def test_weights_that_are_not_finite_are_not_saved_and_the_checkpoint_stays(tmp_
     assert not (tmp_path / "run.json").exists()
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_where_it_was_on_new_episodes(tmp_path):
     first = killed(settings(tmp_path))
     stored = torch.load(tmp_path / "checkpoint.pt", weights_only=False)
@@ -129,6 +135,7 @@ def test_a_killed_run_resumes_where_it_was_on_new_episodes(tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_a_checkpoint_that_does_not_fit_is_refused_and_kept(tmp_path):
     killed(settings(tmp_path), after=2)
     path = tmp_path / "checkpoint.pt"
@@ -139,8 +146,8 @@ def test_a_checkpoint_that_does_not_fit_is_refused_and_kept(tmp_path):
     ):
         with pytest.raises(ValueError, match=cause):
             whole_actions.train(settings(tmp_path, **changes))
-    with pytest.raises(ValueError, match="spaces have changed"), training_on(heater):
-        whole_actions.train(settings(tmp_path))
+    with pytest.raises(ValueError, match="spaces have changed"):
+        whole_actions.train(settings(tmp_path, env_id=Named.of(heater, "toy_envs:Plant-v0")))
     assert path.read_bytes() == before
     for damaged in (before[: len(before) // 2], b"", b"text"):
         path.write_bytes(damaged)
@@ -149,6 +156,7 @@ def test_a_checkpoint_that_does_not_fit_is_refused_and_kept(tmp_path):
     assert killed(settings(tmp_path, overwrite=True), after=0)["steps"] == 2
 
 
+@pytest.mark.slow
 def test_a_checkpoint_resumes_after_a_setting_was_added(tmp_path):
     @dataclasses.dataclass
     class Later(whole_actions.Args):
@@ -161,6 +169,7 @@ def test_a_checkpoint_resumes_after_a_setting_was_added(tmp_path):
     assert killed(Later(**given), after=0)["steps"] >= before["steps"]
 
 
+@pytest.mark.slow
 def test_spawned_workers_take_a_lambda_and_draw_their_own_global_numbers(monkeypatch):
     context = multiprocessing.get_context
     observed = []
@@ -175,6 +184,7 @@ def test_spawned_workers_take_a_lambda_and_draw_their_own_global_numbers(monkeyp
     assert observed[0] == observed[1] and len(set(observed[0])) == 2
 
 
+@pytest.mark.slow
 def test_it_logs_to_weights_and_biases_offline(tmp_path, monkeypatch):
     wandb = pytest.importorskip("wandb")
     quiet = {"MODE": "offline", "ERROR_REPORTING": "false", "SILENT": "true", "DISABLE_GIT": "true"}
@@ -245,11 +255,14 @@ def test_a_budget_in_simulator_steps_is_the_same_however_the_components_are_chos
     assert (task.simulator_steps, task.steps) == (50, 150 if kind is Task else 50)
 
 
+@pytest.mark.slow
 def test_trapped_steps_are_counted_and_warned_of_once(tmp_path):
     def count(run, agent):
         run.updates += 1
 
-    with pytest.warns(UserWarning, match="4 of 12 training steps were trapped") as caught:
+    with pytest.warns(
+        UserWarning, match="4 of 12 training steps were trapped.*first cause: .*omponent"
+    ) as caught:
         whole_actions.train(
             settings(tmp_path, env_id="toy_envs:Awkward-v0", total_timesteps=12, num_envs=1), count
         )
@@ -257,3 +270,17 @@ def test_trapped_steps_are_counted_and_warned_of_once(tmp_path):
     assert (record["trapped"], record["simulator_steps"], record["updates"]) == (4, 12, 15)
     assert scalars(tmp_path)["episodes/trapped"][-1].value == 4 and record["cpu_time"] > 0
     assert sum("trapped" in str(each.message) for each in caught) == 1
+
+
+@pytest.mark.slow
+def test_a_policy_that_will_not_export_is_warned_of_before_training(tmp_path):
+    def make():
+        env = Plant((0, 0, 0), (9, 9, 9))
+        rows = LinearWithin(env.action_space, [[1, 1, 1], [1, -1, 0]], low=[3, -2], high=[15, 2])
+        return RestrictActions(env, constraints=[rows])
+
+    with (
+        pytest.warns(match="will not export"),
+        Run(settings(tmp_path, env_id=make), __file__, whole_actions=True),
+    ):
+        pass

@@ -6,13 +6,15 @@ import enum
 import json
 import pickle
 import shutil
+import warnings
 from pathlib import Path
+from typing import ClassVar
 
 import gymnasium as gym
 import numpy as np
 import pytest
 import torch
-from interval_envs.baselines import dqn_masked, ppo, td3
+from interval_envs.baselines import dqn_masked, ppo, sac_truncated, td3
 from interval_envs.benchmark.methods import METHODS
 from oracles import ROOT
 
@@ -35,6 +37,7 @@ def test_variants_and_presets_are_those_of_the_command_line(name):
     )
 
 
+@pytest.mark.slow
 def test_a_preset_from_python_is_trained_with(tmp_path):
     dqn_masked.train(dqn_masked.Args(preset="bandit", out=tmp_path, **SHORT))
     settings = run_folder.read_record(tmp_path)["settings"]
@@ -74,6 +77,7 @@ def test_another_variant_or_no_preset_drops_what_the_last_one_set():
     assert dataclasses.replace(td3.Args(preset="bandit"), preset=None) == td3.Args()
 
 
+@pytest.mark.slow
 def test_other_libraries_values_train_the_same_run(tmp_path):
     plain = {"seed": 3, "gamma": 0.9, "hidden": (8, 8), "epochs": 2, "clip": 1.0, "num_envs": 4}
     foreign = {
@@ -138,6 +142,7 @@ def test_what_cannot_be_used_or_stored_is_refused_before_training(settings, tmp_
     assert not (tmp_path / "run").exists()
 
 
+@pytest.mark.slow
 def test_whole_numbers_may_be_floats_in_presets_and_run_folders(tmp_path):
     (preset := tmp_path / "preset.toml").write_text(
         'format = 1.0\n["*"]\ntotal_timesteps = 8e3\nhidden = [8.0, 8]\nminibatch_size = 32.0'
@@ -155,6 +160,7 @@ def test_whole_numbers_may_be_floats_in_presets_and_run_folders(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_run_plays_after_its_preset_is_gone(tmp_path):
     (preset := tmp_path / "preset.toml").write_text('["*"]\nhidden = [5]')
     ppo.train(ppo.Args(preset=preset, out=tmp_path / "run", **SHORT))
@@ -178,3 +184,51 @@ def test_training_reads_a_users_info_as_evaluation_does():
     (episode,) = evaluate(lambda observation: np.full(1, 50.0), Track("", "Chatty-v0", range(1)))
     assert task.finished == [(episode.rewards.sum(), 3, episode.solved)] == [(123, 3, True)]
     assert task.steps == task.violations == episode.violations.sum() == 3
+
+
+def test_a_setting_for_every_method_must_be_one_of_some_method(tmp_path):
+    def read(line):
+        (tmp_path / "preset.toml").write_text(f'["*"]\n{line}')
+        return ppo.Args(preset=tmp_path / "preset.toml")
+
+    for wrong, right in (("gama", "gamma"), ("bufer_size", "buffer_size"), ("q-lr", "q_lr")):
+        with pytest.raises(ValueError, match=f"'{wrong}'; did you mean '{right}'"):
+            read(f"{wrong} = 0.5")
+    with pytest.warns(match="'zeppelins' is ignored"):
+        read("zeppelins = 3")
+    with warnings.catch_warnings(action="error"):
+        assert read("buffer_size = 5\nq_lr = 0.1\ngamma = 0.5").gamma == 0.5
+        for preset in ("bandit", "heating"):
+            td3.Args(preset=preset), sac_truncated.Args(preset=preset)
+
+
+def test_a_renamed_method_is_told_that_it_has_no_table_and_can_name_one():
+    @dataclasses.dataclass
+    class Renamed(dqn_masked.Args):
+        methods: ClassVar = {"mine": {}}
+
+    class Kept(Renamed):
+        preset_table = "dqn-masked"
+
+    with pytest.warns(match=r"no table \[mine\].*preset_table"):
+        assert Renamed(preset="heating").num_actions != 21
+    assert Kept(preset="heating").num_actions == 21
+
+
+def test_the_released_name_for_the_number_of_copies_may_be_read_and_overridden():
+    class Old(Settings):
+        slots = property(lambda self: super().slots + 1)
+
+    class New(Settings):
+        resolved_num_envs = 3
+
+    assert (Old(num_envs=4).resolved_num_envs, New().slots) == (5, 3)
+
+
+def test_a_device_without_float64_is_refused():
+    with pytest.raises(ValueError, match="'mps' has no float64"):
+        Settings(device="mps:0").check()
+
+
+def test_help_describes_every_setting():
+    assert all(f"\n    {each.name}: " in Settings.__doc__ for each in dataclasses.fields(Settings))
