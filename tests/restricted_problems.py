@@ -1,4 +1,4 @@
-"""Random restrictions of the three kinds that are solved exactly, and an independent check of them."""
+"""Random restrictions of the kinds that are solved exactly, and an independent check of them."""
 
 from typing import NamedTuple
 
@@ -120,7 +120,26 @@ def upper_limits(rng, size, most_intervals=3):
     )
 
 
-CASES = (one_sum, linear_rows, upper_limits)
+def nested_groups(rng, members):
+    """A group, and groups within it. They are not contiguous."""
+    groups = [members] if len(members) > 1 and rng.random() < 0.85 else []
+    if len(members) > 2:
+        for part in np.split(rng.permutation(members), [rng.integers(1, len(members))]):
+            groups += nested_groups(rng, part)
+    return groups
+
+
+def nested_sums(rng, size, most_intervals=3):
+    sets, weights = (
+        random_sets(rng, size, most_intervals),
+        rng.uniform(0.2, 3, size) * rng.choice([-1, 1], size),
+    )
+    inside, groups = some_action(rng, sets), nested_groups(rng, np.arange(size)) or [np.arange(size)]
+    matrix = rng.permutation([weights * np.isin(range(size), group) for group in groups])
+    return Problem(sets, [("linear", row, *band(rng, row @ inside)) for row in matrix])
+
+
+CASES = (one_sum, linear_rows, upper_limits, nested_sums)
 
 
 def play_ends(case, actions, seed=0):
@@ -146,6 +165,9 @@ def play_ends(case, actions, seed=0):
         # An equality, or a corner where linear rows meet, can lie between float32 actions.
         has_equality = any(low == high for *_, low, high in problem.rows)
         miss = problem.misses(received).max()
-        assert miss <= (3e-7 if has_equality or case is linear_rows else 1e-14), (miss, problem)
+        assert miss <= (3e-7 if has_equality or case in (linear_rows, nested_sums) else 1e-14), (
+            miss,
+            problem,
+        )
         worst = max(worst, miss)
     return worst

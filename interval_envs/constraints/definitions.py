@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,13 +13,16 @@ from ..flat_actions import FlatActions
 from ..intervals import IntervalSet
 from ..support import checks
 from ..support.calling import StateFunction
-from .feasible import FeasibleSet
-from .sums import FLOAT32_ERROR, LINEAR, SQUARE, TERMS
+from .explaining import reach
+from .feasible import FeasibleSet, UnsolvableMixture
+from .problem import LINEAR, SQUARE, TERMS
 
 MAX_ROWS = 1_024
 # A bound past this is none, and a weight past it is refused: networks read both in float32.
 _HUGE = 1e30
 _REMEMBERED = 256
+# A budget from 0 that rounding has taken this far below zero is spent, and does not trap the agent.
+_OVERDRAFT = 1e-9
 
 
 class Constraint:
@@ -41,7 +44,7 @@ class Constraint:
         # None until a function's first answer tells it.
         self.rows: int | None = self._count_rows(self._given, None)
         if "low" in self._given and "high" in self._given:
-            self._ordered(self._given["low"], self._given["high"], 0.0)
+            self._ordered(self._given["low"], self._given["high"])
         self._constant = None if self.functions else self._complete(self._given)
         self._recent: dict[bytes, FeasibleSet] = {}
 
@@ -75,14 +78,9 @@ class Constraint:
         return IntervalSet(intervals[mask].tolist())
 
     def numbers(self, observation: Any, context: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray]:
-        """The constraint in one state, as an observation shows it.
+        """The weights, of shape (rows, D), and finite bounds, of shape (rows, 2), in one state.
 
-        Args:
-            observation: The environment's own observation.
-            context: The values of the other parameters that the functions ask for.
-
-        Returns:
-            The weights, of shape (rows, D), and finite bounds, of shape (rows, 2). Do not change them.
+        `context` has the other parameters that the functions ask for. Do not change the arrays.
         """
         if self._constant is not None:
             return self._constant
@@ -131,21 +129,20 @@ class Constraint:
         if type(low) is type(high) is float and -_HUGE <= low <= high <= _HUGE:
             return weights, np.array([(low, high)] * len(weights))
         products = abs(weights) * self._largest
-        reach = np.add.reduce(products * products if self.term_index == SQUARE else products, 1).tolist()
-        lows, highs = ([each] * len(reach) if type(each) is float else each.tolist() for each in (low, high))
+        sizes = np.add.reduce(products * products if self.term_index == SQUARE else products, 1).tolist()
+        lows, highs = ([each] * len(sizes) if type(each) is float else each.tolist() for each in (low, high))
         bounds = []
-        for least, most, size in zip(lows, highs, reach, strict=True):
-            if least > most:
-                self._ordered(low, high, FLOAT32_ERROR * np.array(reach))
+        for least, most, size in zip(lows, highs, sizes, strict=True):
+            if least == 0 and -_OVERDRAFT <= most < 0:
+                most = 0.0
             if least < -_HUGE:
                 least = min(-size if self.term_index == LINEAR else 0.0, most)
-            bounds.append((least, max(size if most > _HUGE else most, least)))
+            bounds.append((least, max(size, least) if most > _HUGE else most))
         return weights, np.array(bounds)
 
-    def _ordered(self, low: Any, high: Any, rounding: Any) -> None:
-        """A balance that rounding has taken just below zero is no mistake."""
+    def _ordered(self, low: Any, high: Any) -> None:
         low, high = np.broadcast_arrays(np.atleast_1d(low), high)
-        if (crossed := low > high + rounding).any():
+        if (crossed := low > high).any():
             at = int(crossed.argmax())
             where = f" in row {at}" if len(low) > 1 else ""
             raise ValueError(f"low must not be above high, got low={low[at]:g} and high={high[at]:g}{where}")
@@ -155,13 +152,8 @@ class Constraint:
         if (key := weights.tobytes() + bounds.tobytes()) not in self._recent:
             if len(self._recent) >= _REMEMBERED:
                 self._recent.clear()
-            actions = self.actions
-            room = np.arange(max(actions.most_values, 1))
-            points = actions.low[:, None] + room
-            ends = np.where(actions.whole[:, None], points, actions.high[:, None])
-            mask = np.where(actions.whole[:, None], points <= actions.high[:, None], room == 0)
-            sets, terms = np.stack([points, ends], -1), np.full(len(weights), self.term_index, np.int8)
-            self._recent[key] = FeasibleSet.of_one(sets.astype(actions.dtype), mask, weights, bounds, terms)
+            terms = np.full(len(weights), self.term_index, np.int8)
+            self._recent[key] = FeasibleSet.of_one(*_whole_space(self.actions), weights, bounds, terms)
         return self._recent[key]
 
 
@@ -226,6 +218,48 @@ class LinearWithin(Constraint):
                 f" got {weights.shape}"
             )
         return weights
+
+
+def mixture_warning(
+    constraints: Iterable[Constraint], intervals: np.ndarray | None = None, mask: np.ndarray | None = None
+) -> str | None:
+    """Why these constraints cannot be solved together once all their bounds bind, if that is so.
+
+    The sets, of shapes (D, K, 2) and (D, K), are by default the action space's. Weights that come from a
+    function tell nothing in advance, so their rows are left out.
+    """
+    known = [each for each in constraints if each._weights_name in each._given]
+    if not known:
+        return None
+    if intervals is None or mask is None:
+        intervals, mask = _whole_space(known[0].actions)
+    mask = mask.reshape(known[0].actions.size, -1)
+    intervals, parts = intervals.reshape(*mask.shape, 2), []
+    if not mask.any(1).all():
+        return None
+    for each in known:
+        weights = each._given[each._weights_name]
+        terms = np.full(len(weights), each.term_index, np.int8)
+        least, most = reach(intervals, mask, weights, terms).T
+        # A function's bound is taken to bind only just, so that it contradicts no other.
+        inset = 1e-6 * (most - least)
+        low, high = each._given.get("low", least + inset), each._given.get("high", most - inset)
+        parts.append((weights, np.stack(np.broadcast_arrays(low, high, least)[:2], -1), terms))
+    try:
+        FeasibleSet.of_one(intervals, mask, *map(np.concatenate, zip(*parts, strict=True)))
+    except ValueError as error:
+        if isinstance(error, UnsolvableMixture):
+            return f"a step at which all the bounds bind will raise an error, because {error}"
+    return None
+
+
+def _whole_space(actions: FlatActions) -> tuple[np.ndarray, np.ndarray]:
+    """The intervals and the mask that allow every action."""
+    room = np.arange(max(actions.most_values, 1))
+    points = actions.low[:, None] + room
+    ends = np.where(actions.whole[:, None], points, actions.high[:, None])
+    mask = np.where(actions.whole[:, None], points <= actions.high[:, None], room == 0)
+    return np.stack([points, ends], -1).astype(actions.dtype), mask
 
 
 def _array(name: str, given: Any) -> np.ndarray:

@@ -2,23 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import functools
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
+from ..intervals.compiled import nearest_in
 from ..spaces import CONSTRAINT_KEYS, has_constraints
-from . import nearest, preparing, sums
-from .linear import LinearProgram
+from ..support import checks
+from . import explaining, nearest, preparing
+from .check import keeps_limits
+from .linear import LinearRows
+from .pieces import MAX_PIECES, TOO_MANY_PIECES
+from .problem import BY_PROGRAMS, BY_TREE, HOPELESS, MIXED, TERM, TERMS, Problem
 
-MAX_PIECES = 1_024
 _MAX_TARGETS = 2**26
 _FLOAT32, _FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
 _MIXED = (
-    "these constraints cannot be solved exactly together: {}. What can be solved is one SumWithin with any"
-    " sets; any linear rows with one interval for each component; or any one-sided limits that one allowed"
-    " action, such as all zeros, is the best for. Limits that share no component may be combined"
+    "these constraints cannot be solved exactly together: {}. What can be solved is one SumWithin or nested"
+    " linear sums, with any sets; any linear rows with one interval for each component; or any one-sided limits"
+    " that one allowed action, such as all zeros, is the best for"
 )
+
+
+class UnsolvableMixture(ValueError):
+    """The constraints are of no kind that is solved exactly."""
 
 
 class FeasibleSet:
@@ -61,17 +70,9 @@ class FeasibleSet:
         bounds: np.ndarray,
         terms: np.ndarray,
     ) -> FeasibleSet:
-        """A batch of one, from arrays that are known to fit and that will not be changed.
+        """A batch of one, from C-ordered arrays that fit, and that will not be changed.
 
-        Args:
-            intervals: Shape (D, K, 2).
-            mask: Shape (D, K), or (K,) with one component.
-            weights: Shape (R, D), float64.
-            bounds: Shape (R, 2), float64.
-            terms: Shape (R,), int8.
-
-        Returns:
-            The feasible set.
+        `intervals` has the shape (D, K, 2). `weights` and `bounds` are float64, and `terms` is int8.
         """
         self = object.__new__(cls)
         self._prepare(
@@ -83,12 +84,29 @@ class FeasibleSet:
         return {**vars(self), "_programs": {}}
 
     def is_empty(self) -> np.ndarray:
-        """Where no action is feasible.
-
-        Returns:
-            Truth values of shape (N,).
-        """
+        """Where no action is feasible, of shape (N,)."""
         return self._empty.copy()
+
+    def why_empty(self, index: int = 0) -> str:
+        """A sentence that names the component or the rows that leave an observation no action, or else "".
+
+        Args:
+            index: Which observation of the batch. Components and rows are counted from 0 too.
+        """
+        if not self._empty[index]:
+            return ""
+        intervals, mask, *numbers = given = tuple(each[index] for each in self._given)
+
+        def is_empty(rows: list[int]) -> bool:
+            try:
+                fewer = FeasibleSet.of_one(
+                    intervals.astype(self._dtype), mask, *(each[rows] for each in numbers)
+                )
+            except ValueError:
+                return False
+            return bool(fewer._empty[0])
+
+        return explaining.why_empty(given, is_empty)
 
     def next_intervals(self, chosen: Any, closest: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """The values of the next component from which the later ones can complete a feasible action.
@@ -107,61 +125,58 @@ class FeasibleSet:
             raise ValueError(
                 f"chosen must have {size} rows of fewer than {components} components, got {chosen.shape}"
             )
-        turn = chosen.shape[1]
-        out, found = np.zeros((size, *self._scratch.shape[1:])), np.zeros(size, np.int64)
-        preparing.next_sets(*self._problems, chosen, out, found)
+        turn, found, out = chosen.shape[1], np.zeros(size, np.int64), None
+        while out is None or found.max(initial=0) > out.shape[1]:
+            self._width = int(found.max(initial=self._width))
+            out = np.zeros((size, self._width, 2))
+            preparing.next_sets(self._batch, *self._ways, chosen, out, found)
         for at in self._linear:
             if self._counts[at, turn] > 1:
                 # No row that binds has this component.
                 found[at] = self._own_set(at, turn, out)
-            elif (span := self._program(at).span(chosen[at], self._dtype)) is not None:
+            elif (span := self._program(at).span(chosen[at])) is not None:
                 out[at, 0], found[at] = span, 1
         if not closest:
             out[self._empty] = found[self._empty] = 0
         elif not found.all():
             for at in np.flatnonzero(found == 0).tolist():
                 found[at] = self._own_set(at, turn, out)
-        width = max(int(found.max()), 1)
+        width = int(found.max(initial=1))
         return out[:, :width].astype(self._dtype), np.arange(width) < found[:, None]
 
     def contains(self, actions: Any) -> np.ndarray:
-        """Which actions are feasible. A sum may miss its bound by what rounding to float32 explains.
-
-        Args:
-            actions: Shape (N, D).
-
-        Returns:
-            Truth values of shape (N,).
-        """
-        return self._repair(actions)[1]
+        """Which of the actions, of shape (N, D), are feasible. A sum may miss its bound by rounding."""
+        return self._repair(self._read(actions))[0]
 
     def nearest(self, actions: Any) -> np.ndarray:
-        """The nearest feasible actions.
+        """The nearest feasible actions, each checked against the limits in float64.
 
         Where the feasible set is convex, nearest is by Euclidean distance. Elsewhere each component takes its
-        nearest value in turn. Where it is empty, the result misses the constraints as little as is known.
+        nearest value in turn, but a near miss keeps each in its nearest interval. Where the set is empty, the
+        result misses the constraints as little as is known.
 
         Args:
             actions: Shape (N, D).
 
-        Returns:
-            Actions of the same shape. A feasible one is unchanged.
+        Raises:
+            RuntimeError: If no solver finds an action that passes the check.
         """
         return self.enforce(actions)[0]
 
     def enforce(self, actions: Any) -> tuple[np.ndarray, np.ndarray]:
-        """`nearest` and `contains` in one pass.
-
-        Args:
-            actions: Shape (N, D).
-
-        Returns:
-            The nearest feasible actions, and which of the given ones were feasible.
-        """
-        repaired, inside = self._repair(actions)
-        for at in self._linear:
-            if not inside[at]:
-                repaired[at] = self._nearest_by_programs(at, repaired[at])
+        """What `nearest` and `contains` return, in one pass."""
+        repaired = self._read(actions)
+        inside, left = self._repair(repaired)
+        for at in () if left is None else np.flatnonzero(left).tolist():
+            answers = self._answers(at, repaired[at], left[at], inside[at])
+            answer = next((each for each in answers if each is not None and self._passes(at, each)), None)
+            if answer is None:
+                raise RuntimeError(
+                    f"no solver found an action near {checks.shown(repaired[at])} that keeps every limit, though"
+                    " the limits seem to allow one. Rows that nearly contradict each other can cause this:"
+                    " widen their bounds a little, or leave out those that the others imply"
+                )
+            repaired[at] = answer
         return repaired.astype(self._dtype), inside
 
     def _prepare(
@@ -174,94 +189,142 @@ class FeasibleSet:
     ) -> None:
         (size, components, own), count, single = mask.shape, terms.shape[1], intervals.dtype != _FLOAT64
         self._dtype, room = _FLOAT32 if single else _FLOAT64, 2
-        given = (
+        self._given = (
             intervals.astype(_FLOAT64, order="C"),
-            np.ascontiguousarray(mask, np.int8),
+            mask.astype(np.int8, order="C"),
             weights,
             bounds,
             terms,
         )
-        # The problems that take linear programs, and those programs.
+        # The problems that take linear programs, and the linear rows of any that have needed them.
         self._linear: list[int] = []
-        self._programs: dict[int, LinearProgram] = {}
+        self._programs: dict[int, LinearRows] = {}
         # A row that is not linear can split an interval in two.
         own += np.count_nonzero(terms[0]) if size == 1 else np.count_nonzero(terms.any(0))
-        self._sets, self._counts = np.empty((size, components, own, 2)), np.empty((size, components), int)
-        self._weights, self._rows, self._spent = weights, np.empty((size, count, 4)), np.empty((count, 2))
-        self._methods, self._empty = np.empty(size, np.int8), np.empty(size, np.bool_)
-        pieces, reach = np.empty(weights.shape, int), np.empty((count, components, 2))
+        sets, self._counts, self._width = (
+            np.empty((size, components, own, 2)),
+            np.empty((size, components), int),
+            own,
+        )
+        numbers, pieces = (
+            (weights, np.empty(weights.shape), np.empty((size, count, 5))),
+            np.empty(weights.shape, int),
+        )
+        methods, self._empty = np.empty(size, np.int8), np.empty(size, np.bool_)
         while room <= MAX_PIECES and weights.size * room <= _MAX_TARGETS:
-            targets, self._scratch = np.empty((*weights.shape, room, 2)), np.empty((2, 2 * (own + room), 2))
-            results = self._sets, self._counts, self._rows, targets, pieces, self._methods, self._empty
-            if preparing.prepare(*given, single, *results, reach, self._spent, self._scratch):
-                solved = self._sets, self._counts, weights, self._rows, targets, pieces, self._methods
-                self._problems = (*solved, single, self._spent, self._scratch)
-                if np.count_nonzero(self._methods):
-                    self._prepare_programs()
+            self._batch = sets, self._counts, *numbers, np.empty((*weights.shape, room, 4)), pieces
+            if preparing.prepare(self._given, self._batch, single, methods, self._empty):
+                self._ways = single, methods, BY_TREE in methods.tobytes()
+                if np.count_nonzero(methods):
+                    self._prepare_programs(methods)
                 return
             room *= 8
         if room > MAX_PIECES:
-            raise ValueError(
-                f"the sums that the components can reach split into more than {MAX_PIECES:,} pieces, which is"
-                " the limit: widen the band between low and high, or give fewer components gaps"
-            )
+            raise ValueError(TOO_MANY_PIECES)
         raise ValueError(
             f"{size:,} observations of {count:,} rows, {components} components and {room} pieces are past the"
             f" limit of {_MAX_TARGETS:,} for their product: use a smaller batch"
         )
 
-    def _prepare_programs(self) -> None:
-        for at in np.flatnonzero(self._methods == sums.MIXED).tolist():
-            binding = np.isfinite(self._rows[at, :, :2]).any(1)
-            terms = sorted(
-                {sums.TERMS[int(term)] for term in self._rows[at, binding, sums.TERM]} - {"linear"}
-            )
-            gaps = np.flatnonzero((self._counts[at] > 1) & self._weights[at, binding].any(0))
-            cause = f"a term is {terms[0]!r}" if terms else f"component {gaps[0]} has several intervals"
-            raise ValueError(_MIXED.format(f"their rows pull in different directions, and {cause}"))
-        for at in np.flatnonzero(self._methods == sums.BY_PROGRAMS).tolist():
-            program = self._program(at)
-            # The solver's tolerance is a share of all that a row can reach.
-            self._rows[at, :, sums.SIZE] = abs(self._weights[at]) @ program.scales
-            if program.span(np.zeros(0), self._dtype) is None:
-                self._methods[at], self._empty[at] = sums.HOPELESS, True
-            else:
-                self._linear.append(at)
+    @property
+    def needs_programs(self) -> bool:
+        """Whether the offers of any observation take linear programs."""
+        return bool(self._linear)
 
-    def _program(self, at: int) -> LinearProgram:
+    @property
+    def has_nested_sums(self) -> bool:
+        """Whether any observation has nested sums that pull against each other."""
+        return self._ways[2]
+
+    def _prepare_programs(self, methods: np.ndarray) -> None:
+        for at, method in enumerate(methods.tolist()):
+            if method == MIXED:
+                problem = self._problem(at)
+                binding = np.isfinite(problem.rows[:, :2]).any(1)
+                terms = sorted({TERMS[int(term)] for term in problem.rows[binding, TERM]} - {"linear"})
+                gaps = np.flatnonzero((problem.counts > 1) & problem.weights[binding].any(0))
+                cause = f"a term is {terms[0]!r}" if terms else f"component {gaps[0]} has several intervals"
+                raise UnsolvableMixture(
+                    _MIXED.format(f"their rows pull in different directions, and {cause}")
+                )
+            if method == BY_PROGRAMS:
+                program = self._program(at)
+                if self._project(at, program.smallest) is None and program.vertex() is None:
+                    methods[at], self._empty[at] = HOPELESS, True
+                else:
+                    self._linear.append(at)
+
+    def _problem(self, at: int) -> Problem:
+        return Problem(*(each[at] for each in self._batch))
+
+    def _program(self, at: int) -> LinearRows:
         if at not in self._programs:
-            sets, counts, rows, weights = self._sets[at], self._counts[at], self._rows[at], self._weights[at]
-            lower, upper = sets[:, 0, 0], sets[np.arange(len(counts)), counts - 1, 1]
+            sets, _, weights, _, rows, *_ = self._problem(at)
+            # No row that binds has a component with gaps, so its first interval will do.
             binding = np.isfinite(rows[:, :2]).any(1)
-            self._programs[at] = LinearProgram(lower, upper, weights[binding], *rows[binding, :2].T)
+            self._programs[at] = LinearRows(sets[:, 0].T, weights[binding], rows[binding, :2].T, self._dtype)
         return self._programs[at]
 
     def _own_set(self, at: int, component: int, out: np.ndarray) -> int:
         count = self._counts[at, component]
-        out[at, :count] = self._sets[at, component, :count]
+        out[at, :count] = self._batch[0][at, component, :count]
         return int(count)
 
-    def _repair(self, actions: Any) -> tuple[np.ndarray, np.ndarray]:
-        repaired = np.array(actions, self._dtype).astype(np.float64, order="C")
-        if repaired.shape != self._counts.shape:
-            raise ValueError(f"the actions must have the shape {self._counts.shape}, got {repaired.shape}")
-        inside = np.empty(len(repaired), np.bool_)
-        work = np.zeros((5, repaired.shape[1])), np.empty(len(self._spent))
-        if not nearest.repair(*self._problems, self._empty, repaired, inside, *work):
-            raise ValueError("the actions must be finite")
-        return repaired, inside
+    def _read(self, actions: Any) -> np.ndarray:
+        read = np.array(actions, self._dtype).astype(np.float64, order="C")
+        if read.shape != self._counts.shape:
+            raise ValueError(f"the actions must have the shape {self._counts.shape}, got {read.shape}")
+        return read
 
-    def _nearest_by_programs(self, at: int, request: np.ndarray) -> np.ndarray:
-        sets, counts, program = self._sets[at], self._counts[at], self._program(at)
-        action = request.copy()
-        if (counts == 1).all():
-            action = program.project(request).astype(self._dtype).astype(np.float64)
-            problem = sets, counts, self._weights[at], self._rows[at]
-            if nearest.check(*problem, action, self._spent) == nearest.INSIDE:
-                return action
-        for turn, count in enumerate(counts.tolist()):
-            span = program.span(action[:turn], self._dtype) if count == 1 else None
-            pairs = sets[turn, :count] if span is None else np.array([span])
-            near = np.clip(action[turn], pairs[:, 0], pairs[:, 1])
-            action[turn] = near[abs(near - action[turn]).argmin()]
+    def _repair(self, actions: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+        inside, left = np.empty(len(actions), np.bool_), np.zeros(len(actions), np.int8)
+        unfinished = nearest.repair(self._given, self._batch, *self._ways, self._empty, actions, inside, left)
+        return inside, left if unfinished else None
+
+    def _passes(self, at: int, action: np.ndarray) -> bool:
+        intervals, mask, weights, bounds, terms = self._given
+        return keeps_limits(intervals[at], mask[at], weights[at], bounds[at], terms[at], action)
+
+    def _answers(self, at: int, request: np.ndarray, left: int, inside: bool) -> Iterator[np.ndarray | None]:
+        """The best way to replace a request that compiled code has left, and then ever safer ones."""
+        by_programs = self._ways[1][at] == BY_PROGRAMS
+        if left == nearest.NEAR_MISS:
+            yield self._near_miss(at, request)
+        if left == nearest.QUADRATIC and (projected := self._project(at, request)) is not None:
+            # Targets take back what rounding to float32 has put past an inequality.
+            yield None if by_programs else self._in_order(at, projected)
+            yield projected
+        yield request if inside else None
+        yield self._in_order(at, request)
+        # Small terms leave rounding the least to do.
+        yield self._in_order(at, np.zeros(len(request)))
+        if by_programs:
+            program = self._program(at)
+            yield self._project(at, program.smallest)
+            yield None if (vertex := program.vertex()) is None else self._project(at, vertex)
+
+    def _project(self, at: int, request: np.ndarray) -> np.ndarray | None:
+        return self._program(at).nearest(request, functools.partial(self._passes, at))
+
+    def _near_miss(self, at: int, request: np.ndarray) -> np.ndarray | None:
+        boxes = np.empty((2, len(request)))
+        nearest.near_boxes(self._problem(at), request, boxes)
+        sets, mask = boxes.T[:, None].astype(self._dtype), np.ones(len(request), np.int8)
+        try:
+            near = FeasibleSet.of_one(sets, mask, *(each[at] for each in self._given[2:]))
+        except UnsolvableMixture:
+            return None
+        return None if near._empty[0] else near._in_order(0, request)
+
+    def _in_order(self, at: int, request: np.ndarray) -> np.ndarray:
+        action, one, (single, methods, has_tree) = request.copy(), slice(at, at + 1), self._ways
+        if methods[at] != BY_PROGRAMS:
+            given, batch = (tuple(each[one] for each in arrays) for arrays in (self._given, self._batch))
+            results = action[None], np.empty(1, np.bool_), np.full(1, nearest.IN_ORDER, np.int8)
+            nearest.repair(given, batch, single, methods[one], has_tree, self._empty[one], *results)
+            return action
+        for turn, count in enumerate(self._counts[at].tolist()):
+            span = self._program(at).span(action[:turn]) if count == 1 else None
+            pairs = self._batch[0][at, turn, :count] if span is None else np.array([span])
+            action[turn] = nearest_in(pairs, action[turn])
         return action

@@ -1,105 +1,216 @@
-"""Checking actions against prepared problems, and finding the nearest feasible ones."""
+"""Finding the nearest feasible actions, as far as compiled code does."""
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
-from ..support.jit import kernel
+from ..intervals.compiled import nearest_in
+from ..support.jit import kernel, kernel_with_memory
 from . import sums
-from .sums import FLOAT32_ERROR, FLOAT64_ERROR, HIGH, LOW, SIZE, TERM
+from .check import keeps_limits
+from .pieces import FLOAT32_ERROR, FLOAT64_ERROR
+from .problem import (
+    BY_PROGRAMS,
+    BY_TARGETS,
+    BY_TREE,
+    HIGH,
+    HOPELESS,
+    LINEAR,
+    LOW,
+    NESTED,
+    SQUARE,
+    TERM,
+    Problem,
+    Scratch,
+    binds,
+    image,
+    problem_at,
+    scratch_for,
+    spend,
+    term_of,
+)
 
-# An action is feasible, misses an inequality by no more than float32 rounding explains, or is infeasible.
-INSIDE, ROUNDED, OUTSIDE = range(3)
+# What is left to do for an action: nothing, to try it as a near miss, a quadratic program, or to serve its
+# components in order.
+DONE, NEAR_MISS, QUADRATIC, IN_ORDER = range(4)
+# Less than 1% of a component's range, even after rounding.
+NEAR = 0.009999
 _MOST_SWEEPS, _MOST_HALVINGS = 10_000, 200
 
 
-@kernel
-def check(
-    sets: np.ndarray,
-    counts: np.ndarray,
-    weights: np.ndarray,
-    rows: np.ndarray,
-    action: np.ndarray,
-    spent: np.ndarray,
-) -> int:
-    for component in range(len(action)):
-        if _closest(sets[component, : counts[component]], action[component]) != action[component]:
-            return OUTSIDE
-    verdict = INSIDE
-    sums.spend(weights, rows, action, 0, spent)
-    for at in range(len(rows)):
-        row = rows[at]
-        miss = max(row[LOW] - spent[at, 0], spent[at, 0] - row[HIGH])
-        if miss > 4 * FLOAT32_ERROR * row[SIZE]:
-            return OUTSIDE
-        if miss > 16 * FLOAT64_ERROR * row[SIZE] and not sums.is_equality(row):
-            verdict = ROUNDED
-    return verdict
-
-
-@kernel
+@kernel_with_memory
 def repair(
-    sets: np.ndarray,
-    counts: np.ndarray,
-    weights: np.ndarray,
-    rows: np.ndarray,
-    targets: np.ndarray,
-    pieces: np.ndarray,
-    methods: np.ndarray,
+    given: tuple[Any, ...],
+    batch: tuple[Any, ...],
     single: bool,
-    spent: np.ndarray,
-    scratch: np.ndarray,
+    methods: np.ndarray,
+    has_tree: bool,
     empty: np.ndarray,
     actions: np.ndarray,
     inside: np.ndarray,
-    work: np.ndarray,
-    multipliers: np.ndarray,
+    left: np.ndarray,
 ) -> bool:
-    """Check each action, and move it to the nearest feasible one unless that takes linear programs.
+    """Say which actions are `inside`, and replace the others. One that is not `DONE` in `left` stays as it is.
 
-    Returns whether all the actions are finite.
+    Where `left` is `IN_ORDER` beforehand, no other way is tried. Returns whether anything is left to do.
     """
+    components, scratch, unfinished = actions.shape[1], scratch_for(batch, has_tree), False
+    answer, work, multipliers = np.empty(components), np.zeros((5, components)), np.empty(len(scratch.spent))
     for at in range(len(actions)):
-        own, count, row, action = sets[at], counts[at], rows[at], actions[at]
-        for value in action:
-            if not np.isfinite(value):
-                return False
-        if methods[at] == sums.HOPELESS:
-            inside[at] = False
-            for component in range(len(action)):
-                action[component] = _closest(own[component, : count[component]], action[component])
-            continue
-        verdict = check(own, count, weights[at], row, action, spent)
-        inside[at] = verdict != OUTSIDE and not empty[at]
-        if verdict == INSIDE or methods[at] != sums.BY_TARGETS:
-            continue
-        if _is_convex(own, count, weights[at], row):
-            _project(own, weights[at], row, action, work, multipliers)
-            for component in range(len(action)):
-                action[component] = _rounded(work[3, component], action[component], single)
-            if check(own, count, weights[at], row, action, spent) == INSIDE:
-                continue
-        for component in range(len(action)):
-            sums.spend(weights[at], row, action[:component], max(component - 1, 0), spent)
-            pairs = own[component, : count[component]]
-            found = sums.offer(
-                pairs, weights[at], row, targets[at], pieces[at], component,
-                spent, single, scratch[0], scratch[1],
-            )  # fmt: skip
-            action[component] = _closest(scratch[0, :found] if found else pairs, action[component])
+        problem, method, request = problem_at(batch, at), methods[at], actions[at]
+        inside[at] = _passes(given, at, request) and not empty[at]
+        for component in range(components):
+            if not np.isfinite(request[component]):
+                raise ValueError("the actions must be finite")
+            answer[component] = nearest_in(
+                problem.sets[component, : problem.counts[component]], request[component]
+            )
+        in_order, left[at] = left[at] == IN_ORDER, DONE
+        if method != HOPELESS and not (
+            _passes(given, at, answer) and _is_clean(problem, method, answer, scratch)
+        ):
+            convex = _is_convex(problem)
+            if not (in_order or empty[at] or convex) and near_boxes(problem, request, work[:2]):
+                left[at] = NEAR_MISS
+            elif not (in_order or empty[at]) and convex and _are_coupled_linear(problem):
+                left[at] = QUADRATIC
+            elif method == BY_PROGRAMS:
+                left[at] = IN_ORDER
+            else:
+                projects = convex and method == BY_TARGETS and not in_order
+                if projects:
+                    _project(problem, request, work, multipliers)
+                for component in range(components):
+                    value = work[3, component] if projects else request[component]
+                    answer[component] = _rounded(value, request[component], single)
+                if not (
+                    projects and _passes(given, at, answer) and _is_clean(problem, method, answer, scratch)
+                ):
+                    _serve_in_order(problem, answer, method == BY_TREE, single, scratch)
+        if left[at] == DONE and not (empty[at] or _passes(given, at, answer)):
+            left[at] = IN_ORDER
+        unfinished |= left[at] != DONE
+        if left[at] == DONE and not (inside[at] and _is_far(answer, request)):
+            for component in range(components):
+                request[component] = answer[component]
+    return unfinished
+
+
+@kernel
+def near_boxes(problem: Problem, request: np.ndarray, boxes: np.ndarray) -> bool:
+    """Write the least and the most of each component in a near miss. False if plainly none is feasible.
+
+    A component's range is the span of its own set. Since an outer end may be there only to mean "no limit",
+    it is at most the value at which that component alone would equal all the terms of one of its rows.
+    """
+    ranges, sizes = boxes[0], boxes[1]
+    for component in range(len(request)):
+        own, ranges[component], sizes[component] = (
+            problem.sets[component, : problem.counts[component]],
+            0.0,
+            abs(request[component]),
+        )
+        if len(own) > 1:
+            sizes[component] = max(sizes[component], abs(own[0, 1]), abs(own[-1, 0]))
+    for weights in problem.weights:
+        size = 0.0
+        for component in range(len(request)):
+            size += abs(weights[component]) * sizes[component]
+        for component in range(len(request)):
+            if weights[component] != 0.0:
+                ranges[component] = max(ranges[component], size / abs(weights[component]))
+    for component in range(len(request)):
+        own, value = problem.sets[component, : problem.counts[component]], request[component]
+        reach, closest = (
+            NEAR * min(ranges[component] or np.inf, own[-1, 1] - own[0, 0]),
+            nearest_in(own, value),
+        )
+        if abs(closest - value) > reach:
+            return False
+        for pair in own:
+            if pair[0] <= closest <= pair[1]:
+                boxes[0, component], boxes[1, component] = (
+                    max(pair[0], value - reach),
+                    min(pair[1], value + reach),
+                )
+    for at in range(len(problem.rows)):
+        row, least, most, margin = problem.rows[at], 0.0, 0.0, 0.0
+        for component in range(len(request)):
+            low, high = image(boxes[:, component], problem.weights[at, component], row[TERM])
+            least, most, margin = least + low, most + high, margin + 4 * FLOAT32_ERROR * max(-low, high)
+        if least - margin > row[HIGH] or most + margin < row[LOW]:
+            return False
     return True
 
 
 @kernel
-def _closest(pairs: np.ndarray, value: float) -> float:
-    """The lower of two equally near. An empty set leaves the value."""
-    closest = value
-    for index in range(len(pairs)):
-        if value <= pairs[index, 1]:
-            above = max(value, pairs[index, 0])
-            return above if index == 0 or above - value < value - closest else closest
-        closest = pairs[index, 1]
-    return closest
+def _passes(given: tuple[Any, ...], at: int, action: np.ndarray) -> bool:
+    intervals, mask, weights, bounds, terms = given
+    return keeps_limits(intervals[at], mask[at], weights[at], bounds[at], terms[at], action)
+
+
+@kernel
+def _is_clean(problem: Problem, method: int, action: np.ndarray, scratch: Scratch) -> bool:
+    """Whether it meets, to float64 rounding, each inequality that targets can make it meet so."""
+    spend(problem, action, 0, scratch.spent)
+    for at in range(len(problem.rows) if method <= BY_TREE else 0):
+        row, total, margin = problem.rows[at], scratch.spent[at, 0], scratch.spent[at, 1]
+        misses = max(row[LOW] - total, total - row[HIGH]) > margin * FLOAT32_ERROR / 2
+        if misses and not (row[NESTED] or sums.is_equality(row, margin)):
+            return False
+    return True
+
+
+@kernel
+def _is_far(answer: np.ndarray, request: np.ndarray) -> bool:
+    """Whether more than rounding lies between them. A feasible request may only be nudged."""
+    moved = size = 0.0
+    for component in range(len(request)):
+        moved, size = max(moved, abs(answer[component] - request[component])), size + abs(request[component])
+    return moved > 1e-4 * size
+
+
+@kernel
+def _serve_in_order(
+    problem: Problem, action: np.ndarray, has_tree: bool, single: bool, scratch: Scratch
+) -> None:
+    for turn in range(len(action)):
+        spend(problem, action[:turn], max(turn - 1, 0), scratch.spent)
+        found = sums.offer(problem, action[:turn], has_tree, single, scratch)
+        action[turn] = nearest_in(
+            scratch.pairs[0, :found] if found else problem.sets[turn, : problem.counts[turn]], action[turn]
+        )
+
+
+@kernel
+def _is_convex(problem: Problem) -> bool:
+    for component in range(len(problem.counts)):
+        if problem.counts[component] > 1:
+            return False
+        crosses_zero = problem.sets[component, 0, 0] < 0.0 < problem.sets[component, 0, 1]
+        for at in range(len(problem.rows)):
+            row = problem.rows[at]
+            bends = row[TERM] == SQUARE or (row[TERM] != LINEAR and crosses_zero)
+            if bends and row[LOW] > -np.inf and problem.weights[at, component] != 0.0:
+                return False
+    return True
+
+
+@kernel
+def _are_coupled_linear(problem: Problem) -> bool:
+    """Whether the rows that bind are all linear, and two of them share a component."""
+    coupled = False
+    for component in range(len(problem.counts)):
+        sharing = 0
+        for at in range(len(problem.rows)):
+            if binds(problem.rows[at]) and problem.weights[at, component] != 0.0:
+                if problem.rows[at, TERM] != LINEAR:
+                    return False
+                sharing += 1
+        coupled |= sharing > 1
+    return coupled
 
 
 @kernel
@@ -114,48 +225,30 @@ def _rounded(value: float, request: float, single: bool) -> float:
 
 
 @kernel
-def _is_convex(sets: np.ndarray, counts: np.ndarray, weights: np.ndarray, rows: np.ndarray) -> bool:
-    for component in range(len(counts)):
-        if counts[component] > 1:
-            return False
-        crosses_zero = sets[component, 0, 0] < 0.0 < sets[component, 0, 1]
-        for at in range(len(rows)):
-            bends = rows[at, TERM] == sums.SQUARE or (rows[at, TERM] != sums.LINEAR and crosses_zero)
-            if bends and rows[at, LOW] > -np.inf and weights[at, component] != 0.0:
-                return False
-    return True
-
-
-@kernel
-def _project(
-    sets: np.ndarray,
-    weights: np.ndarray,
-    rows: np.ndarray,
-    request: np.ndarray,
-    work: np.ndarray,
-    multipliers: np.ndarray,
-) -> None:
+def _project(problem: Problem, request: np.ndarray, work: np.ndarray, multipliers: np.ndarray) -> None:
     """The Euclidean projection, into `work[3]`, by ascent on one row's Lagrange multiplier at a time.
 
     `work[:3]` holds what the other rows add to each component's cost: see `_cost`.
     """
+    sets, weights, rows = problem.sets, problem.weights, problem.rows
     for at in range(len(rows)):
         multipliers[at] = 0.0
     for sweep in range(_MOST_SWEEPS if len(rows) > 1 else 1):
         settled = sweep > 0
         for at in range(len(rows)):
             for component in range(len(request)):
-                curvature = above = below = 0.0
-                for other in range(len(rows)):
-                    if other != at and multipliers[other] != 0.0:
-                        cost = _cost(rows[other, TERM], weights[other, component], multipliers[other])
-                        curvature, above, below = curvature + cost[0], above + cost[1], below + cost[2]
-                work[0, component], work[1, component], work[2, component] = curvature, above, below
+                work[0, component] = work[1, component] = work[2, component] = 0.0
                 work[4, component] = work[3, component]
+            for other in range(len(rows)):
+                if other != at and multipliers[other] != 0.0:
+                    for component in range(len(request)):
+                        cost = _cost(rows[other, TERM], weights[other, component], multipliers[other])
+                        for part in range(3):
+                            work[part, component] += cost[part]
             multipliers[at] = _balance(sets, weights[at], rows[at], request, work)
             for component in range(len(request)):
-                width = sets[component, 0, 1] - sets[component, 0, 0]
-                settled &= abs(work[3, component] - work[4, component]) <= 1e-11 * width
+                size = max(abs(work[3, component]), 1e-3 * abs(request[component]))
+                settled &= abs(work[3, component] - work[4, component]) <= 1e-11 * size
         if settled:
             return
 
@@ -163,9 +256,9 @@ def _project(
 @kernel
 def _cost(term: float, weight: float, multiplier: float) -> tuple[float, float, float]:
     """The curvature of `multiplier * term(weight * x)`, and its slopes just above and just below zero."""
-    if term == sums.SQUARE:
+    if term == SQUARE:
         return 2 * multiplier * weight * weight, 0.0, 0.0
-    return 0.0, multiplier * sums.term_of(term, weight), -multiplier * sums.term_of(term, -weight)
+    return 0.0, multiplier * term_of(term, weight), -multiplier * term_of(term, -weight)
 
 
 @kernel
@@ -209,5 +302,5 @@ def _respond(
         right = max(request[component] - work[1, component] - above, 0.0) if high > 0.0 else 0.0
         left = min(request[component] - work[2, component] - below, 0.0) if low < 0.0 else 0.0
         work[3, component] = value = min(max((left + right) / stiffness, low), high)
-        total += sums.term_of(term, weights[component] * value)
+        total += term_of(term, weights[component] * value)
     return total
