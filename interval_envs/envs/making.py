@@ -136,10 +136,8 @@ def _copies(
     **arguments: Any,
 ) -> gym.vector.VectorEnv[Any, Any, Any]:
     num_envs = checks.whole("num_envs", num_envs, 1, MAX_SLOTS)
-    make, in_workers = (
-        partial(_single, partial(function, **arguments), wrappers),
-        vectorization_mode == "async",
-    )
+    make = partial(_single, partial(function, **arguments), wrappers)
+    in_workers = vectorization_mode == "async"
     with ExitStack() as opened:
         envs: dict[int, Any] = {}
         for _ in range(min(num_envs, 2) if in_workers else num_envs):

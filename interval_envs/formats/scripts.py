@@ -21,7 +21,7 @@ def import_script(path: Path) -> ModuleType:
 
 
 def import_source(source: bytes, path: Path) -> ModuleType:
-    """Import a script's text without running its main block."""
+    """Import a script's text without running its main block. Equal texts give the same module."""
     name = f"interval_envs_script_{hashlib.sha256(source).hexdigest()[:16]}"
     with _IMPORTING:
         if name not in sys.modules:

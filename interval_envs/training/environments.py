@@ -151,9 +151,6 @@ class Environments:
             start: The value at the first step.
             end: The value once `steps` have been taken.
             steps: The schedule's length; None is 30% of the budget.
-
-        Returns:
-            The value now.
         """
         return start + (end - start) * min(self.steps / (steps or 0.3 * self.budget), 1.0)
 
@@ -162,15 +159,11 @@ class Environments:
 
         Args:
             actions: A float32 array of shape (num_envs, components), in the environment's units.
-
-        Returns:
-            The rewards, the terminations, and which rows are transitions.
         """
         require_finite(
             actions, "the agent's action", self.steps, "training diverged: lower the learning rate"
         )
-        self._waited = self.waiting
-        restarted = self.restarting
+        self._waited, restarted = self.waiting, self.restarting
         with self.around_calls():
             self.observation, reward, terminated, truncated, info = self.env.step(actions)
         reward = np.array(reward, np.float64)

@@ -5,13 +5,15 @@ from __future__ import annotations
 import dataclasses
 import io
 import json
+import signal
 import sys
 import tempfile
+import threading
 import time
 import uuid
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, Generic, Literal, TypeVar, overload
 
@@ -127,7 +129,10 @@ class Run(Generic[T]):
         self._undo.callback(_configure_torch, *self._users_settings)
         _configure_torch()
         if core_of(self.task.env) is None:
-            self.task.around_calls = self._with_users_settings
+            self.task.around_calls = self._in_users_code
+        is_main_thread = threading.current_thread() is threading.main_thread()
+        if is_main_thread and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+            self._undo.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, self._interrupt))
         # Once glibc has seen a large block freed, it stops handing memory back between updates.
         np.empty(_LARGE_BLOCK, np.uint8)
         return self
@@ -259,11 +264,12 @@ class Run(Generic[T]):
         try:
             run_folder.publish(self.folder, record, contents)
         except OSError as error:
-            spare = Path(tempfile.mkdtemp(prefix="interval-envs-run-"))
-            run_folder.publish(spare, record, contents)
-            raise OSError(
-                error.errno, f"cannot write {self.folder} ({error}), so the run is in {spare}"
-            ) from error
+            fault = f"cannot write {self.folder} ({error.strerror}), which stays as it was"
+            with suppress(OSError):
+                spare = Path(tempfile.mkdtemp(prefix="interval-envs-run-"))
+                run_folder.publish(spare, record, contents)
+                fault += f"; the run is in {spare}"
+            raise OSError(error.errno, fault) from error
         self._logs.remove_stale()
         checkpoints.remove(self.folder)
         self._bar.close()
@@ -323,7 +329,7 @@ class Run(Generic[T]):
             return
         self._check_weights(self._parts["agent"])
         weights, started = self._weights(), time.process_time()
-        with self._with_users_settings(), seeding.GlobalStream(0).active():
+        with self._in_users_code(), seeding.GlobalStream(0).active():
             policy = policy_of(self.folder, self._record(), self._files(weights))
             found = validation_return(policy, self.settings, self.task.num_envs)
         self._cpu_started += time.process_time() - started
@@ -342,7 +348,8 @@ class Run(Generic[T]):
                 )
 
     @contextmanager
-    def _with_users_settings(self) -> Iterator[None]:
+    def _in_users_code(self) -> Iterator[None]:
+        self._interrupted = False
         _configure_torch(*self._users_settings)
         try:
             # This also lifts a baseline's `no_grad`.
@@ -350,6 +357,13 @@ class Run(Generic[T]):
                 yield
         finally:
             _configure_torch()
+        if self._interrupted:
+            # The simulator caught it, as a bare `except` does.
+            raise KeyboardInterrupt
+
+    def _interrupt(self, *_: Any) -> None:
+        self._interrupted = True
+        raise KeyboardInterrupt
 
     @property
     def _modules(self) -> dict[str, nn.Module]:

@@ -155,9 +155,6 @@ class Settings(_Given):
 
         Args:
             given: Values by a setting's name or alias. Unknown names are left as they are.
-
-        Returns:
-            The values by the fields' names.
         """
         return aliases.in_keywords(_aliases_of(cls), given)
 

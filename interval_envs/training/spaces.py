@@ -38,13 +38,10 @@ class Spaces:
 
     @classmethod
     def of(cls, env: Any) -> Spaces:
-        """Describe an environment.
+        """Describe one sub-environment.
 
         Args:
             env: A vector environment with the interval API.
-
-        Returns:
-            The spaces of one sub-environment.
         """
         observations, actions = env.single_observation_space, env.single_action_space
         arrays = {
@@ -57,11 +54,7 @@ class Spaces:
         return cls(actions.low.tolist(), actions.high.tolist(), scaler, arrays, discrete)
 
     def described(self) -> dict[str, Any]:
-        """Name what a network's shape and meaning depend on.
-
-        Returns:
-            Values by their names in a message, to compare with those of other spaces.
-        """
+        """Name what a network's shape and meaning depend on, to compare with other spaces."""
         ranges = enumerate(zip(self.low, self.high, strict=True))
         return {
             "the number of action components": len(self.low),
@@ -77,9 +70,6 @@ class Spaces:
 
         Args:
             stored: What `dataclasses.asdict` gave, after a passage through JSON.
-
-        Returns:
-            The spaces.
         """
         arrays = {
             key: ArraySpec(tuple(map(checks.as_whole, shape)), dtype)

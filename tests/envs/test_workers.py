@@ -42,8 +42,12 @@ class Failing(Heater):
 
 
 @pytest.fixture(autouse=True)
-def short_grace(monkeypatch):
+def short_grace_and_ctrl_c(monkeypatch):
     monkeypatch.setattr(workers, "_GRACE_SECONDS", 0.3)
+    # A shell starts a background job with Ctrl-C ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 @pytest.mark.parametrize(

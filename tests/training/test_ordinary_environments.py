@@ -1,6 +1,8 @@
 """Environments as people write them either train, with a warning if something is amiss, or are refused."""
 
+import contextlib
 import itertools
+import signal
 import sys
 import threading
 import warnings
@@ -116,3 +118,20 @@ def test_our_settings_of_pytorch_do_not_reach_the_simulator(tmp_path):
     finally:
         torch.set_num_threads(before)
     assert (simulator, learner) == ({(True, 2, True)}, {(False, 1, True)})
+
+
+@pytest.mark.slow
+def test_ctrl_c_ends_a_run_even_if_the_simulator_catches_it(tmp_path):
+    class Stubborn(Heater):
+        def step(self, action):
+            with contextlib.suppress(BaseException):
+                signal.raise_signal(signal.SIGINT)
+            return super().step(action)
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            whole_actions.train(whole_actions.Args(lambda: restricted(Stubborn()), 16, out=tmp_path))
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, before)
