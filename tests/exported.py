@@ -9,7 +9,7 @@ import torch
 from gymnasium import spaces
 from interval_envs.baselines import fit
 
-from interval_envs.constraints import FeasibleSet, LinearWithin, SumWithin
+from interval_envs.constraints import FeasibleSet, LevelWithin, LinearWithin, SumWithin
 from interval_envs.training import Spaces
 from interval_envs.wrappers import RestrictActions
 
@@ -104,6 +104,34 @@ def fuses():
     return RestrictActions(env, lambda _: [[(0, 0), (6, 32)]] * 4, 2, constraints=[limits])
 
 
+def power():
+    """A convex set, on which a replacement is a projection."""
+    env = Dice(spaces.Box(-1, 1, (3,)))
+    limit = SumWithin(env.action_space, 0, 1, "abs", lambda seen: seen[:3] / 1_000 - 2)
+    return RestrictActions(env, constraints=[limit])
+
+
+def two_fuses():
+    """A fuse on both chargers, and one on the second alone. Only some steps have a gap."""
+    env = Dice(spaces.Box(0, 32, (2,)))
+    limits = LinearWithin(env.action_space, [[1, 1], [0, 1]], -np.inf, lambda seen: seen[:2] / 100)
+    return RestrictActions(
+        env, lambda seen: [[(0, 0), (6 * (seen[2] > 2_500), 32)]] * 2, 2, constraints=[limits]
+    )
+
+
+def smooth_fuses():
+    env = fuses()
+    return RestrictActions(env.unwrapped, constraints=env.restriction.constraints)
+
+
+def tank():
+    """Two pumps fill a tank. The first is off, or gives at least 2."""
+    env = Dice(spaces.Box(0, 5, (2,)))
+    level = LevelWithin(env.action_space, lambda seen: 30 * share(seen, 0), [0, 0, 25], 30, [(0, 10)], 3)
+    return RestrictActions(env, lambda _: [[(0, 0), (2, 5)], [(0, 5)]], 2, constraints=[level])
+
+
 def opinionated(layer):
     """A little training leaves a policy near the middle of its range. These weights send it everywhere."""
     torch.nn.init.normal_(layer.weight, std=0.2, generator=torch.Generator().manual_seed(0))
@@ -113,6 +141,17 @@ def interval_ppo(make_env, **settings):
     policy = fit(make_env, total_timesteps=256, num_envs=8, update_epochs=1, progress=False, **settings)
     opinionated(policy.agent.actor[-1])
     return policy, policy.export
+
+
+def sac_projection(make_env, method="sac-projection"):
+    settings = {"learning_starts": 96, "batch_size": 16, "hidden": (32, 32), "progress": False}
+    policy = fit(make_env, method, total_timesteps=112, **settings)
+    opinionated(policy.agent.actor[-1])
+    return policy, policy.export
+
+
+def sac_masking(make_env):
+    return sac_projection(make_env, "sac-masking")
 
 
 def truncated_policy(make_env):
@@ -147,8 +186,9 @@ def is_forbidden(batch, actions):
     starts, ends = np.moveaxis(batch["intervals"].reshape(*actions.shape, -1, 2), -1, 0)
     real = batch["interval_mask"].reshape(starts.shape) == 1
     forbidden = ~(real & (starts <= actions[..., None]) & (actions[..., None] <= ends)).any(2).all(1)
-    for row, term in enumerate(batch["constraint_terms"][0] if "constraint_terms" in batch else ()):
-        terms = (batch["constraint_weights"][:, row] * actions) ** {0: 1, 1: 2}[term]
+    for row, term in enumerate(batch["constraint_terms"].T if "constraint_terms" in batch else ()):
+        products, term = batch["constraint_weights"][:, row] * actions, term[:, None]
+        terms = np.choose(term, [products, products**2, abs(products), products.clip(0)])
         (low, high), slack = batch["constraint_bounds"][:, row].T, 5e-7 * abs(terms).sum(1)
         forbidden |= (terms.sum(1) < low - slack) | (terms.sum(1) > high + slack)
     return forbidden

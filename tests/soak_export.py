@@ -17,6 +17,16 @@ CASES = [
     (exported.interval_ppo, exported.squares),
     (exported.interval_ppo, exported.mixed),
     (exported.interval_ppo, exported.fuses),
+    (exported.interval_ppo, exported.tank),
+    (exported.sac_projection, exported.three_components),
+    (exported.sac_projection, exported.chargers),
+    (exported.sac_projection, exported.squares),
+    (exported.sac_projection, exported.mixed),
+    (exported.sac_projection, exported.power),
+    (exported.sac_projection, exported.fuses),
+    (exported.sac_projection, exported.smooth_fuses),
+    (exported.sac_masking, exported.three_components),
+    (exported.sac_masking, exported.chargers),
     (exported.truncated_policy, exported.three_components),
 ]
 BATCH = 1_000

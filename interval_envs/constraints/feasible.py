@@ -11,7 +11,7 @@ import numpy as np
 from ..intervals.compiled import nearest_in
 from ..spaces import CONSTRAINT_KEYS, has_constraints
 from ..support import checks
-from . import explaining, nearest, preparing
+from . import explaining, nearest, preparing, row_by_row
 from .check import keeps_limits
 from .linear import LinearRows
 from .pieces import MAX_PIECES, TOO_MANY_PIECES
@@ -162,6 +162,20 @@ class FeasibleSet:
             RuntimeError: If no solver finds an action that passes the check.
         """
         return self.enforce(actions)[0]
+
+    def nearest_row_by_row(self, actions: Any) -> np.ndarray:
+        """`nearest` as an exported graph computes it.
+
+        They differ only under convex one-sided limits that share components. There this projects onto each
+        row alone, and each component takes its furthest move.
+
+        Args:
+            actions: Shape (N, D).
+        """
+        moved = self._read(actions)
+        if self._given[2].shape[1] > 1:
+            row_by_row.project(self._batch, *self._ways[:2], moved)
+        return self.nearest(moved)
 
     def enforce(self, actions: Any) -> tuple[np.ndarray, np.ndarray]:
         """What `nearest` and `contains` return, in one pass."""

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..constraints import FeasibleSet
-from ..constraints.sums import FLOAT32_ERROR, LINEAR, POSITIVE, SQUARE
+from ..constraints.check import keeps_limits
+from ..constraints.pieces import FLOAT32_ERROR
+from ..constraints.problem import LINEAR, POSITIVE, SQUARE
 from ..intervals import batched
-from ..spaces import has_constraints
+from ..spaces import CONSTRAINT_KEYS, has_constraints
 
 Batch = Mapping[str, np.ndarray]
 # From a batch to the graph's outputs.
@@ -28,14 +30,17 @@ def obstacle(examples: Batch, low: np.ndarray, high: np.ndarray, discrete: Seque
         return None
     if len(low) > MAX_CONSTRAINED_COMPONENTS:
         return f"its constraints couple {len(low)} components, and the limit is {MAX_CONSTRAINED_COMPONENTS}"
-    several = examples["constraint_terms"].shape[1] > 1
-    if several and any(FeasibleSet(batch)._linear for batch in _batches(examples, low, high, discrete)):
-        return (
-            "the rows of its constraints can pull against each other, and then an action takes linear"
-            " programs, which an ONNX graph cannot hold. A graph can hold one sum, sums that share no"
-            " component, or one-sided limits that one action, such as all zeros, is the best for. Deploy this"
-            " policy in Python instead"
-        )
+    # One row cannot pull against another.
+    for batch in _batches(examples, low, high, discrete) if examples["constraint_terms"].shape[1] > 1 else ():
+        feasible = FeasibleSet(batch)
+        if feasible.needs_programs or feasible.has_nested_sums:
+            way = "linear programs" if feasible.needs_programs else "a search through their nested sums"
+            return (
+                f"the rows of its constraints can pull against each other, and then an action takes {way},"
+                " which an exported graph does not hold. A graph holds one sum, sums that share no component,"
+                " or one-sided limits that one action, such as all zeros, is the best for. Deploy this policy"
+                " in Python instead"
+            )
     return None
 
 
@@ -53,7 +58,7 @@ def check_graph(
         actions, feasible = run(batch)
         if not ((low <= actions) & (actions <= high)).all():
             raise ValueError("its graph gave an action that is not finite, or is outside the action range")
-        if (feasible & ~_is_feasible(batch, actions, low, high)).any():
+        if (feasible & ~keep_limits(batch, actions)).any():
             raise ValueError("its graph marked a forbidden action as feasible")
         possible = ~FeasibleSet(batch).is_empty()
         apart = (abs(actions - policy(batch)) > _TOLERANCE * (high - low)).any(1)
@@ -66,16 +71,13 @@ def check_graph(
         )
 
 
-def _is_feasible(batch: Batch, actions: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    """The definition, which shares no code with the graph. A sum may miss by rounding to float32."""
-    intervals = batch["intervals"].reshape(*actions.shape, -1, 2)
-    inside = (intervals[..., 0] <= actions[..., None]) & (actions[..., None] <= intervals[..., 1])
-    feasible = (inside & (batch["interval_mask"].reshape(inside.shape) == 1)).any(-1).all(-1)
-    if not has_constraints(batch):
-        return feasible
-    sums, bounds = _terms(batch, actions[:, None]).sum(-1), batch["constraint_bounds"]
-    slack = 8 * FLOAT32_ERROR * np.maximum(abs(_terms(batch, low)), abs(_terms(batch, high))).sum(-1)
-    return feasible & ((bounds[..., 0] - slack <= sums) & (sums <= bounds[..., 1] + slack)).all(1)
+def keep_limits(batch: Batch, actions: np.ndarray) -> np.ndarray:
+    """Which actions pass the final check."""
+    mask, size = batch["interval_mask"].reshape(*actions.shape, -1), len(actions)
+    rows = [np.zeros((size, 0, 1)), np.zeros((size, 0, 2)), np.zeros((size, 0), np.int8)]
+    rows = [batch[key] for key in CONSTRAINT_KEYS] if has_constraints(batch) else rows
+    arrays = batch["intervals"].reshape(*mask.shape, 2), mask, *rows, actions
+    return np.array([keeps_limits(*each) for each in zip(*arrays, strict=True)])
 
 
 def _terms(batch: Batch, actions: np.ndarray) -> np.ndarray:

@@ -12,7 +12,8 @@ from torch.nn import functional
 from torch.overrides import TorchFunctionMode
 
 from ..intervals import batched
-from ..spaces import has_constraints
+from ..spaces import CONSTRAINT_KEYS, has_constraints
+from .nearest import nearest
 from .sets import Sets, union
 from .sums import Sums
 
@@ -23,11 +24,19 @@ Act = Callable[[dict[str, Tensor], Any], Tensor]
 class Offers:
     """The twin of `training.allowed.AllowedSets`."""
 
-    def __init__(self, sets: Sets, sums: Sums | None) -> None:
-        self._sets, self._sums = sets, sums
+    def __init__(self, sets: Sets, sums: Sums | None, low: Tensor, high: Tensor) -> None:
+        self._sets, self._sums, self._low, self._high = sets, sums, low, high
 
     def after(self, chosen: Tensor) -> tuple[Tensor, Tensor]:
         return (self._sums.after(chosen) if self._sums else self._sets).padded_with_zeros()
+
+    def nearest(self, actions: Tensor) -> Tensor:
+        requests = actions.float().maximum(self._low).minimum(self._high)
+        if self._sums:
+            return torch.where(actions.isnan(), math.nan, nearest(self._sums, requests))
+        return torch.where(
+            actions.isnan(), math.nan, batched.project(*self._sets.padded_with_zeros(), requests)
+        )
 
 
 class Graph(nn.Module):
@@ -67,10 +76,14 @@ class Graph(nn.Module):
 
         zero = torch.zeros_like(own.starts[..., :1])
         sets = own.otherwise(Sets(zero + self.low.double()[:, None], zero + self.high.double()[:, None]))
-        # As in Python, the constraints are given up where a component has no allowed value.
-        sums = Sums(observation, sets, own.is_empty.any(1)) if has_constraints(observation) else None
+        sums = None
+        if has_constraints(observation):
+            weights, bounds, terms = (observation[key] for key in CONSTRAINT_KEYS)
+            # As in Python, the constraints are given up where a component has no allowed value.
+            weights = torch.where(own.is_empty.any(1)[:, None, None], 0.0, weights.double())
+            sums = Sums(weights, bounds.double(), terms.long(), sets)
         with _UnflattenByReshape():
-            chosen = self.act(observation, Offers(sets, sums)).float()
+            chosen = self.act(observation, Offers(sets, sums, self.low, self.high)).float()
         finite = chosen.abs() < math.inf
         actions = batched.project(*sets.padded_with_zeros(), torch.where(finite, chosen, self.low))
         actions = torch.where(self.continuous[:, 0], actions, actions.round())
@@ -86,7 +99,7 @@ class Graph(nn.Module):
         starts, ends = intervals.unbind(-1)
         proper = (mask == 1) & (starts <= ends) & (self.continuous | (starts.floor() == ends))
         starts, ends = starts.maximum(self.low.double()[:, None]), ends.minimum(self.high.double()[:, None])
-        own = union(starts, ends, proper & (starts <= ends), gap=None)
+        own = union(starts, ends, proper & (starts <= ends), keep_touching=True)
         # The network takes the number of rows that it was trained on.
         full = Sets(*(functional.pad(each, (0, rows), value=math.inf)[..., :rows] for each in own))
         for key, values in zip(("intervals", "interval_mask"), full.padded_with_zeros(), strict=True):

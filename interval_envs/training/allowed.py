@@ -68,7 +68,7 @@ class AllowedSets:
         if self._feasible is None:
             allowed = batched.project(*self._own_sets(), requests)
         else:
-            allowed = self._feasible.nearest(requests)
+            allowed = self._feasible.nearest_row_by_row(requests)
         return torch.from_numpy(allowed.astype(np.float32)).to(self._device)
 
     def effect_of_constraints(self, draws: int = 32) -> tuple[Tensor, Tensor]:

@@ -16,9 +16,9 @@ import torch
 
 from .. import exporting
 from ..constraints import FeasibleSet
-from ..constraints.check import keeps_limits
+from ..exporting.checking import keep_limits
 from ..intervals import batched
-from ..spaces import CONSTRAINT_KEYS, KEYS, action_space, has_constraints
+from ..spaces import KEYS, action_space, has_constraints
 from ..support.files import PathLike
 from ..support.per_thread import PerThread
 from ..wrappers import InTurn
@@ -26,7 +26,6 @@ from .encoding import Encoder
 from .observations import read_observation
 from .spaces import ArraySpec, Spaces
 
-_NO_ROWS = [np.zeros((0, 1)), np.zeros((0, 2)), np.zeros(0, np.int8)]
 # Agents draw from PyTorch's global generator, so only one thread at a time may put its own state there.
 _GENERATOR = threading.RLock()
 if hasattr(os, "register_at_fork"):
@@ -201,17 +200,15 @@ class TrainedPolicy:
         mask = batch["interval_mask"].reshape(*actions.shape, -1)
         intervals, spaces = batch["intervals"].reshape(*mask.shape, 2), self.spaces
         if has_constraints(batch):
-            feasible, rows = FeasibleSet(batch), [batch[key] for key in CONSTRAINT_KEYS]
+            feasible = FeasibleSet(batch)
             actions, trapped = feasible.nearest(actions), feasible.is_empty()
         else:
-            trapped, rows = ~mask.any(2).all(1), None
+            trapped = ~mask.any(2).all(1)
         # A component whose set is empty still gets a value of its action space.
         actions = batched.project(intervals, mask, actions.clip(*np.float32([spaces.low, spaces.high])))
         actions[:, spaces.discrete] = actions[:, spaces.discrete].round()
-        for at in np.flatnonzero(~trapped):
-            numbers = [each[at] for each in rows] if rows else _NO_ROWS
-            if not keeps_limits(intervals[at], mask[at], *numbers, actions[at]):
-                raise RuntimeError(f"the action {actions[at].tolist()} for observation {at} breaks a limit")
+        for at in np.flatnonzero(~trapped & ~keep_limits(batch, actions)):
+            raise RuntimeError(f"the action {actions[at].tolist()} for observation {at} breaks a limit")
         return actions
 
 

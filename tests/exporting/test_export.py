@@ -8,15 +8,61 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
-from exported import compare, interval_ppo, observations, open_file, truncated_policy
+from exported import (
+    compare,
+    interval_ppo,
+    observations,
+    open_file,
+    sac_masking,
+    sac_projection,
+    truncated_policy,
+)
 from harness import refusal, succeeds
 from oracles import ROOT
 
-from interval_envs.constraints import LinearWithin
-from interval_envs.training import load_policy
+from interval_envs.constraints import LinearWithin, SumWithin
+from interval_envs.exporting import checking
+from interval_envs.training import TrainedPolicy, load_policy
+from interval_envs.training.allowed import AllowedSets
+from interval_envs.training.policy import why_not_exportable
 from interval_envs.wrappers import RestrictActions, WidenPoints
 
 STORED = ROOT / "tests/stored/constrained-1/run"
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*trapped")]
+
+
+@pytest.fixture(scope="module", autouse=True)
+def fewer_variations():
+    """`make soak` exports with all of them."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(checking, "VARIATIONS", 128)
+        yield
+
+
+class Obedient(torch.nn.Module):
+    """Its observation is its request."""
+
+    def act(self, observation, allowed=None):
+        return (allowed or AllowedSets(observation, self.spaces)).nearest(observation["observation"][:, :2])
+
+
+def obedient(make_env):
+    agent = Obedient()
+    agent.spaces = exported.spaces_of(make_env)
+    return TrainedPolicy(agent, None, spaces=agent.spaces)
+
+
+@pytest.fixture(scope="module")
+def roomy(tmp_path_factory):
+    """A policy whose action space stands for "no limit", and its file."""
+
+    def make_env():
+        env = exported.Dice(gym.spaces.Box(-1e9, 1e9, (2,)))
+        return RestrictActions(env, max_intervals=2, constraints=[SumWithin(env.action_space, 0, 10)])
+
+    policy, path = obedient(make_env), tmp_path_factory.mktemp("export") / "roomy.onnx"
+    policy.export(path, observations(make_env, 8))
+    return policy, open_file(path)
 
 
 @pytest.fixture(scope="module")
@@ -50,9 +96,9 @@ def ask(session, state=(1, 2, 3, 4), sets=((0, 0), (6, 32)), mask=(1, 1), bounds
 @pytest.mark.parametrize(
     ("train", "make_env"),
     [
-        (interval_ppo, exported.three_components),
-        (interval_ppo, exported.mixed),
-        (interval_ppo, exported.fuses),
+        (interval_ppo, exported.tank),
+        (sac_masking, exported.three_components),
+        (sac_projection, exported.two_fuses),
         (truncated_policy, exported.three_components),
     ],
 )
@@ -62,7 +108,7 @@ def test_a_file_keeps_the_limits_and_acts_as_its_policy(train, make_env, tmp_pat
     session = open_file(tmp_path / "policy.onnx")
     empty, forbidden, mislabelled, different = compare(session, policy, batch, make_env().action_space)
     assert (forbidden, mislabelled, len(different)) == (0, 0, 0)
-    assert empty or make_env is exported.fuses
+    assert empty or make_env is exported.two_fuses
     assert {each.name: each.shape for each in session.get_inputs()} == {
         key: ["batch", *each.shape[1:]] for key, each in batch.items()
     }
@@ -77,14 +123,15 @@ def test_a_range_for_a_discrete_component_gets_no_fraction(tmp_path):
         return RestrictActions(exported.Dice(gym.spaces.Discrete(4)), max_intervals=4)
 
     interval_ppo(gearbox, out=tmp_path)
-    policy, batch = load_policy(tmp_path), observations(gearbox, 2)
+    policy, batch = load_policy(tmp_path), observations(gearbox, 3)
     policy.export(tmp_path / "policy.onnx")
-    batch["intervals"][0, 0], batch["interval_mask"][0, 1:] = (0, 3), 0
-    assert open_file(tmp_path / "policy.onnx").run(["feasible"], batch)[0].tolist() == [False, True]
+    batch["intervals"][:2, 0], batch["interval_mask"][:2, 1:] = [(0, 3), (0.5, 0.5)], 0
+    actions, feasible = open_file(tmp_path / "policy.onnx").run(None, batch)
+    assert feasible.tolist() == [False, False, True] and (actions % 1 == 0).all()
     with pytest.raises(ValueError, match=r"component 0 is discrete.*not the range \(0.0, 3.0\)"):
         policy(batch)
     widened, _ = interval_ppo(lambda: WidenPoints(gearbox(), 0.1))
-    assert widened(batch).shape == (2, 1)
+    assert widened(batch).shape == (3, 1)
 
 
 def test_a_stored_run_exports(chargers):
@@ -101,6 +148,39 @@ def test_bounds_that_leave_one_action_or_none(chargers):
     assert not ask(chargers, mask=(0, 0))[1]
     action, feasible = ask(chargers, bounds=(8, 8))
     assert (sorted(action), feasible) == ([0, 8], True)
+
+
+ANYTHING, MACHINES = [[(-1e9, 1e9)] * 2] * 2, [[(0, 0), (40, 70)], [(0, 0), (25, 45)]]
+
+
+@pytest.mark.parametrize(
+    ("sets", "weights", "bounds", "wanted", "right"),
+    [
+        (ANYTHING, (1, 1), (0, 10), (100, 100), (5, 5)),
+        (ANYTHING, (1, 1), (0, 10), (1e9, 1e9), (5, 5)),
+        (ANYTHING, (1, 1), (8, 5), (3, 3), None),
+        ([[(10, 1e9)] * 2, [(5.01, 1e9)] * 2], (1, 1), (0, 15), (10, 5), None),
+        ([[(1, 1)] * 2] * 2, (10_000_000, 10_000_001), (0, 20_000_000), (1, 1), None),
+        ([[(1, 1)] * 2] * 2, (10_000_000, 10_000_001), (0, 20_000_001), (0, 0), (1, 1)),
+        (MACHINES, (1, 1), (60, 200), (59.999, 0), (60, 0)),
+        (MACHINES, (1, 1), (60, 85), (60.001, 25), (60, 25)),
+        (MACHINES, (1, 1), (60, 200), (58, 0), (58, 25)),
+    ],
+)
+def test_a_file_is_exact_however_wide_the_action_space_is(roomy, sets, weights, bounds, wanted, right):
+    policy, session = roomy
+    batch = {
+        "observation": np.float32([[*wanted, 0, 0]]),
+        "intervals": np.float32([sets]),
+        "interval_mask": np.ones((1, 2, 2), np.int8),
+        "constraint_weights": np.float64([[weights]]),
+        "constraint_bounds": np.float64([[bounds]]),
+        "constraint_terms": np.int8([[0]]),
+    }
+    actions, feasible = session.run(None, batch)
+    assert feasible[0] == (right is not None)
+    if right:
+        np.testing.assert_allclose([actions[0], policy(batch)[0]], [right, right], atol=1e-3)
 
 
 def test_a_file_sorts_intervals_and_cuts_them_to_the_range(chargers):
@@ -174,15 +254,29 @@ def test_an_agent_that_a_graph_cannot_follow_is_refused_and_the_old_file_stays(r
     assert [each.read_text() for each in tmp_path.iterdir()] == ["the old file"]
 
 
-def test_rows_that_can_pull_against_each_other_are_refused(tmp_path):
-    # In training the second row never binds, because the first component stays low.
+@pytest.mark.parametrize(
+    ("matrix", "low", "high", "cause"),
+    [
+        # In training the second row never binds, because the first component stays low.
+        ([[1, 1], [1, -1]], -np.inf, [1, 0.5], "linear programs"),
+        ([[1, 1, 1], [1, 1, 0]], [1, 0], [1, 0.5], "nested sums"),
+        ([[1] * 65], 0, 1, "65 components"),
+    ],
+)
+def test_constraints_that_a_graph_cannot_hold_are_known_from_the_start(matrix, low, high, cause, tmp_path):
     def make_env():
-        env = exported.Dice(gym.spaces.Box(0, 1, (2,)))
-        rows = LinearWithin(env.action_space, [[1, 1], [1, -1]], -np.inf, [1, 0.5])
-        return RestrictActions(env, lambda _: [[(0, 0.4)], [(0, 1)]], constraints=[rows])
+        env, others = exported.Dice(gym.spaces.Box(0, 1, (len(matrix[0]),))), [[(0, 1)]] * len(matrix[0][1:])
+        rows = LinearWithin(env.action_space, matrix, low, high)
+        return RestrictActions(env, lambda _: [[(0, 0.4)], *others], constraints=[rows])
 
-    with pytest.raises(ValueError, match="linear programs"):
-        interval_ppo(make_env)[1](tmp_path / "policy.onnx")
+    policy, first = obedient(make_env), observations(make_env, 1)
+    assert cause in why_not_exportable(first, policy.spaces)
+    with pytest.raises(ValueError, match=cause):
+        policy.export(tmp_path / "policy.onnx", first)
+
+
+def test_fuses_behind_a_fuse_are_no_obstacle():
+    assert why_not_exportable(observations(exported.fuses, 4), exported.spaces_of(exported.fuses)) is None
 
 
 def test_exporting_leaves_a_learner_as_it_was(tmp_path):
