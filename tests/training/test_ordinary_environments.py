@@ -29,7 +29,7 @@ def play(make, steps=40, kind=Environments, num_envs=4, **settings):
 
 class Talkative(Heater):
     def step(self, action):
-        info = {"queue": np.ones(self.steps), "lock": threading.Lock(), "state": {} if self.steps else 1}
+        info = {"queue": np.ones(self.np_random.integers(2, 99)), "lock": threading.Lock()}
         return *super().step(action)[:4], info | {"is_success": [0, 0.5, None, np.zeros(1)][self.steps - 1]}
 
 
