@@ -1,90 +1,14 @@
-"""Twelve MuJoCo tasks with the limits on torques of Kasaura et al. (arXiv:2304.08743).
+"""Plays `random` on the twelve robot tasks, which are defined in `interval_envs/tasks/robots.py`.
 
-pip install ".[baselines,mujoco]"
-python -m examples.robots      # `random` on each
-python -m interval_envs.baselines.interval_ppo --env-id examples.robots:HopperPositivePower-v0
-
-One step is one whole action. The weights come from the simulator, since Hopper and Walker2d clip the
-velocities that they show, and Reacher shows no angles.
+Importing this module also registers their short ids, such as `examples.robots:HopperPositivePower-v0`.
 """
 
-import math
-from functools import partial
-from typing import Any
-
-import gymnasium as gym
-import numpy as np
-
 from interval_envs import evaluate
-from interval_envs.constraints import SumWithin
-from interval_envs.wrappers import RestrictActions
+from interval_envs.tasks.robots import TASKS, make_env, register
 
-# The coordinates that have motors. Reacher's last two place its target; the others' first three, the torso.
-ARM, LEGS = slice(0, 2), slice(3, None)
+__all__ = ["TASKS", "make_env"]
 
-
-def arm_velocities(observation: np.ndarray, env: gym.Env) -> np.ndarray:
-    """The angular velocities of Reacher's two joints."""
-    return env.unwrapped.data.qvel[ARM].copy()
-
-
-def leg_velocities(observation: np.ndarray, env: gym.Env) -> np.ndarray:
-    """The angular velocities of the joints that have motors."""
-    return env.unwrapped.data.qvel[LEGS].copy()
-
-
-def leg_sines(observation: np.ndarray, env: gym.Env) -> np.ndarray:
-    """The sines of the angles of the joints that have motors."""
-    return np.sin(env.unwrapped.data.qpos[LEGS])
-
-
-def thigh_weights(observation: np.ndarray, env: gym.Env) -> np.ndarray:
-    """For each of HalfCheetah's legs, the thigh's velocity times the sine of the leg's three angles."""
-    data = env.unwrapped.data
-    angles, velocities = data.qpos[LEGS].tolist(), data.qvel[LEGS].tolist()
-    back, front = velocities[0] * math.sin(sum(angles[:3])), velocities[3] * math.sin(sum(angles[3:]))
-    return np.array([back, 0, 0, front, 0, 0])
-
-
-POWER_AND_SINE = [("abs", leg_velocities, 10), ("square", leg_sines, 0.1)]
-# Each limit (term, weights, high) means sum(term(weights * torques)) <= high.
-TASKS: dict[str, tuple[str, list[tuple[str, Any, float]]]] = {
-    "ReacherUnlimited-v0": ("Reacher-v5", [("square", 1, math.inf)]),
-    "ReacherTorqueNorm-v0": ("Reacher-v5", [("square", 1, 0.05)]),
-    "ReacherAbsPower0.3-v0": ("Reacher-v5", [("abs", arm_velocities, 0.3)]),
-    "ReacherAbsPower1-v0": ("Reacher-v5", [("abs", arm_velocities, 1)]),
-    "ReacherAbsPower3-v0": ("Reacher-v5", [("abs", arm_velocities, 3)]),
-    "ReacherPositivePower-v0": ("Reacher-v5", [("positive", arm_velocities, 1)]),
-    "HalfCheetahAbsPower-v0": ("HalfCheetah-v5", [("abs", leg_velocities, 20)]),
-    "HalfCheetahThighPower-v0": ("HalfCheetah-v5", [("linear", thigh_weights, 5)]),
-    "HopperPositivePower-v0": ("Hopper-v5", [("positive", leg_velocities, 10)]),
-    "HopperAbsPowerAndSine-v0": ("Hopper-v5", POWER_AND_SINE),
-    "Walker2dPositivePower-v0": ("Walker2d-v5", [("positive", leg_velocities, 10)]),
-    "Walker2dAbsPowerAndSine-v0": ("Walker2d-v5", POWER_AND_SINE),
-}
-
-
-def make_env(env_id: str, **arguments: Any) -> gym.Env:
-    """Make a robot under its limits.
-
-    Args:
-        env_id: A key of `TASKS`.
-        **arguments: Passed to the robot, such as `render_mode`.
-
-    Returns:
-        The restricted environment.
-    """
-    robot, limits = TASKS[env_id]
-    env = gym.make(robot, **arguments)
-    constraints = [
-        SumWithin(env.action_space, -math.inf, high, term, weights) for term, weights, high in limits
-    ]
-    return RestrictActions(env, constraints=constraints)
-
-
-for env_id in TASKS:
-    # The robot inside has these two checks already.
-    gym.register(env_id, partial(make_env, env_id), order_enforce=False, disable_env_checker=True)
+register(prefix="")
 
 if __name__ == "__main__":
     for env_id in TASKS:

@@ -36,11 +36,7 @@ class RandomPolicy:
         self.rng = np.random.default_rng(seed)
 
     def begin_episodes(self, seeds: Sequence[int]) -> None:
-        """Restart the draws.
-
-        Args:
-            seeds: The seeds of the episodes that begin.
-        """
+        """Restart the draws."""
         self.rng = np.random.default_rng([_PURPOSE, *seeds])
 
     def __call__(self, observation: Mapping[str, np.ndarray]) -> np.ndarray:

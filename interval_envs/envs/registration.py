@@ -37,6 +37,7 @@ def register() -> None:
             _register(variant.env_id, f"{prefix}Env", f"{prefix}VectorEnv", **variant.arguments)
         else:
             _register(variant.env_id, "interval_envs.tasks.drawing:make_task", family=PACKAGES[track])
+    import_module("interval_envs.tasks.robots").register()
 
 
 def plain_family(env: Any) -> str | None:

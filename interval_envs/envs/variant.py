@@ -13,7 +13,7 @@ class Variant:
 
     track: str
     env_id: str
-    # A compiled family's `core.py` has the classes NAMEEnv and NAMEVectorEnv. A plain one's `env.py` has NAME.
+    # A compiled family's `core.py` has the classes NAMEEnv and NAMEVectorEnv. A plain `env.py` has NAME.
     name: str
     # The key of an evaluation's summary that scores the track.
     metric: str

@@ -16,16 +16,7 @@ _MOST_TRIES = 100
 
 
 def build_track(name: str, first_seed: int, episodes: int = EPISODES) -> Track:
-    """Choose a track's episodes: the first seeds on whose maps the planner finds every goal.
-
-    Args:
-        name: The track.
-        first_seed: Where to begin.
-        episodes: How many to choose.
-
-    Returns:
-        The track, with its shortest paths or, if it has no goal, its anchors.
-    """
+    """Choose a track's episodes: the first seeds on whose maps the planner finds every goal."""
     env: Any = make_vector(TRACKS[name], 1)
     core: Any = core_of(env)
     if core is None or not core.has_goal:

@@ -24,16 +24,6 @@ class Deviations:
     """Keeps the observations of a batch of episodes, to ask the policy about them when all episodes are over.
 
     Asking only afterwards is what leaves the episodes unchanged, whatever state the policy keeps.
-
-    Args:
-        env: The vector environment.
-        policy: The policy.
-        seeds: The episodes' seeds.
-        kept_bytes: What earlier batches already keep.
-
-    Attributes:
-        kept_bytes: That, and what this batch keeps.
-        episodes: The batch's episodes, in the order of their sub-environments. Set it before `measure`.
     """
 
     def __init__(self, env: Any, policy: Callable[[Batch], Any], seeds: list[int], kept_bytes: int) -> None:
@@ -47,12 +37,7 @@ class Deviations:
         self.episodes: list[Episode] = []
 
     def observe(self, observation: Batch, true_sets: tuple[np.ndarray, np.ndarray]) -> None:
-        """Keep a step's observations.
-
-        Args:
-            observation: What the policy is given.
-            true_sets: The intervals and the mask that govern the step.
-        """
+        """Keep a step's observations."""
         # Without the rows that are padding in every set.
         intervals, mask = true_sets
         used = max(int(np.count_nonzero(mask, -1).max()), 1)
@@ -70,19 +55,11 @@ class Deviations:
             )
 
     def count(self, live: np.ndarray) -> None:
-        """Note whose episodes the latest step belongs to.
-
-        Args:
-            live: A truth value for each sub-environment.
-        """
+        """Note whose episodes the latest step belongs to."""
         self._live.append(live)
 
     def measure(self) -> list[Episode]:
-        """Ask the policy, in the order of the steps.
-
-        Returns:
-            The episodes, with their `deviations`.
-        """
+        """Ask the policy, in the order of the steps."""
         with seeding.GlobalStream(seeding.small_seed(self._seeds[0])).active():
             if hasattr(self._policy, "begin_episodes"):
                 self._policy.begin_episodes(self._seeds)

@@ -104,11 +104,7 @@ class Episodes(list[Episode]):
         return summary
 
     def profile(self) -> dict[str, list[float]]:
-        """Show how the restriction changes during an episode.
-
-        Returns:
-            For each step, how many episodes last so long, and their mean allowed fraction and interval count.
-        """
+        """Show how the restriction changes during an episode."""
         step = np.concatenate([np.arange(episode.steps) for episode in self])
         rows = np.concatenate([episode.restrictions for episode in self])
         counts = np.bincount(step)

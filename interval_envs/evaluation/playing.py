@@ -14,7 +14,6 @@ from .. import wrappers
 from ..envs import seeding
 from ..envs.infos import InfoReader, core_of
 from ..envs.making import make_unchecked, make_vector, name_of, takes_seed
-from ..envs.registration import VARIANTS
 from ..intervals import statistics
 from ..policies import PRIVILEGED_POLICIES, reference_policy
 from ..spaces import bounds, components, has_sets, read_actions
@@ -24,8 +23,9 @@ from ..support.limits import MAX_EPISODES, MAX_RECORDED_STEPS, MAX_SLOTS, MAX_ST
 from ..wrappers.likeness import Likeness
 from .deviation import Deviations
 from .episodes import Episode, Episodes
+from .pitfalls import GETS_A_BATCH, Pitfalls, first_actions
 from .progress import Progress
-from .tracks import Track, get_track
+from .tracks import TRACKS, Track, get_track
 
 Policy = Callable[[dict[str, np.ndarray]], Any]
 # Small enough for scenarios of the largest size to fit one vector environment.
@@ -93,24 +93,15 @@ def play(
     progress: bool | None = False,
     deviation: bool = False,
 ) -> Episodes:
-    """`evaluate` for a policy that needs the vector environment that it runs in.
-
-    Args:
-        make_policy: A function from that environment to the policy.
-        track: The episodes to run.
-        num_envs: The most episodes that run at once.
-        progress: As for `evaluate`.
-        deviation: As for `evaluate`.
-
-    Returns:
-        The recorded episodes.
-    """
+    """`evaluate` for a policy that needs the vector environment that it runs in."""
     if not len(track.seeds):
         raise ValueError(f"the track {track.name} has no seeds")
     episodes = Episodes(anchors=track.anchors)
     kept: list[Deviations] = []
     # Ours never draw from the global generators, and are too fast to swap those at every step.
-    ours = any(track.env_id == variant.env_id for variant in VARIANTS.values())
+    ours = track.env_id in TRACKS.values()
+    # On a track, being trapped is a failure that the task scores.
+    pitfalls = None if ours else Pitfalls()
     track = track if ours else _with_usable_seeds(track)
     with closing(Progress(len(track.seeds), progress)) as counter:
         for first in range(0, len(track.seeds), num_envs):
@@ -123,6 +114,8 @@ def play(
             with closing(env):
                 with seeded():
                     observation = seeding.reset(env, seeds, options)
+                if pitfalls:
+                    pitfalls.after_reset(observation, len(seeds))
                 shortest = _shortest(env, track, len(episodes))
                 policy = as_trained(make_policy(env))
                 if hasattr(policy, "begin_episodes"):
@@ -130,38 +123,30 @@ def play(
                 keeper = (
                     Deviations(env, policy, seeds, kept[-1].kept_bytes if kept else 0) if deviation else None
                 )
-                recorded = list(_record(env, observation, policy, seeds, shortest, seeded, counter, keeper))
+                recorded = list(
+                    _record(env, observation, policy, seeds, shortest, seeded, counter, keeper, pitfalls)
+                )
                 episodes += recorded
+                if pitfalls:
+                    with seeded():
+                        pitfalls.after_episodes(partial(seeding.reset, env, seeds, options), len(seeds))
                 if keeper:
                     keeper.episodes = recorded
                     kept.append(keeper)
     if deviation:
         episodes[:] = [episode for keeper in kept for episode in keeper.measure()]
+    if pitfalls:
+        pitfalls.report(episodes)
     return episodes
 
 
 def as_trained(policy: Any) -> Any:
-    """Take off the guard that keeps a deployed policy's actions allowed, which would hide its violations.
-
-    Args:
-        policy: Any policy.
-
-    Returns:
-        Its attribute `unguarded` if it has one, or else the policy itself.
-    """
+    """Take off the guard that keeps a deployed policy's actions allowed, which would hide its violations."""
     return policy.unguarded if hasattr(type(policy), "unguarded") else policy
 
 
 def true_sets(env: Any, observation: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """Find the sets that govern the next step, which a noisy variant does not show.
-
-    Args:
-        env: A vector environment.
-        observation: Its latest observation.
-
-    Returns:
-        The intervals and their mask.
-    """
+    """Find the sets that govern the next step, which a noisy variant does not show."""
     core = core_of(env)
     if core is None:
         return observation["intervals"], observation["interval_mask"]
@@ -222,6 +207,7 @@ def _record(
     seeded: Callable[[], Any],
     counter: Progress,
     keeper: Deviations | None,
+    pitfalls: Pitfalls | None,
 ) -> Iterator[Episode]:
     slots, agents = env.num_envs, env.num_envs // len(seeds)
     count, (low, high) = components(env.single_action_space), bounds(env.single_action_space)
@@ -245,12 +231,12 @@ def _record(
         restrictions = statistics.describe_step(*true_sets(env, observation), high - low)
         if keeper:
             keeper.observe(observation, true_sets(env, observation))
-        chosen = policy(observation)
+        chosen = policy(observation) if history else first_actions(policy, observation)
         try:
             exact = read_actions(chosen, slots, count)
         except ValueError as error:
             raise ValueError(
-                f"the policy must return one action for each of {slots} observations: {error}"
+                f"the policy must return one action for each of {slots} observations: {error}. {GETS_A_BATCH}"
             ) from None
         earlier, actions = actions, np.clip(exact, -1e30, 1e30).astype(np.float32)
         if reader.waiting.any():
@@ -261,6 +247,8 @@ def _record(
         require_finite(np.where(running, rewards, 0), "the environment's reward", len(history) + 1)
         outcome = reader.read(*ending)
         live = running & outcome.live
+        if pitfalls:
+            pitfalls.after_step(env, len(history) + 1, observation, running & outcome.trapped, ending[-1])
         if keeper:
             keeper.count(live)
         rows = live.nonzero()[0]

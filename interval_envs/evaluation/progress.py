@@ -9,15 +9,7 @@ _QUIET_SECONDS, _REFRESH_SECONDS = 2.0, 0.25
 
 
 class Progress:
-    """Counts episodes and steps, and shows them on standard error.
-
-    Args:
-        total: The number of episodes.
-        shown: Whether to show them. None does so in a terminal or a notebook, after two seconds.
-
-    Attributes:
-        steps: The steps so far, summed over the episodes.
-    """
+    """Counts episodes and steps, and shows them on standard error."""
 
     def __init__(self, total: int, shown: bool | None) -> None:
         self.steps = self._finished = 0
@@ -26,26 +18,15 @@ class Progress:
         self._shown = _is_watched() if shown is None else shown
 
     def step(self, steps: int, ended: int) -> None:
-        """Count one step of a batch of episodes.
-
-        Args:
-            steps: How many episodes take it.
-            ended: How many episodes of the batch have ended.
-        """
+        """Count one step of a batch of episodes."""
         self.steps += steps
         if self._shown and time.monotonic() >= self._due:
             self._write(self._finished + ended, "")
 
     def finish(self, episodes: int) -> None:
-        """Count a batch that has ended.
-
-        Args:
-            episodes: Its number of episodes.
-        """
         self._finished += episodes
 
     def close(self) -> None:
-        """End the line, if one was begun."""
         if self._written:
             self._write(self._finished, "\n")
 

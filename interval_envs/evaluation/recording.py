@@ -11,10 +11,10 @@ import numpy as np
 from ..envs.infos import core_of
 from ..envs.making import make_vector
 from ..envs.presenter import Presenter
-from ..envs.registration import plain_family
+from ..envs.registration import PACKAGES, VARIANTS
 from ..intervals import batched
 from ..picture import Picture
-from ..tasks.drawing import Drawn, TaskPresenter
+from ..tasks.drawing import TaskPresenter
 from .episodes import Episodes
 from .playing import as_trained, play, true_sets
 from .tracks import Track
@@ -29,11 +29,6 @@ class Recording:
     Where an action lies within the tolerance of an interval's end, `violations` says on which side it fell,
     and the action is nudged there. So rounding cannot change an episode, and the rules still check each step.
     Actions of several components are repeated as they are: their tracks' limits are the same on any machine.
-
-    Args:
-        env: The vector environment.
-        actions: An array of actions for each sub-environment.
-        violations: For each, which of its actions were forbidden.
     """
 
     def __init__(self, env: Any, actions: Sequence[Any], violations: Sequence[Any] | None = None) -> None:
@@ -70,16 +65,7 @@ class Recording:
 
 
 def replay(track: Track, actions: Sequence[Any], violations: Sequence[Any]) -> Episodes:
-    """Run recorded actions again.
-
-    Args:
-        track: The track that they were recorded on.
-        actions: One array for each agent of each of the track's seeds.
-        violations: For each array, which of its actions were forbidden.
-
-    Returns:
-        The episodes that these actions give.
-    """
+    """Run recorded actions again."""
     played = 0
 
     def next_batch(env: Any) -> Recording:
@@ -92,29 +78,20 @@ def replay(track: Track, actions: Sequence[Any], violations: Sequence[Any]) -> E
 
 
 def drawable(track: Track, count: int) -> tuple[Any, Presenter | TaskPresenter]:
-    """A vector environment of `count` worlds, and what draws them. Call `record` after each reset and step."""
-    env: Any = make_vector(track.env_id, count, **track.arguments)
-    if (core := core_of(env)) is not None:
-        return env, Presenter(core)
-    singles = getattr(env.unwrapped, "envs", [env])
-    if (family := plain_family(singles[0])) is None:
+    """A vector environment of `count` worlds, and what draws them. Call `record` after each reset or step."""
+    for name, variant in VARIANTS.items():
+        if variant.env_id == track.env_id and not variant.compiled:
+            presenter = TaskPresenter(PACKAGES[name])
+            return make_vector(track.env_id, count, wrappers=[presenter.watch]), presenter
+    env = make_vector(track.env_id, count, **track.arguments)
+    if (core := core_of(env)) is None:
         env.close()
-        raise ValueError(f"only this package's tracks can be drawn, not {track.env_id}")
-    singles[:] = [Drawn(each, family) for each in singles]
-    return env, TaskPresenter(singles)
+        raise ValueError(f"only this package's environments can be drawn, not {track.env_id}")
+    return env, Presenter(core)
 
 
 def scenes(track: Track, episode: int, make_policy: Callable[[Any], Any]) -> Iterator[Picture]:
-    """Run one episode of a track, to draw it.
-
-    Args:
-        track: A track on one of this package's environments.
-        episode: The episode's index.
-        make_policy: A function from the vector environment to the policy.
-
-    Returns:
-        A picture before the first step and after each.
-    """
+    """Run one episode of a track, to draw it."""
     env, presenter = drawable(track, 1)
     with closing(env):
         options = track.reset_options(slice(episode, episode + 1))

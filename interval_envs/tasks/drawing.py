@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from importlib import import_module
 from typing import Any, NamedTuple
 
@@ -81,7 +81,7 @@ class Drawn(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
             (f"actions and their total's limits, {labels.unit}", self._totals),
             ("cost", self._costs),
         ):
-            (left, top, _, bottom), (low, high) = axes.area, axes.y
+            (left, top, _, _), (low, high) = axes.area, axes.y
             shapes += [
                 box("floor", *axes.area),
                 box("guide", *axes.area),
@@ -180,8 +180,13 @@ class Drawn(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
 class TaskPresenter:
     """Draws the sub-environments of a vector environment, as `Presenter` draws the worlds of a core."""
 
-    def __init__(self, envs: Sequence[Drawn]) -> None:
-        self._envs = envs
+    def __init__(self, family: str) -> None:
+        self._family, self._envs = family, list[Drawn]()
+
+    def watch(self, env: gym.Env[Any, Any]) -> Drawn:
+        """Wrap the next sub-environment."""
+        self._envs.append(Drawn(env, self._family))
+        return self._envs[-1]
 
     def record(self) -> None:
         """Each environment has recorded its own step."""
