@@ -7,7 +7,7 @@ _MODULES = {
     "baselines": ("torch", "tyro", "tensorboard", "tqdm"),
     "bench": ("jinja2", "matplotlib", "optuna", "pandas", "pydantic", "rich", "scipy"),
     "sb3": ("stable_baselines3", "torch"),
-    "export": ("onnx", "onnxruntime", "onnxscript"),
+    "export": ("onnx", "onnxruntime"),
     "mujoco": ("mujoco",),
     "wandb": ("wandb",),
     "cluster": ("ray",),
