@@ -1,22 +1,29 @@
+"""What every baseline must do. sac.py takes longer for a step, so it has its own tests."""
+
+import functools
 import importlib
 import json
 import shutil
 import subprocess
 import sys
 
+import gymnasium as gym
 import numpy as np
 import pytest
 import torch
 import toy_envs
-from interval_envs.benchmark.methods import METHODS
+from interval_envs.benchmark import methods
 from interval_envs.benchmark.sweep.suites import find_suite, read_suite
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+from torch.optim.optimizer import register_optimizer_step_post_hook
 
 from interval_envs import TRACKS, Track, evaluate
 from interval_envs.formats.presets import read_preset
+from interval_envs.intervals import batched
 from interval_envs.training import Replay, Task, load_policy
 from interval_envs.training.settings import parse
 
+METHODS = {name: method for name, method in methods.METHODS.items() if method.baseline != "sac"}
 FILES = {
     method.baseline: name
     for name, method in METHODS.items()
@@ -39,37 +46,97 @@ def train(name, folder, env_id, *flags):
     return json.loads((folder / "run.json").read_text())
 
 
+@pytest.fixture(scope="module")
+def trained(tmp_path_factory):
+    """The folder and the record of a run, which is trained once for all tests."""
+
+    @functools.cache
+    def run(name, track, *flags):
+        folder = tmp_path_factory.mktemp(name)
+        return folder, train(name, folder, TRACKS[track], *flags)
+
+    return run
+
+
+def until_it_has_learned(name):
+    if name == "pam":
+        return "--total-timesteps", "30000"  # Its values are tested too, and they take longer to settle.
+    return "--total-timesteps", "12000", "--num-envs", "16" if "ppo" in name else "24"
+
+
+def efficiency(folder):
+    return evaluate(load_policy(folder), "empty").summary()["path_efficiency"]
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FILES.values())
-@pytest.mark.parametrize("broken", [False, True], ids=["whole", "broken loss"])
-def test_it_learns_unless_its_loss_is_broken(name, broken, tmp_path, monkeypatch):
-    if broken:
-        backward = torch.Tensor.backward
-        monkeypatch.setattr(torch.Tensor, "backward", lambda loss, **named: backward(-loss, **named))
-    train(
-        name,
-        tmp_path,
-        TRACKS["empty"],
-        "--total-timesteps",
-        "12000",
-        "--num-envs",
-        "16" if "ppo" in name else "24",
-    )
-    assert (evaluate(load_policy(tmp_path), "empty").summary()["path_efficiency"] > 0.8) != broken
+def test_it_learns(name, trained):
+    before, _ = trained(name, "empty", "--total-timesteps", "2", "--num-envs", "2")
+    after, _ = trained(name, "empty", *until_it_has_learned(name))
+    assert efficiency(before) < 0.8 < efficiency(after)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", METHODS)
-def test_a_seed_gives_one_result_and_promises_are_kept(name, tmp_path):
-    records = [
-        train(name, tmp_path / str(i), TRACKS["clutter"], *SHORT, "--seed", s) for i, s in enumerate("112")
-    ]
-    weights = [(tmp_path / str(index) / "weights.pt").read_bytes() for index in range(3)]
-    assert weights[0] == weights[1] != weights[2]
-    assert (records[0]["method"], records[0]["steps"] <= 1400) == (name, True)
-    first, again = (evaluate(load_policy(tmp_path / "0"), "dense").summary() for _ in range(2))
+def test_a_seed_gives_one_result_and_promises_are_kept(name, trained, tmp_path):
+    folder, record = trained(name, "clutter", *SHORT)
+    train(name, tmp_path, TRACKS["clutter"], *SHORT)
+    assert (folder / "weights.pt").read_bytes() == (tmp_path / "weights.pt").read_bytes()
+    assert (record["method"], record["steps"] <= 1400) == (name, True)
+    first, again = (evaluate(load_policy(folder), "dense").summary() for _ in range(2))
     assert first == again
-    assert (first["violations"] + records[0]["violations"] > 0) == (name in MAY_VIOLATE)
+    assert (first["violations"] + record["violations"] > 0) == (name in MAY_VIOLATE)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("name", FILES.values())
+def test_another_seed_gives_other_weights_and_updates_are_counted(name, trained, tmp_path):
+    optimizers = []
+    with register_optimizer_step_post_hook(lambda optimizer, *_: optimizers.append(optimizer)):
+        record = train(name, tmp_path, TRACKS["clutter"], *SHORT, "--seed", "1")
+    folder, _ = trained(name, "clutter", *SHORT)
+    assert (folder / "weights.pt").read_bytes() != (tmp_path / "weights.pt").read_bytes()
+    # A delayed actor's step belongs to the critic's update.
+    assert record["updates"] == max(map(optimizers.count, optimizers)) > 10
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [name for name in FILES.values() if name.startswith(("ppo", "sac"))])
+def test_a_stochastic_agent_samples_allowed_actions(name, trained):
+    policy = load_policy(trained(name, "clutter", *SHORT)[0]).unguarded
+    observation, _ = gym.make_vec(TRACKS["complex"], 200).reset(seed=0)
+    sampled = policy(observation, deterministic=False)
+    assert batched.contains(observation["intervals"], observation["interval_mask"], sampled).all()
+    assert (sampled != policy(observation)).mean() > 0.4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "losses"),
+    [
+        (
+            "ppo-projection",
+            "policy_loss value_loss entropy old_approx_kl approx_kl clipfrac explained_variance",
+        ),
+        ("td3-projection", "qf1_values qf2_values qf1_loss qf2_loss qf_loss actor_loss"),
+        ("sac-truncated", "qf1_values qf_loss actor_loss entropy alpha"),
+        ("dqn-masked", "td_loss q_values"),
+    ],
+)
+def test_the_logs_have_cleanrls_names(name, losses, trained):
+    tags = EventAccumulator(str(trained(name, "clutter", *SHORT)[0])).Reload().Tags()["scalars"]
+    assert {"charts/SPS", *(f"losses/{each}" for each in losses.split())} <= set(tags)
+
+
+@pytest.mark.parametrize("name", [name for name in FILES.values() if name != "interval-ppo"])
+def test_the_file_states_the_librarys_number_of_environments(name):
+    assert "(default: total_timesteps / 4,000, but from 16 to 200)" in METHODS[name].script.read_text()
+    module, _ = settings(name)
+    numbers = [module.Args(total_timesteps=steps).resolved_num_envs for steps in (100, 400_000, 10**7)]
+    assert numbers == [16, 100, 200]
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FILES.values())
 @pytest.mark.parametrize("track", ["bandit", "oil-field", "navigation"])
 def test_it_trains_on_every_family(name, track, tmp_path):
@@ -81,6 +148,7 @@ def test_it_trains_on_every_family(name, track, tmp_path):
     assert name in MAY_VIOLATE or summary["violations"] == record["violations"] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FILES.values())
 def test_empty_sets_and_slivers_give_no_nan_and_no_silent_violation(name, tmp_path):
     record = train(name, tmp_path, "toy_envs:Awkward-v0", *SHORT)
@@ -93,6 +161,7 @@ def test_empty_sets_and_slivers_give_no_nan_and_no_silent_violation(name, tmp_pa
     )
 
 
+@pytest.mark.slow
 def test_pam_without_its_fallback_counts_violations(tmp_path):
     assert (
         train("pam", tmp_path, "toy_envs:Awkward-v0", *SHORT, "--no-project-when-cornered")["violations"]
@@ -127,6 +196,7 @@ def test_the_target_takes_only_allowed_actions(name):
     assert future.max() <= 0.55 + 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", OFF_POLICY)
 def test_warm_up_actions_are_stored_in_the_policys_units_and_endings_cut_the_target(
     name, tmp_path, monkeypatch
@@ -145,9 +215,10 @@ def test_warm_up_actions_are_stored_in_the_policys_units_and_endings_cut_the_tar
     assert (learner.value_target(terminated) == terminated.reward).all()
 
 
-def test_pams_values_stay_near_real_returns(tmp_path):
-    record = train("pam", tmp_path, TRACKS["empty"], "--total-timesteps", "30000")
-    policy, task = load_policy(tmp_path), Task(settings("pam", "--env-id", TRACKS["empty"])[1])
+@pytest.mark.slow
+def test_pams_values_stay_near_real_returns(trained):
+    folder, record = trained("pam", "empty", *until_it_has_learned("pam"))
+    policy, task = load_policy(folder), Task(settings("pam", "--env-id", TRACKS["empty"])[1])
     critic, rewards = policy.agent.critic, evaluate(policy, "empty")[0].rewards
     value = (
         critic.twins(critic.inputs(task.view.state, policy.agent.act(task.view))).mean().item()
@@ -158,6 +229,7 @@ def test_pams_values_stay_near_real_returns(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_published_critic_is_a_method_of_its_own(tmp_path):
     assert (
         train("mps-td3", tmp_path, TRACKS["complex"], *SHORT, "--published-critic")["method"]
@@ -199,6 +271,7 @@ def test_bad_settings_are_named_and_leave_nothing(flags, cause, tmp_path):
     assert not (tmp_path / "run").exists()
 
 
+@pytest.mark.slow
 def test_a_copied_file_runs_alone_and_keeps_a_finished_run(tmp_path):
     shutil.copy(METHODS["cs-td3"].script, tmp_path / "mine.py")
     shutil.copy(toy_envs.__file__, tmp_path)

@@ -12,7 +12,7 @@ from interval_envs.training.candidates import KNOTS, Candidates
 
 
 def test_a_return_of_several_steps_stops_at_an_episodes_end():
-    """The slots run on, terminate at the second step, are truncated at the first, and only restart."""
+    """The sub-environments run on, terminate at step 2, are truncated at step 1, and only restart."""
     rewards = [[1, 1, 1, 0], [2, 2, 0, 2], [4, 0, 4, 4]]
     continues = [[1, 1, 1, 1], [1, 0, 1, 1], [1, 1, 1, 1]]
     live = [[1, 1, 1, 0], [1, 1, 0, 1], [1, 0, 1, 1]]
@@ -43,8 +43,8 @@ def test_the_target_takes_the_next_states_own_candidates():
     means = torch.stack(
         [row[:count].mean() for row, count in zip(candidates.actions, candidates.counts, strict=True)]
     )
-    highest = step.next_view.project(torch.ones(task.slots))
-    assert (highest != step.view.project(torch.ones(task.slots))).any()
+    highest = step.next_view.project(torch.ones(task.num_envs))
+    assert (highest != step.view.project(torch.ones(task.num_envs))).any()
     torch.testing.assert_close(future, step.continues * (highest - means), atol=1e-5, rtol=0)
 
 
@@ -69,4 +69,4 @@ def test_the_depth_curve_keeps_the_agent_off_the_ends_unless_it_is_left_out(dept
     heights = agent.actor.layers[-1].bias.data
     heights[: args.num_actions] = torch.linspace(-10, 10, args.num_actions)
     heights[-KNOTS] = -100
-    assert (agent.act(task.view) == task.view.project(torch.ones(task.slots))).all() != depth
+    assert (agent.act(task.view) == task.view.project(torch.ones(task.num_envs))).all() != depth

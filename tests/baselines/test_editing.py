@@ -1,22 +1,62 @@
-"""A researcher adds settings to a baseline, types CleanRL's flags, makes mistakes, and reads the logs."""
+"""A researcher changes a baseline's algorithm, adds settings, types CleanRL's flags, and makes mistakes."""
 
 import dataclasses
 import gc
+from pathlib import Path
 from typing import Annotated
 
 import gymnasium as gym
 import pytest
 import torch
 from harness import bench
-from interval_envs.baselines import dqn_masked, ppo, sac_truncated, td3
+from interval_envs.baselines import dqn_masked, ppo, ppo_truncated, sac_truncated, td3
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from interval_envs.training import Rollout, Run, launch
+from interval_envs import TRACKS, evaluate
+from interval_envs.formats.scripts import import_script
+from interval_envs.training import Run, Task, launch, load_policy
 from interval_envs.training.diagnostics import ppo_scalars
 from interval_envs.training.ranges import Range
 from interval_envs.training.settings import parse
 
 SHORT = ["--env-id", "IntervalBandit-v0", "--total-timesteps", "1200", "--no-progress"]
+
+
+def edited_copy(module, old, new, folder):
+    source = Path(module.__file__).read_text()
+    assert source.count(old) == 1
+    (folder / "mine.py").write_text(source.replace(old, new))
+    return import_script(folder / "mine.py")
+
+
+def path_efficiency_after_training(mine, folder):
+    mine.train(mine.Args(TRACKS["empty"], 12_000, num_envs=24, out=str(folder), progress=False))
+    return evaluate(load_policy(folder), "empty").summary()["path_efficiency"]
+
+
+@pytest.mark.slow
+def test_a_copy_of_ppo_takes_another_advantage_estimate(tmp_path):
+    """The upgoing return of AlphaStar follows an episode only while it goes better than expected."""
+    mine = edited_copy(ppo_truncated, "advantages[step + 1])", "advantages[step + 1].clamp(min=0))", tmp_path)
+    rewards, ones = torch.tensor([[1.0], [2.0], [-8.0]]), torch.ones(3, 1)
+    given = mine.Args(gamma=1.0, gae_lambda=1.0), rewards, torch.zeros(4, 1), ones, ones > 0, ones < 0
+    assert ppo_truncated.estimate_advantages(*given).flatten().tolist() == [-5, -6, -8]
+    assert mine.estimate_advantages(*given).flatten().tolist() == [3, 2, -8]
+    assert path_efficiency_after_training(mine, tmp_path / "run") > 0.8
+
+
+@pytest.mark.slow
+def test_a_copy_of_td3_takes_a_third_critic(tmp_path):
+    mine = edited_copy(td3, "range(2)", "range(3)", tmp_path)
+    assert path_efficiency_after_training(mine, tmp_path / "run") > 0.8
+    losses = EventAccumulator(str(tmp_path / "run")).Reload().Scalars("losses/qf3_loss")
+    assert len(losses) > 10
+
+    args, agent = mine.Args(TRACKS["empty"]), load_policy(tmp_path / "run").agent
+    task = Task(args)
+    step = task.step(task.view.sample())
+    agent.critic.twins.biases[-1].data[2] = -1000
+    assert (mine.Learner(args, agent, None).value_target(step) < -900).all()
 
 
 @dataclasses.dataclass
@@ -136,26 +176,11 @@ def test_the_harness_keeps_the_traceback_of_a_users_policy(tmp_path, monkeypatch
         bench("evaluate", "faulty_policy:act", "--track", "empty")
 
 
-@pytest.mark.parametrize(
-    ("module", "names"),
-    [
-        (ppo, "policy_loss value_loss entropy old_approx_kl approx_kl clipfrac explained_variance"),
-        (td3, "qf1_values qf2_values qf1_loss qf2_loss qf_loss actor_loss"),
-        (sac_truncated, "qf1_values qf_loss actor_loss entropy alpha"),
-        (dqn_masked, "td_loss q_values"),
-    ],
-)
-def test_the_logs_have_cleanrls_names(module, names, tmp_path):
-    module.train(parse(module.Args, [*SHORT, "--out", str(tmp_path)]))
-    tags = EventAccumulator(str(tmp_path)).Reload().Tags()["scalars"]
-    assert {"charts/SPS", *(f"losses/{name}" for name in names.split())} <= set(tags)
-
-
 def test_ppos_diagnostics_match_their_definitions():
     torch.manual_seed(0)
     old, new = torch.distributions.Normal(0.0, 1.0), torch.distributions.Normal(0.2, 1.0)
     choice, value, noise = torch.randn(3, 100_000)
-    rollout = Rollout(None, choice, old.log_prob(choice), 2 * noise, value + 2 * noise)
+    rollout = ppo.Rollout(None, choice, old.log_prob(choice), 2 * noise, value + 2 * noise)
     log_ratio = new.log_prob(choice) - rollout.log_prob
     found = ppo_scalars(rollout, 0.2, 0, 0, 0, log_ratio)
     low, high = old.cdf((torch.tensor([0.8, 1.2]).log() + 0.02) / 0.2)

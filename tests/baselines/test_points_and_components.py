@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import torch
 import toy_envs
-from interval_envs.benchmark.methods import METHODS
+from interval_envs.benchmark import methods
 from oracles import ROOT
 
 from interval_envs import TRACKS, Track, allowed, evaluate
@@ -17,6 +17,8 @@ from interval_envs.training import Encoder, Settings, Task, load_policy
 from interval_envs.training.settings import parse
 from interval_envs.wrappers import vector
 
+# sac.py has its own tests.
+METHODS = {name: method for name, method in methods.METHODS.items() if method.baseline != "sac"}
 POINT = float(np.float32(41.7))
 # The point pays far more than the interval, and lies on no grid.
 toy_envs.register("BestIsAPoint-v0", [[(10, 20), (POINT, POINT)]])
@@ -29,6 +31,7 @@ def train(name, folder, env_id, steps):
     return json.loads((folder / "run.json").read_text())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", METHODS)
 def test_it_lands_on_a_point_of_a_users_environment(name, tmp_path):
     toy_envs.RECEIVED.clear()
@@ -60,6 +63,7 @@ def test_the_encoder_widens_as_the_wrapper_does():
     assert points > 10
 
 
+@pytest.mark.slow
 def test_without_points_widening_changes_no_weight(tmp_path, monkeypatch):
     train("ppo-masking", tmp_path / "with", TRACKS["complex"], 1400)
     monkeypatch.setattr("interval_envs.baselines.ppo.Args.point_width", 0.0)
@@ -67,6 +71,7 @@ def test_without_points_widening_changes_no_weight(tmp_path, monkeypatch):
     assert (tmp_path / "with/weights.pt").read_bytes() == (tmp_path / "without/weights.pt").read_bytes()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", METHODS)
 def test_it_trains_on_several_components_and_its_folder_plays(name, tmp_path):
     record = train(name, tmp_path, "toy_envs:Plant-v0", 1100)
@@ -79,6 +84,7 @@ def test_it_trains_on_several_components_and_its_folder_plays(name, tmp_path):
         assert all(each in its for each, its in zip(policy(observation), allowed(observation), strict=True))
 
 
+@pytest.mark.slow
 def test_it_learns_each_component(tmp_path):
     """The sum is paid, so the top of each set is best: 1, 0.1 and 30 on average. Chance gets about 20."""
     train("ppo-truncated", tmp_path, "toy_envs:Plant-v0", 6000)

@@ -4,7 +4,7 @@ import torch
 
 from interval_envs import TRACKS
 from interval_envs.intervals import batched
-from interval_envs.training import Replay, Settings, Task, View, collect
+from interval_envs.training import Replay, Settings, Task, View
 
 
 def task_on(env_id, **settings):
@@ -58,19 +58,6 @@ def test_no_stored_transition_crosses_a_reset_and_truncation_is_not_termination(
     assert (after == before + 1).all()
     assert (batch.continues[after < 3] == 1).all()
     assert batch.continues[after == 3].mean().item() == pytest.approx(0.5, abs=0.15)
-
-
-def test_advantages_match_a_sum_by_hand():
-    task, action = task_on("toy_envs:Open-v0", num_envs=1), torch.tensor([-1.0])
-    rollout = collect(
-        task, lambda view: (action, action, action), lambda view: 2 * view.state[:, 0] + 2, 6, 0.5, 0.5
-    )
-    # Rewards are 10 and a state's value is its step. Only the first, truncated episode bootstraps.
-    errors = [[10.5, 10, 9.5], [10.5, 10, 8]]
-    expected = [
-        sum(0.25**k * error for k, error in enumerate(episode[t:])) for episode in errors for t in range(3)
-    ]
-    assert rollout.advantage.tolist() == pytest.approx(expected)
 
 
 def test_idle_agents_spend_no_budget():

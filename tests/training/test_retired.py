@@ -1,16 +1,36 @@
-"""What works on an `nn.Sequential` with `torch.optim.Adam` gives the same result on ours."""
+"""What stored scripts import. It does what an `nn.Sequential` with `torch.optim.Adam` does."""
 
+import ast
 import copy
 import pickle
 
 import pytest
 import torch
+from oracles import ROOT
 from torch import nn
 from torch.nn.utils import parametrizations, prune
 
-from interval_envs.training import Adam, TwinMLP, mlp
+from interval_envs.training import Adam, TwinMLP, mlp, retired
 
 INPUTS = torch.linspace(-2, 2, 48).reshape(16, 3).sin()
+RETIRED = {"Adam", "Rollout", "TwinMLP", "collect", "mlp", "waves"}
+
+
+def test_a_star_import_still_gives_them():
+    names = {}
+    exec("from interval_envs.training import *", names)
+    assert all(names[name] is getattr(retired, name) for name in RETIRED)
+
+
+def test_todays_code_does_not_use_their_old_paths():
+    """The import rules see only imports of `retired` itself."""
+    old = RETIRED | {"adam", "layers", "rollout"}
+    paths = [*ROOT.glob("baselines/*.py"), *ROOT.glob("interval_envs/training/*.py")]
+    assert len(paths) > 20
+    for path in paths:
+        for node in ast.parse(path.read_text()).body:
+            if isinstance(node, ast.ImportFrom) and (node.level or node.module.startswith("interval_envs")):
+                assert not old & {*(node.module or "").split("."), *(each.name for each in node.names)}, path
 
 
 def linears(network):
