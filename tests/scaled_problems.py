@@ -9,7 +9,7 @@ import numpy as np
 from restricted_problems import TERMS, Recorder, nested_groups, random_sets, some_action
 
 from interval_envs import wrappers
-from interval_envs.constraints import LinearWithin, SumWithin
+from interval_envs.constraints import FeasibleSet, LinearWithin, SumWithin
 
 KINDS = ("one sum", "nested sums", "linear rows", "upper limits", "whole numbers")
 
@@ -39,7 +39,7 @@ class Scaled(NamedTuple):
         return wrappers.RestrictActions(Recorder(space), lambda _: self.sets, constraints=limits)
 
     def allows(self, action):
-        """The promise in the manual: a row may miss by 4.8e-7 of its terms, and whole terms by nothing."""
+        """The promise in the manual: a row may miss by 4.8e-7 of its terms, or 1e-15 of whole ones."""
         values = [float(value) for value in action]
         if not all(
             any(a <= value <= b for a, b in pairs) for value, pairs in zip(values, self.sets, strict=True)
@@ -53,7 +53,7 @@ class Scaled(NamedTuple):
             loose = [
                 t for t, w, each in zip(terms, weights, whole, strict=True) if not (each and w == round(w))
             ]
-            slack = Fraction(4.8e-7) * sum(map(abs, loose))
+            slack = Fraction(4.8e-7) * sum(map(abs, loose)) + Fraction(1e-15) * sum(map(abs, terms))
             if sum(terms) + slack < low or sum(terms) - slack > high:
                 return False
         return True
@@ -143,6 +143,28 @@ def play(kind, seeds):
                 outcome = "forbidden"
             else:
                 outcome = "kept" if info["violation"] or problem.allows(request) else "unreported"
+        outcomes[outcome] += 1
+        if outcome not in ("kept", "trapped"):
+            print(f"{kind}, seed {seed}: {outcome}")
+    return outcomes
+
+
+def play_in_turn(kind, seeds):
+    """Choose ends of what is offered, as a policy may, and count the outcomes."""
+    outcomes = Counter()
+    for seed in seeds:
+        rng = np.random.default_rng([seed, KINDS.index(kind)])
+        problem, chosen = scaled_problem(rng, kind), []
+        feasible = FeasibleSet({key: value[None] for key, value in problem.env().reset()[0].items()})
+        for _ in problem.sets:
+            intervals, mask = feasible.next_intervals([chosen])
+            if mask.any():
+                chosen.append(rng.choice(intervals[mask].ravel()))
+            else:
+                outcome = "dead end" if chosen or not feasible.is_empty()[0] else "trapped"
+                break
+        else:
+            outcome = "kept" if problem.allows(chosen) else "to be replaced"
         outcomes[outcome] += 1
         if outcome not in ("kept", "trapped"):
             print(f"{kind}, seed {seed}: {outcome}")

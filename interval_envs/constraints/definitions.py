@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -127,7 +128,7 @@ class Constraint:
         weights = values[self._weights_name]
         low, high = values["low"], values["high"]
         if type(low) is type(high) is float and -_HUGE <= low <= high <= _HUGE:
-            return weights, np.array([(low, high)] * len(weights))
+            return weights, _same_bounds(low, high, len(weights))
         products = abs(weights) * self._largest
         sizes = np.add.reduce(products * products if self.term_index == SQUARE else products, 1).tolist()
         lows, highs = ([each] * len(sizes) if type(each) is float else each.tolist() for each in (low, high))
@@ -251,6 +252,11 @@ def mixture_warning(
         if isinstance(error, UnsolvableMixture):
             return f"a step at which all the bounds bind will raise an error, because {error}"
     return None
+
+
+@functools.lru_cache(16)
+def _same_bounds(low: float, high: float, rows: int) -> np.ndarray:
+    return np.array([(low, high)] * rows)
 
 
 def _whole_space(actions: FlatActions) -> tuple[np.ndarray, np.ndarray]:

@@ -55,7 +55,8 @@ def why_empty(given: tuple[np.ndarray, ...], is_empty: Callable[[list[int]], boo
         return f"these rows of the constraints cannot hold together: {shown}{more}"
     row = rows[0]
     if low[row] > high[row]:
-        return f"the bounds of row {row} of the constraints cross: low is {low[row]:.10g} and high is {high[row]:.10g}"
+        ends = f"low is {low[row]:.10g} and high is {high[row]:.10g}"
+        return f"the bounds of row {row} of the constraints cross: {ends}"
     start = f"row {row} of the constraints must be {wanted(row)}, but the allowed values"
     if low[row] > most[row]:
         return f"{start} give at most {most[row]:.10g}"

@@ -11,18 +11,18 @@ import numpy as np
 from ..intervals.compiled import nearest_in
 from ..spaces import CONSTRAINT_KEYS, has_constraints
 from ..support import checks
-from . import explaining, nearest, preparing, row_by_row
+from . import explaining, nearest, preparing, row_by_row, sums
 from .check import keeps_limits
 from .linear import LinearRows
 from .pieces import MAX_PIECES, TOO_MANY_PIECES
-from .problem import BY_PROGRAMS, BY_TREE, HOPELESS, MIXED, TERM, TERMS, Problem
+from .problem import ABS, BY_PROGRAMS, BY_TARGETS, BY_TREE, HOPELESS, LINEAR, MIXED, TERM, TERMS, Problem
 
 _MAX_TARGETS = 2**26
 _FLOAT32, _FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
 _MIXED = (
     "these constraints cannot be solved exactly together: {}. What can be solved is one SumWithin or nested"
-    " linear sums, with any sets; any linear rows with one interval for each component; or any one-sided limits"
-    " that one allowed action, such as all zeros, is the best for"
+    " linear sums, with any sets; any linear rows with one interval for each component; or any one-sided"
+    " limits that one allowed action, such as all zeros, is the best for"
 )
 
 
@@ -125,11 +125,7 @@ class FeasibleSet:
             raise ValueError(
                 f"chosen must have {size} rows of fewer than {components} components, got {chosen.shape}"
             )
-        turn, found, out = chosen.shape[1], np.zeros(size, np.int64), None
-        while out is None or found.max(initial=0) > out.shape[1]:
-            self._width = int(found.max(initial=self._width))
-            out = np.zeros((size, self._width, 2))
-            preparing.next_sets(self._batch, *self._ways, chosen, out, found)
+        turn, (out, found) = chosen.shape[1], self._offers(chosen)
         for at in self._linear:
             if self._counts[at, turn] > 1:
                 # No row that binds has this component.
@@ -186,9 +182,9 @@ class FeasibleSet:
             answer = next((each for each in answers if each is not None and self._passes(at, each)), None)
             if answer is None:
                 raise RuntimeError(
-                    f"no solver found an action near {checks.shown(repaired[at])} that keeps every limit, though"
-                    " the limits seem to allow one. Rows that nearly contradict each other can cause this:"
-                    " widen their bounds a little, or leave out those that the others imply"
+                    f"no solver found an action near {checks.shown(repaired[at])} that keeps every limit,"
+                    " though the limits seem to allow one. Rows that nearly contradict each other can cause"
+                    " this: widen their bounds a little, or leave out those that the others imply"
                 )
             repaired[at] = answer
         return repaired.astype(self._dtype), inside
@@ -201,38 +197,22 @@ class FeasibleSet:
         bounds: np.ndarray,
         terms: np.ndarray,
     ) -> None:
-        (size, components, own), count, single = mask.shape, terms.shape[1], intervals.dtype != _FLOAT64
-        self._dtype, room = _FLOAT32 if single else _FLOAT64, 2
-        self._given = (
-            intervals.astype(_FLOAT64, order="C"),
-            mask.astype(np.int8, order="C"),
-            weights,
-            bounds,
-            terms,
-        )
+        single, room = intervals.dtype != _FLOAT64, 2
+        self._dtype, mask = _FLOAT32 if single else _FLOAT64, mask.astype(np.int8, order="C")
+        self._given = intervals.astype(_FLOAT64, order="C"), mask, weights, bounds, terms
         # The problems that take linear programs, and the linear rows of any that have needed them.
         self._linear: list[int] = []
         self._programs: dict[int, LinearRows] = {}
-        # A row that is not linear can split an interval in two.
-        own += np.count_nonzero(terms[0]) if size == 1 else np.count_nonzero(terms.any(0))
-        sets, self._counts, self._width = (
-            np.empty((size, components, own, 2)),
-            np.empty((size, components), int),
-            own,
-        )
-        numbers, pieces = (
-            (weights, np.empty(weights.shape), np.empty((size, count, 5))),
-            np.empty(weights.shape, int),
-        )
-        methods, self._empty = np.empty(size, np.int8), np.empty(size, np.bool_)
         while room <= MAX_PIECES and weights.size * room <= _MAX_TARGETS:
-            self._batch = sets, self._counts, *numbers, np.empty((*weights.shape, room, 4)), pieces
-            if preparing.prepare(self._given, self._batch, single, methods, self._empty):
-                self._ways = single, methods, BY_TREE in methods.tobytes()
-                if np.count_nonzero(methods):
-                    self._prepare_programs(methods)
+            self._batch, methods, self._empty, highest = preparing.prepare(self._given, single, room)
+            if highest >= 0:
+                self._ways: tuple[bool, np.ndarray, bool | None] = single, methods, None
+                self._counts, self._width = self._batch[1], self._batch[0].shape[2]
+                if highest != BY_TARGETS:
+                    self._prepare_coupled(methods)
                 return
             room *= 8
+        size, count, components = weights.shape
         if room > MAX_PIECES:
             raise ValueError(TOO_MANY_PIECES)
         raise ValueError(
@@ -248,9 +228,12 @@ class FeasibleSet:
     @property
     def has_nested_sums(self) -> bool:
         """Whether any observation has nested sums that pull against each other."""
-        return self._ways[2]
+        return self._ways[2] is not None
 
-    def _prepare_programs(self, methods: np.ndarray) -> None:
+    def _prepare_coupled(self, methods: np.ndarray) -> None:
+        if BY_TREE in methods.tobytes():
+            self._ways = self._ways[0], methods, True
+            self._empty |= (self._offers(np.zeros((len(methods), 0)))[1] == 0) & (methods == BY_TREE)
         for at, method in enumerate(methods.tolist()):
             if method == MIXED:
                 problem = self._problem(at)
@@ -268,15 +251,28 @@ class FeasibleSet:
                 else:
                     self._linear.append(at)
 
+    def _offers(self, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The intervals that compiled code offers, and their counts."""
+        while True:
+            out, found = np.zeros((len(chosen), self._width, 2)), np.zeros(len(chosen), np.int64)
+            sums.next_sets(self._batch, *self._ways, chosen, out, found)
+            if (most := int(found.max(initial=0))) <= out.shape[1]:
+                return out, found
+            self._width = most
+
     def _problem(self, at: int) -> Problem:
         return Problem(*(each[at] for each in self._batch))
 
     def _program(self, at: int) -> LinearRows:
         if at not in self._programs:
             sets, _, weights, _, rows, *_ = self._problem(at)
-            # No row that binds has a component with gaps, so its first interval will do.
-            binding = np.isfinite(rows[:, :2]).any(1)
-            self._programs[at] = LinearRows(sets[:, 0].T, weights[binding], rows[binding, :2].T, self._dtype)
+            # No row that binds has a component with gaps, or a term that bends within its set.
+            binding, ends = np.isfinite(rows[:, :2]).any(1), sets[:, 0].T
+            weights, rows = weights[binding], rows[binding]
+            if rows[:, TERM].any():
+                negative, term = weights * ends.sum(0) < 0, rows[:, TERM, None]
+                weights = np.where(negative & (term != LINEAR), -weights * (term == ABS), weights)
+            self._programs[at] = LinearRows(ends, weights, rows[:, :2].T, self._dtype)
         return self._programs[at]
 
     def _own_set(self, at: int, component: int, out: np.ndarray) -> int:
@@ -331,11 +327,11 @@ class FeasibleSet:
         return None if near._empty[0] else near._in_order(0, request)
 
     def _in_order(self, at: int, request: np.ndarray) -> np.ndarray:
-        action, one, (single, methods, has_tree) = request.copy(), slice(at, at + 1), self._ways
+        action, one, (single, methods, trees) = request.copy(), slice(at, at + 1), self._ways
         if methods[at] != BY_PROGRAMS:
             given, batch = (tuple(each[one] for each in arrays) for arrays in (self._given, self._batch))
             results = action[None], np.empty(1, np.bool_), np.full(1, nearest.IN_ORDER, np.int8)
-            nearest.repair(given, batch, single, methods[one], has_tree, self._empty[one], *results)
+            nearest.repair(given, batch, single, methods[one], trees, self._empty[one], *results)
             return action
         for turn, count in enumerate(self._counts[at].tolist()):
             span = self._program(at).span(action[:turn]) if count == 1 else None

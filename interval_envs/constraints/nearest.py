@@ -46,56 +46,56 @@ def repair(
     batch: tuple[Any, ...],
     single: bool,
     methods: np.ndarray,
-    has_tree: bool,
+    trees: bool | None,
     empty: np.ndarray,
     actions: np.ndarray,
     inside: np.ndarray,
     left: np.ndarray,
 ) -> bool:
-    """Say which actions are `inside`, and replace the others. One that is not `DONE` in `left` stays as it is.
+    """Say which actions are `inside`, and replace the others. One that is not `DONE` in `left` is unchanged.
 
     Where `left` is `IN_ORDER` beforehand, no other way is tried. Returns whether anything is left to do.
     """
-    components, scratch, unfinished = actions.shape[1], scratch_for(batch, has_tree), False
-    answer, work, multipliers = np.empty(components), np.zeros((5, components)), np.empty(len(scratch.spent))
+    components, scratch, unfinished = actions.shape[1], scratch_for(batch, trees), False
+    answer, work, multipliers = np.empty(components), np.empty((5, components)), np.empty(len(scratch.spent))
     for at in range(len(actions)):
         problem, method, request = problem_at(batch, at), methods[at], actions[at]
-        inside[at] = _passes(given, at, request) and not empty[at]
-        for component in range(components):
-            if not np.isfinite(request[component]):
-                raise ValueError("the actions must be finite")
-            answer[component] = nearest_in(
-                problem.sets[component, : problem.counts[component]], request[component]
-            )
-        in_order, left[at] = left[at] == IN_ORDER, DONE
-        if method != HOPELESS and not (
-            _passes(given, at, answer) and _is_clean(problem, method, answer, scratch)
-        ):
-            convex = _is_convex(problem)
-            if not (in_order or empty[at] or convex) and near_boxes(problem, request, work[:2]):
-                left[at] = NEAR_MISS
-            elif not (in_order or empty[at]) and convex and _are_coupled_linear(problem):
-                left[at] = QUADRATIC
-            elif method == BY_PROGRAMS:
-                left[at] = IN_ORDER
-            else:
-                projects = convex and method == BY_TARGETS and not in_order
-                if projects:
-                    _project(problem, request, work, multipliers)
-                for component in range(components):
-                    value = work[3, component] if projects else request[component]
-                    answer[component] = _rounded(value, request[component], single)
-                if not (
-                    projects and _passes(given, at, answer) and _is_clean(problem, method, answer, scratch)
-                ):
-                    _serve_in_order(problem, answer, method == BY_TREE, single, scratch)
-        if left[at] == DONE and not (empty[at] or _passes(given, at, answer)):
+        limits = given[0][at], given[1][at], given[2][at], given[3][at], given[4][at]
+        inside[at] = _passes(limits, request) and not empty[at]
+        in_order, left[at], convex = left[at] == IN_ORDER, DONE, is_convex(problem)
+        may_defer = not (in_order or empty[at])
+        _own_nearest(problem, request, answer)
+        if method == HOPELESS or _is_final(limits, problem, method, answer, scratch):
+            pass
+        elif may_defer and not convex and near_boxes(problem, request, work[:2]):
+            left[at] = NEAR_MISS
+        elif may_defer and convex and _are_coupled_linear(problem):
+            left[at] = QUADRATIC
+        elif method == BY_PROGRAMS:
+            left[at] = IN_ORDER
+        elif convex and method == BY_TARGETS and not in_order:
+            _project(problem, request, work, multipliers)
+            for component in range(components):
+                answer[component] = rounded(work[3, component], request[component], single)
+            if not _is_final(limits, problem, method, answer, scratch):
+                _serve_in_order(problem, answer, trees, single, scratch, answer)
+        else:
+            _serve_in_order(problem, request, trees, single, scratch, answer)
+        if left[at] == DONE and not (empty[at] or _passes(limits, answer)):
             left[at] = IN_ORDER
         unfinished |= left[at] != DONE
         if left[at] == DONE and not (inside[at] and _is_far(answer, request)):
             for component in range(components):
                 request[component] = answer[component]
     return unfinished
+
+
+@kernel
+def _own_nearest(problem: Problem, request: np.ndarray, out: np.ndarray) -> None:
+    for component in range(len(request)):
+        if not np.isfinite(request[component]):
+            raise ValueError("the actions must be finite")
+        out[component] = nearest_in(problem.sets[component, : problem.counts[component]], request[component])
 
 
 @kernel
@@ -146,14 +146,17 @@ def near_boxes(problem: Problem, request: np.ndarray, boxes: np.ndarray) -> bool
 
 
 @kernel
-def _passes(given: tuple[Any, ...], at: int, action: np.ndarray) -> bool:
-    intervals, mask, weights, bounds, terms = given
-    return keeps_limits(intervals[at], mask[at], weights[at], bounds[at], terms[at], action)
+def _passes(limits: tuple[Any, ...], action: np.ndarray) -> bool:
+    return keeps_limits(limits[0], limits[1], limits[2], limits[3], limits[4], action)
 
 
 @kernel
-def _is_clean(problem: Problem, method: int, action: np.ndarray, scratch: Scratch) -> bool:
-    """Whether it meets, to float64 rounding, each inequality that targets can make it meet so."""
+def _is_final(
+    limits: tuple[Any, ...], problem: Problem, method: int, action: np.ndarray, scratch: Scratch
+) -> bool:
+    """Whether it passes the check, and meets to float64 rounding each inequality that is solved alone."""
+    if not _passes(limits, action):
+        return False
     spend(problem, action, 0, scratch.spent)
     for at in range(len(problem.rows) if method <= BY_TREE else 0):
         row, total, margin = problem.rows[at], scratch.spent[at, 0], scratch.spent[at, 1]
@@ -174,39 +177,44 @@ def _is_far(answer: np.ndarray, request: np.ndarray) -> bool:
 
 @kernel
 def _serve_in_order(
-    problem: Problem, action: np.ndarray, has_tree: bool, single: bool, scratch: Scratch
+    problem: Problem, request: np.ndarray, trees: bool | None, single: bool, scratch: Scratch, out: np.ndarray
 ) -> None:
-    for turn in range(len(action)):
-        spend(problem, action[:turn], max(turn - 1, 0), scratch.spent)
-        found = sums.offer(problem, action[:turn], has_tree, single, scratch)
-        action[turn] = nearest_in(
-            scratch.pairs[0, :found] if found else problem.sets[turn, : problem.counts[turn]], action[turn]
-        )
+    for turn in range(len(request)):
+        spend(problem, out[:turn], max(turn - 1, 0), scratch.spent)
+        found = sums.offer(problem, out[:turn], trees, single, scratch)
+        pairs = scratch.pairs[0, :found] if found else problem.sets[turn, : problem.counts[turn]]
+        out[turn] = nearest_in(pairs, request[turn])
 
 
 @kernel
-def _is_convex(problem: Problem) -> bool:
+def is_convex(problem: Problem) -> bool:
     for component in range(len(problem.counts)):
         if problem.counts[component] > 1:
             return False
-        crosses_zero = problem.sets[component, 0, 0] < 0.0 < problem.sets[component, 0, 1]
         for at in range(len(problem.rows)):
-            row = problem.rows[at]
-            bends = row[TERM] == SQUARE or (row[TERM] != LINEAR and crosses_zero)
-            if bends and row[LOW] > -np.inf and problem.weights[at, component] != 0.0:
+            if problem.rows[at, LOW] > -np.inf and _bends(problem, at, component):
                 return False
     return True
 
 
 @kernel
+def _bends(problem: Problem, row: int, component: int) -> bool:
+    term, crosses_zero = (
+        problem.rows[row, TERM],
+        problem.sets[component, 0, 0] < 0.0 < problem.sets[component, 0, 1],
+    )
+    return problem.weights[row, component] != 0.0 and (term == SQUARE or (term != LINEAR and crosses_zero))
+
+
+@kernel
 def _are_coupled_linear(problem: Problem) -> bool:
-    """Whether the rows that bind are all linear, and two of them share a component."""
+    """Whether the rows that bind are all linear within the sets, and two of them share a component."""
     coupled = False
     for component in range(len(problem.counts)):
         sharing = 0
         for at in range(len(problem.rows)):
             if binds(problem.rows[at]) and problem.weights[at, component] != 0.0:
-                if problem.rows[at, TERM] != LINEAR:
+                if _bends(problem, at, component):
                     return False
                 sharing += 1
         coupled |= sharing > 1
@@ -214,7 +222,7 @@ def _are_coupled_linear(problem: Problem) -> bool:
 
 
 @kernel
-def _rounded(value: float, request: float, single: bool) -> float:
+def rounded(value: float, request: float, single: bool) -> float:
     """To float32, away from the request, which is toward the inside."""
     near = np.float32(value)
     if not single:
@@ -245,7 +253,7 @@ def _project(problem: Problem, request: np.ndarray, work: np.ndarray, multiplier
                         cost = _cost(rows[other, TERM], weights[other, component], multipliers[other])
                         for part in range(3):
                             work[part, component] += cost[part]
-            multipliers[at] = _balance(sets, weights[at], rows[at], request, work)
+            multipliers[at] = balance(sets, weights[at], rows[at], request, work)
             for component in range(len(request)):
                 size = max(abs(work[3, component]), 1e-3 * abs(request[component]))
                 settled &= abs(work[3, component] - work[4, component]) <= 1e-11 * size
@@ -262,7 +270,7 @@ def _cost(term: float, weight: float, multiplier: float) -> tuple[float, float, 
 
 
 @kernel
-def _balance(
+def balance(
     sets: np.ndarray, weights: np.ndarray, row: np.ndarray, request: np.ndarray, work: np.ndarray
 ) -> float:
     """The multiplier that brings a row to its bound, by bisection. The sum falls as the multiplier grows."""

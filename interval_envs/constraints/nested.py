@@ -10,7 +10,7 @@ import numpy as np
 
 from ..support.jit import kernel
 from . import pieces
-from .pieces import FLOAT64_ERROR, MAX_PIECES, TOO_MANY_PIECES
+from .pieces import FLOAT32_ERROR, FLOAT64_ERROR, MAX_PIECES, TOO_MANY_PIECES, WHOLE_ERROR, Piece
 from .problem import LINEAR, NESTED, TERM, Problem, Scratch, band_of, images
 
 # The lines of `Scratch.tree`. `ORDER` lists the rows, parents first. `INNERMOST` is a row for each component,
@@ -54,11 +54,16 @@ def find_target(problem: Problem, chosen: np.ndarray, scratch: Scratch) -> tuple
     """
     tree, totals = scratch.tree, scratch.totals[2:]
     order, innermost = tree[ORDER, : arrange(problem, tree)], tree[INNERMOST, len(chosen)]
+    for component in range(len(problem.counts)):
+        if tree[INNERMOST, component] >= 0:
+            _, scratch.reach[component, 0], scratch.reach[component, 1] = _terms(
+                problem, chosen, component, scratch
+            )
     for row in order[::-1]:
         if not _is_within(tree, innermost, row):
             pieces.put(totals[row], 0, (0.0, 0.0, 0.0, 0.0))
-            count = _add_members(problem, chosen, scratch, order, row, totals[row], 1, 1.0)
-            tree[COUNT, row] = _clip(problem, tree, row, totals[row], count)
+            count = _add_members(problem, chosen, scratch, order, row, row, 1)
+            tree[COUNT, row] = pieces.clip(totals[row], count, _band(problem, tree, row))
             if not tree[COUNT, row]:
                 return row, totals[row, :0]
     if innermost < 0:
@@ -67,64 +72,84 @@ def find_target(problem: Problem, chosen: np.ndarray, scratch: Scratch) -> tuple
     pieces.put(target, 0, (-np.inf, np.inf, 0.0, 0.0))
     for row in order:
         if _is_within(tree, innermost, row):
-            count = _clip(problem, tree, row, target, count)
-            count = _add_members(problem, chosen, scratch, order, row, target, count, -1.0)
+            count = pieces.clip(target, count, _band(problem, tree, row))
+            count = _add_members(problem, chosen, scratch, order, row, innermost, count)
     return tree[ROOT, innermost], target[:count]
 
 
 @kernel
 def _add_members(
-    problem: Problem,
-    chosen: np.ndarray,
-    scratch: Scratch,
-    order: np.ndarray,
-    row: int,
-    totals: np.ndarray,
-    count: int,
-    sign: float,
+    problem: Problem, chosen: np.ndarray, scratch: Scratch, order: np.ndarray, row: int, into: int, count: int
 ) -> int:
-    """Add or subtract a row's own components and inner rows, all but the one that leads to the next choice."""
+    """Add a row's own components and inner rows to the totals of `into`.
+
+    On the way down to the next component it subtracts them, all but the one that leads there.
+    """
     tree, turn, components = scratch.tree, len(chosen), len(problem.counts)
+    down, band = _is_within(tree, tree[INNERMOST, turn], row), _band(problem, tree, row)
+    # What the members that are still to come cannot complete is dropped, to keep the pieces few.
+    least, most, margin = _reach_of(scratch, row)
     for member in range(components + len(order)):
         if member >= components:
             inner = order[member - components]
             if tree[PARENT, inner] != row or _is_within(tree, tree[INNERMOST, turn], inner):
                 continue
-            others = scratch.totals[2 + inner, : tree[COUNT, inner]]
+            others, (low, high, _) = (
+                scratch.totals[2 + inner, : tree[COUNT, inner]],
+                _reach_of(scratch, inner),
+            )
         elif member == turn or tree[INNERMOST, member] != row:
             continue
         else:
-            weight, error = problem.weights[tree[ROOT, row], member], problem.errors[tree[ROOT, row], member]
-            if member > turn:
-                others = scratch.images[: problem.counts[member]]
-                images(
-                    problem.sets[member, : problem.counts[member]],
-                    weight,
-                    float(LINEAR),
-                    error,
-                    scratch.images,
-                )
-            else:
-                term, others = weight * chosen[member], scratch.images[:1]
-                pieces.put(others, 0, (term, term, 2 * error * abs(term), 2 * error * abs(term)))
-        count = pieces.add(totals, count, others, sign, -np.inf, np.inf, scratch.totals)
+            others, low, high = _terms(problem, chosen, member, scratch)
+        least, most = least - low, most - high
+        sign, floor, ceiling = (-1.0, least, most) if down else (1.0, band[0] - most, band[1] - least)
+        count = pieces.add(
+            scratch.totals[2 + into], count, others, sign, floor - margin, ceiling + margin, scratch.totals
+        )
         if count > MAX_PIECES:
             raise ValueError(TOO_MANY_PIECES)
     return count
 
 
 @kernel
-def _clip(problem: Problem, tree: np.ndarray, row: int, totals: np.ndarray, count: int) -> int:
-    """To a row's bounds, in the units of its root."""
+def _terms(
+    problem: Problem, chosen: np.ndarray, component: int, scratch: Scratch
+) -> tuple[np.ndarray, float, float]:
+    """What a component adds to its root's sum, as pieces, and the least and the most of that."""
+    root, count = scratch.tree[ROOT, scratch.tree[INNERMOST, component]], problem.counts[component]
+    weight, error, out = problem.weights[root, component], problem.errors[root, component], scratch.images
+    if component < len(chosen):
+        term = weight * chosen[component]
+        pieces.put(out, 0, (term, term, 2 * error * abs(term), 2 * error * abs(term)))
+        return out[:1], term, term
+    images(problem.sets[component, :count], weight, float(LINEAR), error, out)
+    return out[:count], min(out[0, 0], out[count - 1, 0]), max(out[0, 1], out[count - 1, 1])
+
+
+@kernel
+def _reach_of(scratch: Scratch, row: int) -> tuple[float, float, float]:
+    """The least and the most of a row's sum, and a margin that rounding cannot exceed."""
+    least = most = size = 0.0
+    for component in range(len(scratch.reach)):
+        if scratch.tree[INNERMOST, component] >= 0:
+            low, high = scratch.reach[component, 0], scratch.reach[component, 1]
+            size += max(-low, high)
+            if _is_within(scratch.tree, scratch.tree[INNERMOST, component], row):
+                least, most = least + low, most + high
+    return least, most, 4 * FLOAT32_ERROR * size
+
+
+@kernel
+def _band(problem: Problem, tree: np.ndarray, row: int) -> Piece:
+    """A row's bounds, in the units of its root."""
     scale = _scale(problem.weights, row, tree[ROOT, row])
     low, high, below, above = band_of(problem.rows[row])
     if scale < 0:
-        low, high, below, above = -high, -low, above, below
-    scale = abs(scale)
+        scale, low, high, below, above = -scale, -high, -low, above, below
     if scale != 1.0:
-        below += pieces.WHOLE_ERROR * abs(low)
-        above += pieces.WHOLE_ERROR * abs(high)
-    return pieces.clip(totals, count, (scale * low, scale * high, scale * below, scale * above))
+        below, above = below + WHOLE_ERROR * abs(low), above + WHOLE_ERROR * abs(high)
+    return scale * low, scale * high, scale * below, scale * above
 
 
 @kernel

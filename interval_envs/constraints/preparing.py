@@ -34,56 +34,65 @@ from .problem import (
 
 
 @kernel_with_memory
-def prepare(
-    given: tuple[Any, ...], batch: tuple[Any, ...], single: bool, methods: np.ndarray, empty: np.ndarray
-) -> bool:
-    """Fill `batch`, `methods` and `empty` from the observations' arrays. False if the targets lack room."""
+def prepare(given: tuple[Any, ...], single: bool, room: int) -> tuple[Any, np.ndarray, np.ndarray, int]:
+    """From the observations' arrays to a batch of problems, their methods, and which are empty.
+
+    The last result is the highest method, or -1 if targets need more `room`. Only `next_sets` can tell that
+    nested sums contradict each other.
+    """
     intervals, mask, weights, bounds, terms = given
-    scratch, reach = scratch_for(batch, False), np.empty((weights.shape[1], weights.shape[2], 2))
-    for at in range(len(mask)):
-        problem, reachable = problem_at(batch, at), True
-        empty[at], methods[at] = True, HOPELESS
-        if not _read_sets(intervals[at], mask[at], problem):
-            continue
-        for row in range(len(reach)):
-            reachable &= _read_row(problem, row, bounds[at, row], terms[at, row])
-        for row in range(len(reach)):
-            reachable &= _fold(problem, row, reach[row], single, scratch)
-        for row in range(len(reach)):
-            reachable &= _tighten(problem, row, reach[row])
-        method = _method(problem, reach, scratch)
-        if method <= BY_TREE:
-            for row in range(len(reach)):
-                alone = binds(problem.rows[row]) and not problem.rows[row, NESTED]
-                if alone and not sums.find_targets(problem, row, reach[row], scratch):
-                    return False
-            nothing, has_tree = weights[at, 0, :0], method == BY_TREE
-            roomy = scratch_for(batch, True) if has_tree else scratch
-            spend(problem, nothing, 0, roomy.spent)
-            reachable &= sums.offer(problem, nothing, has_tree, single, roomy) > 0
-        if reachable or method <= BY_TREE:
-            empty[at], methods[at] = not reachable, method
-    return True
+    (size, rows, components), own = weights.shape, mask.shape[2]
+    # A row that is not linear can split an interval in two.
+    for at in range(size):
+        splits = 0
+        for term in terms[at]:
+            splits += term != LINEAR
+        own = max(own, mask.shape[2] + splits)
+    sets, counts = np.empty((size, components, own, 2)), np.empty((size, components), np.int64)
+    targets, lengths = np.empty((size, rows, components, room, 4)), np.empty(weights.shape, np.int64)
+    batch = sets, counts, weights, np.empty(weights.shape), np.empty((size, rows, 5)), targets, lengths
+    methods, empty, highest = np.empty(size, np.int8), np.empty(size, np.bool_), BY_TARGETS
+    scratch, reach = scratch_for(batch, None), np.empty((rows, components, 2))
+    for at in range(size):
+        problem = problem_at(batch, at)
+        method, reachable = _prepare_one(
+            problem, intervals[at], mask[at], bounds[at], terms[at], single, reach, scratch
+        )
+        if method < 0:
+            return batch, methods, empty, -1
+        methods[at], empty[at], highest = method, not reachable, max(highest, method)
+    return batch, methods, empty, highest
 
 
-@kernel_with_memory
-def next_sets(
-    batch: tuple[Any, ...],
+@kernel
+def _prepare_one(
+    problem: Problem,
+    intervals: np.ndarray,
+    mask: np.ndarray,
+    bounds: np.ndarray,
+    terms: np.ndarray,
     single: bool,
-    methods: np.ndarray,
-    has_tree: bool,
-    chosen: np.ndarray,
-    out: np.ndarray,
-    found: np.ndarray,
-) -> None:
-    """Each problem's set after `chosen`, as far as `out` has room, and its count, where targets solve it."""
-    scratch = scratch_for(batch, has_tree)
-    for at in range(len(methods)):
-        if methods[at] <= BY_TREE:
-            problem = problem_at(batch, at)
-            spend(problem, chosen[at], 0, scratch.spent)
-            found[at] = sums.offer(problem, chosen[at], methods[at] == BY_TREE, single, scratch)
-            pieces.copy(scratch.pairs[0], min(found[at], out.shape[1]), out[at])
+    reach: np.ndarray,
+    scratch: Scratch,
+) -> tuple[int, bool]:
+    if not _read_sets(intervals, mask, problem):
+        return HOPELESS, False
+    reachable = True
+    for row in range(len(reach)):
+        reachable &= _read_row(problem, row, bounds[row], terms[row])
+    for row in range(len(reach)):
+        reachable &= _fold(problem, row, reach[row], single, scratch)
+    for row in range(len(reach)):
+        reachable &= _tighten(problem, row, reach[row])
+    method, nothing = _method(problem, reach, scratch), problem.weights[0, :0]
+    if method > BY_TREE:
+        return method if reachable else HOPELESS, reachable
+    for row in range(len(reach)):
+        alone = binds(problem.rows[row]) and not problem.rows[row, NESTED]
+        if alone and not sums.find_targets(problem, row, reach[row], scratch):
+            return -1, False
+    spend(problem, nothing, 0, scratch.spent)
+    return method, reachable and sums.offer(problem, nothing, None, single, scratch) > 0
 
 
 @kernel

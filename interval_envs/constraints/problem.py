@@ -36,6 +36,7 @@ class Scratch(NamedTuple):
     images: np.ndarray  # (K, 4)
     totals: np.ndarray  # Two spare sets of totals, and then one for each nested row
     tree: np.ndarray  # See `nested.arrange`
+    reach: np.ndarray  # (D, 2): the least and the most of each term of a nested row
 
 
 @kernel_with_memory
@@ -46,15 +47,16 @@ def problem_at(batch: tuple[Any, ...], at: int) -> Problem:
 
 
 @kernel_with_memory
-def scratch_for(batch: tuple[Any, ...], nested: bool) -> Scratch:
+def scratch_for(batch: tuple[Any, ...], trees: bool | None) -> Scratch:
     own, (_, rows, components, room, _) = batch[0].shape[2], batch[5].shape
-    room = MAX_PIECES if nested else room
+    room, nested = (room, 0) if trees is None else (MAX_PIECES, rows)
     return Scratch(
         np.empty((rows, 2)),
         np.empty((2, 2 * (own + room), 2)),
         np.empty((own, 4)),
-        np.empty((2 + rows * nested, room, 4)),
+        np.empty((2 + nested, room, 4)),
         np.empty((5, max(rows, components)), np.int64),
+        np.empty((components, 2)),
     )
 
 

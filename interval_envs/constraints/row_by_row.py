@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..support.jit import kernel_with_memory
-from .nearest import _balance, _is_convex, _rounded
+from .nearest import balance, is_convex, rounded
 from .problem import BY_TARGETS, problem_at
 
 
@@ -20,12 +20,12 @@ def project(batch: tuple[Any, ...], single: bool, methods: np.ndarray, actions: 
     work = np.zeros((5, actions.shape[1]))
     for at in range(len(actions)):
         problem = problem_at(batch, at)
-        if methods[at] == BY_TARGETS and _is_convex(problem):
+        if methods[at] == BY_TARGETS and is_convex(problem):
             request, action = actions[at].copy(), actions[at]
             for row in range(len(problem.rows)):
-                _balance(problem.sets, problem.weights[row], problem.rows[row], request, work)
+                balance(problem.sets, problem.weights[row], problem.rows[row], request, work)
                 for component in range(len(action)):
                     wanted = request[component]
-                    value = _rounded(work[3, component], wanted, single)
+                    value = rounded(work[3, component], wanted, single)
                     if abs(value - wanted) > abs(action[component] - wanted):
                         action[component] = value

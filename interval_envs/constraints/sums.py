@@ -8,30 +8,51 @@ cannot be completed independently of each other get one target together, from `n
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
-from ..support.jit import kernel
+from ..support.jit import kernel, kernel_with_memory
 from . import nested, pieces
-from .pieces import FLOAT32_ERROR, FLOAT64_ERROR, NOISE
+from .pieces import FLOAT32_ERROR, NOISE
 from .problem import (
+    BY_TREE,
     HIGH,
     LINEAR,
     LOW,
     NESTED,
-    POSITIVE,
     SQUARE,
     TERM,
-    TERMS,
     Problem,
     Scratch,
     band_of,
     binds,
     images,
+    problem_at,
+    scratch_for,
+    spend,
     term_of,
 )
 
-__all__ = ["FLOAT32_ERROR", "FLOAT64_ERROR", "LINEAR", "POSITIVE", "SQUARE", "TERMS"]
+
+@kernel_with_memory
+def next_sets(
+    batch: tuple[Any, ...],
+    single: bool,
+    methods: np.ndarray,
+    trees: bool | None,
+    chosen: np.ndarray,
+    out: np.ndarray,
+    found: np.ndarray,
+) -> None:
+    """Each problem's set after `chosen`, as far as `out` has room, and its count, where targets solve it."""
+    scratch = scratch_for(batch, trees)
+    for at in range(len(methods)):
+        if methods[at] <= BY_TREE:
+            problem = problem_at(batch, at)
+            spend(problem, chosen[at], 0, scratch.spent)
+            found[at] = offer(problem, chosen[at], trees, single, scratch)
+            pieces.copy(scratch.pairs[0], min(found[at], out.shape[1]), out[at])
 
 
 @kernel
@@ -39,11 +60,9 @@ def find_targets(problem: Problem, row: int, reach: np.ndarray, scratch: Scratch
     """Fill one row's targets, after each component. False if they have more pieces than there is room for."""
     targets, counts, last = problem.targets[row], problem.pieces[row], len(reach) - 1
     pieces.put(targets[last], 0, band_of(problem.rows[row]))
-    counts[last], least, most = 1, 0.0, 0.0
+    counts[last], least, most, margin = 1, 0.0, 0.0, 0.0
     for component in range(len(reach)):
         least, most = least + reach[component, 0], most + reach[component, 1]
-    margin = 0.0
-    for component in range(len(reach)):
         margin += 4 * FLOAT32_ERROR * max(-reach[component, 0], reach[component, 1])
     for component in range(last, 0, -1):
         # The earlier components cannot spend what lies outside their reach.
@@ -73,12 +92,17 @@ def find_targets(problem: Problem, row: int, reach: np.ndarray, scratch: Scratch
 
 
 @kernel
-def offer(problem: Problem, chosen: np.ndarray, has_tree: bool, single: bool, scratch: Scratch) -> int:
-    """Leave the next component's values in `scratch.pairs[0]`, and count them. `scratch.spent` is current."""
+def offer(problem: Problem, chosen: np.ndarray, trees: bool | None, single: bool, scratch: Scratch) -> int:
+    """Leave the next component's values in `scratch.pairs[0]`, and count them. `scratch.spent` is current.
+
+    Where `trees` is None it leaves nested sums out, and Numba does not compile their code.
+    """
     component, out, spare = len(chosen), scratch.pairs[0], scratch.pairs[1]
     count = problem.counts[component]
     pieces.copy(problem.sets[component], count, out)
-    root, together = nested.find_target(problem, chosen, scratch) if has_tree else (-1, scratch.images)
+    root, together = -1, scratch.images
+    if trees is not None:
+        root, together = nested.find_target(problem, chosen, scratch)
     for at in range(len(problem.rows)):
         row = problem.rows[at]
         if at == root:

@@ -88,3 +88,13 @@ def test_nested_sums_combine_with_a_limit_on_other_components():
         [[(0, 0), (20, 50)]] * 5, [(term, np.array(w), *band) for term, w, *band in rows]
     ).feasible_set()
     assert feasible.nearest([[50] * 5]).tolist() == [[30, 0, 40, 30, 0]]
+
+
+def test_totals_that_cannot_be_completed_do_not_count_toward_the_limit_on_pieces():
+    space = gym.spaces.MultiDiscrete([36] * 50)
+    districts = [SumWithin(space, 20, 340, weights=np.arange(50) % 5 == each) for each in range(5)]
+    env = wrappers.RestrictActions(Recorder(space), constraints=[SumWithin(space, 600, 600), *districts])
+    env.reset(seed=0)
+    env.step([0] * 50)
+    totals = env.unwrapped.received[0].reshape(10, 5).sum(0)
+    assert totals.sum() == 600 and totals.min() >= 20

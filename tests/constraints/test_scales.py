@@ -222,3 +222,14 @@ def test_a_mixture_that_cannot_be_solved_shows_in_its_rows():
     limits = [SumWithin(space, lambda _: 0, 7), SumWithin(space, 0, 4, weights=[1, 2, 0])]
     assert mixture_warning(limits) is None
     assert mixture_warning(limits, np.float32([[(0, 0), (1, 3)]] * 3), np.ones((3, 2)))
+
+
+@pytest.mark.parametrize("term", ["abs", "positive"])
+def test_terms_that_are_linear_within_the_sets_give_the_nearest_action(term):
+    sets, weights = [[(0, 9)], [(-9, 0)], [(0, 9)]], np.array([[1, -1, -2], [2, 1, 1]])
+    linear = np.array([[1, -1, 2], [2, -1, 1]] if term == "abs" else [[1, -1, 0], [2, 0, 1]])
+    found, expected = (
+        feasible_set(sets, [(kind, row, -INF, 8) for row in matrix]).nearest([[6, -7, 5]])
+        for kind, matrix in [(term, weights), ("linear", linear)]
+    )
+    assert found == pytest.approx(expected) and (linear @ found[0]).max() == pytest.approx(8)

@@ -33,7 +33,9 @@ def test_128_dense_upper_limits_on_64_components(say, least_weight):
     for _ in range(7):
         matrix, request = rng.uniform(least_weight, 1, (128, 64)), rng.random(64, np.float32)
         high = abs(matrix.sum(1)) / 4 + 0.5
-        ours, seconds = timed(replace, first_batch(space, [LinearWithin(space, matrix, -np.inf, high)]), request)
+        ours, seconds = timed(
+            replace, first_batch(space, [LinearWithin(space, matrix, -np.inf, high)]), request
+        )
         theirs, other = timed(
             optimize.minimize,
             lambda x, request=request: (((x - request) ** 2).sum() / 2, x - request),
@@ -46,7 +48,7 @@ def test_128_dense_upper_limits_on_64_components(say, least_weight):
         assert ours == pytest.approx(theirs.x, abs=1e-3)
         times.append((seconds, other))
     ours, theirs = (1e3 * statistics.median(each) for each in zip(*times, strict=True))
-    say(f"128 rows by 64, weights from {least_weight}: {ours:.1f} ms, and SLSQP {theirs:.1f} ms (aim: no slower)")
+    say(f"128 rows by 64, weights from {least_weight}: {ours:.1f} ms, and SLSQP {theirs:.1f} ms")
 
 
 @pytest.mark.parametrize(
