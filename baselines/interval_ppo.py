@@ -3,7 +3,8 @@
 A few allowed values, the candidates, stand for each component's set: both ends of every interval, and evenly
 spaced values between. One pass of the actor gives each component a centre and some curves. A candidate's
 logit is its height on those curves, less its squared distance from the centre. So neighbours learn together,
-as under a Gaussian, while the curves can still make several peaks or keep clear of the ends.
+as under a Gaussian, while the curves can still make several peaks or keep clear of the ends. Each value
+of a discrete component also has a logit of its own, since its neighbours may mean something quite different.
 
 Under constraints the components are sampled in turn, each from the set that the earlier ones leave it. The
 rollout keeps those sets, so an update computes no constraint. Only allowed values are ever chosen.
@@ -22,6 +23,7 @@ from torch.nn import functional
 
 from interval_envs.training import Environments, Run, Settings, Spaces, launch
 from interval_envs.training.allowed import AllowedSets
+from interval_envs.training.normalization import RewardScaler, RunningStatistics
 from interval_envs.training.ranges import Count, Fraction, NonNegative, Positive, Range, Widths
 
 # The knots of each of the two coarse curves.
@@ -78,6 +80,8 @@ class Args(Settings):
     """find the scales of observations and rewards while training, and do not use the environment's hints"""
     checkpoint_seconds: NonNegative = 60.0
     """the time between checkpoints; the same command resumes from the last one"""
+    discrete_weight: NonNegative = 1.0
+    """the weight of each discrete value's own logit, beside the curves"""
 
     methods: ClassVar = {"interval-ppo": {}}
     search_space: ClassVar = {
@@ -95,36 +99,12 @@ class Args(Settings):
     def default_num_envs(self) -> int:
         """More are cheap if one call steps them all. Else a small budget gets fewer, and more updates."""
         if getattr(gym.registry.get(self.env_id), "vector_entry_point", None):
-            return max(super().slots, 32)
+            return max(super().resolved_num_envs, 32)
         return min(max(self.total_timesteps // 4_096, 8), 32)
 
     @property
-    def slots(self) -> int:
-        """The number of sub-environments."""
+    def resolved_num_envs(self) -> int:
         return self.num_envs or self.default_num_envs
-
-
-class RunningStatistics(nn.Module):
-    """A mean and a variance, as buffers, so that they are saved with the weights."""
-
-    count: Tensor
-    mean: Tensor
-    variance: Tensor
-    factor: Tensor
-
-    def __init__(self, size: int) -> None:
-        super().__init__()
-        for name in ("count", "mean", "variance", "factor"):
-            self.register_buffer(name, torch.zeros(size, dtype=torch.float64))
-
-    def update(self, values: Tensor) -> None:
-        self.count += len(values)
-        share, change = len(values) / self.count, values.mean(0) - self.mean
-        self.variance.lerp_(values.var(0, correction=0) + (1 - share) * change.square(), share)
-        self.mean += share * change
-        # A fixed epsilon would depend on the units. What has never varied gets the factor 0 instead.
-        deviation = self.variance.sqrt()
-        self.factor.copy_(torch.where(deviation > 1e-10 * self.mean.abs(), 1 / deviation, 0.0))
 
 
 class Candidates(NamedTuple):
@@ -139,15 +119,21 @@ class Candidates(NamedTuple):
     share: Tensor
 
 
-def network(inputs: int, hidden: tuple[int, ...], outputs: int, gain: float, muted: int) -> nn.Sequential:
-    """The last `muted` inputs start with zero weights, so that those never seen in training do no harm."""
+def network(inputs: int, hidden: tuple[int, ...], outputs: int, gain: float, zeroed: int) -> nn.Sequential:
+    """The last `zeroed` inputs start with zero weights, so that those never seen in training do no harm."""
     layers = [nn.Linear(before, after) for before, after in pairwise([inputs, *hidden, outputs])]
     with torch.no_grad():
         for layer in layers:
-            weight = layer.weight.zero_()[:, : inputs - muted] if layer is layers[0] else layer.weight
+            weight = layer.weight.zero_()[:, : inputs - zeroed] if layer is layers[0] else layer.weight
             weight.copy_(nn.init.orthogonal_(weight.clone(), gain if layer is layers[-1] else math.sqrt(2)))
             layer.bias.zero_()
     return nn.Sequential(*(module for layer in layers[:-1] for module in (layer, nn.Tanh())), layers[-1])
+
+
+def keep_missing_head(agent: "Agent", weights: dict[str, Tensor], prefix: str, *_: Any) -> None:
+    """Weights from release 0.3.0 have no logits for discrete values. Zeros leave that policy as it was."""
+    for name, zeros in agent.discrete_head.state_dict(prefix=f"{prefix}discrete_head.").items():
+        weights.setdefault(name, zeros)
 
 
 class Agent(nn.Module):
@@ -158,6 +144,7 @@ class Agent(nn.Module):
     initial_centre: Tensor
     grid: Tensor
     bin_edges: Tensor
+    is_discrete: Tensor
 
     def __init__(self, args: Args, spaces: Spaces) -> None:
         super().__init__()
@@ -178,9 +165,18 @@ class Agent(nn.Module):
             self.statistics.factor.fill_(1)[hinted] /= torch.tensor(spaces.scaler.spreads)
         bins = self.components * args.num_bins
         inputs, heads = len(self.statistics.mean) + bins, 1 + args.num_actions + 2 * KNOTS
-        self.actor = network(inputs, args.hidden, self.components * heads, gain=0.01, muted=bins)
-        self.critic = network(inputs, args.hidden, 1, gain=1.0, muted=bins)
+        self.actor = network(inputs, args.hidden, self.components * heads, gain=0.01, zeroed=bins)
+        self.critic = network(inputs, args.hidden, 1, gain=1.0, zeroed=bins)
         self.log_std = nn.Parameter(torch.full((self.components, 1), math.log(args.initial_std)))
+
+        is_discrete = torch.tensor([[index in spaces.discrete] for index in range(self.components)])
+        self.register_buffer("is_discrete", is_discrete, persistent=False)
+        self.num_values = int(((self.high - self.low + 1) * is_discrete).max())
+        if self.num_values:
+            self.discrete_head = nn.Linear(self.actor[-1].in_features, self.components * self.num_values)
+            for parameter in self.discrete_head.parameters():
+                nn.init.zeros_(parameter)
+            self.register_load_state_dict_pre_hook(keep_missing_head)
 
     def state(self, observation: dict[str, Tensor]) -> Tensor:
         """The values in the user's own units: the task's observation and the constraints' numbers."""
@@ -193,7 +189,7 @@ class Agent(nn.Module):
 
     def inputs(self, observation: dict[str, Tensor]) -> Tensor:
         """The standardised state, and the forbidden share of each bin of each component's range."""
-        state = ((self.state(observation) - self.statistics.mean) * self.statistics.factor).clamp(-10, 10)
+        state = self.statistics(self.state(observation))
         # Padding has no length, so it needs no mask.
         ends = observation["intervals"].reshape(state.shape[0], self.components, -1)
         ends = ((ends - self.low) * (self.args.num_bins / (self.high - self.low)))[:, :, None]
@@ -202,22 +198,31 @@ class Agent(nn.Module):
         return torch.cat([state.float(), forbidden.flatten(1)], 1)
 
     def heads(self, inputs: Tensor) -> Tensor:
-        return self.actor(inputs).unflatten(1, (self.components, -1))
+        """For each component: any discrete values' logits, the knots of the three curves, and the centre."""
+        *trunk, last = self.actor
+        for layer in trunk:
+            inputs = layer(inputs)
+        layers = [self.discrete_head, last] if self.num_values else [last]
+        return torch.cat([layer(inputs).unflatten(1, (self.components, -1)) for layer in layers], -1)
 
     def candidates(self, intervals: Tensor, mask: Tensor, part: slice = slice(None)) -> Candidates:
         """First the grid, and then each interval's start, middle and end, so that padding comes last."""
         low, high, (starts, ends) = self.low[part], self.high[part], intervals.unbind(-1)
         least = starts[..., :1]
         extent = torch.where(mask, ends, least).amax(-1, keepdim=True) - least
-        grid = least + extent * self.grid
-        inside = (starts[..., None, :] < grid[..., None]) & (grid[..., None] < ends[..., None, :])
-        wide = starts < ends
-        # An interval needs its middle only if the grid misses it.
-        own_valid = torch.stack([mask, wide & ~inside.any(-2), wide], -1).flatten(-2)
-        own = torch.stack([starts, 0.5 * (starts + ends), ends], -1).flatten(-2)
-        action, valid = torch.cat([grid, own], -1), torch.cat([inside.any(-1), own_valid], -1)
-        owner = torch.arange(own.shape[-1], device=own.device) // 3
-        interval = torch.cat([inside.float().argmax(-1), owner.expand_as(own)], -1)
+        if len(self.spaces.discrete) == self.components:
+            action, valid = starts, mask
+            interval = torch.arange(mask.shape[-1], device=mask.device).expand_as(mask)
+        else:
+            grid = least + extent * self.grid
+            inside = (starts[..., None, :] < grid[..., None]) & (grid[..., None] < ends[..., None, :])
+            wide = starts < ends
+            # An interval needs its middle only if the grid misses it.
+            own_valid = torch.stack([mask, wide & ~inside.any(-2), wide], -1).flatten(-2)
+            own = torch.stack([starts, 0.5 * (starts + ends), ends], -1).flatten(-2)
+            action, valid = torch.cat([grid, own], -1), torch.cat([inside.any(-1), own_valid], -1)
+            owner = torch.arange(own.shape[-1], device=own.device) // 3
+            interval = torch.cat([inside.float().argmax(-1), owner.expand_as(own)], -1)
         start, end = starts.gather(-1, interval), ends.gather(-1, interval)
         offset = torch.where(valid, self.args.point_bonus * (start == end).float(), MASKED)
 
@@ -239,12 +244,17 @@ class Agent(nn.Module):
         return Candidates(action, 2 * along - 1, interval, offset, knot.long(), place - knot)
 
     def logits(self, heads: Tensor, candidates: Candidates, part: slice = slice(None)) -> Tensor:
-        """A head holds curves over the range, over the set's extent and over depth, and then its centre."""
-        before, after = heads.gather(-1, candidates.knot), heads[..., 1:].gather(-1, candidates.knot)
+        """The curves run over the range, over the set's extent, and over the depth inside an interval."""
+        curves = heads[..., self.num_values :]
+        before, after = curves.gather(-1, candidates.knot), curves[..., 1:].gather(-1, candidates.knot)
         height = torch.lerp(before, after, candidates.share).unflatten(-1, (3, -1)).sum(-2)
         centre = heads[..., -1:] + self.initial_centre[part]
         distance = (candidates.unit - centre) * (-self.log_std[part]).exp()
-        return candidates.offset + self.args.curve_weight * height - 0.5 * distance.square()
+        logits = candidates.offset + self.args.curve_weight * height - 0.5 * distance.square()
+        if self.num_values:
+            value = (candidates.action - self.low[part]).clamp(0, self.num_values - 1).long()
+            logits = logits + self.args.discrete_weight * self.is_discrete[part] * heads.gather(-1, value)
+        return logits
 
     def explore(self, observation: dict[str, Tensor]) -> tuple[Tensor, list[tuple[Tensor, ...]]]:
         """Sample actions. Also gives, for each turn, the sets, the choices and their log-probabilities."""
@@ -263,6 +273,9 @@ class Agent(nn.Module):
             turns.append((intervals, mask, choice, log_probs.gather(-1, choice)))
         return actions, turns
 
+    def sample(self, observation: dict[str, Tensor]) -> Tensor:
+        return self.explore(observation)[0]
+
     def act(self, observation: dict[str, Tensor], allowed: Any = None) -> Tensor:
         """The deterministic action: in the likeliest interval, the mean near its likeliest candidate."""
         heads = self.heads(self.inputs(observation))
@@ -272,9 +285,11 @@ class Agent(nn.Module):
             part = slice(actions.shape[1], actions.shape[1] + mask.shape[1])
             candidates = self.candidates(intervals, mask, part)
             logits = self.logits(heads[:, part], candidates, part)
-            # Judged by one candidate each, a single point would beat an interval that is likelier as a whole.
-            holds = candidates.interval[..., None] == torch.arange(mask.shape[-1], device=mask.device)
-            interval = (logits.softmax(-1)[..., None] * holds).sum(-2).argmax(-1, keepdim=True)
+            # Compared by one candidate each, a single point would beat an interval that is likelier as a whole.
+            totals = torch.zeros_like(intervals[..., 0]).scatter_add(
+                -1, candidates.interval, logits.softmax(-1)
+            )
+            interval = totals.argmax(-1, keepdim=True)
             logits = torch.where(candidates.interval == interval, logits, MASKED)
             best = logits.argmax(-1, keepdim=True)
             mode = candidates.action.gather(-1, best)
@@ -300,22 +315,6 @@ class Batch(NamedTuple):
     def select(self, rows: Tensor) -> "Batch":
         candidates = Candidates._make(each.index_select(0, rows) for each in self.candidates)
         return Batch._make([*(each.index_select(0, rows) for each in self[:-1]), candidates])
-
-
-class RewardScaler(nn.Module):
-    """Divides rewards by the running standard deviation of the discounted return."""
-
-    def __init__(self, gamma: float, num_envs: int) -> None:
-        super().__init__()
-        self.gamma, self.returns, self.statistics = gamma, np.zeros(num_envs), RunningStatistics(1)
-
-    def forward(self, rewards: np.ndarray, live: np.ndarray, waiting: np.ndarray) -> np.ndarray:
-        returns = np.zeros_like(rewards)
-        for step, reward in enumerate(rewards):
-            returns[step] = (self.gamma * self.returns + reward) * live[step]
-            self.returns = np.where(waiting[step], self.returns, returns[step])
-        self.statistics.update(torch.from_numpy(returns[live][:, None]))
-        return rewards * self.statistics.factor.item()
 
 
 def as_tensors(observation: dict[str, np.ndarray], envs: Environments) -> dict[str, Tensor]:
@@ -423,20 +422,19 @@ def update(
 
 
 def train(args: Args) -> None:
-    """Train an agent and save its run folder.
-
-    Args:
-        args: The settings.
-    """
+    """Train an agent and save its run folder."""
     with Run(args, train, whole_actions=True) as run:
         envs = run.task
         agent = Agent(args, envs.spaces)
         # Sampled in turn, the first components would take most of a sum. So each starts near its fair share.
-        shift, factor = AllowedSets(envs.observation, envs.spaces).squeeze()
+        shift, factor = AllowedSets(envs.observation, envs.spaces).effect_of_constraints()
         agent.initial_centre += 2 * shift[:, None] / (agent.high - agent.low)
         agent.log_std.data += factor[:, None].clamp(0.1, 1).log()
         agent.to(envs.device)
         optimizer = torch.optim.Adam(agent.parameters(), args.learning_rate, eps=1e-5, fused=True)
+        # A checkpoint from release 0.3.0 does not list the discrete head, whose parameters come last.
+        groups = optimizer.state_dict()["param_groups"]
+        optimizer.register_load_state_dict_pre_hook(lambda _, stored: stored | {"param_groups": groups})
         scale_rewards = RewardScaler(args.gamma, envs.num_envs)
         run.resume(agent=agent, optimizer=optimizer, scale_rewards=scale_rewards)
         while envs.running:
@@ -444,6 +442,7 @@ def train(args: Args) -> None:
             optimizer.param_groups[0]["lr"] = learning_rate = share * args.learning_rate
             batch = collect(args, agent, envs, scale_rewards)
             scalars = update(args, agent, optimizer, batch, share * args.ent_coef)
+            run.updates += args.update_epochs * min(args.num_minibatches, len(batch.inputs))
             run.log(**scalars, **{"charts/learning_rate": learning_rate})
             run.checkpoint(args.checkpoint_seconds)
         run.save(agent)

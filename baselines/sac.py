@@ -41,7 +41,7 @@ class Args(Settings):
     replacement: Literal["projection", "masking"] = "projection"
     """execute the feasible action nearest to the choice, or map the choice onto the allowed set"""
     penalty: NonNegative = 0.0
-    """the charge for moving a request by half of the action range, in standard deviations of the reward"""
+    """the charge when projection moves a request by half its range, in standard deviations of the reward"""
     updates_per_transition: Positive = 0.5
     """gradient steps of the critics for each transition; the CPU time is about proportional to it"""
     policy_frequency: Annotated[int, Range(1, 100)] = 2
