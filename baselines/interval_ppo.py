@@ -422,7 +422,11 @@ def update(
 
 
 def train(args: Args) -> None:
-    """Train an agent and save its run folder."""
+    """Train an agent and save its run folder.
+
+    Args:
+        args: The settings.
+    """
     with Run(args, train, whole_actions=True) as run:
         envs = run.task
         agent = Agent(args, envs.spaces)

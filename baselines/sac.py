@@ -48,7 +48,7 @@ class Args(Settings):
     """gradient steps of the critics for each one of the actor"""
     learning_starts: Annotated[int, Range(0, 10**12)] = 1_000
     """transitions with random choices before the first update, but at most a tenth of the budget"""
-    batch_size: Annotated[int, Range(2, 2**16)] = 256
+    batch_size: Annotated[int, Range(2, 2**16)] = 128
     """transitions in one gradient step"""
     buffer_size: Count = 1_000_000
     """the latest transitions that are kept"""
@@ -356,7 +356,11 @@ class Learner:
 
 
 def train(args: Args) -> None:
-    """Train an agent and save its run folder."""
+    """Train an agent and save its run folder.
+
+    Args:
+        args: The settings.
+    """
     with Run(args, train, whole_actions=True) as run:
         envs = run.task
         agent = Agent(args, envs.spaces).to(envs.device)
