@@ -27,7 +27,7 @@ LOG_STD_MIN, LOG_STD_MAX = -5.0, 2.0
 MAX_OVERSHOOT = 2.0
 MAX_BUFFER_BYTES = 2**35
 # The codes in `constraint_terms`.
-LINEAR, SQUARE, ABS, POSITIVE = range(4)
+LINEAR, SQUARE, POSITIVE = 0, 1, 3
 
 
 @dataclass
@@ -66,7 +66,9 @@ class Args(Settings):
     """the layer widths of the actor and of each critic"""
     num_bins: Annotated[int, Range(1, 10_000)] | None = None
     """equal parts of each range; the networks read how much of each is allowed (default: 16 in all)"""
-    point_room: NonNegative = 0.3
+    end_room: NonNegative = 0.15
+    """the choices set aside for each end of a continuous range, as a share of it"""
+    point_room: NonNegative = 0.2
     """the choices set aside for a component's single allowed points, as a share of its range"""
     normalize: bool | None = True
     """find the scales of observations and rewards while training, and do not use the environment's hints"""
@@ -213,6 +215,11 @@ class Agent(nn.Module):
         log_probs = -0.5 * (noise.square() + math.log(2 * math.pi)) - log_std - log_slope
         return unsquashed.tanh(), log_probs.sum(1)
 
+    def fractions(self, choices: Tensor) -> Tensor:
+        """The choices on [0, 1], with room at both ends, which tanh would only approach."""
+        room = self.args.end_room * (self.margin == 0)
+        return (0.5 + (0.5 + room) * choices[..., None]).clamp(0, 1)
+
     def request(self, choices: Tensor, observation: dict[str, Tensor]) -> Tensor:
         """Lay the choices over the action range, with a flat stretch at each single allowed point.
 
@@ -229,13 +236,13 @@ class Agent(nn.Module):
 
         points = (mask & (starts == ends) & (low <= starts) & (starts <= high)).float()
         room = self.args.point_room * (high - low) * points / points.sum(-1, keepdim=True).clamp(min=1)
-        place = low + (choices[..., None] + 1) / 2 * (high - low + room.sum(-1, keepdim=True))
+        place = low + self.fractions(choices) * (high - low + room.sum(-1, keepdim=True))
         stretch_starts = starts + (room.cumsum(-1) - room)
         return place[..., 0] - (place - stretch_starts).clamp(min=0).minimum(room).sum(-1)
 
     def masked(self, choices: Tensor, allowed: Any) -> Tensor:
         """Lay the choices over the allowed intervals, end to end. Under constraints components take turns."""
-        actions = choices[:, :0]
+        actions, fractions = choices[:, :0], self.fractions(choices)
         while actions.shape[1] < self.components:
             intervals, mask = allowed.after(actions)
             part = slice(actions.shape[1], actions.shape[1] + mask.shape[1])
@@ -245,7 +252,7 @@ class Agent(nn.Module):
             room = torch.where(total > 0, self.args.point_room * total, 1.0)
             widths = lengths + room * points / points.sum(-1, keepdim=True).clamp(min=1)
             edges = widths.cumsum(-1)
-            place = (choices[:, part, None] + 1) / 2 * edges[..., -1:]
+            place = fractions[:, part] * edges[..., -1:]
             index = ((edges < place) & mask).sum(-1, keepdim=True)
             start, end = starts.gather(-1, index), ends.gather(-1, index)
             value = start + (place - (edges - widths).gather(-1, index))
@@ -384,7 +391,7 @@ def train(args: Args) -> None:
         features = agent.features(observation)
         while envs.running:
             with torch.no_grad():
-                if envs.steps < learning_starts:
+                if envs.steps < learning_starts and args.start_from is None:
                     choices = 2 * torch.rand(envs.num_envs, agent.components, device=envs.device) - 1
                 else:
                     choices, _ = agent.sample_choices(agent.inputs(features))

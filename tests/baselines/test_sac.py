@@ -56,11 +56,12 @@ def actions_for(choices, make_env, replacement):
 @pytest.mark.parametrize(
     "pairs", [[(0, 0), (4, 100)], [(0, 49), (50, 50), (51, 100)], [(0, 0), (1, 98), (99, 99), (100, 100)]]
 )
-def test_single_points_have_room_and_every_allowed_value_can_be_chosen(pairs, replacement):
+def test_single_points_and_ends_have_room_and_every_allowed_value_can_be_chosen(pairs, replacement):
     make_env = partial(limited, gym.spaces.Box(0, 100, (1,)), lambda observation: pairs)
     actions = actions_for(torch.linspace(-1, 1, 2001)[:, None], make_env, replacement)[:, 0]
     points = [start for start, end in pairs if start == end]
-    assert all((actions == point).mean() > 0.2 / len(points) for point in points)
+    assert all((actions == point).mean() > 0.12 / len(points) for point in points)
+    assert (actions == 0).mean() > 0.1 and (actions == 100).mean() > 0.1
     assert (np.diff(actions) > -1e-4).all()
     assert all(any(start <= action <= end for start, end in pairs) for action in actions)
     wanted = np.concatenate([np.linspace(start, end, 50) for start, end in pairs])
@@ -115,7 +116,7 @@ def batches_of(monkeypatch, make_env, method, **settings):
     """The transitions that the updates of a short run are given."""
     batches = []
     monkeypatch.setattr(sac.Learner, "update", lambda self, batch, scale: batches.append(batch) or {})
-    baselines.fit(make_env, method, total_timesteps=120, **SMALL, **settings)
+    baselines.fit(make_env, method, total_timesteps=120, end_room=0, **SMALL, **settings)
     return sac.Batch._make(map(torch.cat, zip(*batches, strict=True)))
 
 
