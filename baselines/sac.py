@@ -23,8 +23,8 @@ from interval_envs.training.normalization import RewardScaler, RunningStatistics
 from interval_envs.training.ranges import Count, Fraction, NonNegative, Positive, Range, Widths
 
 LOG_STD_MIN, LOG_STD_MAX = -5.0, 2.0
-# Requests go past the feasible values by at most this many times their extent.
-MAX_OVERSHOOT = 2.0
+# How far requests may go past the feasible values, as a multiple of their extent.
+MAX_OVERSHOOT = 1.0
 MAX_BUFFER_BYTES = 2**35
 # The codes in `constraint_terms`.
 LINEAR, SQUARE, POSITIVE = 0, 1, 3
