@@ -10,6 +10,7 @@ import gymnasium as gym
 import numpy as np
 
 from .constraints import FeasibleSet
+from .envs import old_api
 from .envs.infos import core_of
 from .envs.nesting import foreign_layers, units_fault
 from .envs.threads import range_fault
@@ -64,7 +65,7 @@ def _require(holds: Any, rule: str) -> None:
 def _play(env: Any, steps: int, seed: int, noisy: bool, form: str, interrupt: bool = False) -> Iterator[Any]:
     rng = np.random.default_rng(seed)
     ranges = [IntervalSet([ends]) for ends in zip(env.action_space.low, env.action_space.high, strict=True)]
-    observation, _ = env.reset(seed=seed)
+    observation, _ = old_api.reset(env, seed=seed)
     for step in range(steps):
         _check_observation(env, observation, ranges)
         kept, shown = copy.deepcopy(observation), allowed(observation)
@@ -76,7 +77,7 @@ def _play(env: Any, steps: int, seed: int, noisy: bool, form: str, interrupt: bo
         if interrupt and step % 10 == 0:
             _check_refusals(env)
         try:
-            after, reward, terminated, truncated, info = env.step(_ACTION_FORMS[form](action))
+            after, reward, terminated, truncated, info = old_api.step(env, _ACTION_FORMS[form](action))
         except (TypeError, IndexError, AttributeError) as error:
             raise IntervalAPIError(f"an action may be {form}, but step raised {error!r}") from error
         unchanged = all(np.array_equal(kept[key], observation[key]) for key in _keys(kept))
@@ -128,15 +129,27 @@ def _check_observation(env: Any, observation: Any, ranges: list[IntervalSet]) ->
         value, space = observation[key], env.observation_space[key]
         fits = isinstance(value, np.ndarray) and value.shape == space.shape and value.dtype == space.dtype
         _require(fits, f"{key!r} must be an array of shape {space.shape} and dtype {space.dtype}")
-        _require(np.isfinite(value).all(), f"{key!r} must be finite, got {value.tolist()}")
+        if not np.isfinite(value).all():
+            raise IntervalAPIError(f"{key!r} must be finite, but {_first(key, value, ~np.isfinite(value))}")
     intervals, mask = observation["intervals"], observation["interval_mask"]
     if len(ranges) == 1:
         _check_set(intervals, mask, ranges[0], "")
     else:
         for component, whole in enumerate(ranges):
             _check_set(intervals[component], mask[component], whole, f" for component {component}")
-    for key in KEYS:
-        _require(observation[key] in env.observation_space[key], f"{key!r} must lie in its space")
+    for key, space in env.observation_space.items():
+        value = observation.get(key)
+        if value is None or np.shape(value) != space.shape or not isinstance(space, gym.spaces.Box):
+            continue
+        if (outside := (value < space.low) | (value > space.high)).any():
+            bounds = f"{space.low[outside][0]!s} to {space.high[outside][0]!s}"
+            raise IntervalAPIError(
+                f"{key!r} must lie in its space, but {_first(key, value, outside)}, not {bounds}"
+            )
+
+
+def _first(key: str, value: np.ndarray, wrong: np.ndarray) -> str:
+    return f"{key}{np.argwhere(wrong)[0].tolist()} is {np.asarray(value)[wrong][0]!s}"
 
 
 def _check_set(intervals: np.ndarray, mask: np.ndarray, whole: IntervalSet, where: str) -> None:

@@ -92,10 +92,10 @@ def read_actions(value: Any, count: int | None, components: int) -> np.ndarray:
         raise ValueError(f"the action must have shape {shape}, got {array.shape}")
     rows = array.astype(np.float64).reshape(-1, components)
     if not np.isfinite(rows).all():
-        slot, component = np.argwhere(~np.isfinite(rows))[0]
-        where = "" if count is None else f" of sub-environment {slot}"
+        index, component = np.argwhere(~np.isfinite(rows))[0]
+        where = "" if count is None else f" of sub-environment {index}"
         raise ValueError(
-            f"an action must be finite, got {rows[slot, component]} in component {component}{where}"
+            f"an action must be finite, got {rows[index, component]} in component {component}{where}"
         )
     return rows
 

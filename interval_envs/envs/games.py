@@ -32,12 +32,7 @@ class GameVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
     agent is `waiting`, and its observation stays the one that it acted on. What an agent earns before its
     first action is paid with that action. One that never acts is truncated when the game ends.
 
-    Args:
-        games: Copies of one parallel or AEC environment, whose agents have the interval API and equal spaces.
-
     Attributes:
-        games: Those copies.
-        takes_turns: Whether they are AEC environments.
         acting: The sub-environments whose next action will be played.
         waiting: The sub-environments whose latest action has no outcome yet.
     """
@@ -65,15 +60,7 @@ class GameVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
         self._earned = np.zeros(self.num_envs)
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
-        """Restart every game.
-
-        Args:
-            seed: A number `s`, which gives game `i` the seed `s + i`, or a list with one for each game.
-            options: Passed to each game.
-
-        Returns:
-            The observations, and an empty info.
-        """
+        """The seed `s` gives game `i` the seed `s + i`. A list has one for each game."""
         self._clear_outcome()
         self.acting, self.waiting = np.zeros((2, self.num_envs), np.bool_)
         for game, each in enumerate(spread_seeds(seed, len(self.games))):
@@ -81,15 +68,6 @@ class GameVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
         return self._observe(), {}
 
     def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
-        """Play one move of each game.
-
-        Args:
-            actions: An action for each sub-environment.
-
-        Returns:
-            The observations, rewards, terminations and truncations, and an info with `idle` and any of
-            `violation`, `trapped` and `is_success`.
-        """
         actions, acted = np.array(actions, np.float32).reshape(self.num_envs, -1), self.acting
         pending = self.waiting | acted
         self.acting, self.waiting = np.zeros_like(acted), pending.copy()
@@ -111,11 +89,6 @@ class GameVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
         return self._observe(), self._rewards, self._terminated, self._truncated, info
 
     def close_extras(self, **kwargs: Any) -> None:
-        """Close the games.
-
-        Args:
-            **kwargs: Ignored.
-        """
         for env in self.games:
             env.close()
 
@@ -159,6 +132,8 @@ class GameVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
             if agent in present or self.waiting[row]:
                 terminated = terminations.get(agent, False)
                 truncated = truncations.get(agent, False) or not (terminated or agent in present)
+                if agent in observations and not (terminated or truncated):
+                    self._refuse_return(row, agent)
                 self._arrive(
                     row, observations.get(agent), reward, terminated, truncated, infos.get(agent, {})
                 )
@@ -166,7 +141,9 @@ class GameVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
     def _next_turn(self, game: int) -> None:
         env = self.games[game]
         while env.agents:
-            row = self._row(game, env.agent_selection)
+            row = self._row(game, agent := env.agent_selection)
+            if not (env.terminations[agent] or env.truncations[agent]):
+                self._refuse_return(row, agent)
             if self._done[row]:
                 # Some environments leave their finished agents listed.
                 return
@@ -174,6 +151,14 @@ class GameVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
             if self.acting[row]:
                 return
             env.step(None)
+
+    def _refuse_return(self, row: int, agent: Any) -> None:
+        if self._done[row]:
+            raise ValueError(
+                f"the agent {agent!r} came back after it had finished, but an agent has one episode a game."
+                " Keep it unfinished while it is away, and skip its turns or allow it only to wait; or give"
+                " each life a name of its own in possible_agents"
+            )
 
     def _arrive(
         self,

@@ -23,7 +23,7 @@ def with_arguments(*sources: Any, like: type | None = None) -> Callable[[Decorat
     def decorate(kind: Any) -> Any:
         inherited = next(each.__init__ for each in kind.__mro__ if _takes_any_keyword(each))
 
-        # This name lets `single._time_limit` look through the call.
+        # This name lets `frames.time_limit_of_make` look through the call.
         def __init__(self: Any, *arguments: Any, **named: Any) -> None:
             inherited(self, *arguments, **named)
 

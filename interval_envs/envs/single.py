@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import gymnasium as gym
 import numpy as np
 
-from ..support import checks
+from ..support import checks, frames
 from .buffers import FLAG_COUNT, SUCCESS, TERMINATED, TRAPPED, TRUNCATED, VIOLATION
 from .core import Core, Observation, make_core, unused_seed
 from .presenter import METADATA, Presenter
@@ -20,15 +19,6 @@ def step_info(core: Core, flags: Sequence[bool] = (False,) * FLAG_COUNT) -> dict
     if core.has_goal:
         info["is_success"] = flags[SUCCESS]
     return info
-
-
-def _time_limit() -> int | None:
-    """What the calling `gym.make` was given as `max_episode_steps`, which it does not pass on."""
-    frame = inspect.currentframe()
-    while frame is not None and frame.f_code is not gym.make.__code__:
-        frame = frame.f_back if frame.f_code.co_name in ("_time_limit", "__init__") else None
-    given = {} if frame is None else frame.f_locals
-    return given.get("max_episode_steps") or getattr(given.get("env_spec"), "max_episode_steps", None)
 
 
 class IntervalEnv(gym.Env[Observation, Any]):
@@ -43,7 +33,7 @@ class IntervalEnv(gym.Env[Observation, Any]):
     metadata = METADATA
 
     def __init__(self, render_mode: str | None = None, **arguments: Any) -> None:
-        self.core = make_core(self.core_type, 1, arguments, _time_limit())
+        self.core = make_core(self.core_type, 1, arguments, frames.time_limit_of_make())
         self.action_space = self.core.action_space
         self.observation_space: Any = self.core.observation_space
         self.metadata = {**METADATA, **self.core.hints}
@@ -60,9 +50,6 @@ class IntervalEnv(gym.Env[Observation, Any]):
         Args:
             seed: Fixes the episodes from here on. Without it, the random stream goes on.
             options: Your own episode, as the class describes it. It holds for one episode.
-
-        Returns:
-            The observation, and an info whose flags are all false.
         """
         if seed is not None:
             seed = checks.whole("seed", seed, 0, 2**128)
@@ -95,11 +82,7 @@ class IntervalEnv(gym.Env[Observation, Any]):
         return self._observe(), reward, flags[TERMINATED], flags[TRUNCATED], step_info(core, flags)
 
     def render(self) -> Any:
-        """Draw the present state.
-
-        Returns:
-            An RGB array with `render_mode="rgb_array"`, or else None.
-        """
+        """Draw the present state. With `render_mode="rgb_array"`, return it as an array."""
         if self._presenter is None:
             gym.logger.warn('render() draws nothing without a mode: pass render_mode="rgb_array" to make()')
             return None

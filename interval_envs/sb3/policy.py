@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import functools
-import inspect
 from collections.abc import Callable
 from typing import Any
 
@@ -16,10 +15,13 @@ from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 from stable_baselines3.common.policies import MultiInputActorCriticPolicy
 from torch import Tensor, nn
 
+from ..flat_actions import DISCRETE
 from ..intervals.normal_tails import is_tracing
 from ..spaces import has_constraints, space_fault
+from ..support import frames
 from ..support.files import PathLike
 from ..support.scaling import StateScaler
+from ..wrappers.sets import keep_to_sets
 from .distribution import TruncatedGaussian
 
 _LARGEST_INPUT = 10.0
@@ -30,10 +32,8 @@ def _refusing_other_algorithms(init: Callable[..., None]) -> Callable[..., None]
 
     @functools.wraps(init)
     def checked(*arguments: Any, **named: Any) -> None:
-        frame = inspect.currentframe()
-        while frame is not None and not isinstance(caller := frame.f_locals.get("self"), BaseAlgorithm):
-            frame = frame.f_back if frame.f_code.co_name in ("checked", "__init__") else None
-        if frame is not None and (
+        caller = frames.constructing_object()
+        if isinstance(caller, BaseAlgorithm) and (
             not isinstance(caller, OnPolicyAlgorithm)
             or any(kind.__module__.startswith("sb3_contrib.") for kind in type(caller).__mro__)
         ):
@@ -101,15 +101,6 @@ class TruncatedPolicy(MultiInputActorCriticPolicy):
         )
 
     def forward(self, obs: Any, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
-        """Choose actions, as a rollout does.
-
-        Args:
-            obs: A batch of observations, as a dict of tensors.
-            deterministic: Take the most likely allowed action instead of a draw.
-
-        Returns:
-            The actions, the estimated values and the actions' log-probabilities.
-        """
         if not is_tracing():
             _check_units(obs)
             if not deterministic:
@@ -121,40 +112,37 @@ class TruncatedPolicy(MultiInputActorCriticPolicy):
         return actions, self._values(for_critic), distribution.log_prob(actions)
 
     def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor | None]:
-        """Score actions under the present weights, as an update does.
-
-        Args:
-            obs: A batch of observations, as a dict of tensors.
-            actions: An action for each.
-
-        Returns:
-            The estimated values, the actions' log-probabilities and the entropies.
-        """
         for_actor, for_critic = self._features(obs)
         distribution = self._distribution(obs, for_actor)
         return self._values(for_critic), distribution.log_prob(actions), distribution.entropy()
 
     def get_distribution(self, obs: Any) -> TruncatedGaussian:
-        """The distribution over allowed actions.
-
-        Args:
-            obs: A batch of observations, as a dict of tensors.
-
-        Returns:
-            A new Stable-Baselines3 distribution. Its `mode()` is the deterministic action.
-        """
+        """A new distribution at each call, so that threads can share the policy."""
         return self._distribution(obs, self._features(obs)[0])
 
     def predict_values(self, obs: Any) -> Tensor:
-        """The critic's estimates.
-
-        Args:
-            obs: A batch of observations, as a dict of tensors.
-
-        Returns:
-            The values, of shape (batch, 1).
-        """
         return self._values(self._features(obs)[1])
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
+    ) -> tuple[np.ndarray, Any]:
+        """As in Stable-Baselines3, with a final check of each action against the sets that were given."""
+        actions, state = super().predict(observation, state, episode_start, deterministic)
+        space: Any = self.action_space
+        shape = (actions.size, np.shape(observation["interval_mask"])[-1])
+        intervals = np.array(observation["intervals"], np.float64, order="C").reshape(*shape, 2)
+        mask = np.array(observation["interval_mask"], np.int8, order="C").reshape(shape)
+        for component in getattr(space, DISCRETE, ()):
+            own = slice(component, None, len(space.low))
+            pairs = intervals[own][mask[own] != 0]
+            if len(wrong := pairs[(pairs != pairs[:, :1].round()).any(1)]):
+                raise ValueError(
+                    f"observation['intervals']: component {component} is discrete, so list each allowed value"
+                    f" as a single whole number, such as (2, 2), and not {tuple(wrong[0].tolist())}"
+                )
+        checked = actions.astype(np.float32).ravel()
+        keep_to_sets(intervals, mask, np.column_stack([space.low, space.high]), checked)
+        return checked.reshape(actions.shape), state
 
     def export(self, path: PathLike) -> None:
         """Write the deterministic policy as an ONNX file, with its scaling and its restriction inside.
@@ -176,14 +164,15 @@ class TruncatedPolicy(MultiInputActorCriticPolicy):
             path,
             twin,
             lambda observation, _: twin.get_distribution(observation).mode(),
-            lambda observation: twin.predict(observation, deterministic=True)[0],
+            lambda observation: super(TruncatedPolicy, twin).predict(observation, deterministic=True)[0],
             twin._examples(),
             self.action_low.tolist(),
             self.action_high.tolist(),
+            getattr(self.action_space, DISCRETE, ()),
         )
 
     def _examples(self, count: int = 64) -> dict[str, np.ndarray]:
-        """Observations with the mean and the deviation of training, in which everything is allowed."""
+        """Observations with the mean and the deviation of training, and whole ranges where they can be."""
         space, scaler = self.observation_space, self.scalers["observation"]
         space.seed(0)
         batch: Any = batch_space(space, count).sample()
@@ -193,6 +182,9 @@ class TruncatedPolicy(MultiInputActorCriticPolicy):
         batch["intervals"][:] = batch["interval_mask"][:] = 0
         batch["intervals"][..., 0, :] = torch.stack([self.action_low, self.action_high], -1).numpy()
         batch["interval_mask"][..., 0] = 1
+        sets = batch["intervals"].reshape(count, len(self.action_low), -1, 2)
+        for component in getattr(self.action_space, DISCRETE, ()):
+            sets[:, component, 0, 1] = sets[:, component, 0, 0]
         return batch
 
     def _features(self, obs: dict[str, Tensor]) -> tuple[Tensor, Tensor]:

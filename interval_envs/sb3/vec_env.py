@@ -65,7 +65,7 @@ class IntervalVecEnv(VecEnv):
             and type(layer).reset is not gym.vector.VectorWrapper.reset
         ]
         self._next_options: Info | list[Info] = {}
-        # By slot, the last info of each agent that waits for its world.
+        # By sub-environment, the last info of each agent that waits for its world.
         self._endings: dict[int, Info] = {}
 
     def set_options(self, options: list[Info] | Info | None = None) -> None:
@@ -79,44 +79,46 @@ class IntervalVecEnv(VecEnv):
         self._next_options, self._endings = {}, {}
         shared = options if isinstance(options, dict) else None
         observation, info = self.vector_env.reset(seed=seed, options=shared or None)
-        self.reset_infos = _by_slot(info, self.num_envs)
+        self.reset_infos = _by_env(info, self.num_envs)
         if isinstance(options, list):
             worlds = np.arange(self.num_envs) // self._agents
             for world, own in enumerate(options[:: self._agents]):
                 observation = self._restart(worlds == world, seed, own)
-        return observation
+        return _copied(observation)
 
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = actions
 
     def step_wait(self) -> tuple[Any, np.ndarray, np.ndarray, list[Info]]:
         observation, rewards, terminated, truncated, info = self.vector_env.step(self._actions)
-        info = dict(info)
+        observation, info = _copied(observation), dict(info)
         last, last_info = info.pop("final_obs", None), info.pop("final_info", {})
-        infos, last_infos = _by_slot(info, self.num_envs), _by_slot(last_info, self.num_envs)
-        for slot in np.flatnonzero(terminated | truncated).tolist():
+        infos, last_infos = _by_env(info, self.num_envs), _by_env(last_info, self.num_envs)
+        for index in np.flatnonzero(terminated | truncated).tolist():
             if self._same_step:
-                infos[slot] = self._without_reset_info(slot, infos[slot]) | last_infos[slot]
-            self._endings[slot] = infos[slot] | {
-                "TimeLimit.truncated": bool(truncated[slot] and not terminated[slot]),
-                "terminal_observation": last[slot] if self._same_step else _row(observation, slot),
+                infos[index] = self._without_reset_info(index, infos[index]) | last_infos[index]
+            self._endings[index] = infos[index] | {
+                "TimeLimit.truncated": bool(truncated[index] and not terminated[index]),
+                "terminal_observation": _copied(last[index])
+                if self._same_step
+                else _copied(observation, index),
             }
             # The learners count an episode wherever they see this key.
-            infos[slot].pop("episode", None)
+            infos[index].pop("episode", None)
         for each in infos:
             each["TimeLimit.truncated"] = False
 
         finished = np.zeros(self.num_envs, np.bool_)
         finished[list(self._endings)] = True
         dones = finished.reshape(-1, self._agents).all(1).repeat(self._agents)
-        for slot in np.flatnonzero(dones).tolist():
-            waited = {} if terminated[slot] or truncated[slot] else {"idle": True}
-            infos[slot] = self._endings.pop(slot) | waited
+        for index in np.flatnonzero(dones).tolist():
+            waited = {} if terminated[index] or truncated[index] else {"idle": True}
+            infos[index] = self._endings.pop(index) | waited
         if dones.any() and not self._same_step:
             with sparing(self._foreign, ~dones):
                 fresh = self._restart(dones, None, {})
             # A wrapper may show the running sub-environments anew, with other noise for instance.
-            observation = _merged(dones, fresh, observation) if self._foreign else fresh
+            observation = _merged(dones, fresh, observation) if self._foreign else _copied(fresh)
         return observation, rewards.astype(np.float32), dones, infos
 
     def close(self) -> None:
@@ -132,7 +134,7 @@ class IntervalVecEnv(VecEnv):
         return hasattr(base, "call") and all(base.call("has_wrapper_attr", attr_name))
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        """The slots share their vector environment's attributes."""
+        """The sub-environments share their vector environment's attributes."""
         if (holder := self._holder(attr_name)) is None:
             return self._call_copies(attr_name, indices, "get_wrapper_attr", attr_name)
         value = getattr(holder, f"single_{attr_name}" if attr_name in _SPACES else attr_name)
@@ -148,7 +150,7 @@ class IntervalVecEnv(VecEnv):
     def env_method(
         self, method_name: str, *method_args: Any, indices: VecEnvIndices = None, **method_kwargs: Any
     ) -> list[Any]:
-        """One call for all slots. A result with a row for each, such as the action masks, is shared out."""
+        """One call serves all. A result with a row for each, such as the action masks, is shared out."""
         if method_name not in ("action_masks", "render"):
             self._refuse_some(f"call {method_name}", indices)
         if (holder := self._holder(method_name)) is None:
@@ -156,7 +158,7 @@ class IntervalVecEnv(VecEnv):
         result = getattr(holder, method_name)(*method_args, **method_kwargs)
         rows = np.shape(result)[:1] if isinstance(result, np.ndarray) else None
         shared_out = rows == (self.num_envs,) or (method_name == "render" and result is not None)
-        return [result[slot] if shared_out else result for slot in self._get_indices(indices)]
+        return [result[index] if shared_out else result for index in self._get_indices(indices)]
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         base = self.vector_env.unwrapped
@@ -170,21 +172,21 @@ class IntervalVecEnv(VecEnv):
             found = [not names.isdisjoint(text.split("<")[1:-1]) for text in base.call("__str__")]
         else:
             found = [False] * self.num_envs
-        return [found[slot] for slot in self._get_indices(indices)]
+        return [found[index] for index in self._get_indices(indices)]
 
-    def _without_reset_info(self, slot: int, info: Info) -> Info:
+    def _without_reset_info(self, index: int, info: Info) -> Info:
         """After a same-step restart, move the reset's keys to `reset_infos`. Wrappers may add others."""
-        before, is_bare = self.reset_infos[slot], self.vector_env is self.vector_env.unwrapped
+        before, is_bare = self.reset_infos[index], self.vector_env is self.vector_env.unwrapped
         own = {key: value for key, value in info.items() if key in before or is_bare}
         kept = {key: before[key] for key in _STEP_KEYS if key in before and self._reports_steps}
-        self.reset_infos[slot] = own | kept
+        self.reset_infos[index] = own | kept
         return {key: value for key, value in info.items() if key not in own or key in kept}
 
-    def _restart(self, slots: np.ndarray, seed: int | None, options: Info) -> Any:
-        observation, info = self.vector_env.reset(seed=seed, options={**options, "reset_mask": slots.copy()})
-        infos = _by_slot(info, self.num_envs)
-        for slot in np.flatnonzero(slots).tolist():
-            self.reset_infos[slot] = infos[slot]
+    def _restart(self, marked: np.ndarray, seed: int | None, options: Info) -> Any:
+        observation, info = self.vector_env.reset(seed=seed, options={**options, "reset_mask": marked.copy()})
+        infos = _by_env(info, self.num_envs)
+        for index in np.flatnonzero(marked).tolist():
+            self.reset_infos[index] = infos[index]
         return observation
 
     def _layers(self) -> list[Any]:
@@ -201,7 +203,7 @@ class IntervalVecEnv(VecEnv):
         if not self.has_attr(name):
             raise AttributeError(f"{self.vector_env} has no attribute {name!r}")
         results = self.vector_env.unwrapped.call(*call, **named)
-        return [results[slot] for slot in self._get_indices(indices)]
+        return [results[index] for index in self._get_indices(indices)]
 
     def _refuse_some(self, what: str, indices: VecEnvIndices) -> None:
         if set(self._get_indices(indices)) != set(range(self.num_envs)):
@@ -210,28 +212,29 @@ class IntervalVecEnv(VecEnv):
             )
 
 
-def _by_slot(info: Info, slots: int) -> list[Info]:
-    """Gymnasium's batched info, in which `_key` marks the slots that have `key`, as a dict for each slot."""
-    infos: list[Info] = [{} for _ in range(slots)]
+def _by_env(info: Info, count: int) -> list[Info]:
+    """A dict for each sub-environment, from a batched info in which `_key` marks those that have `key`."""
+    infos: list[Info] = [{} for _ in range(count)]
     for key, values in info.items():
         if key.startswith("_"):
             continue
         if isinstance(values, dict):
-            values = _by_slot(values, slots)
+            values = _by_env(values, count)
         elif isinstance(values, np.ndarray) and values.ndim == 1:
             values = values.tolist()
         marks = info.get(f"_{key}")
-        for slot in range(slots) if marks is None else np.flatnonzero(marks).tolist():
-            infos[slot][key] = values[slot]
+        for index in range(count) if marks is None else np.flatnonzero(marks).tolist():
+            infos[index][key] = values[index]
     return infos
 
 
-def _row(batch: Any, slot: int) -> Any:
-    return (
-        {key: _row(each, slot) for key, each in batch.items()}
-        if isinstance(batch, dict)
-        else batch[slot].copy()
-    )
+def _copied(batch: Any, index: Any = ...) -> Any:
+    """A learner keeps an observation across the next step, and a container may write each into one buffer."""
+    if isinstance(batch, dict):
+        return {key: _copied(each, index) for key, each in batch.items()}
+    if isinstance(batch, tuple):
+        return tuple(_copied(each, index) for each in batch)
+    return np.array(batch[index]) if isinstance(batch, np.ndarray) else batch
 
 
 def _merged(restarted: np.ndarray, fresh: Any, running: Any) -> Any:

@@ -11,6 +11,8 @@ from itertools import islice
 from types import FrameType, TracebackType
 from typing import Any
 
+import gymnasium as gym
+
 # Input is handed on to these, so their errors are not the user's bugs.
 _LIBRARIES = {
     *("interval_envs", "benchmark", "gymnasium", "pettingzoo", "numpy", "numba", "scipy", "torch", "tyro"),
@@ -56,3 +58,27 @@ def is_bad_input(error: Exception, settings_type: type, readers: Collection[str]
     ):
         return callee is not None or "raise " in (traceback.extract_tb(call)[0].line or "")
     return callee is not None and callee.tb_frame.f_code.co_qualname in readers
+
+
+def time_limit_of_make() -> int | None:
+    """For an environment's `__init__`: the `max_episode_steps` that `gym.make` does not pass on."""
+    maker = _constructing(callers())
+    given = maker.f_locals if maker is not None and maker.f_code is gym.make.__code__ else {}
+    return given.get("max_episode_steps") or getattr(given.get("env_spec"), "max_episode_steps", None)
+
+
+def constructing_object() -> Any:
+    """For a function that wraps an `__init__`: the object whose method is making the instance, or None."""
+    maker = _constructing(islice(callers(), 1, None))
+    return None if maker is None else maker.f_locals.get("self")
+
+
+def _constructing(frames: Iterator[FrameType]) -> FrameType | None:
+    return next((frame for frame in frames if frame.f_code.co_name != "__init__"), None)
+
+
+def objects_calling(methods: Collection[Any]) -> Iterator[Any]:
+    """The objects that are running one of these methods, such as the wrappers around a `step`."""
+    # By identity: hashing a code object is slow.
+    wanted = [id(method.__code__) for method in methods]
+    return (frame.f_locals["self"] for frame in callers() if id(frame.f_code) in wanted)

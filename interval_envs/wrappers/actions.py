@@ -14,6 +14,7 @@ from ..intervals import batched, compiled, points
 from ..spaces import action_space, box, read_actions
 from ..support import checks, rng
 from ..support.scaling import ROUNDING
+from .sets import keep_to_sets
 from .transform import Batch, Transform
 
 _NEEDS_CONTINUOUS = {"DiscretizeAction": "its actions are indices, not values"}
@@ -34,8 +35,9 @@ class Project(Transform):
     def act(self, actions: np.ndarray, live: np.ndarray) -> np.ndarray:
         if self.constrained:
             return self.feasible.nearest(actions)
-        nearest = actions.copy()
-        compiled.project(*self.flat_sets(self.intervals, self.mask), nearest.reshape(-1))
+        nearest, sets = actions.copy(), self.flat_sets(self.intervals, self.mask)
+        compiled.project(*sets, nearest.reshape(-1))
+        keep_to_sets(*sets, self.ranges, nearest.reshape(-1))
         return nearest
 
 

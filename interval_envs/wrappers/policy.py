@@ -11,7 +11,7 @@ from gymnasium import spaces
 
 from ..spaces import box, has_constraints, observation_space
 from ..support.per_thread import PerThread
-from .likeness import Likeness
+from .like import WrapperStack
 from .sequential import Sequential
 from .transform import Batch, Inner, Transform
 
@@ -63,24 +63,21 @@ class WrappedPolicy(_Redone):
 
     def __init__(self, policy: Callable[[Any], Any], like: Any) -> None:
         super().__init__(policy)
-        self.likeness = Likeness(like)
+        self.stack = self.likeness = WrapperStack(like)
         self._track: Inner | None = None
 
     def playing(self, env: Any) -> WrappedPolicy:
-        """Adapt the policy to an environment, so that no wrapper of its own is applied twice.
+        """Adapt this policy to an environment, so that no wrapper is applied twice, and return it.
 
         Args:
             env: The vector environment that is evaluated next.
-
-        Returns:
-            This policy.
         """
         self._track = Inner.of(env, env.single_observation_space, env.single_action_space)
         self._built = PerThread()
         return self
 
     def _models(self, observation: Batch) -> list[Transform]:
-        return self.likeness.to_redo(observation, self._track)
+        return self.stack.to_redo(observation, self._track)
 
 
 class InTurn(_Redone):

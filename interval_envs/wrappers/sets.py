@@ -7,14 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from ..constraints.check import keeps_limits
 from ..flat_actions import FlatActions, Ranges
-from ..intervals import IntervalSet
+from ..intervals import IntervalSet, compiled
 from ..intervals.rounding import Pairs, inward, within
 from ..support import checks
+from ..support.jit import kernel
 from ..support.limits import MAX_BATCH_ITEMS, MAX_INTERVALS
 
 EVERYTHING = [(-math.inf, math.inf)]
 _FLOAT32 = np.dtype(np.float32)
+_NO_ROWS = np.zeros((0, 1)), np.zeros((0, 2)), np.zeros(0, np.int8)
 
 
 def checked_rows(max_intervals: Any, sets: int) -> int:
@@ -107,6 +110,40 @@ def as_arrays(sets: list[Pairs], rows: int, keep_inside: bool = False) -> tuple[
         if count:
             intervals[component, :count], mask[component, :count] = pairs, 1
     return intervals, mask
+
+
+def keep_to_sets(intervals: np.ndarray, mask: np.ndarray, ranges: np.ndarray, actions: np.ndarray) -> None:
+    """The final check where there are no constraints. An action that fails it is mended in place.
+
+    The sets have the shapes (N * D, K, 2) and (N * D, K), and may be untidy. The actions are float32.
+    """
+    at = _first_outside(intervals, mask, _NO_ROWS, actions, 0)
+    while at < len(actions):
+        given, (low, high) = intervals[at, mask[at] != 0].tolist(), ranges[at % len(ranges)].tolist()
+        tidy, used = as_arrays([within(given, low, high)], len(given), keep_inside=True)
+        action = actions[at : at + 1]
+        if np.isfinite(action).all():
+            compiled.project(tidy, used, action)
+        if not used.any() or _first_outside(tidy, used, _NO_ROWS, action, 0) == 0:
+            raise ValueError(
+                f"component {at % len(ranges)} cannot take the action {action.item()} into its set {given}"
+                f" within its range of {low:g} to {high:g}"
+            )
+        at = _first_outside(intervals, mask, _NO_ROWS, actions, at + 1)
+
+
+@kernel
+def _first_outside(
+    intervals: np.ndarray, mask: np.ndarray, rows: Any, actions: np.ndarray, start: int
+) -> int:
+    """The number of actions, if each lies in its set or has an empty one."""
+    for at in range(start, len(actions)):
+        one = slice(at, at + 1)
+        if not keeps_limits(intervals[one], mask[one], rows[0], rows[1], rows[2], actions[one]):
+            for used in mask[at]:
+                if used:
+                    return at
+    return len(actions)
 
 
 def _apart_in_float32(pairs: Pairs) -> Pairs:

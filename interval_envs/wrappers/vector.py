@@ -15,6 +15,7 @@ from gymnasium.vector.utils import batch_space, iterate
 
 from ..constraints import LinearWithin, SumWithin
 from ..envs import old_api
+from ..envs.core import read_options
 from ..envs.idle import warn_if_idle_steps_are_counted
 from ..envs.infos import IDLE_SLOTS, InfoReader, autoreset_mode, core_of, flag
 from ..envs.nesting import IntervalWrapper
@@ -141,7 +142,9 @@ def _reset(env: Env, seed: Any, options: dict[str, Any] | None) -> tuple[Any, di
     """The observation, the info, and which sub-environments began a new episode."""
     asked = reset_mask(options, env.num_envs)
     # Gymnasium's containers remove `reset_mask` from the options that they are given.
-    observation, info = old_api.reset(env, seed=seed, options=options and dict(options))
+    observation, info = old_api.reset(
+        env, seed=seed, options=None if options is None else read_options(options)
+    )
     # One of our worlds restarts only with all its agents, and says so in its info.
     return observation, info, asked if core_of(env) is None else info.get("_violation", asked).copy()
 

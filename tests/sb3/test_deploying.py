@@ -7,10 +7,12 @@ import numpy as np
 import onnxruntime
 import pytest
 import torch
+from gymnasium.spaces import MultiDiscrete
 
 from interval_envs import spaces
 from interval_envs.intervals import batched, points
 from interval_envs.sb3 import TruncatedPolicy
+from interval_envs.wrappers import Restriction
 
 pytestmark = pytest.mark.filterwarnings("ignore::torch.jit.TracerWarning", "ignore::DeprecationWarning")
 ROWS = 4
@@ -90,3 +92,26 @@ def test_threads_that_meet_inside_the_network_keep_their_own_sets():
     with ThreadPoolExecutor(2) as pool:
         together = list(pool.map(lambda each: policy.predict(each, deterministic=True)[0], batches))
     np.testing.assert_equal(together, alone)
+
+
+def test_an_action_keeps_to_a_services_own_numbers_in_any_order():
+    policy, request = make_policy(1), {"observation": np.zeros(3), "interval_mask": np.array([0, 1, 0, 1])}
+    for ends in ([2.6, 2.9], [-1.9, -1.7]):
+        intervals = np.array([[0, 0], ends, [0, 0], np.subtract(ends, 0.05)])
+        action = policy.predict(request | {"intervals": intervals}, deterministic=True)[0].item()
+        assert ends[0] - 0.05 <= action <= ends[1]
+    with pytest.raises(ValueError, match=r"component 0 cannot .* range of -2 to 3"):
+        policy.predict(request | {"intervals": intervals + 9}, deterministic=True)
+
+
+@pytest.mark.parametrize("pair", [(0.5, 0.5), (0, 2)])
+def test_a_discrete_component_takes_no_fraction(pair, tmp_path):
+    restriction = Restriction(spaces.box([0], [1]), MultiDiscrete([2, 3]))
+    TruncatedPolicy(restriction.observation_space, restriction.action_space, lambda _: 0.0).save(
+        tmp_path / "p"
+    )
+    policy, request = TruncatedPolicy.load(tmp_path / "p"), restriction([0])
+    assert set(policy.predict(request)[0]) <= {0, 1, 2}
+    request["intervals"][1, 0], request["interval_mask"][1, 1:] = pair, 0
+    with pytest.raises(ValueError, match="component 1 is discrete"):
+        policy.predict(request)

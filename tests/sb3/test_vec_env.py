@@ -185,3 +185,11 @@ def test_attributes_pictures_and_refusals():
         envs.get_attr("missing")
     with pytest.raises(ValueError, match="takes a vector environment"):
         as_vec_env(gym.make(ID))
+
+
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
+def test_a_containers_one_buffer_is_never_handed_out(mode):
+    copies = [lambda: gym.make("Pendulum-v1", max_episode_steps=2)] * 2
+    envs = as_vec_env(gym.vector.SyncVectorEnv(copies, copy=False, autoreset_mode=mode))
+    seen = [envs.reset(), *(envs.step(np.ones((2, 1)))[0] for _ in range(4))]
+    assert len({each.tobytes() for each in seen}) == 5
