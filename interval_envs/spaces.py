@@ -25,14 +25,11 @@ def box(low: Any, high: Any) -> spaces.Box:
 
 
 def action_space(low: Any, high: Any) -> spaces.Box:
-    """The action space of an environment with the interval API.
+    """The action space of an environment with the interval API: a float32 `Box` of shape (D,).
 
     Args:
         low: The least action, or a list with an entry for each component.
         high: The greatest, likewise.
-
-    Returns:
-        A float32 `Box` of shape (D,).
     """
     return box(*np.broadcast_arrays(np.atleast_1d(low), np.atleast_1d(high)))
 
@@ -40,16 +37,13 @@ def action_space(low: Any, high: Any) -> spaces.Box:
 def observation_space(
     state: spaces.Box, actions: spaces.Box, max_intervals: int, constraint_rows: int = 0
 ) -> spaces.Dict:
-    """The observation space of an environment with the interval API.
+    """The `Dict` space of `observation`, `intervals`, `interval_mask` and any constraints.
 
     Args:
         state: The space of the task's own observation, a float32 `Box` of shape (n,).
         actions: The action space.
         max_intervals: The most intervals that one component's set can have.
         constraint_rows: How many rows its constraints have, if they couple the components.
-
-    Returns:
-        A `Dict` with the keys `observation`, `intervals` and `interval_mask`, and any of the constraints.
     """
     low, high = (np.asarray(end)[..., None, None] for end in bounds(actions))
     # Padding is zero, which may lie outside the action range.

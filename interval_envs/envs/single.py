@@ -45,12 +45,7 @@ class IntervalEnv(gym.Env[Observation, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        """Begin an episode. A refused option changes nothing.
-
-        Args:
-            seed: Fixes the episodes from here on. Without it, the random stream goes on.
-            options: Your own episode, as the class describes it. It holds for one episode.
-        """
+        """Begin an episode. `options` holds for that one alone, and a refused option changes nothing."""
         if seed is not None:
             seed = checks.whole("seed", seed, 0, 2**128)
         is_new = seed is None and self.np_random is not self._seeded_with
@@ -62,12 +57,7 @@ class IntervalEnv(gym.Env[Observation, Any]):
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """Take an action. A forbidden one is a violation; NaN or infinity raises `ValueError`.
 
-        Args:
-            action: A number, or an array or list of one.
-
-        Returns:
-            The observation, the reward, `terminated`, `truncated` and the info. That has `violation`,
-            `trapped` (nothing was allowed) and, where there is a goal, `is_success`.
+        The info has `violation`, `trapped` (nothing was allowed) and, where there is a goal, `is_success`.
         """
         core = self.core
         actions = checks.actions(action)

@@ -149,12 +149,7 @@ class TruncatedPolicy(MultiInputActorCriticPolicy):
 
         The inputs and outputs are those of `training.TrainedPolicy.export`. The scaling of a `VecNormalize`
         is not part of the policy, so the file expects observations that it has already scaled.
-
-        Args:
-            path: The file to write.
-
-        Raises:
-            ValueError: With the cause, if the graph does not act as this policy does.
+        A graph that does not act as this policy does is refused, with the cause.
         """
         from ..exporting import export
 

@@ -35,9 +35,6 @@ def as_vec_env(envs: gym.vector.VectorEnv[Any, Any, Any]) -> VecEnv:
 
     Args:
         envs: One of this package's vector environments, or Gymnasium's `SyncVectorEnv` or `AsyncVectorEnv`.
-
-    Returns:
-        A `VecEnv` with the same number of sub-environments.
     """
     if not isinstance(envs, gym.vector.VectorEnv):
         raise ValueError(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -92,34 +92,34 @@ class Enforcer:
         limits = (*_in_float64(offer), *(offer.rows or self._no_rows))
         values = action.astype(np.float64)
         compiled.project(limits[0], limits[1], values)
-        for executed in self._roundings(values):
-            if keeps_limits(*limits, executed.astype(np.float64)):
-                return Decision(executed, violation, None, self.penalty * violation)
-        if offer.rows:
-            feasible = FeasibleSet.of_one(*limits)
-            if feasible.is_empty().item():
+        if (executed := self._rounded(values, limits)) is None and offer.rows:
+            if (feasible := FeasibleSet.of_one(*limits)).is_empty().item():
                 return self._trapped(offer, action, feasible)
-            for executed in self._roundings(feasible.nearest(values[None])[0]):
-                if keeps_limits(*limits, executed.astype(np.float64)):
-                    return Decision(executed, violation, None, self.penalty * violation)
-        raise RuntimeError(
-            f"the action {values.tolist()} breaks a limit once it is rounded to fit {self.actions.space},"
-            " so it was not executed. Give the action space a dtype with more precision"
-        )
+            executed = self._rounded(feasible.nearest(values[None])[0], limits)
+        if executed is None:
+            raise RuntimeError(
+                f"the action {values.tolist()} breaks a limit once it is rounded to fit {self.actions.space},"
+                " so it was not executed. Give the action space a dtype with more precision"
+            )
+        return Decision(executed, violation, None, self.penalty * violation)
 
-    def _roundings(self, values: np.ndarray) -> Iterator[np.ndarray]:
-        """To the nearest numbers of the components' dtypes, and then toward zero, down and up."""
-        if set(self.actions.dtypes) == {np.dtype(np.float64)}:
-            yield values
-            return
+    def _rounded(self, values: np.ndarray, limits: tuple[np.ndarray, ...]) -> np.ndarray | None:
+        """The first rounding to the components' dtypes that passes: to the nearest, to zero, down or up."""
+        dtypes = self.actions.dtypes
+        near = np.array(
+            [dtype.type(value) for dtype, value in zip(dtypes, values.tolist(), strict=True)], float
+        )
         for goal in (None, 0, -np.inf, np.inf):
-            rounded = []
-            for value, dtype in zip(values, self.actions.dtypes, strict=True):
-                near = value.astype(dtype)
-                if goal is not None and near != value and (near < value) == (value < goal):
-                    near = np.nextafter(near, dtype.type(goal))
-                rounded.append(near)
-            yield np.array(rounded, self.actions.dtype)
+            rounded = near.copy()
+            for at in (
+                ()
+                if goal is None
+                else np.flatnonzero((near != values) & ((near < values) == (values < goal)))
+            ):
+                rounded[at] = np.nextafter(dtypes[at].type(near[at]), dtypes[at].type(goal))
+            if keeps_limits(*limits, rounded):
+                return rounded.astype(self.actions.dtype)
+        return None
 
     def _trapped(self, offer: Offer, request: np.ndarray, feasible: FeasibleSet | None) -> Decision:
         if self.fallback is not None:
@@ -145,7 +145,7 @@ class Enforcer:
         if not all(offer.sets):
             return f"no value of component {offer.sets.index([])} keeps every LevelWithin on it"
         assert feasible is not None
-        return feasible.why_empty() if hasattr(feasible, "why_empty") else "no action meets the constraints"
+        return feasible.why_empty()
 
 
 def _in_float64(offer: Offer) -> tuple[np.ndarray, np.ndarray]:

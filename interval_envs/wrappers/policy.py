@@ -25,11 +25,7 @@ class _Redone:
         self._built = PerThread()
 
     def begin_episodes(self, seeds: Sequence[int]) -> None:
-        """Restart the random streams of the wrappers and of the policy.
-
-        Args:
-            seeds: The episodes' seeds.
-        """
+        """Restart the random streams of the wrappers and of the policy, from the episodes' seeds."""
         self._seeds, self._built.value = list(seeds), None
         if hasattr(self.policy, "begin_episodes"):
             self.policy.begin_episodes(seeds)
@@ -67,11 +63,7 @@ class WrappedPolicy(_Redone):
         self._track: Inner | None = None
 
     def playing(self, env: Any) -> WrappedPolicy:
-        """Adapt this policy to an environment, so that no wrapper is applied twice, and return it.
-
-        Args:
-            env: The vector environment that is evaluated next.
-        """
+        """Adapt this policy to the vector environment that is evaluated, so that no wrapper acts twice."""
         self._track = Inner.of(env, env.single_observation_space, env.single_action_space)
         self._built = PerThread()
         return self

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -10,7 +11,7 @@ import numpy as np
 from gymnasium import spaces
 
 from ..constraints import FeasibleSet, LevelWithin
-from ..constraints.definitions import MAX_ROWS, Constraint
+from ..constraints.definitions import MAX_ROWS, Constraint, mixture_warning
 from ..flat_actions import FlatActions, Ranges
 from ..intervals.rounding import Pairs
 from ..spaces import CONSTRAINT_KEYS, box, has_sets
@@ -93,6 +94,8 @@ class Restriction:
         self._latest = PerThread()
         self._everything = self._whole_sets(flat.ranges)
         self._unrestricted = as_arrays(self._everything, self.max_intervals, self._keep_inside)
+        # Only the first sets tell whether `allowed` leaves gaps.
+        self._is_unchecked = not self._warn_of_mixture(*self._unrestricted) and allowed is not None
 
     @cached_property
     def observation_space(self) -> spaces.Dict:
@@ -123,20 +126,11 @@ class Restriction:
         return self.observe(observation, named)[0]
 
     def unflatten(self, action: Any) -> Any:
-        """Turn a policy's flat action into a value of your own action space.
-
-        Args:
-            action: One number for each component.
-        """
+        """Turn a policy's flat action into a value of your own action space."""
         return self.actions.unflatten(np.asarray(action, self.actions.dtype).reshape(self.actions.size))
 
     def observe(self, observation: Any, context: Context) -> tuple[dict[str, np.ndarray], Offer]:
-        """The wrappers' form of a call, which also returns what they need to enforce the limits.
-
-        Args:
-            observation: The environment's own observation.
-            context: All the named parameters.
-        """
+        """The wrappers' form of a call, which also returns what they need to enforce the limits."""
         actions, state = self.actions, self._flatten(observation)
         ranges = (
             actions.ranges_within(context["action_space"]) if "action_space" in context else actions.ranges
@@ -158,6 +152,9 @@ class Restriction:
         )
         shown, rows, feasible = {"observation": state}, (), None
         if self._with_rows:
+            if self._is_unchecked:
+                self._is_unchecked = False
+                self._warn_of_mixture(intervals, mask)
             rows = self._rows(observation, context, sets)
             feasible = self._feasible(intervals, mask, *rows)
             if actions.size == 1:
@@ -169,6 +166,11 @@ class Restriction:
         own = (intervals[0], mask[0]) if actions.size == 1 else (intervals, mask)
         shown["intervals"], shown["interval_mask"] = own[0].copy(), own[1].copy()
         return shown, Offer(observation, context, ranges, given, sets, intervals, mask, rows, feasible)
+
+    def _warn_of_mixture(self, intervals: np.ndarray, mask: np.ndarray) -> bool:
+        if cause := mixture_warning(self._with_rows, intervals, mask):
+            warnings.warn(cause, stacklevel=3)
+        return bool(cause)
 
     def _feasible(self, *arrays: np.ndarray) -> FeasibleSet:
         key, latest = [*map(np.ndarray.tobytes, arrays)], self._latest.value

@@ -14,7 +14,7 @@ from gymnasium.vector.utils import batch_space, iterate
 from ..constraints import FeasibleSet
 from ..flat_actions import without_discrete
 from ..intervals import IntervalSet, compiled
-from ..intervals.rounding import Pairs, inward, within
+from ..intervals.rounding import inward, within
 from ..spaces import (
     CONSTRAINT_KEYS,
     KEYS,
@@ -169,11 +169,7 @@ class Sequential(Transform):
     def _cause(self, index: int) -> str | None:
         if not self.trapped[index]:
             return None
-        if (
-            (feasible := self.move.feasible) is not None
-            and feasible.is_empty()[index]
-            and hasattr(feasible, "why_empty")
-        ):
+        if (feasible := self.move.feasible) is not None and feasible.is_empty()[index]:
             return feasible.why_empty(index)
         *earlier, _ = self.chosen[index, : self.turn].tolist()
         after = f" after the choices {checks.shown(earlier)}" if earlier else ""
@@ -214,7 +210,12 @@ class Sequential(Transform):
             asked = [inward(*pair, self.inner.actions.dtype) for pair in within(answer, *self._ranges[turn])]
             if self.own_sets:
                 asked = list(IntervalSet(asked) & IntervalSet(own[row, own_mask[row] != 0].tolist()))
-            _fill(exact[row], mask[row], asked)
+            if len(asked) > self.rows:
+                raise ValueError(
+                    f"`allowed` returned {len(asked)} intervals, more than max_intervals={self.rows}"
+                )
+            if asked:
+                exact[row, : len(asked)], mask[row, : len(asked)] = asked, 1
         return exact, mask
 
     def _shown(
@@ -246,13 +247,6 @@ def _check_function(allowed: Any, actions: spaces.Box) -> None:
         raise ValueError(f"allowed was made for actions of shape {made_for.shape}, not {actions.shape}")
 
 
-def _fill(rows: np.ndarray, mask: np.ndarray, pairs: Pairs) -> None:
-    if len(pairs) > len(rows):
-        raise ValueError(f"`allowed` returned {len(pairs)} intervals, more than max_intervals={len(rows)}")
-    if pairs:
-        rows[: len(pairs)], mask[: len(pairs)] = pairs, 1
-
-
 @kernel
 def _choose(
     actions: np.ndarray,
@@ -268,12 +262,6 @@ def _choose(
     """Judge each choice by what was shown, and give it the nearest value that is truly allowed."""
     for index in range(len(actions)):
         action = np.float64(np.float32(min(max(actions[index], -2.0), 2.0)))
-        raw = values[index] = min(max(low + (action + 1.0) / 2.0 * (high - low), low), high)
-        inside, miss = mask[index, 0] == 0, np.inf
-        for row in range(exact.shape[1]):
-            inside |= mask[index, row] != 0 and intervals[index, row, 0] <= action <= intervals[index, row, 1]
-            if exact_mask[index, row]:
-                nearest = min(max(raw, exact[index, row, 0]), exact[index, row, 1])
-                if abs(nearest - raw) < miss:
-                    values[index], miss = nearest, abs(nearest - raw)
-        violation[index] &= not inside
+        raw = min(max(low + (action + 1.0) / 2.0 * (high - low), low), high)
+        values[index] = compiled.nearest(exact[index], exact_mask[index], raw)
+        violation[index] &= compiled.nearest(intervals[index], mask[index], action) != action

@@ -23,6 +23,27 @@ def pendulum():
     return wrappers.RestrictActions(gym.make("Pendulum-v1"), torques, max_intervals=2)
 
 
+def speeds(observation):
+    speed, allowed = observation[2], [(0, 0)]
+    if speed < 6:
+        allowed.append((0.5, math.inf))
+    if speed > -6:
+        allowed.append((-math.inf, -0.5))
+    return allowed
+
+
+def around_the_angle(observation):
+    return [(-2, observation[1] - 0.4), (observation[1] + 0.4, 2)]
+
+
+def pendulum_by_speed():
+    return wrappers.RestrictActions(gym.make("Pendulum-v1"), speeds)
+
+
+def pendulum_by_angle():
+    return wrappers.RestrictActions(gym.make("Pendulum-v1"), around_the_angle)
+
+
 def stack():
     return wrappers.FlattenIntervals(wrappers.NormalizeAction(wrappers.ProjectAction(pendulum())))
 
@@ -56,13 +77,17 @@ def ratio(play, other, rounds=15):
 
 @pytest.mark.parametrize(
     ("make", "bare", "aim"),
-    [(pendulum, "Pendulum-v1", 2.5), (stack, "Pendulum-v1", 5), (cheetah, "HalfCheetah-v5", 2.5)],
+    [
+        *((make, "Pendulum-v1", 2.5) for make in (pendulum, pendulum_by_speed, pendulum_by_angle)),
+        (stack, "Pendulum-v1", 5),
+        (cheetah, "HalfCheetah-v5", 2.5),
+    ],
 )
 def test_against_the_bare_environment(say, make, bare, aim):
-    if make is cheetah:
-        pytest.importorskip("mujoco")
+    libraries = [gym, np, *([pytest.importorskip("mujoco")] if make is cheetah else [])]
+    versions = ", ".join(f"{each.__name__} {each.__version__}" for each in libraries)
     times = ratio(player(make(), 1_000), player(gym.make(bare), 1_000))
-    say(f"{make.__name__}: {times:.2f} times as long as {bare} (aim: at most {aim})")
+    say(f"{make.__name__}: {times:.2f} times as long as {bare} (aim: at most {aim}; {versions})")
 
 
 def test_ten_times_the_components_of_a_sum(say):

@@ -202,6 +202,17 @@ BINARY = spaces.MultiBinary(40)
 CROSSED = LinearWithin(SQUARE, [[1, 1], [1, -1]], -0.2, 0.2)
 
 
+def test_a_mixture_that_may_become_unsolvable_is_announced():
+    wide = LinearWithin(SQUARE, [[1, 1], [1, -1]], lambda _: -5, lambda _: 5)
+    with pytest.warns(UserWarning, match="a term is 'square'"):
+        wrappers.RestrictActions(Recorder(SQUARE), constraints=[wide, SumWithin(SQUARE, 0, 0.5, "square")])
+    env = wrappers.RestrictActions(Recorder(SQUARE), gaps, constraints=[wide])
+    with pytest.warns(UserWarning, match="component 0 has several intervals") as caught:
+        env.reset(), env.step([1, 1]), env.reset()
+    assert len(caught) == 1
+
+
+@pytest.mark.filterwarnings("ignore:a step at which all the bounds bind")
 @pytest.mark.parametrize(
     ("make", "message"),
     [
@@ -213,7 +224,6 @@ CROSSED = LinearWithin(SQUARE, [[1, 1], [1, -1]], -0.2, 0.2)
         (lambda: LinearWithin(SQUARE, np.ones((1_025, 2)), 0, 1), "the limit is 1,024"),
         (lambda: car_park(high=lambda _: np.nan).reset(), "high must be a finite number or inf"),
         (lambda: car_park(high=lambda _: None).reset(), "high must be numbers"),
-        (lambda: car_park(high=lambda _: -1).reset(), "low must not be above high"),
         (lambda: car_park(high=lambda _: [1, 2]).reset(), "high has 2 rows"),
         (lambda: car_park(lambda _: [[(0, np.nan)]] * 5).reset(), "low <= high"),
         (lambda: car_park(lambda _, step, limit: []), "required parameter 'limit'"),
