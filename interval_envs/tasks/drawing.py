@@ -78,7 +78,7 @@ class Drawn(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
         """What stays the same in every step."""
         labels, shapes = self._labels, []
         for title, axes in (
-            (f"actions and their total's limits, {labels.unit}", self._totals),
+            (f"{labels.unit}: the actions, their total (dots) and its bounds", self._totals),
             ("cost", self._costs),
         ):
             (left, top, _, _), (low, high) = axes.area, axes.y
@@ -167,7 +167,8 @@ class Drawn(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
                         "bar", *self._totals((time, base + value), (time + 1, base)), self._colour(index)
                     )
             for bound in step.limits["constraint_bounds"][-1].clip(*self._totals.y).tolist():
-                yield Shape("line", "curve", self._totals((time, bound), (time + 1, bound)))
+                yield Shape("line", "pointer", self._totals((time, bound), (time + 1, bound)))
+            yield Shape("circles", "marker", self._totals((time + 0.5, step.action.sum())), (2.5,))
             before, cost = (
                 min(each.cost, self._costs.y[1]) for each in (self._steps[max(time - 1, 0)], step)
             )

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 from interval_envs import TRACKS, allowed, evaluate, get_track, scenario_track
+from interval_envs.envs.registration import COMPILED
 from interval_envs.evaluation.building import build_track
 from interval_envs.evaluation.tracks import FIRST_SEEDS
 from interval_envs.policies import greedy
@@ -10,7 +11,7 @@ from interval_envs.policies import greedy
 ANCHORED = ("bandit", "oil-field", "heating")
 
 
-@pytest.mark.parametrize("name", TRACKS)
+@pytest.mark.parametrize("name", COMPILED)
 def test_the_stored_track_is_what_the_environment_gives_today(name):
     """A failure here means that an environment's behaviour has changed under its id."""
     stored, count = get_track(name), 100 if name in ANCHORED else 20

@@ -56,7 +56,7 @@ def play_ends(env, limits, actions):
     """Play only the offered ends, and return the largest share of each limit that was used."""
     rng = np.random.default_rng(0)
     model, data = env.unwrapped.model, env.unwrapped.data
-    # Each motor's own joint, so that a wrong slice in the example is caught.
+    # Each motor's own joint, so that a wrong slice in the task is caught.
     joints = model.actuator_trnid[:, 0]
     largest = dict.fromkeys(limits, 0.0)
     observation, _ = env.reset(seed=0)
@@ -91,7 +91,7 @@ def soak_robots(actions):
     shares = {}
     for env_id, limits in LIMITS.items():
         try:
-            with gym.make(env_id) as env:
+            with gym.make(f"Interval{env_id}") as env:
                 shares[env_id] = play_ends(env, limits, actions)
             assert min(shares[env_id]) > 1 - 1e-4, f"only {shares[env_id]} of the limits was ever offered"
         except AssertionError as error:
