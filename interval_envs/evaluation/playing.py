@@ -20,7 +20,7 @@ from ..spaces import bounds, components, has_sets, read_actions
 from ..support import checks
 from ..support.finite import require_finite
 from ..support.limits import MAX_EPISODES, MAX_RECORDED_STEPS, MAX_SLOTS, MAX_STEPS
-from ..wrappers.likeness import Likeness
+from ..wrappers.like import WrapperStack
 from .deviation import Deviations
 from .episodes import Episode, Episodes
 from .pitfalls import GETS_A_BATCH, Pitfalls, first_actions
@@ -82,7 +82,7 @@ def evaluate(
     if like is not None:
         policy = wrappers.WrappedPolicy(as_trained(policy), like)
     if isinstance(policy, wrappers.WrappedPolicy):
-        return play(policy.playing, _restricted(chosen, policy.likeness), batch, progress, deviation)
+        return play(policy.playing, _restricted(chosen, policy.stack), batch, progress, deviation)
     return play(lambda env: policy, chosen, batch, progress, deviation)
 
 
@@ -173,20 +173,18 @@ def _with_usable_seeds(track: Track) -> Track:
     return replace(track, seeds=[seeding.small_seed(seed) for seed in track.seeds])
 
 
-def _restricted(track: Track, likeness: Likeness) -> Track:
+def _restricted(track: Track, stack: WrapperStack) -> Track:
     """A plain environment, such as Reacher-v5, takes the restriction that the policy was trained under."""
-    if (source := likeness.source) is None:
+    if (source := stack.source) is None:
         return track
     with closing(make_unchecked(track.env_id, 1, **track.arguments)) as env:
         if has_sets(env.single_observation_space) or env.single_action_space != source.inner.actions:
             return track
-    if likeness.source_fault:
-        raise ValueError(
-            f"{likeness.source_fault}, or evaluate on a function that makes the whole environment"
-        )
+    if stack.source_fault:
+        raise ValueError(f"{stack.source_fault}, or evaluate on a function that makes the whole environment")
 
     def wrap(env: Any) -> Any:
-        return getattr(wrappers, source.name)(env, **likeness.source_arguments(env))
+        return getattr(wrappers, source.name)(env, **stack.source_arguments(env))
 
     return replace(track, arguments={**track.arguments, "vectorization_mode": "sync", "wrappers": [wrap]})
 
@@ -228,7 +226,9 @@ def _record(
             raise ValueError(
                 f"the episodes are past the limit of {MAX_RECORDED_STEPS:,} steps in all: evaluate fewer"
             )
-        restrictions = statistics.describe_step(*true_sets(env, observation), high - low)
+        restrictions = statistics.describe_step(
+            *true_sets(env, observation), high - low, env.metadata.get("value_counts")
+        )
         if keeper:
             keeper.observe(observation, true_sets(env, observation))
         chosen = policy(observation) if history else first_actions(policy, observation)
