@@ -38,9 +38,10 @@ def test_files(train, make_env, say, tmp_path):
     say(f"{line}, {path.stat().st_size / 1e3:,.0f} kB")
 
 
-def test_exporters(say, tmp_path):
+@pytest.mark.parametrize("make_env", [exported.one_component, exported.chargers])
+def test_exporters(make_env, say, tmp_path):
     """The newer one runs without its optimiser, which would only add time."""
-    policy, batch = exported.interval_ppo(exported.chargers)[0], exported.observations(exported.chargers, 3)
+    policy, batch = exported.interval_ppo(make_env)[0], exported.observations(make_env, 3)
     graph = Graph(
         policy.agent, policy.agent.act, list(batch), policy.spaces.low, policy.spaces.high, ()
     ).eval()
@@ -54,7 +55,7 @@ def test_exporters(say, tmp_path):
     for options in (older, {"dynamic_shapes": shapes, "optimize": False, "verbose": False, "dynamo": True}):
         with torch.no_grad():
             seconds = cpu_seconds(lambda options=options: torch.onnx.export(*arguments, **options))
-        say(f"dynamo={options['dynamo']}: {seconds:.1f} s")
+        say(f"{make_env.__name__}, dynamo={options['dynamo']}: {seconds:.1f} s")
 
 
 @pytest.mark.parametrize("make_env", [exported.power, exported.chargers, exported.smooth_fuses])
