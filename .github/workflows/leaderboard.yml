@@ -13,10 +13,10 @@ permissions:
 jobs:
   verify:
     runs-on: ubuntu-latest
-    timeout-minutes: 10
+    timeout-minutes: 20
     steps:
       # This is the pull request merged into its target branch, with both parents.
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
         with:
           path: submitted
           fetch-depth: 2
@@ -25,7 +25,7 @@ jobs:
       # The first parent is what was merged into. The commit that the event names can be older.
       - name: Check out the target branch
         run: git -C submitted worktree add --detach ../trusted HEAD^1
-      - uses: actions/setup-python@v5
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
       - run: pip install --constraint trusted/constraints.txt "./trusted[bench]"
@@ -34,8 +34,13 @@ jobs:
       - run: interval-bench verify submitted/leaderboard $AGAINST
         env:
           AGAINST: ${{ github.event.label.name != 'same-authors' && '--against trusted/leaderboard' || '' }}
+      # The event's own author_association does not show a member whose membership is private.
       - name: Only maintainers change re-run marks and reference policies
-        if: ${{ !contains(fromJSON('["OWNER", "MEMBER", "COLLABORATOR"]'), github.event.pull_request.author_association) }}
+        env:
+          GH_TOKEN: ${{ github.token }}
+          AUTHOR: ${{ github.event.pull_request.user.login }}
         run: |
-          diff --recursive trusted/leaderboard/reruns submitted/leaderboard/reruns
-          diff --recursive trusted/leaderboard/references submitted/leaderboard/references
+          if diff --recursive {trusted,submitted}/leaderboard/reruns &&
+            diff --recursive {trusted,submitted}/leaderboard/references; then exit 0; fi
+          permission=$(gh api "repos/$GITHUB_REPOSITORY/collaborators/$AUTHOR/permission" --jq .permission)
+          [[ $permission == admin || $permission == write ]]

@@ -16,6 +16,7 @@ from typing import Any
 from interval_envs.support import checks
 
 from .jobs import LOG, Job
+from .output_folder import TRAINED
 from .worker import ONE_THREAD, kill_group, note_exit
 
 RETRIES = 3
@@ -80,7 +81,7 @@ class RayExecutor:
             succeeded, contents = self._ray.get(task)
         except self._ray.exceptions.RayError as error:
             succeeded, contents = False, {LOG: f"Ray gave up on this run: {error}".encode()}
-        for name, content in contents.items():
+        for name, content in sorted(contents.items(), key=lambda item: item[0] == TRAINED):
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(content)
         return folder, succeeded

@@ -5,14 +5,17 @@ from __future__ import annotations
 import functools
 import hashlib
 import os
+import shutil
 import sys
 from contextlib import suppress
 from importlib.util import source_from_cache
 from pathlib import Path
 from typing import Any
 
+from interval_envs.formats import run_folder
 from interval_envs.support import files
 
+from .jobs import RESULT
 from .sources import is_library
 
 INPUTS = "inputs.json"
@@ -21,6 +24,7 @@ _SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/usr/")
 _COMPILED = (".nbi", ".nbc")
 # A larger file is known by its size and its time of change.
 _MOST_HASHED = 2**26
+_MOST_COPIED = 2**24
 
 
 class InputRecorder:
@@ -29,7 +33,9 @@ class InputRecorder:
     def __init__(self, folder: Path) -> None:
         self._folder, self._start = folder, Path.cwd()
         # None for a file that is no input.
-        self._digests: dict[str, str | None] = {}
+        self._digests: dict[str, str | None] = {
+            os.path.abspath(path): digest for path, digest in _recorded(folder).items()
+        }
         sys.addaudithook(self._notice)
 
     def save(self) -> None:
@@ -43,6 +49,21 @@ class InputRecorder:
         }
         if found:
             files.write_json(self._folder / INPUTS, found)
+
+    def copy_data(self, origin: Path) -> None:
+        """Copy the data that was read below `origin`, so that the run's copy of a module finds it too."""
+        for path in [Path(path) for path, digest in self._digests.items() if digest is not None]:
+            is_data = path.suffix != ".py" and path.name not in (run_folder.RECORD, RESULT)
+            if (
+                is_data
+                and path.is_relative_to(origin)
+                and path.is_file()
+                and path.stat().st_size <= _MOST_COPIED
+            ):
+                target = self._folder / path.relative_to(origin)
+                if not target.exists():
+                    target.parent.mkdir(parents=True, exist_ok=True)
+                    shutil.copyfile(path, target)
 
     def _notice(self, event: str, arguments: tuple[Any, ...]) -> None:
         if event != "open" or isinstance(arguments[0], int):
@@ -65,10 +86,14 @@ class InputRecorder:
 
 def inputs_changed(folder: Path) -> bool:
     """Whether a file that the run in `folder` read differs now. One on another machine cannot be compared."""
-    recorded = files.read_json(folder / INPUTS) if (folder / INPUTS).is_file() else {}
+    recorded = _recorded(folder)
     return not isinstance(recorded, dict) or any(
         _digest(os.path.abspath(path)) not in (None, digest) for path, digest in recorded.items()
     )
+
+
+def _recorded(folder: Path) -> Any:
+    return files.read_json(folder / INPUTS) if (folder / INPUTS).is_file() else {}
 
 
 def _digest(path: str) -> str | None:

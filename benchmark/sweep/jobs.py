@@ -39,6 +39,8 @@ class Job(NamedTuple):
     version: str = __version__
     # See `with_sources`.
     sources: str = ""
+    # Where the attachments may have come from, on a machine that has those folders.
+    origins: tuple[str, ...] = ()
 
     @property
     def name(self) -> str:
@@ -56,7 +58,7 @@ class Job(NamedTuple):
             seed=0, import_folder=None, attachments=dict(sorted(self.attachments.items()))
         )
         # Without sources it is what earlier releases stored.
-        fields = tuple(settings) if self.sources else settings[:-1]
+        fields = settings[:-1] if self.sources else settings[:-2]
         return hashlib.sha256(ascii(fields).encode()).hexdigest()[:16]
 
 
@@ -64,6 +66,7 @@ def with_sources(job: Job, folder: Path) -> Job:
     """Let the job's fingerprint cover the user's modules that its script and its environments import."""
     scripts = [content for name, content in job.attachments.items() if name.endswith(".py")]
     folders = [folder, Path()]
+    job = job._replace(origins=tuple(str(each.resolve()) for each in folders))
     if job.import_folder is not None:
         scripts, folders = [*scripts, job.script or b""], [Path(job.import_folder), *folders]
     return job._replace(sources=digest_of_sources([job.env_id, *job.tracks], scripts, folders))

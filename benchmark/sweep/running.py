@@ -16,7 +16,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from .executors import Executor
 from .inputs import inputs_changed
 from .jobs import LOG, RESULT, Job
-from .output_folder import Workspace, open_workspace
+from .output_folder import TRAINED, Workspace, open_workspace
 from .results import read_result
 
 FAILURES = "failed"
@@ -41,9 +41,11 @@ def last_words(log: Path) -> str:
 def sweep(jobs: Sequence[Job], root: Path, make_executor: Callable[[], Executor]) -> int:
     """Run what is missing or has changed, and count the failures."""
     console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
-    with open_workspace(root) as workspace:
+    with open_workspace(root, {job.name: job.fingerprint for job in jobs}) as workspace:
         waiting = deque(job for job in jobs if not is_done(job, root))
         console.print(f"runs: {len(jobs) - len(waiting)} finished already, {len(waiting)} to do")
+        if outdated := sum((root / job.place).exists() for job in waiting):
+            console.print(f"{outdated} of them will replace runs whose settings, code or data have changed")
         if not waiting:
             return 0
         with closing(make_executor()) as executor:
@@ -61,9 +63,9 @@ def _drain(waiting: deque[Job], workspace: Workspace, executor: Executor, consol
         task = bar.add_task("", total=total)
         while waiting or running:
             while waiting and len(running) < executor.capacity:
-                folder = workspace.new_folder()
-                running[folder] = waiting.popleft()
-                executor.start(running[folder], folder)
+                job = waiting.popleft()
+                running[folder := _folder_for(job, workspace)] = job
+                executor.start(job, folder)
             for folder, succeeded in executor.wait(0.5):
                 job = running.pop(folder)
                 outcome = _file_away(job, folder, succeeded, workspace)
@@ -86,14 +88,26 @@ def _cost(job: Job) -> int:
     return 1 if job.script is None else round(job.total_timesteps**0.25)
 
 
+def _folder_for(job: Job, workspace: Workspace) -> Path:
+    """It is the same in every command, so that a run which is already trained need only be evaluated."""
+    folder = workspace.new_folder(f"{'.'.join(job.place.parts)}.{job.fingerprint}")
+    if inputs_changed(folder):
+        shutil.rmtree(folder)
+    return workspace.new_folder(folder.name)
+
+
 def _file_away(job: Job, folder: Path, succeeded: bool, workspace: Workspace) -> str:
     log = workspace.root / FAILURES / f"{'_'.join(job.place.parts)}.txt"
     if succeeded:
         workspace.publish(folder, job.place)
         log.unlink(missing_ok=True)
+        for outdated in folder.parent.glob(f"{folder.stem}.*"):
+            shutil.rmtree(outdated, ignore_errors=True)
         return "done"
     log.parent.mkdir(exist_ok=True)
     (folder / LOG).touch()
     (folder / LOG).replace(log)
+    if (folder / TRAINED).exists():
+        return f"FAILED after training, which is kept in {folder}: {last_words(log)} (log: {log})"
     shutil.rmtree(folder, ignore_errors=True)
     return f"FAILED: {last_words(log)} (log: {log})"

@@ -12,10 +12,12 @@ import sys
 import threading
 import time
 import traceback
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
+import psutil
 
 from interval_envs import __version__, evaluate, get_track
 from interval_envs.formats import run_folder
@@ -25,6 +27,7 @@ from ..policy_sources import policy_of_run
 from ..schemas import validate
 from .inputs import InputRecorder
 from .jobs import LOG, RESULT, Job
+from .output_folder import TRAINED
 from .results import COSTS, Result, curve_of
 from .scores import track_result
 
@@ -36,17 +39,20 @@ def work(job: Job, folder: Path, parent: int) -> NoReturn:
     status = 1
     try:
         _detach(folder, parent)
-        inputs = InputRecorder(folder)
         _train_and_evaluate(job, folder)
-        inputs.save()
         status = 0
     except SystemExit as stop:
         print(
             stop.code if isinstance(stop.code, str) else f"the script exited with status {stop.code}",
             file=sys.stderr,
         )
-    except BaseException:
+    except BaseException as error:
         traceback.print_exc()
+        if isinstance(error, FileNotFoundError) and str(folder) in str(error):
+            missing = str(error).replace(f"{folder}{os.sep}", "")
+            print(
+                f"{missing}: if it lies beside your module, list it in the suite's `files`", file=sys.stderr
+            )
     finally:
         sys.stdout.flush()
         sys.stderr.flush()
@@ -82,8 +88,11 @@ def _detach(folder: Path, parent: int) -> None:
     sys.stdout = sys.stderr = open(log, "w", buffering=1, encoding="utf-8", errors="replace")  # noqa: SIM115
 
     def outlive_nobody() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
+        # On Windows, a process's parent id stays the same when the parent dies.
+        with suppress(psutil.NoSuchProcess):
+            watched = psutil.Process(parent)
+            while watched.is_running() and watched.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.2)
         kill_group(os.getpid())
 
     threading.Thread(target=outlive_nobody, daemon=True).start()
@@ -92,15 +101,21 @@ def _detach(folder: Path, parent: int) -> None:
 def _train_and_evaluate(job: Job, folder: Path) -> None:
     if job.version != __version__:
         raise SystemExit(f"this machine has interval-envs {__version__}, but the sweep needs {job.version}")
-    started = time.perf_counter()
     for name, content in job.attachments.items():
         (folder / name).write_bytes(content)
+    # A module is imported from where it lies, so that it finds the files beside it.
+    origins = [each for each in job.origins if _holds_attachments(Path(each), job)][:1]
     sys.dont_write_bytecode = True
-    sys.path[:0] = [str(folder), *([job.import_folder] if job.import_folder else [])]
-    random.seed(job.seed)
-    np.random.seed(job.seed)
-    record = {} if job.script is None else _train(job, job.script, folder)
-    trained = time.perf_counter()
+    sys.path[:0] = [*origins, str(folder), *([job.import_folder] if job.import_folder else [])]
+    inputs = InputRecorder(folder)
+    if job.script is not None and not (folder / TRAINED).exists():
+        started = time.perf_counter()
+        _seed(job.seed)
+        _train(job, job.script, folder)
+        inputs.save()
+        files.write_atomically(folder / TRAINED, f"{time.perf_counter() - started:.2f}")
+    record = {} if job.script is None else run_folder.read_record(folder)
+    _seed(job.seed)
     policy = job.method if job.script is None else policy_of_run(folder)
     tracks = {name: track_result(name, evaluate(policy, get_track(name, job.split))) for name in job.tracks}
     result = {
@@ -109,7 +124,7 @@ def _train_and_evaluate(job: Job, folder: Path) -> None:
             key: getattr(job, key)
             for key in ("method", "env_id", "seed", "total_timesteps", "split", "fingerprint")
         },
-        "wall_time": None if job.script is None else round(trained - started, 2),
+        "wall_time": None if job.script is None else float((folder / TRAINED).read_text()),
         "training_violations": record.get("violations"),
         **{key: record.get(key) for key in COSTS},
         "curve": curve_of(record),
@@ -117,10 +132,26 @@ def _train_and_evaluate(job: Job, folder: Path) -> None:
     }
     # What a script reported must not make the whole sweep unreadable.
     validate(Result, json.loads(json.dumps(result)), "the run's record", run_folder.FORMAT)
+    inputs.save()
+    for origin in origins:
+        inputs.copy_data(Path(origin))
     files.write_json(folder / RESULT, result)
 
 
-def _train(job: Job, source: bytes, folder: Path) -> dict[str, Any]:
+def _holds_attachments(origin: Path, job: Job) -> bool:
+    """False once one has been edited, since a sweep goes on with the code that it began with."""
+    return bool(job.attachments) and all(
+        (origin / name).is_file() and (origin / name).read_bytes() == content
+        for name, content in job.attachments.items()
+    )
+
+
+def _seed(seed: int) -> None:
+    random.seed(seed)
+    np.random.seed(seed)
+
+
+def _train(job: Job, source: bytes, folder: Path) -> None:
     script = folder / run_folder.SCRIPT
     script.write_bytes(source)
     flags = {
@@ -152,7 +183,6 @@ def _train(job: Job, source: bytes, folder: Path) -> dict[str, Any]:
             "flags": ["--env-id", job.env_id, "--total-timesteps", str(job.total_timesteps), *job.args],
         }
         files.write_json(path, record | reported)
-    return run_folder.read_record(folder)
 
 
 def _cpu_seconds() -> float:

@@ -5,7 +5,7 @@ from importlib.util import find_spec
 _MODULES = {
     "render": ("pygame", "PIL"),
     "baselines": ("torch", "tyro", "tensorboard", "tqdm"),
-    "bench": ("jinja2", "matplotlib", "optuna", "pandas", "pydantic", "rich", "scipy"),
+    "bench": ("jinja2", "matplotlib", "optuna", "pandas", "psutil", "pydantic", "rich", "scipy"),
     "sb3": ("stable_baselines3", "torch"),
     "export": ("onnx", "onnxruntime"),
     "mujoco": ("mujoco",),
