@@ -15,8 +15,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--write", action="store_true", help="add what the reference policies lack, and write the README"
     )
+    parser.add_argument("--picture", type=Path, metavar="FILE", help="draw a ranking as a .png, .pdf or .svg")
     parser.add_argument(
-        "--picture", type=Path, metavar="FILE", help="draw the overall ranking as a .png, .pdf or .svg"
+        "--ranking", choices=("overall", "coupled", "unseen"), default="overall", help="the one to draw"
     )
     parser.add_argument(
         "--against",
@@ -46,7 +47,7 @@ def execute(args: argparse.Namespace) -> None:
 
 
 def _verify_leaderboard(root: Path, args: argparse.Namespace) -> None:
-    from ..leaderboard.boards import overall_board, readme
+    from ..leaderboard.boards import RANKINGS, list_board, readme
     from ..leaderboard.changes import changes_to_entered_methods
     from ..leaderboard.entries import SUBMISSIONS, verified_entries
     from ..leaderboard.references import add_missing_references
@@ -68,7 +69,7 @@ def _verify_leaderboard(root: Path, args: argparse.Namespace) -> None:
     if args.picture:
         from ..leaderboard.heatmap import save_picture
 
-        save_picture(overall_board(entries), args.picture)
+        save_picture(list_board(entries, RANKINGS[args.ranking].listed), args.picture)
     counts = {
         e.folder: (len(e.submission.seeds), len(e.replayed.distinct)) for e in entries if not e.reference
     }

@@ -8,15 +8,18 @@ from urllib.parse import quote
 
 from interval_envs import TRACKS
 
+from ..report.contest_tables import REPORTED, fewer_simulator_steps
+from ..report.contests import Contest
 from ..report.metrics import METRICS
-from ..report.ranking import CORE, RANK_RULE, UNSEEN, TrackList
+from ..report.ranking import CORE, COUPLED, RANK_RULE, UNSEEN, Performance, TrackList, mean_cost
 from ..report.statistics import Interval
 from ..report.tables import MISSING, markdown_rows, markdown_text, number, signed, with_interval
 from ..report.uncertainty import BOUNDED, Estimate
-from .caveats import caveats, version_of, versions_note
+from ..sweep.results import COSTS
+from .caveats import caveats, core_weaknesses, version_of, versions_note
 from .entries import Entry
-from .standings import Standing, list_standings, names, track_standings
-from .verification import main_metric
+from .standings import Standing, list_contest, list_standings, names, track_standings
+from .verification import COUPLED_BUDGET, main_metric
 
 SUMMARY = (
     "This leaderboard ranks reinforcement learning methods on the tasks of interval-envs, in which the"
@@ -59,6 +62,13 @@ class Ranking(NamedTuple):
 # By their names in the README and on the page.
 RANKINGS = {
     "overall": Ranking("Overall ranking", OVERALL, CORE),
+    "coupled": Ranking(
+        "Coupled actions",
+        "Constraints couple the components of each action. Every method gets"
+        f" {COUPLED_BUDGET:,} steps of the simulator and one configuration for all tracks."
+        f" The mean score over the table's tracks (the list {COUPLED.name}).",
+        COUPLED,
+    ),
     "unseen": Ranking(
         "Unseen restrictions",
         f"Trained on {UNSEEN.trained_on}, which has no obstacles, and evaluated among obstacles."
@@ -100,23 +110,46 @@ def _against_best(standing: Standing) -> Cell:
     return Cell(signed(*gap, ".3f"), *gap) if gap else Cell("", 0.0 if standing.rank else None)
 
 
+def _reported(contest: Contest) -> list[str]:
+    """The costs that get a column, since some row reports them."""
+    return [
+        key for key in COSTS if any(mean_cost(each, key) is not None for each in contest.contenders.values())
+    ]
+
+
+def _cost_cells(performances: Sequence[Performance], keys: Sequence[str]) -> list[Cell]:
+    costs = {key: mean_cost(performances, key) for key in keys}
+    return [Cell(number(cost, METRICS[key].style), cost) for key, cost in costs.items()]
+
+
+def _cost_notes(contest: Contest) -> list[str]:
+    return [REPORTED, *fewer_simulator_steps(contest)] if _reported(contest) else []
+
+
 def list_board(entries: Sequence[Entry], listed: TrackList) -> Board:
-    """After the names come the tracks, the mean, the difference from the best and the IQM."""
+    """After the names come the tracks, the mean, the difference from the best, the IQM and the costs."""
     named, rows, standings = names(entries), [], list_standings(entries, listed)
-    for each in standings:
+    contest = list_contest(standings, listed, named)
+    costs = _reported(contest)
+    # A method without any of the tracks would only fill the table with empty rows.
+    for each in filter(lambda each: each.tracks, standings):
         cells = [_rank(each), Cell(named[each.entry.owner])]
         for track in listed.tracks:
             entry, found = each.tracks.get(track, (None, None))
             cells.append(Cell(number(found.mean, ".2f"), *found, entry) if found else Cell(MISSING))
         missing = [track for track in listed.tracks if track not in each.tracks]
-        lacking = Cell(f"missing {', '.join(missing) if each.tracks else 'all'}")
+        lacking = Cell(f"missing {', '.join(missing)}")
         cells.append(lacking if missing else _cell(each.estimates["mean"], ".3f"))
-        rows.append((each.entry, [*cells, _against_best(each), _cell(each.estimates.get("iqm"), ".3f")]))
+        cells += [_against_best(each), _cell(each.estimates.get("iqm"), ".3f")]
+        cells += _cost_cells(contest.contenders.get(named[each.entry.owner], ()), costs)
+        rows.append((each.entry, cells))
     shown = {
         track: [each.tracks[track][0] for each in standings if track in each.tracks]
         for track in listed.tracks
     }
-    return Board(["Rank", "Method", *listed.tracks, "Mean", _AGAINST_BEST, "IQM"], 2, rows, caveats(shown))
+    header = ["Rank", "Method", *listed.tracks, "Mean", _AGAINST_BEST, "IQM"]
+    notes = [*(core_weaknesses(contest) if listed == CORE else ()), *caveats(shown), *_cost_notes(contest)]
+    return Board([*header, *(METRICS[key].title for key in costs)], 2, rows, notes)
 
 
 def overall_board(entries: Sequence[Entry]) -> Board:
@@ -126,7 +159,10 @@ def overall_board(entries: Sequence[Entry]) -> Board:
 def track_board(entries: Sequence[Entry], track: str) -> Board:
     main, named, rows = main_metric(track), names(entries), []
     others = [name for name in BOUNDED if main in BOUNDED and name != main] + ["return", "violations"]
-    for each in track_standings(entries, track):
+    standings = track_standings(entries, track)
+    played = {named[each.entry.owner]: [each.entry.performances[track]] for each in standings}
+    costs = _reported(contest := Contest(None, [track], played, {}))
+    for each in standings:
         entry = each.entry
         runs, distinct = len(entry.submission.seeds), len(entry.replayed.distinct)
         cells = [
@@ -137,12 +173,13 @@ def track_board(entries: Sequence[Entry], track: str) -> Board:
             _cell(each.estimates[main], METRICS[main].style),
             _against_best(each),
             *(_cell(each.estimates.get(metric), METRICS[metric].style) for metric in others),
+            *_cost_cells([entry.performances[track]], costs),
             Cell(MISSING if entry.reference else version_of(entry)),
             Cell(number(each.rerun, METRICS[main].style), each.rerun),
         ]
         rows.append((entry, cells))
-    titles = [METRICS[main].title, _AGAINST_BEST, *(METRICS[each].title for each in others)]
-    notes = caveats({track: [entry for entry, _ in rows]})
+    titles = [METRICS[main].title, _AGAINST_BEST, *(METRICS[each].title for each in (*others, *costs))]
+    notes = caveats({track: [entry for entry, _ in rows]}) + _cost_notes(contest)
     return Board(["Rank", "Method", "Training", "Runs", *titles, "Version", "Re-run"], 3, rows, notes)
 
 

@@ -6,15 +6,30 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain
 
+import numpy as np
+
 from interval_envs.envs.registration import VARIANTS
 from interval_envs.formats import presets
 from interval_envs.support import files
 
+from ..report.contests import Contest
+from ..report.ranking import COUPLED
 from .entries import Entry
 
 # The path efficiency, on airspace's evaluation split, of the rule that `_airspace_note` describes.
 # A test measures it.
 BLIND_DETOUR_SCORE = 0.893
+# As tests/core_weaknesses.py measures them.
+_MEASURED = {
+    "noisy": "The track noisy measures one trick. Keeping 15° away from the ends of the observed intervals"
+    " lifts greedy from 0.06 to 0.91, and sac-truncated from 0.07 to 0.88 (three seeds, validation"
+    " episodes).",
+    "heating": "The off-policy baselines make only about 4,000 updates in 800,000 steps. Four times as many"
+    " lift sac-truncated from 0.77 to YYY on heating (three seeds, validation episodes).",
+}
+# The core tracks that reward one trick and uneven tuning, and the usual method to compare the best with.
+_DOUBTFUL, _PLAIN = ("noisy", "bandit"), "ppo-truncated"
+_NEAR = 0.04
 
 
 def caveats(shown: Mapping[str, Sequence[Entry]]) -> list[str]:
@@ -22,11 +37,40 @@ def caveats(shown: Mapping[str, Sequence[Entry]]) -> list[str]:
     shown = {track: entries for track, entries in shown.items() if entries}
     learners = {track: [each for each in entries if not each.reference] for track, entries in shown.items()}
     notes = _airspace_note(learners["airspace"]) if learners.get("airspace") else []
+    notes += [note for track, note in _MEASURED.items() if learners.get(track)]
     for preset in dict.fromkeys(filter(None, (VARIANTS[track].preset for track in shown))):
         notes += _preset_note(
             preset, {key: each for key, each in learners.items() if VARIANTS[key].preset == preset}
         )
     return notes + versions_note(chain(*learners.values()), "in this table")
+
+
+def core_weaknesses(contest: Contest) -> list[str]:
+    """What limits a conclusion from the core tracks, as far as the entries themselves show it."""
+    scores = {
+        name: np.array([each.sample.scores.mean() for each in own])
+        for name, own in contest.contenders.items()
+    }
+    learners = {name: scores[name] for name, own in contest.contenders.items() if not own[0].reference}
+    if not learners:
+        return []
+    notes = [
+        f"Every action on these tracks has one component, so none tests a constraint. {COUPLED.name} does."
+    ]
+    if "scripted" in scores:
+        near = (np.max([*learners.values()], 0) >= scores["scripted"] - _NEAR).sum()
+        notes.append(
+            f"There is little left to win: on {near} of the {len(contest.tracks)} tracks, the best learner is"
+            f" within {_NEAR} of scripted, or above it."
+        )
+    best = max(learners, key=lambda name: learners[name].mean())
+    if _PLAIN in learners and best != _PLAIN:
+        lead = learners[best] - learners[_PLAIN]
+        notes.append(
+            f"{best} leads {_PLAIN} by {lead.mean():.3f}, and by"
+            f" {lead[~np.isin(contest.tracks, _DOUBTFUL)].mean():.3f} without {_listed(_DOUBTFUL)}."
+        )
+    return notes
 
 
 def version_of(entry: Entry) -> str:

@@ -33,10 +33,9 @@ def save_picture(board: Board, path: Path) -> None:
 
 def _figure(board: Board) -> Figure:
     first, last = board.names, board.header.index("Mean")
-    rows = [row for row in board.rows if any(cell.entry for cell in row[1][first:last])]
-    caption = _caption(board, len(board.rows) - len(rows))
+    rows, caption = board.rows, _caption(board)
     figure = Figure((10, 0.29 * len(rows) + 0.82 + 0.135 * len(caption)), layout="constrained")
-    grid, means = figure.subplots(1, 2, sharey=True, width_ratios=(2.35, 1))
+    grid, means = figure.subplots(1, 2, sharey=True, width_ratios=(0.3 * (last - first), 1))
     labels = []
     for height, (entry, cells) in enumerate(rows):
         name = (
@@ -75,7 +74,6 @@ def _figure(board: Board) -> Figure:
     return figure
 
 
-def _caption(board: Board, absent: int) -> list[str]:
+def _caption(board: Board) -> list[str]:
     key = f"Path efficiency or normalised score. {RANK_RULE} References (ref.) learn nothing."
-    key += f" Not shown: {absent} with none of these tracks." * bool(absent)
     return [line for note in (key, *board.notes) for line in textwrap.wrap(note, 165)]

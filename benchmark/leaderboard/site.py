@@ -14,13 +14,15 @@ from interval_envs import TRACKS
 from interval_envs.picture import ROLES, SERIES, WIDTH, Shape
 from interval_envs.support import checks, files
 
-from ..report.curves import learning_band
-from .boards import KEY, RANKINGS, SUMMARY, Board, Cell, list_board, track_board
+from ..report.contest_tables import by_track
+from ..report.curves import AXIS_TITLES, Band, learning_band, performance_profiles, timed
+from ..report.tables import MISSING, Report
+from .boards import KEY, RANKINGS, SUMMARY, Board, Cell, Ranking, list_board, track_board
 from .caveats import versions_note
 from .entries import Entry
 from .heatmap import colours
 from .replays import Replays
-from .standings import names
+from .standings import list_contest, list_standings, names
 from .submissions import read_actions
 
 PAGE = Path(__file__).with_name("page")
@@ -37,7 +39,7 @@ def write_site(entries: Sequence[Entry], episodes: int, folder: Path, manual: st
     data = _data(entries, replays)
     # In this order, the folder holds a whole site whenever the command is stopped.
     replays.write_missing(folder / "replays")
-    files.write_atomically(folder / "index.html", _render(entries, data, manual, ""))
+    files.write_atomically(folder / "index.html", _render(entries, data, episodes, manual, ""))
     replays.delete_others(folder / "replays")
 
 
@@ -45,7 +47,7 @@ def page(entries: Sequence[Entry], episodes: int, manual: str = MANUAL) -> str:
     """Make the page as one file, with every replay inside it."""
     replays = Replays(episodes)
     data = _data(entries, replays)
-    return _render(entries, data, manual, replays.script())
+    return _render(entries, data, episodes, manual, replays.script())
 
 
 def manual_address(address: str) -> str:
@@ -58,11 +60,12 @@ def manual_address(address: str) -> str:
     return address.removesuffix("/") + "/"
 
 
-def _render(entries: Sequence[Entry], data: dict[str, Any], manual: str, replays: str) -> str:
+def _render(entries: Sequence[Entry], data: dict[str, Any], episodes: int, manual: str, replays: str) -> str:
     templates = Environment(loader=FileSystemLoader(PAGE), autoescape=True)
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    words = {"summary": SUMMARY, "key": KEY, "versions": versions_note(entries), "manual": manual}
     return templates.get_template("index.html").render(
-        data=data, summary=SUMMARY, key=KEY, versions=versions_note(entries), manual=manual, replays=replays
+        data={**data, "manual": manual}, episodes=episodes, replays=replays, **words
     )
 
 
@@ -76,30 +79,49 @@ def _data(entries: Sequence[Entry], replays: Replays) -> dict[str, Any]:
         ],
         "entries": [_entry(entry, named[entry.owner], replays) for entry in entries],
         "scale": [colours(step / 10)[0] for step in range(11)],
-        "rankings": [
-            {
-                "name": name,
-                "title": each.title,
-                "about": each.about,
-                "tracks": each.listed.tracks,
-                "board": _board(list_board(entries, each.listed), entries),
-            }
-            for name, each in RANKINGS.items()
-        ],
-        "tracks": [
-            {
-                "name": name,
-                "env": env_id,
-                "board": _board(track_board(entries, name), entries),
-                "stages": replays.add_stages(name),
-            }
-            for name, env_id in TRACKS.items()
+        "series": SERIES,
+        "axisTitles": AXIS_TITLES,
+        "missing": MISSING,
+        "rankings": [_ranking(name, each, entries) for name, each in RANKINGS.items()],
+        "tracks": [_track(name, entries, replays) for name in TRACKS],
+    }
+
+
+def _ranking(name: str, ranking: Ranking, entries: Sequence[Entry]) -> dict[str, Any]:
+    contest = list_contest(list_standings(entries, ranking.listed), ranking.listed, names(entries))
+    profiles = performance_profiles(contest.contenders) if contest.contenders else {}
+    return {
+        "name": name,
+        "title": ranking.title,
+        "about": ranking.about,
+        "page": "reference/ranking/",
+        "tracks": ranking.listed.tracks,
+        "board": _board(list_board(entries, ranking.listed), entries),
+        "latex": Report([by_track(contest)]).render("latex"),
+        "profiles": [
+            {"name": method, "reference": contest.contenders[method][0].reference, **_plain_band(band, 3)}
+            for method, band in profiles.items()
         ],
     }
 
 
-def _short(values: Any, digits: int = 2) -> Any:
-    return np.round(np.asarray(values, float), digits).tolist()
+def _track(name: str, entries: Sequence[Entry], replays: Replays) -> dict[str, Any]:
+    page, about = files.read_toml(PAGE / "tracks.toml").get(name, ("", ""))
+    references = [each for each in entries if each.reference and name in each.submission.tracks]
+    return {
+        "name": name,
+        "env": TRACKS[name],
+        "title": f"{name}: {TRACKS[name]}",
+        "about": about,
+        "page": f"environments/{page}".removesuffix("/") + "/",
+        "board": _board(track_board(entries, name), entries),
+        "stages": replays.add_stages(name),
+        "returns": {each.name: each.submission.tracks[name].scores["0"]["return"] for each in references},
+    }
+
+
+def _plain_band(band: Band, digits: int) -> dict[str, list[float]]:
+    return {key: np.round(values, digits).tolist() for key, values in band._asdict().items()}
 
 
 def _board(board: Board, entries: Sequence[Entry]) -> dict[str, Any]:
@@ -116,18 +138,23 @@ def _board(board: Board, entries: Sequence[Entry]) -> dict[str, Any]:
 
 def _entry(entry: Entry, name: str, replays: Replays) -> dict[str, Any]:
     submission = entry.submission
-    band = learning_band(
-        [each for seed, each in submission.curves.items() if int(seed) in entry.replayed.distinct]
-    )
+    curves = [
+        timed(each, submission.reported.cpu_time)
+        for seed, each in submission.curves.items()
+        if int(seed) in entry.replayed.distinct
+    ]
+    bands = {key: _plain_band(band, 2) for key in AXIS_TITLES if (band := learning_band(curves, key))}
+    across = {key: band.pop("x") for key, band in bands.items()}
     played = read_actions(entry.folder, list(submission.tracks))
     return {
         "id": f"{entry.folder.parent.name}/{entry.folder.name}",
         "name": name,
         "training": entry.training,
+        "trainedOn": submission.training.env_id,
         "reference": entry.reference,
         "rerun": entry.rerun is not None,
         "seed": submission.seeds[0],
         **submission.model_dump(include={"authors", "links", "command"}),
-        "curve": band and {key: _short(values) for key, values in band._asdict().items()},
+        "curve": {**bands["steps"], **across} if bands else None,
         "episodes": {track: replays.add_run(track, each) for track, each in played.items()},
     }

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..report import statistics
+from ..report.contests import Contest
 from ..report.metrics import score
 from ..report.ranking import Performance, Place, TrackList, counted, measured, places
 from ..report.uncertainty import Estimate, estimate
@@ -87,6 +88,16 @@ def list_standings(entries: Sequence[Entry], listed: TrackList) -> list[Standing
         standings.append(standing._replace(rank=place.rank, estimates=estimates, place=place))
     partial.sort(key=lambda each: (-len(each.tracks), -sum(found.mean for _, found in each.tracks.values())))
     return standings + partial
+
+
+def list_contest(standings: Sequence[Standing], listed: TrackList, named: Mapping[object, str]) -> Contest:
+    """The methods that have every track of a list, in the order of their standings."""
+    contenders = {
+        named[each.entry.owner]: [entry.performances[track] for track, (entry, _) in each.tracks.items()]
+        for each in standings
+        if each.estimates
+    }
+    return Contest(listed.name, list(listed.tracks), contenders, {})
 
 
 def _interquartile_mean(performances: Sequence[Performance]) -> float:

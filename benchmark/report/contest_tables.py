@@ -44,6 +44,8 @@ def add_ranking(report: Report, contest: Contest) -> None:
         record = {"over": contest.over, "method": method, **placed(None), "missing": ", ".join(lacking)}
         report.records["ranking"].append(record)
         notes.append(f"{label(method)} has no rank: it is missing {record['missing']}.")
+    if contest.over == CORE.name:
+        notes.append("These tracks have known weaknesses, which the leaderboard states beside its table.")
     if contest.over == ALL_TASKS:
         lacking = [track for track in CORE.tracks if track not in contest.tracks]
         needs = ", ".join(lacking) or "one method on every core track"
@@ -104,7 +106,7 @@ def scores_table(title: str, columns: Mapping[str, Contest]) -> Table:
     for contest in [each for each in columns.values() if each.over] or columns.values():
         notes += caveats(contest).splitlines()
         notes += [f"{label(name)} is missing {', '.join(each)}." for name, each in contest.missing.items()]
-    return Table(title, ["Method", *columns], rows, 1, "\n".join(dict.fromkeys(notes)), bold)
+    return Table(title, ["Method", *columns], rows, 1, "\n".join(dict.fromkeys(notes)), bold, shrinks=True)
 
 
 def title_of(contest: Contest) -> str:

@@ -40,6 +40,8 @@ class Table:
     note: str = ""
     # The row and the column of each cell that stands out.
     bold: Collection[tuple[int, int]] = ()
+    # Whether LaTeX scales it down if it is wider than the text.
+    shrinks: bool = False
 
     def cells(self, plain: Callable[[str], str], bold: str) -> list[list[str]]:
         """The header and the rows, with `plain` applied to each cell and the template `bold` to some."""
@@ -124,8 +126,15 @@ def _latex(table: Table) -> str:
     header, *rows = (" & ".join(row) + r" \\" for row in table.cells(text, r"\textbf{%s}"))
     columns = "l" * table.names + "r" * (len(table.header) - table.names)
     caption = text(f"{table.title}. {table.note}".strip())
-    lines = [r"\begin{table}", r"\centering", rf"\caption{{{caption}}}", rf"\begin{{tabular}}{{{columns}}}"]
-    lines += [r"\toprule", header, r"\midrule", *rows, r"\bottomrule", r"\end{tabular}", r"\end{table}"]
+    grid = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", header, r"\midrule", *rows, r"\bottomrule"]
+    grid.append(r"\end{tabular}")
+    if table.shrinks:
+        grid = [
+            r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
+            *grid[:-1],
+            f"{grid[-1]}}}",
+        ]
+    lines = [r"\begin{table}", r"\centering", rf"\caption{{{caption}}}", *grid, r"\end{table}"]
     return "\n".join(lines) + "\n"
 
 

@@ -17,3 +17,5 @@ const svg = (tag, attributes, ...children) =>
 const option = (value, text) => html("option", { value }, text);
 const pointList = (points) => points.map((point) => point.join(",")).join(" ");
 const linear = (low, high, start, end) => (value) => start + ((value - low) / (high - low || 1)) * (end - start);
+const offerDownload = (link, download, type, content) =>
+  fill(link, { download, href: `data:${type};charset=utf-8,${encodeURIComponent(content)}` }, []);

@@ -1,5 +1,4 @@
 // A ranking's cells: a coloured link for each track, and the mean drawn on a scale from 0 to 1.
-const addressOf = (track, entry) => `#${track}/${encodeURIComponent(entry.id)}`;
 const percent = (value) => `${100 * Math.min(Math.max(value, 0), 1)}%`;
 
 function scoreCell(cell, track) {
@@ -20,14 +19,7 @@ function meanCell({ text, value, interval }) {
 
 function rankingKind(ranking, column) {
   const place = column - ranking.board.names;
-  if (place < 0) return column ? "name" : "name rank";
   return place < ranking.tracks.length ? "score" : place === ranking.tracks.length ? "mean" : "extra";
-}
-
-function rankingCell(ranking, cell, column) {
-  const kind = rankingKind(ranking, column);
-  if (kind === "score") return scoreCell(cell, ranking.board.header[column]);
-  return kind === "mean" ? meanCell(cell) : html("td", { class: kind }, cell.text);
 }
 
 byId("scale").style.background = `linear-gradient(to right, ${DATA.scale})`;

@@ -64,8 +64,6 @@ async function showEpisode(track, entry) {
   const solved = outcomes.filter((each) => each === "solved").length;
   const caption = `Seed ${entry.seed}. Outcome: ${outcomes.length > 1 ? `${solved} of ${outcomes.length} arrive` : outcomes[0]}.`;
   Object.assign(viewer, { stage, caption, frames: frames.map((frame) => frame.map((index) => shapes[index])) });
-  byId("episode").replaceChildren(...episodes.map((_, index) => option(index, String(index))));
-  byId("episode").value = number;
   fill(byId("viewer"), { viewBox: `0 0 ${DATA.width} ${height}`, "aria-busy": false }, []);
   Object.assign(byId("step"), { max: frames.length - 1, value: 0 });
   drawStep();
