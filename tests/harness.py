@@ -7,8 +7,10 @@ import sys
 import time
 from typing import NamedTuple
 
+import numpy as np
 import psutil
 from interval_envs.benchmark.cli import main
+from oracles import ROOT
 
 COMMAND = [sys.executable, "-m", "interval_envs.benchmark"]
 # A training script of a user's own that takes no time: its policy depends on its seed and flags.
@@ -17,6 +19,8 @@ import argparse, os, pathlib, time
 from interval_envs.intervals import batched
 
 def load_policy(folder):
+    if os.environ.get("CANNOT_LOAD"):
+        raise OSError("the disk is full")
     bias = float((pathlib.Path(folder) / "bias.txt").read_text())
     return lambda o: batched.project(o["intervals"], o["interval_mask"], o["observation"][:, 2] + bias)
 
@@ -89,6 +93,23 @@ args = {list(args)}
 """
     (folder / "suite.toml").write_text(text, encoding="utf-8")
     return folder / "suite.toml"
+
+
+def enter_copies(folder, tracks, **changes):
+    """A submission of five runs, each a copy of the reference policy `greedy`."""
+    from interval_envs.benchmark.leaderboard import submissions
+
+    source, seeds = ROOT / "leaderboard" / "references" / "greedy", range(5)
+    content = submissions.read_submission(source).model_dump()
+    recorded, played = submissions.read_actions(source, list(content["tracks"])), {}
+    content |= {"method": folder.name, "seeds": list(seeds), **changes}
+    content["tracks"] = {name: content["tracks"][name] for name in tracks}
+    for name, claim in content["tracks"].items():
+        claim["scores"] = {str(seed): claim["scores"]["0"] for seed in seeds}
+        run = recorded[name]
+        runs = [run._replace(episodes=run.episodes + np.array([seed, 0, 0, 0])) for seed in seeds]
+        played[name] = submissions.Played(*map(np.concatenate, zip(*runs, strict=True)))
+    submissions.write_submission(folder, submissions.Submission.model_validate(content), played)
 
 
 def until(condition, seconds=120):

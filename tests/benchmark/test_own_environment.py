@@ -5,6 +5,8 @@ import shutil
 
 import pytest
 from harness import bench, finish, refusal, start, succeeds
+from interval_envs.benchmark.sweep.cluster import run_remotely
+from interval_envs.benchmark.sweep.suites import plan
 
 FILES = {
     "plant/__init__.py": "",
@@ -35,6 +37,15 @@ def load_policy(folder):
     return lambda observation: observation["intervals"][:, 0, 0]
 """,
     "network.py": "",
+    "capped.py": """
+import pathlib
+import gymnasium as gym
+from interval_envs.wrappers import RestrictActions
+
+CAP = float(pathlib.Path(__file__).with_name("cap.csv").read_text())
+gym.register("Capped-v0", lambda: RestrictActions(gym.make("Pendulum-v1", 1), lambda _: [(0, CAP)]))
+""",
+    "cap.csv": "0.5",
     "suite.toml": """
 methods = ["mine", "random"]
 seeds = [1]
@@ -45,6 +56,8 @@ total_timesteps = 10
 tracks = ["plant.shop:Shop-v0"]
 """,
 }
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
@@ -77,6 +90,28 @@ def test_a_change_redoes_the_runs_that_it_can_affect(project, name, redone):
     with open(name, "a") as file:
         file.write("0\n")
     assert succeeds("run", "suite.toml", "--out", "out", "--dry-run").count("(to do)") == redone
+
+
+def test_a_module_finds_the_file_beside_it_and_so_does_the_runs_copy(project):
+    (project / "suite.toml").write_text(FILES["suite.toml"].replace("plant.shop:Shop", "capped:Capped"))
+    outcome = finish(start("run", "suite.toml", "--out", "capped-out", "--methods", "mine"))
+    assert outcome.status == 0, outcome.err
+    (run,) = project.glob("capped-out/mine/*/seed-1")
+    assert (run / "cap.csv").read_text() == "0.5"
+    (project / "cap.csv").write_text("0.7")
+    assert "(to do)" in succeeds("run", "suite.toml", "--out", "capped-out", "--methods", "mine", "--dry-run")
+
+
+def test_a_worker_without_that_file_names_the_suites_files(project):
+    (project / "suite.toml").write_text(FILES["suite.toml"].replace("plant.shop:Shop", "capped:Capped"))
+    (job,) = plan(project / "suite.toml", ["random"])
+    succeeded, files = run_remotely(job._replace(origins=()))
+    assert not succeeded
+    assert (
+        files["log.txt"]
+        .decode()
+        .endswith("'cap.csv': if it lies beside your module, list it in the suite's `files`\n")
+    )
 
 
 def test_plot_says_why_there_is_nothing_to_draw(project):

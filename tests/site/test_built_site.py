@@ -61,7 +61,7 @@ def test_no_link_is_broken_and_nothing_comes_from_another_host(pages):
             target, anchor = map(unquote, urldefrag(urljoin(f"/{name}", address)))
             target = (target + "index.html" * target.endswith("/"))[1:]
             # The leaderboard's script reads its anchors.
-            known = (*TRACKS, "overall", "unseen") if target == "leaderboard/index.html" else ()
+            known = (*TRACKS, "overall", "coupled", "unseen") if target == "leaderboard/index.html" else ()
             if not (SITE / target).is_file() or (anchor and anchor not in {*pages[target].ids, *known}):
                 broken.append((name, address))
     assert len(pages) > 30

@@ -9,9 +9,12 @@ function learningCurves() {
   const rivals = entries.filter((entry) => entry.trainedOn === trainedOn).sort((a, b) => (b === chosen) - (a === chosen));
   byId("timing").hidden = !rivals.some((entry) => entry.curve.cpu);
   const against = byId("timing").hidden ? "steps" : byId("against").value;
+  const extent = (...curves) => Math.max(...curves.flatMap((each) => each.high)) - Math.min(...curves.flatMap((each) => each.low));
+  // A curve that would press the chosen one into a third of the height is shown only on request.
+  const flattens = (curve) => extent(curve, rivals[0].curve) > 3 * extent(rivals[0].curve);
   const lines = rivals.filter((entry) => entry.curve[against]).map((entry) => {
     const name = entry.training === training ? entry.name : `${entry.name} (${entry.training})`;
-    return { name, ...entry.curve, x: entry.curve[against] };
+    return { name, ...entry.curve, x: entry.curve[against], flattens: entry !== chosen && flattens(entry.curve) };
   });
   const x = [0, Math.max(...lines.map((line) => line.x.at(-1)))];
   const returns = Object.entries(DATA.tracks.find((track) => track.env === trainedOn)?.returns ?? {});
@@ -36,7 +39,8 @@ function performanceProfiles() {
 
 function drawFigure() {
   const { lines, levels, note, titles } = view.track ? learningCurves() : performanceProfiles();
-  const names = view.lines ?? [...lines.slice(0, USUAL_LINES), ...levels].map((line) => line.name);
+  const usual = lines.filter((line) => !line.flattens).slice(0, USUAL_LINES);
+  const names = view.lines ?? [...usual, ...levels].map((line) => line.name);
   const shown = [...lines, ...levels].filter((line) => names.includes(line.name));
   const toggle = (name) => {
     view.lines = names.includes(name) ? names.filter((each) => each !== name) : [...names, name];

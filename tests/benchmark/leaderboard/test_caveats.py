@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 from interval_envs.benchmark.leaderboard.boards import list_board, readme, track_board
-from interval_envs.benchmark.leaderboard.caveats import BLIND_DETOUR_SCORE, caveats
+from interval_envs.benchmark.leaderboard.caveats import BLIND_DETOUR_SCORE, caveats, core_weaknesses
 from interval_envs.benchmark.leaderboard.entries import Entry
 from interval_envs.benchmark.leaderboard.submissions import read_submission
-from interval_envs.benchmark.report.ranking import CORE
+from interval_envs.benchmark.report.contests import Contest
+from interval_envs.benchmark.report.ranking import CORE, Performance
+from interval_envs.benchmark.report.uncertainty import Sample
 from oracles import ROOT
 
 from interval_envs import evaluate
@@ -52,3 +54,17 @@ def test_versions_are_counted_from_the_submissions_and_stay_text():
     text = readme([entry("pam_trap", versions={"interval-envs": "<b>"}), entry("cs-td3_trap", versions={})])
     assert "1 was trained with interval-envs &lt;b&gt; and 1 with unknown" in text
     assert "<b>" not in text
+
+
+def test_the_weaknesses_of_the_core_follow_from_the_scores():
+    def performances(scores, reference=False):
+        return [Performance("", None, 0, reference, Sample([0], [], np.array([[each]]))) for each in scores]
+
+    contenders = {
+        "scripted": performances([0.5, 0.9, 0.93, 1.0], reference=True),
+        "best": performances([0.6, 0.8, 0.9, 0.7]),
+        "ppo-truncated": performances([0.5, 0.4, 0.3, 0.6]),
+    }
+    notes = core_weaknesses(Contest("", ["trap", "noisy", "bandit", "heating"], contenders, {}))
+    assert "on 2 of the 4 tracks" in notes[1]
+    assert notes[2] == "best leads ppo-truncated by 0.300, and by 0.100 without noisy and bandit."

@@ -6,7 +6,6 @@ from importlib import metadata
 import numpy as np
 import pytest
 from harness import refusal, succeeds
-from interval_envs.benchmark.leaderboard import entries
 from interval_envs.benchmark.leaderboard.reruns import read_rerun
 from interval_envs.benchmark.leaderboard.submissions import digest, read_submission
 from oracles import ROOT
@@ -77,6 +76,7 @@ def test_identical_runs_are_counted_and_not_refused(folder):
     assert "5 runs on clutter, noisy, 1 distinct" in succeeds("verify", folder)
 
 
+@pytest.mark.slow
 def test_every_mark_in_the_leaderboard_holds():
     marks = list((ROOT / "leaderboard" / "reruns").glob("*.json"))
     assert len(marks) >= 82
@@ -160,6 +160,7 @@ def test_a_description_saved_on_windows_passes(folder, encoding):
         ),
         (lambda c: c["tracks"].update({"os:Run-v0": c["tracks"]["noisy"]}), "unknown track"),
         (lambda c: c["tracks"]["noisy"].update(score=1), "tracks.noisy: unknown key 'score'"),
+        (lambda c: c.update(reported={"cpu_time": -1.0}), "reported.cpu_time"),
         (lambda c: c.update(links=["javascript:alert(1)"]), "links[0]"),
         (lambda c: c.update(method="two\nlines"), "one line of visible text"),
     ],
@@ -176,6 +177,7 @@ def test_a_false_description_is_refused_with_the_cause(folder, change, cause):
         ("episodes", lambda rows: rows[[0, 0, *range(2, len(rows))]], "is repeated"),
         ("actions", lambda actions: actions[:-1], "but there are"),
         ("actions", lambda actions: actions + 1, "replays in"),
+        ("actions", lambda actions: actions[:, None].repeat(2, 1), "must have the shape (), got (2,)"),
         ("actions", lambda actions: actions * np.nan, "not finite"),
         ("violations", lambda flags: np.arange(len(flags)) == 0, "recorded violations"),
     ],
@@ -185,6 +187,7 @@ def test_false_records_are_refused_with_the_cause(folder, name, change, cause):
     assert cause in refusal("verify", folder)
 
 
+@pytest.mark.slow
 def test_no_pickle_is_loaded_and_no_bomb_unpacked(folder, tmp_path):
     class Mark:
         def __reduce__(self):
@@ -205,20 +208,7 @@ def test_submit_refuses_early_and_overwrites_nothing(folder, tmp_path):
     assert not (tmp_path / "new").exists()
 
 
-@pytest.fixture
-def references_replayed_once(monkeypatch):
-    """Replaying the same reference policies for each command would be most of this file's time."""
-    replay, done = entries.replay_submission, {}
-
-    def replay_once(folder, *arguments):
-        if folder.parent.name != "references" or folder not in done:
-            done[folder] = replay(folder, *arguments)
-        return done[folder]
-
-    monkeypatch.setattr(entries, "replay_submission", replay_once)
-
-
-@pytest.mark.usefixtures("references_replayed_once")
+@pytest.mark.slow
 def test_tables_rank_go_stale_and_carry_the_rerun_mark(folder):
     root = folder.parent.parent
     shutil.copytree(ROOT / "leaderboard" / "references", root / "references")
@@ -245,6 +235,7 @@ def test_tables_rank_go_stale_and_carry_the_rerun_mark(folder):
     assert clutter_rows()[MINE][-1].strip() == "-"
 
 
+@pytest.mark.slow
 def test_a_submission_may_have_a_name_that_a_reference_policy_took_later(folder):
     path = folder / "submission.json"
     path.write_text(path.read_text().replace('"mine"', '"scripted"'))

@@ -1,56 +1,42 @@
+import io
 import json
 import re
 import shutil
+from itertools import groupby
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from harness import refusal, succeeds
+from harness import enter_copies, refusal, succeeds
 from interval_envs.benchmark.leaderboard import entries, site
 from interval_envs.benchmark.leaderboard.entries import Entry
-from interval_envs.benchmark.leaderboard.submissions import (
-    Played,
-    Submission,
-    read_actions,
-    read_submission,
-    write_submission,
-)
+from interval_envs.benchmark.leaderboard.submissions import read_submission
 from interval_envs.benchmark.report.ranking import CORE
 from oracles import ROOT
 from pages import open_page, static_host
+from PIL import Image
 from playwright.sync_api import expect
 
 from interval_envs import TRACKS
 
 MARKUP = '</script><img src=x onerror="window.injected=1"> & <b>bold</b>'
-
-
-def enter_copies(source, folder):
-    """A method with every core track: five runs of a reference policy."""
-    content, seeds = read_submission(source).model_dump(), range(5)
-    played = read_actions(source, list(content["tracks"]))
-    content |= {
-        "method": folder.name,
-        "seeds": list(seeds),
-        "tracks": {key: content["tracks"][key] for key in CORE.tracks},
-    }
-    for name, claim in content["tracks"].items():
-        claim["scores"] = {str(seed): claim["scores"]["0"] for seed in seeds}
-        runs = [
-            played[name]._replace(episodes=played[name].episodes + np.array([seed, 0, 0, 0]))
-            for seed in seeds
-        ]
-        played[name] = Played(*map(np.concatenate, zip(*runs, strict=True)))
-    write_submission(folder, Submission.model_validate(content), {name: played[name] for name in CORE.tracks})
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
 def address(browser, tmp_path_factory):
     root = tmp_path_factory.mktemp("board")
     shutil.copytree(ROOT / "leaderboard" / "references", root / "references")
-    for method in ("pam", "cs-td3", "mps-td3", "sac-truncated", "ppo-truncated"):
-        name = f"{method}_trap"
+    names = [f"{method}_trap" for method in ("pam", "cs-td3", "ppo-candidates", "ppo-truncated")]
+    for name in (*names, "interval-ppo_heating", "td3-penalty_heating"):
         shutil.copytree(ROOT / "leaderboard" / "submissions" / name, root / "submissions" / name)
-    enter_copies(root / "references" / "greedy", root / "submissions" / "copycat")
+    enter_copies(root / "submissions" / "copycat", CORE.tracks, versions={"interval-envs": "0.10.0"})
+    training, curve = (
+        {"env_id": TRACKS["bikes"], "total_timesteps": 900},
+        {"step": [9, 900], "return": [0.0, 1.0]},
+    )
+    timed = {"training": training, "curves": {"0": curve}, "reported": {"cpu_time": 60.0}}
+    enter_copies(root / "submissions" / "cyclist", ["bikes"], **timed)
     path = root / "submissions" / "pam_trap" / "submission.json"
     path.write_text(
         json.dumps({**json.loads(path.read_text()), "method": MARKUP, "authors": [MARKUP], "command": MARKUP})
@@ -123,7 +109,99 @@ def test_sorting(page):
         assert returns == sorted(returns, reverse=descending)
 
 
+def test_sorting_by_version(page):
+    for versions in (["0.1.0", "0.2.0", "0.10.0", "-"], ["0.10.0", "0.2.0", "0.1.0", "-"]):
+        page.get_by_role("button", name="Version").click()
+        assert [each for each, _ in groupby(column(page, 10))] == versions
+
+
+def test_the_address_holds_the_view(browser, address, page):
+    def seen(page):
+        expect(page.locator("#viewer")).to_have_attribute("aria-busy", "false")
+        values = [page.input_value(f"#{name}") for name in ("entry", "episode", "search")]
+        return values, [page.inner_html(f"#{name}") for name in ("board", "viewer", "curve")]
+
+    usual = seen(page)
+    page.get_by_role("button", name="Return").click()
+    page.get_by_role("button", name="cs-td3").click()
+    page.select_option("#episode", "1")
+    page.fill("#search", "t")
+    page.get_by_text("Choose the lines").click()
+    page.get_by_role("checkbox", name="random").uncheck()
+    chosen = seen(page)
+    assert all(
+        now != before for pair in zip(chosen, usual, strict=True) for now, before in zip(*pair, strict=True)
+    )
+    with open_page(browser, address, "#" + page.url.partition("#")[2]) as other:
+        assert seen(other) == chosen
+        other.evaluate("location.hash = 'trap/gone?episode=99&sort=nothing&training=x'")
+        expect(other.locator("#episode")).to_have_value("0")
+        assert seen(other) == usual
+
+
+def test_curves_are_readable_with_titled_axes_and_named_lines(page):
+    def heights():
+        """Of each line's band, as shares of the plot's."""
+        return page.locator("#curve").evaluate(
+            """chart => {
+                const bottom = chart.querySelector(".axis-title").getAttribute("y") - 37;
+                const boxes = [...chart.querySelectorAll("polygon")].map((band) => band.getBBox());
+                return boxes.map((box) => [box.y / bottom, (box.y + box.height) / bottom]);
+            }"""
+        )
+
+    show(page, "heating")
+    assert page.locator(".axis-title").all_text_contents() == ["Training steps", "Return while training"]
+    references = ["random", "greedy", "scripted", "planner (privileged)"]
+    assert page.locator("#curve .line text").all_text_contents() == ["interval-ppo", *references]
+    top, bottom = heights()[0]
+    assert bottom - top > 0.5
+    page.get_by_role("button", name="td3-penalty").click()
+    assert page.locator("#curve .line text").first.text_content() == "td3-penalty"
+    assert all(0 < top <= bottom < 1 for top, bottom in heights())
+    show(page, "bikes")
+    page.select_option("#against", "cpu")
+    assert {"CPU time in seconds", "60", "cyclist"} <= {*page.locator("#curve text").all_text_contents()}
+
+
+def test_a_ranking_offers_its_profiles_and_its_table_for_a_paper(overall):
+    def saved(name):
+        with overall.expect_download() as download:
+            overall.get_by_role("link", name=name).click()
+        return download.value.path().read_text(encoding="utf-8")
+
+    words = {each.text for each in ElementTree.fromstring(saved("Save as SVG")).iter()}
+    assert {"Score τ", "Share of runs above τ", "copycat", "scripted"} <= words
+    assert f"Method & {' & '.join(CORE.tracks)} & Mean" in saved("Save the table")
+
+
+@pytest.mark.parametrize("name", ["overall", "trap"])
+def test_names_and_headings_stay_while_a_phone_scrolls_a_table(overall, name):
+    overall.set_viewport_size({"width": 360, "height": 300})
+    show(overall, name)
+    frame = overall.locator("#frame")
+    frame.evaluate("frame => { frame.scrollIntoView(); frame.scrollTo(9999, 9999) }")
+    assert frame.evaluate("frame => frame.scrollTop > 50")
+    for cell in (overall.locator("th.method"), overall.locator("th").last, overall.locator("td.method").last):
+        expect(cell).to_be_in_viewport(ratio=0.9)
+
+
+def test_dark_mode(page):
+    def lightness():
+        return np.array(Image.open(io.BytesIO(page.screenshot())).convert("L")).mean()
+
+    page.locator("#curve").scroll_into_view_if_needed()
+    light = lightness()
+    page.emulate_media(color_scheme="dark")
+    dark = lightness()
+    page.emulate_media(color_scheme="light")
+    assert dark < 60 < 200 < light
+
+
 def test_filtering(page):
+    page.fill("#search", "greedy")
+    assert column(page, 2) == ["greedy"]
+    expect(page.locator("#nothing")).to_be_hidden()
     page.fill("#search", "TRUNCATED")
     page.uncheck("#references")
     assert column(page, 2)
@@ -141,26 +219,35 @@ def test_playback_moves_the_disc_and_shows_its_arcs(page):
     page.click("#play")
     expect(page.locator("#status")).to_contain_text(re.compile(r"Step ([3-9]|\d\d) of"))
     assert page.locator("[data-role=agent]").get_attribute("cy") != start
-    assert page.locator("#curve polyline").count() >= 5
+    assert page.locator("#curve polyline").count() == 4 + 4
 
 
-def test_every_track_plays_and_fits_a_narrow_screen(page):
+def test_every_track_is_described_plays_and_fits_a_narrow_screen(page):
     page.set_viewport_size({"width": 360, "height": 700})
     for track in TRACKS:
         show(page, track)
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
-        assert page.locator("[data-role=allowed]").count() >= 1
+        assert page.locator("[data-role^=allowed]").count() >= 1
+        assert len(page.locator("#description").inner_text()) > 40
+        address = page.locator("#manual-page").get_attribute("href")
+        text = (ROOT / "docs" / f"{address.removeprefix('../').rstrip('/')}.md").read_text(encoding="utf-8")
+        assert TRACKS[track] in text
         start = page.locator("#viewer").inner_html()
         page.fill("#step", "2")
         assert page.locator("#viewer").inner_html() != start
 
 
-@pytest.mark.parametrize("width", [360, 1080, 1440])
-def test_a_ranking_needs_no_sideways_scrolling(page, width):
+@pytest.mark.parametrize("width", [360, 1080, 1300, 1420, 1440])
+def test_a_ranking_shows_every_column_without_sideways_scrolling(page, width):
     page.set_viewport_size({"width": width, "height": 700})
-    for name in ("unseen", "overall"):
+    for name in ("unseen", "coupled", "overall"):
         show(page, name)
         assert page.evaluate("document.documentElement.scrollWidth") <= width
+        expect(page.get_by_role("button", name="Against the best")).to_be_visible()
+        assert (
+            page.locator("#board :is(th, td):not(:empty):visible").count()
+            == page.locator("#board :is(th, td):not(:empty)").count()
+        )
         assert page.locator("#frame").evaluate("frame => frame.scrollWidth <= frame.clientWidth")
         assert (
             len({cell.bounding_box()["y"] for cell in page.locator("tbody tr").first.locator(".score").all()})

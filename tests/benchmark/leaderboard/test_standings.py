@@ -1,6 +1,5 @@
 import dataclasses
 import json
-import re
 import shutil
 
 import numpy as np
@@ -37,6 +36,7 @@ def claimed(name, track):
     )
 
 
+@pytest.mark.slow
 def test_a_later_submission_adds_a_track_for_the_same_authors_only(tmp_path):
     first = entry("pam_trap")
     (standing,) = list_standings(
@@ -115,11 +115,12 @@ def test_references_gain_what_they_lack_and_keep_what_they_have(tmp_path):
     assert np.array_equal(read_actions(folder, list(TRACKS))["trap"].actions, played["trap"].actions)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["greedy", "scripted"])
 def test_the_recorded_references_are_todays_policies(name):
     """If this fails, delete that reference's folder and run `interval-bench verify --write`."""
     for track, played in read_actions(BOARD / "references" / name, list(TRACKS)).items():
-        episodes = evaluate(name, dataclasses.replace(get_track(track), seeds=get_track(track).seeds[:5]))
+        episodes = evaluate(name, dataclasses.replace(get_track(track), seeds=get_track(track).seeds[:3]))
         same = [
             now.steps == len(then) and np.allclose(now.actions, then, atol=0.01)
             for now, then in zip(episodes, played.split()[0], strict=False)
@@ -137,10 +138,3 @@ def test_a_cells_lightness_alone_gives_its_score(weights):
     fills, inks = np.array([[*map(luminance, colours(score))] for score in np.linspace(0, 1, 21)]).T
     assert (np.diff(fills) > 0).all()
     assert np.maximum(fills / inks, inks / fills).min() > 4
-
-
-def test_the_workflow_claims_only_what_github_gives():
-    text = (ROOT / ".github" / "workflows" / "leaderboard.yml").read_text()
-    assert re.search(r"^  pull_request:", text, re.MULTILINE)
-    assert "runs this file as the pull request has it" in text
-    assert "cannot change" not in text

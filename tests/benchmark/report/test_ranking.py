@@ -1,10 +1,11 @@
 import json
+import re
 
 import numpy as np
 import pytest
 import simulation
-from harness import finish, start, succeeds
-from interval_envs.benchmark.report.ranking import CORE, UNSEEN, Performance, places
+from harness import succeeds
+from interval_envs.benchmark.report.ranking import CORE, COUPLED, UNSEEN, Performance, places
 from interval_envs.benchmark.report.uncertainty import Sample, difference, estimate, excludes_zero, measure
 from interval_envs.benchmark.sweep.scores import metric_of, scores_by_map
 from oracles import ROOT
@@ -23,6 +24,7 @@ def of_maps(values):
     return measure([Sample([0], MAPS, values[None], steady=True)])
 
 
+@pytest.mark.slow
 def test_intervals_cover_known_truths_and_equal_methods_rarely_differ_significantly():
     found = [simulation.rates(world, 200) for world in simulation.WORLDS.values()]
     rates = {name: np.mean([each[name] for each in found]) for name in found[0]}
@@ -85,6 +87,7 @@ def test_a_rank_is_one_more_than_the_methods_that_welchs_test_finds_better(seed)
 def test_the_lists_are_frozen():
     core = {"dense", "trap", "noisy", "airspace", "navigation", "bandit", "oil-field", "heating"}
     assert (CORE.name, set(CORE.tracks)) == ("core-1", core)
+    assert COUPLED == ("coupled-1", ("commitment", "depot", "bikes"), None)
     assert UNSEEN == ("unseen-1", ("simple", "complex", "moving"), "empty")
 
 
@@ -99,20 +102,23 @@ def test_the_scores_of_a_tracks_maps_average_to_its_metric(track, metric):
     assert (len(scores), np.mean(scores)) == (100, pytest.approx(episodes.summary()[metric], abs=1e-6))
 
 
-def write_runs(root, method, tracks, levels, trained_on=None):
+def write_runs(root, method, tracks, levels, **changes):
     """A run for each level. Maps differ widely, but alike for all methods."""
     for track in tracks:
         for seed, level in enumerate(levels):
             scores = level + np.linspace(-0.3, 0.3, len(MAPS))
             summary = {"normalised_score": level, "return": level}
             played = {"summary": summary, "profile": {}, "first_actions": []}
-            result = {"format": 1, "method": method, "env_id": trained_on or track, "seed": seed}
+            result = {"format": 1, "method": method, "env_id": track, "seed": seed}
             result |= {"total_timesteps": 1, "split": "", "fingerprint": "", "curve": None, "wall_time": None}
             result |= {"tracks": {track: {**played, "scores": dict(zip(MAPS, scores, strict=True))}}}
             (folder := root / f"{method}-{track}-{seed}").mkdir()
-            (folder / "result.json").write_text(json.dumps({**result, "training_violations": None}))
+            (folder / "result.json").write_text(
+                json.dumps({**result, "training_violations": None, **changes})
+            )
 
 
+@pytest.mark.slow
 def test_table_and_compare_rank_the_core_and_name_what_is_missing(tmp_path):
     write_runs(tmp_path, "good", [*CORE.tracks, "clutter"], [0.60, 0.61, 0.62])
     write_runs(tmp_path, "copied", CORE.tracks, [0.55, 0.55, 0.55, 0.56, 0.57])
@@ -155,9 +161,29 @@ def test_stored_results_are_ranked_with_what_they_hold(release, counts_maps):
     assert ("leaves out the maps" in succeeds("table", folder)) != counts_maps
 
 
-def test_a_sweep_with_several_components_is_tabled(tmp_path):
-    plant = "toy_envs:Plant-v0"
-    training = f'{{env_id = "{plant}", total_timesteps = 1, tracks = ["{plant}"]}}'
-    (tmp_path / "suite.toml").write_text(f'methods = ["random"]\nseeds = [1]\ntraining = [{training}]')
-    outcome = finish(start("run", tmp_path / "suite.toml", "--out", tmp_path / "out", cwd=ROOT / "tests"))
-    assert (outcome.status, "scored by" in outcome.out) == (0, True), outcome.err
+def test_table_shows_the_ranking_without_each_track_and_methods_by_tracks(tmp_path):
+    costs = {"total_timesteps": 120, "cpu_time": 3.0, "updates": 40}
+    write_runs(tmp_path, "trick_", ["commitment"], [0.90, 0.91], simulator_steps=10, **costs)
+    write_runs(tmp_path, "trick_", ["depot", "bikes"], [-0.11, -0.10], simulator_steps=10, **costs)
+    write_runs(tmp_path, "even", COUPLED.tracks, [0.10, 0.11], total_timesteps=50, simulator_steps=48)
+    report = json.loads(succeeds("table", tmp_path, "--format", "json"))
+    assert [(each["over"], each["method"]) for each in report["ranking"]] == [
+        ("coupled-1", "trick_"),
+        ("coupled-1", "even"),
+    ]
+    leaders = {
+        each["track"]: (each["method"], each["score"]) for each in report["left_out"] if each["rank"] == 1
+    }
+    assert leaders == {"commitment": ("even", 0.105), "depot": ("trick_", 0.4), "bikes": ("trick_", 0.4)}
+    text = succeeds("table", tmp_path)
+    assert re.search(r"even +2 \(0.105\) +1 \(0.105\) +2 \(0.105\)", text)
+    assert re.search(r"1 +trick_ .* 3 +40 +10\n", text)
+    assert re.search(r"Fewer steps of the simulator .*: trick_ \(10\)\.", text)
+    assert "The budgets differ: trick_ had 120 steps, and the rest 50." in text
+    latex = succeeds("table", tmp_path, "--by-track", "--format", "latex")
+    rows = [re.sub(r" \$\\pm\$ [\d.]+", "", line) for line in latex.splitlines() if " & " in line]
+    assert rows == [
+        r"Method & commitment & depot & bikes & Mean \\",
+        r"trick\_ & \textbf{0.905} & $-$0.105 & $-$0.105 & \textbf{0.232} \\",
+        r"even & 0.105 & \textbf{0.105} & \textbf{0.105} & 0.105 \\",
+    ]

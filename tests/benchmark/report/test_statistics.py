@@ -52,6 +52,7 @@ def test_the_bootstrap_is_seeded_stratified_and_matches_scipy():
     assert ours == pytest.approx(tuple(theirs.confidence_interval), abs=0.05)
 
 
+@pytest.mark.slow
 def test_the_thesis_episodes_give_the_published_values(tmp_path):
     episodes = pd.read_csv(reference_file("episodes.csv")).query("evaluated_on == 'complex'")
     for (trained_on, method, run), rows in episodes.groupby(["trained_on", "method", "run"]):

@@ -70,9 +70,10 @@ def cluster():
         shutil.rmtree(home, ignore_errors=True)
 
 
+@pytest.mark.slow
 def test_a_sweep_survives_a_lost_node_and_tuning_runs_too(cluster, tmp_path):
     address, environment, add_node, head = cluster
-    worker, suite = add_node(), write_suite(tmp_path, ["--sleep", "1"], seeds=(1, 2), others=["cs-td3"])
+    worker, suite = add_node(), write_suite(tmp_path, ["--sleep", "1"], seeds=(1, 2))
     shutil.copy(toy_envs.__file__, tmp_path / "my_envs.py")
     local = finish(start("run", suite, "--out", tmp_path / "local"))
     driver = start(
@@ -90,7 +91,7 @@ def test_a_sweep_survives_a_lost_node_and_tuning_runs_too(cluster, tmp_path):
     kill(worker)
     add_node()
     assert finish(driver)[:2] == (0, local.out)
-    assert len(list((tmp_path / "ray").glob("cs-td3/*/*/weights.pt"))) == 2
+    assert len(list((tmp_path / "ray").glob("mine/*/*/bias.txt"))) == 2
 
     flags = "--env-id my_envs:Split-v0 --total-timesteps 400 --trials 1 --seeds 1 --rungs 1 --out study"
     tuned = finish(

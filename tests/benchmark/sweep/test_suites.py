@@ -79,3 +79,8 @@ def test_a_custom_method_keeps_a_name_that_a_later_release_took(name, tmp_path):
     text += '[[training]]\nenv_id = "IntervalBandit-v0"\ntotal_timesteps = 9\ntracks = ["bandit"]'
     (tmp_path / "suite.toml").write_text(text)
     assert [job.script for job in plan(tmp_path / "suite.toml")] == [METHODS["pam"].script.read_bytes()]
+
+
+def test_the_full_suite_keeps_to_each_tracks_budget():
+    budgets = {job.tracks: job.total_timesteps for job in plan(find_suite("full"), ["pam"], [40])}
+    assert (budgets["depot",], budgets["trap",]) == (50_000, 800_000)

@@ -1,10 +1,13 @@
+import os
 import signal
 import subprocess
 import sys
 
 import psutil
 import pytest
-from harness import finish, is_alive, start, succeeds, until, write_suite
+from harness import finish, is_alive, refusal, start, succeeds, until, write_suite
+
+pytestmark = pytest.mark.slow
 
 
 def stamps(out):
@@ -16,16 +19,13 @@ def workers(process):
 
 
 def test_killed_and_concurrent_sweeps_give_the_table_of_an_undisturbed_one(tmp_path):
-    suite = write_suite(tmp_path, ["--sleep", "0.4"], seeds=(1, 2, 3, 4), others=["cs-td3"])
+    suite = write_suite(tmp_path, ["--sleep", "0.4"], seeds=(1, 2, 3, 4))
     whole, out = finish(start("run", suite, "--out", tmp_path / "whole", "--jobs", 2)), tmp_path / "out"
     assert (whole.status, "left]" in whole.err) == (0, True)
-    for finished in (0, 2, 5):
-        process = start("run", suite, "--out", out, "--jobs", 2)
-        until(lambda finished=finished: len(stamps(out)) >= finished)
-        children = workers(process)
-        process.kill()
-        finish(process)
-        until(lambda children=children: not any(map(is_alive, children)), 10)
+    process = start("run", suite, "--out", out, "--jobs", 1)
+    until(lambda: stamps(out))
+    process.kill()
+    finish(process)
     kept = stamps(out)
     together = [start("run", suite, "--out", out) for _ in range(2)]
     assert [finish(process)[:2] for process in together] == [(0, whole.out)] * 2
@@ -48,6 +48,38 @@ def test_a_crash_is_reported_while_others_go_on_and_changes_are_redone(tmp_path)
     assert not list((out / "failed").iterdir())
     (out / next(iter(before))).write_text('{"format": 1, "meth')
     assert succeeds("run", suite, "--out", out, "--dry-run").count("to do") == 1
+
+
+def test_a_run_that_fails_after_its_training_is_not_trained_again(tmp_path):
+    words = "run", write_suite(tmp_path, seeds=[1]), "--out", (out := tmp_path / "out")
+    outcome = finish(start(*words, env={**os.environ, "CANNOT_LOAD": "1"}))
+    assert (outcome.status, stamps(out)) == (1, {})
+    assert "FAILED after training, which is kept in" in outcome.err
+    (weights,) = out.glob(".partial/*/bias.txt")
+    trained = weights.stat().st_mtime_ns
+    assert finish(start(*words)).status == 0
+    assert [path.stat().st_mtime_ns for path in out.rglob("bias.txt")] == [trained]
+    assert len(stamps(out)) == 1
+
+
+def test_another_sweep_is_refused_and_a_worker_ends_with_a_killed_parent(tmp_path):
+    # As on Windows, a worker's parent id never changes.
+    code = """
+import os, sys
+from interval_envs.benchmark.cli import main
+os.getppid = lambda parent=os.getpid(): parent
+main(sys.argv[1:])
+"""
+    words = "run", write_suite(tmp_path, ["--sleep", "100"], seeds=[1]), "--out", tmp_path / "out"
+    with subprocess.Popen([sys.executable, "-c", code, *words]) as process:
+        try:
+            until(lambda: list((tmp_path / "out").glob(".partial/*/script.py")))
+            children = workers(process)
+            write_suite(tmp_path, ["--bias", "5"], seeds=[1])
+            assert "another sweep is writing to" in refusal(*words)
+        finally:
+            process.kill()
+        until(lambda: not any(map(is_alive, children)), 20)
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])

@@ -84,6 +84,7 @@ def test_a_study_of_the_second_release_goes_on_in_its_own_space(tmp_path):
     assert 5 < preset["value_clip"] < 15
 
 
+@pytest.mark.slow
 def test_a_killed_study_resumes_prunes_and_its_preset_trains(tmp_path):
     out = tmp_path / "my study?"
     words = [
