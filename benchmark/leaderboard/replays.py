@@ -22,9 +22,8 @@ import numpy as np
 import interval_envs
 from interval_envs import get_track
 from interval_envs.envs.buffers import SUCCESS, TRAPPED, VIOLATION
-from interval_envs.envs.making import make_vector
-from interval_envs.envs.presenter import Presenter
-from interval_envs.evaluation.recording import Recording
+from interval_envs.envs.infos import core_of
+from interval_envs.evaluation.recording import Recording, drawable
 from interval_envs.picture import ORDER, SERIES, Picture, Shape
 from interval_envs.support import files
 
@@ -107,9 +106,10 @@ def _plain(shapes: Sequence[Shape]) -> list[list[Any]]:
 @functools.cache
 def _stages(name: str, count: int) -> list[Picture]:
     track = get_track(name)
-    with closing(make_vector(track.env_id, count)) as env:
-        env.reset(seed=list(track.seeds[:count]))  # type: ignore[arg-type]
-        return [env.unwrapped.core.stage(world) for world in range(count)]  # type: ignore[attr-defined]
+    env, presenter = drawable(track, count)
+    with closing(env):
+        env.reset(seed=list(track.seeds[:count]))
+        return [presenter.stage(world) for world in range(count)]
 
 
 def _draw_stages(name: str, count: int) -> list[Any]:
@@ -122,19 +122,23 @@ def _draw_run(name: str, count: int, actions: Sequence[Any], violations: Sequenc
     agents = agents_of(track)
     episodes: list[dict[str, Any]] = [{"frames": [], "outcomes": []} for _ in stages]
     numbers: dict[Shape, int] = {}
-    with closing(make_vector(track.env_id, count)) as env:
-        observation, _ = env.reset(seed=list(track.seeds[:count]))  # type: ignore[arg-type]
-        core, policy = env.unwrapped.core, Recording(env, actions, violations)  # type: ignore[attr-defined]
-        presenter, lengths = Presenter(core), np.array([len(each) for each in actions])
+    env, presenter = drawable(track, count)
+    with closing(env):
+        observation, _ = env.reset(seed=list(track.seeds[:count]))
+        policy, lengths = Recording(env, actions, violations), np.array([len(each) for each in actions])
         for step in range(lengths.max() + 1):
             presenter.record()
             for world in np.flatnonzero(lengths.reshape(-1, agents).max(1) >= step).tolist():
                 shapes = presenter.moment(world, stages[world].height)
                 episodes[world]["frames"].append([numbers.setdefault(each, len(numbers)) for each in shapes])
             for index in np.flatnonzero(lengths == step).tolist():
-                ending = next(
-                    (name for name, row in _ENDINGS.items() if core.out.flags[row, index]), "out of time"
-                )
-                episodes[index // agents]["outcomes"].append(ending if core.has_goal else "finished")
-            observation = env.step(policy(observation))[0]
+                episodes[index // agents]["outcomes"].append(_outcome(core_of(env), index))
+            if step < lengths.max():
+                observation = env.step(policy(observation))[0]
     return {"shapes": _plain(list(numbers)), "episodes": episodes}
+
+
+def _outcome(core: Any, index: int) -> str:
+    if core is None or not core.has_goal:
+        return "finished"
+    return next((name for name, row in _ENDINGS.items() if core.out.flags[row, index]), "out of time")
