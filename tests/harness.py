@@ -106,6 +106,7 @@ def enter_copies(folder, tracks, **changes):
     content["tracks"] = {name: content["tracks"][name] for name in tracks}
     for name, claim in content["tracks"].items():
         claim["scores"] = {str(seed): claim["scores"]["0"] for seed in seeds}
+        claim["by_map"] = claim["by_map"] and {str(seed): claim["by_map"]["0"] for seed in seeds}
         run = recorded[name]
         runs = [run._replace(episodes=run.episodes + np.array([seed, 0, 0, 0])) for seed in seeds]
         played[name] = submissions.Played(*map(np.concatenate, zip(*runs, strict=True)))

@@ -4,17 +4,21 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Collection, Iterator, Sequence
+from itertools import compress
 from pathlib import Path
 
-from interval_envs import TRACKS
+import numpy as np
+
+from interval_envs import TRACKS, get_track
 from interval_envs.formats import run_folder
 from interval_envs.support import checks
 
 from ..report.ranking import LISTS
 from ..sweep.results import Result, TrackResult, read_results
-from ..sweep.scores import track_result
+from ..sweep.scores import TRAJECTORIES, track_result
 from .entries import SUBMISSIONS, Entry, read_entries
 from .standings import names
+from .submissions import read_actions
 from .verification import replay_runs
 
 _NAMES = {env_id: track for track, env_id in TRACKS.items()}
@@ -68,7 +72,7 @@ def _results_of(entry: Entry, name: str, wanted: set[str], earlier: Sequence[Res
         print(f"{entry.folder} is left out, since other runs of {name} take its place", file=sys.stderr)
     if not (tasks := tasks - taken):
         return
-    replayed = replay_runs(entry.folder, submission, entry.min_seeds, {track for _, track in tasks})
+    played = _track_results(entry, {track for _, track in tasks})
     for env_id in sorted({env_id for env_id, _ in tasks}):
         for seed in submission.seeds:
             yield Result(
@@ -82,10 +86,33 @@ def _results_of(entry: Entry, name: str, wanted: set[str], earlier: Sequence[Res
                 wall_time=None,
                 training_violations=None,
                 curve=submission.curves.get(str(seed)),
-                tracks={
-                    track: TrackResult(**track_result(track, runs[seed]))
-                    for track, runs in replayed.items()
-                    if (env_id, track) in tasks
-                },
+                tracks={track: runs[seed] for track, runs in played.items() if (env_id, track) in tasks},
                 **submission.reported.model_dump(),
             )
+
+
+def _track_results(entry: Entry, tracks: set[str]) -> dict[str, dict[int, TrackResult]]:
+    """By track and seed. Only a track whose scores by map are not stated is replayed."""
+    submission, claims = entry.submission, entry.submission.tracks
+    unstated = {track for track in tracks if claims[track].by_map is None}
+    found = {
+        track: {seed: TrackResult(**track_result(track, episodes)) for seed, episodes in runs.items()}
+        for track, runs in replay_runs(entry.folder, submission, entry.min_seeds, unstated).items()
+    }
+    for track, played in read_actions(entry.folder, list(claims)).items():
+        if track in tracks and (by_map := claims[track].by_map):
+            maps, actions = get_track(track).seeds, played.split()[0]
+            drawn = np.isin(played.episodes[:, 1], maps[:TRAJECTORIES])
+            found[track] = {
+                seed: TrackResult(
+                    summary=claims[track].scores[str(seed)],
+                    scores=dict(zip(map(str, maps), by_map[str(seed)], strict=True)),
+                    profile={},
+                    first_actions=[
+                        each.ravel().tolist()
+                        for each in compress(actions, drawn & (played.episodes[:, 0] == seed))
+                    ],
+                )
+                for seed in submission.seeds
+            }
+    return found

@@ -13,11 +13,12 @@ from interval_envs.support import checks
 
 from ..schemas import validate
 from ..sweep.results import curve_of
+from ..sweep.scores import scores_by_map
 from .configurations import configuration_of
 from .entrants import Entrant, play
 from .libraries import versions
 from .submissions import FORMAT, Played, Submission, scores_of, write_submission
-from .verification import MIN_SEEDS, check_rules
+from .verification import MIN_SEEDS, check_rules, main_metric
 
 
 def check_tracks(names: Sequence[str]) -> list[str]:
@@ -66,6 +67,10 @@ def submit(
     for name, runs in played.items():
         content["tracks"][name]["scores"] = {
             str(seed): scores_of(episodes) for seed, episodes in runs.items()
+        }
+        content["tracks"][name]["by_map"] = {
+            str(seed): [*scores_by_map(episodes, main_metric(name)).values()]
+            for seed, episodes in runs.items()
         }
     write_submission(
         folder, Submission.model_validate(content), {name: Played.of(runs) for name, runs in played.items()}

@@ -39,6 +39,8 @@ class TrackClaim(Model):
     env_id: Name
     # By seed, as text because JSON keys are.
     scores: dict[str, Scores]
+    # By seed, the score on each map. With these, a table needs no replay, which is slow on some tracks.
+    by_map: dict[str, list[float]] | None = None
 
 
 class Submission(Model):

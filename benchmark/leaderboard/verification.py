@@ -14,6 +14,7 @@ import numpy as np
 from interval_envs import TRACKS, Episodes, Track, get_track
 from interval_envs.envs.registration import VARIANTS
 from interval_envs.evaluation.recording import replay
+from interval_envs.evaluation.tracks import EPISODES
 from interval_envs.support import checks
 
 from ..report.ranking import COUPLED
@@ -80,6 +81,9 @@ def check_rules(submission: Submission, min_seeds: int = MIN_SEEDS) -> None:
             )
         if sorted(claim.scores) != sorted(seeds):
             raise ValueError(f"{name}: scores must be given for exactly the seeds {', '.join(seeds)}")
+        sizes = {seed: len(each) for seed, each in (claim.by_map or {}).items()}
+        if claim.by_map is not None and sizes != dict.fromkeys(seeds, EPISODES):
+            raise ValueError(f"{name}: by_map must have {EPISODES} scores for each seed")
     trained_on = submission.training.env_id or ""
     for env_id in TRACKS.values():
         if trained_on != env_id and trained_on.rpartition("-v")[0] == env_id.rpartition("-v")[0]:
@@ -177,6 +181,9 @@ def _verify_track(track: Track, seeds: list[int], claim: TrackClaim, played: Pla
     }
     for seed, run in runs.items():
         _compare(seed, claim.scores[str(seed)], scores_of(run))
+        if claim.by_map is not None:
+            actual = scores_by_map(run, main_metric(track.name))
+            _compare(seed, dict(zip(actual, claim.by_map[str(seed)], strict=True)), {**actual})
     return runs
 
 

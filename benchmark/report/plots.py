@@ -153,7 +153,9 @@ def learning(results: Sequence[Result]) -> Figures:
 
 def restrictions(results: Sequence[Result]) -> Figures:
     """The allowed share and the number of intervals over an episode, for each track."""
-    for track, methods in _by_track(results):
+    # A leaderboard's entries may come without these figures.
+    described = [each for each in results if all(track.profile for track in each.tracks.values())]
+    for track, methods in _by_track(described):
         for metric in ("allowed_fraction", "interval_count"):
             bands = {}
             for name, runs in methods.items():

@@ -33,7 +33,7 @@ def test_a_users_copy_joins_the_suite_and_its_trial_has_a_folder_of_its_own(tmp_
     (tmp_path / "mine.py").write_text(source.replace('"sac-masking":', '"my-sac":'), encoding="utf-8")
     jobs = plan(find_suite("coupled-1"), ["mine.py:my-sac", "greedy"], [40], 300)
     assert {(job.method, job.total_timesteps) for job in jobs} == {("my-sac", 300), ("greedy", 300)}
-    assert jobs[0].args[-1] == "--count-simulator-steps"
+    assert jobs[1].args == ("--replacement", "masking", "--count-simulator-steps")
     assert "mine:sac-projection on" in succeeds("run", "coupled-1", "--methods", "mine.py", "--dry-run")
     monkeypatch.setattr("interval_envs.benchmark.sweep.running.sweep", lambda _, out, __: print(out))
     assert succeeds("run", "coupled-1", "--total-timesteps", 300).strip().endswith("coupled-1-300")

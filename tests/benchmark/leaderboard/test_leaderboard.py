@@ -6,6 +6,7 @@ from importlib import metadata
 import numpy as np
 import pytest
 from harness import refusal, succeeds
+from interval_envs.benchmark.leaderboard.as_results import read_folders
 from interval_envs.benchmark.leaderboard.reruns import read_rerun
 from interval_envs.benchmark.leaderboard.submissions import digest, read_submission
 from oracles import ROOT
@@ -70,6 +71,15 @@ def released(name, root):
     (root / "reruns").mkdir()
     shutil.copy(ROOT / "leaderboard" / "reruns" / f"{name}.json", root / "reruns")
     return shutil.copytree(ROOT / "leaderboard" / "submissions" / name, root / "submissions" / name)
+
+
+def test_stated_scores_give_the_results_that_a_replay_gives(folder):
+    stated = read_folders([folder.parent.parent], tracks=["noisy"])
+    edit_description(folder, lambda content: content["tracks"]["noisy"].pop("by_map"))
+    for ours, replayed in zip(stated, read_folders([folder.parent.parent], tracks=["noisy"]), strict=True):
+        ours, replayed = ours.tracks["noisy"], replayed.tracks["noisy"]
+        assert (ours.scores, ours.first_actions) == (replayed.scores, replayed.first_actions)
+        assert (bool(ours.profile), bool(replayed.profile)) == (False, True)
 
 
 def test_identical_runs_are_counted_and_not_refused(folder):
@@ -141,6 +151,8 @@ def test_a_description_saved_on_windows_passes(folder, encoding):
             "clutter: seed 3: changed score: 'success_rate'",
         ),
         (lambda c: c["tracks"]["noisy"]["scores"]["1"].pop("violations"), "changed score: 'violations'"),
+        (lambda c: c["tracks"]["noisy"]["by_map"]["2"].__setitem__(7, 0.123), "noisy: seed 2: changed score"),
+        (lambda c: c["tracks"]["noisy"]["by_map"]["2"].pop(), "100 scores for each seed"),
         (lambda c: c.update(seeds=[1, 2]), "too few seeds"),
         (lambda c: c.update(seeds=[1, 2, 3, 4, 4]), "4 is repeated"),
         (lambda c: c["training"].update(total_timesteps=800_001), "budget of 800,001 steps is above"),
