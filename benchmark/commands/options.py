@@ -102,7 +102,6 @@ def add_tracks(parser: argparse.ArgumentParser) -> None:
 
 
 def chosen_tracks(args: argparse.Namespace) -> list[Track]:
-    """The tracks that the options of `add_tracks` ask for."""
     makers: dict[str, Any] = {"scenarios": scenario_track, "days": day_track, "encounters": encounter_track}
     for option, make in makers.items():
         if (path := getattr(args, option, None)) is not None:

@@ -10,7 +10,7 @@ from pathlib import Path
 from interval_envs import get_track
 from interval_envs.support import checks, files
 
-from ..methods import BASELINES, find_methods
+from ..methods import find_methods
 from ..sweep.jobs import Job, local_modules, slug, with_sources
 from . import options
 
@@ -40,6 +40,7 @@ def execute(args: argparse.Namespace) -> None:
 
     from ..sweep.executors import open_executor
     from ..sweep.output_folder import open_workspace
+    from ..sweep.suites import with_script
     from ..sweep.tuning import FACTOR, Tuner
 
     (name, method), *others = find_methods(args.method).items()
@@ -53,19 +54,8 @@ def execute(args: argparse.Namespace) -> None:
         )
     tracks = tuple(args.track or [args.env_id])
     modules = local_modules([args.env_id, *(str(get_track(track).env_id) for track in tracks)], Path())
-    script = files.read_bytes(method.script)
-    job = Job(
-        name,
-        args.env_id,
-        args.total_timesteps,
-        0,
-        tracks,
-        modules,
-        script,
-        method.args,
-        split="validation",
-        import_folder=None if method.folder == BASELINES else str(method.folder.resolve()),
-    )
+    job = Job(name, args.env_id, args.total_timesteps, 0, tracks, modules, split="validation")
+    job = with_script(job, method, None, Path())
     out = args.out or Path("runs", f"tune-{slug(args.method)}-{slug(args.env_id)}")
     with open_workspace(out) as workspace, closing(open_executor(args.jobs, args.ray_address)) as executor:
         tuner = Tuner(with_sources(job, Path()), seeds, rungs, sampler_seed, workspace)

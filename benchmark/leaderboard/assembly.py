@@ -86,7 +86,6 @@ def _shortened(curve: dict[str, Any]) -> dict[str, Any]:
 
 
 def _costs(entrants: Sequence[Entrant]) -> dict[str, Any]:
-    """Those that every run has recorded."""
     summaries: dict[str, Any] = {
         "cpu_time": lambda values: round(fmean(values), 1),
         "updates": lambda values: round(fmean(values)),

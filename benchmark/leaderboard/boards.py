@@ -88,8 +88,6 @@ class Cell(NamedTuple):
 
 
 class Board(NamedTuple):
-    """A table of the leaderboard, before it is rendered."""
-
     header: list[str]
     # How many leading columns hold the rank and names.
     names: int
@@ -111,7 +109,6 @@ def _against_best(standing: Standing) -> Cell:
 
 
 def _reported(contest: Contest) -> list[str]:
-    """The costs that get a column, since some row reports them."""
     return [
         key for key in COSTS if any(mean_cost(each, key) is not None for each in contest.contenders.values())
     ]

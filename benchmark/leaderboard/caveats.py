@@ -25,7 +25,7 @@ _MEASURED = {
     " lifts greedy from 0.06 to 0.91, and sac-truncated from 0.07 to 0.88 (three seeds, validation"
     " episodes).",
     "heating": "The off-policy baselines make only about 4,000 updates in 800,000 steps. Four times as many"
-    " lift sac-truncated from 0.77 to YYY on heating (three seeds, validation episodes).",
+    " lift sac-truncated from 0.77 to 0.81 on heating (three seeds, validation episodes).",
 }
 # The core tracks that reward one trick and uneven tuning, and the usual method to compare the best with.
 _DOUBTFUL, _PLAIN = ("noisy", "bandit"), "ppo-truncated"
@@ -78,7 +78,6 @@ def version_of(entry: Entry) -> str:
 
 
 def versions_note(entries: Iterable[Entry], place: str = "on this leaderboard") -> list[str]:
-    """Count the submissions by the release with which they were trained."""
     counts = Counter({each.folder: version_of(each) for each in entries if not each.reference}.values())
     if not counts:
         return []

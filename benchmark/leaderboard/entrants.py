@@ -17,8 +17,6 @@ from ..sweep.results import find_files, read_result
 
 
 class Entrant(NamedTuple):
-    """One seed's policy."""
-
     # A run folder, a `module:callable` or a reference policy's name.
     source: str
     seed: int

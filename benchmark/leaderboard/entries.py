@@ -55,7 +55,6 @@ class Entry:
 
     @property
     def performances(self) -> dict[str, Performance]:
-        """Its results in the form that a ranking takes, by track."""
         training, costs = self.submission.training, self.submission.reported.model_dump(exclude_none=True)
         about = training.env_id, training.total_timesteps, self.reference
         return {
@@ -82,7 +81,6 @@ def neighbours(folder: Path) -> dict[Path, Submission]:
 
 
 def read_entries(root: Path) -> list[Entry]:
-    """The reference policies and the submissions, not yet verified."""
     references = [folder for name in REFERENCE_POLICIES if (folder := root / REFERENCES / name).is_dir()]
     return [
         Entry(folder, read_submission(folder), folder in references, None)

@@ -2,32 +2,28 @@
 
 from __future__ import annotations
 
-import ast
 import functools
 import re
 import sys
-from collections.abc import Iterator
 from importlib import metadata
 from pathlib import Path
 
 from interval_envs.formats import run_folder
 from interval_envs.policies import REFERENCE_POLICIES
 
+from ..sweep.sources import imported_modules
 from .entrants import Entrant
 
 _installed = functools.cache(metadata.packages_distributions)
 
 
 def versions(entrant: Entrant) -> dict[str, str]:
-    """Find the packages behind a policy.
-
-    Call it once the policy has run, since the user's own modules are followed only if they are loaded.
-    """
+    """Call it once the policy has run, since the user's own modules are followed only if they are loaded."""
     found = dict(entrant.record.get("versions") or run_folder.versions())
     if entrant.source in REFERENCE_POLICIES and not entrant.record:
         return found
     script = Path(entrant.source, run_folder.SCRIPT)
-    names = list(_imports(script, "")) if entrant.record else [entrant.source.partition(":")[0]]
+    names = _imports(script, "") if entrant.record else [entrant.source.partition(":")[0]]
     installed = dict(_installed())
     for name in names:
         top = name.partition(".")[0]
@@ -43,14 +39,6 @@ def versions(entrant: Entrant) -> dict[str, str]:
     return found
 
 
-def _imports(source: Path, package: str) -> Iterator[str]:
-    """The modules that a file names, at its top or in a function."""
-    if source.suffix != ".py" or not source.is_file():
-        return
-    for node in ast.walk(ast.parse(source.read_bytes())):
-        if isinstance(node, ast.Import):
-            yield from (each.name for each in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            parent = package.rsplit(".", node.level - 1)[0] if node.level else ""
-            module = ".".join(filter(None, (parent, node.module)))
-            yield from (module, *(f"{module}.{each.name}" for each in node.names))
+def _imports(source: Path, package: str) -> list[str]:
+    is_python = source.suffix == ".py" and source.is_file()
+    return list(imported_modules(source.read_bytes(), package)) if is_python else []

@@ -42,7 +42,6 @@ class Replays:
         self._drawings: dict[str, Callable[[], Any]] = {}
 
     def add_stages(self, track: str) -> str:
-        """Add the scenery of a track's episodes, which all entries share."""
         return self._add(track, b"", lambda: _draw_stages(track, self._episodes))
 
     def add_run(self, track: str, played: Played) -> str:
@@ -53,7 +52,6 @@ class Replays:
         return self._add(track, content, lambda: _draw_run(track, self._episodes, actions, violations))
 
     def script(self) -> str:
-        """One script that holds every replay."""
         return "".join(map(self._script, self._drawings))
 
     def write_missing(self, folder: Path) -> None:

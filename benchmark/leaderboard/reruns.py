@@ -36,7 +36,6 @@ def rerun_path(submission: Path) -> Path:
 
 
 def rerun(folder: Path, entrants: Sequence[Entrant], first_seed: int) -> Rerun:
-    """Evaluate a submission's policies on new maps, and store the mark."""
     submission = verify(folder)
     if sorted(entrant.seed for entrant in entrants) != sorted(submission.seeds):
         raise ValueError(

@@ -44,7 +44,6 @@ def write_site(entries: Sequence[Entry], episodes: int, folder: Path, manual: st
 
 
 def page(entries: Sequence[Entry], episodes: int, manual: str = MANUAL) -> str:
-    """Make the page as one file, with every replay inside it."""
     replays = Replays(episodes)
     data = _data(entries, replays)
     return _render(entries, data, episodes, manual, replays.script())

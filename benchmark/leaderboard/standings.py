@@ -19,8 +19,6 @@ from .verification import main_metric
 
 
 class Standing(NamedTuple):
-    """One row of a ranking."""
-
     # None for a reference policy, and for a method that is missing a track.
     rank: int | None
     entry: Entry

@@ -44,8 +44,6 @@ class TrackClaim(Model):
 
 
 class Submission(Model):
-    """The content of `submission.json`."""
-
     format: int
     method: Name
     authors: Annotated[list[Name], Field(min_length=1, max_length=100)]
@@ -72,8 +70,6 @@ class Submission(Model):
 
 
 class Played(NamedTuple):
-    """One track's records."""
-
     # A row for each episode: the run's seed, the map's seed, the agent and the length.
     episodes: np.ndarray
     # All episodes' actions, end to end: (steps,), or (steps, components) with several.
@@ -99,7 +95,6 @@ class Played(NamedTuple):
 
 
 def fingerprint(arrays: Iterable[np.ndarray]) -> bytes:
-    """Hash arrays by their shapes and values."""
     found = hashlib.sha256()
     for array in arrays:
         found.update(ascii(array.shape).encode() + array.tobytes())
@@ -107,7 +102,6 @@ def fingerprint(arrays: Iterable[np.ndarray]) -> bytes:
 
 
 def scores_of(episodes: Episodes) -> Scores:
-    """Summarise a run as a submission states it."""
     summary = episodes.summary()
     return {key: round(summary[key], 6) for key in SCORES if summary[key] is not None}
 

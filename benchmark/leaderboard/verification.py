@@ -42,8 +42,6 @@ _LARGEST_RETURN = 1e12
 
 
 class Replayed(NamedTuple):
-    """What a submission's actions give."""
-
     # The first seed of each set of runs whose actions are identical on every track.
     distinct: list[int]
     samples: dict[str, Sample]
@@ -54,7 +52,6 @@ def main_metric(track: str) -> str:
 
 
 def check_rules(submission: Submission, min_seeds: int = MIN_SEEDS) -> None:
-    """Raise a ValueError if a description breaks a rule of the leaderboard."""
     seeds, budget = [str(seed) for seed in submission.seeds], submission.training.total_timesteps
     if len(seeds) < min_seeds:
         raise ValueError(f"too few seeds: {len(seeds)}, where a leaderboard entry needs {min_seeds}")
@@ -94,19 +91,19 @@ def check_rules(submission: Submission, min_seeds: int = MIN_SEEDS) -> None:
 
 def _impossible(curve: Curve, budget: int) -> str | None:
     """Reading it has already refused steps that run backwards, and values that are not finite."""
-    faults: dict[str, list[Any]] = {
-        f"runs past the stated budget of {budget:,} steps": [each for each in curve.step if each > budget],
-        "has a step below 0": [each for each in curve.step if each < 0],
-        "has a success rate outside [0, 1]": [
-            each for each in curve.success_rate or () if not 0 <= (each or 0) <= 1
-        ],
-        "has a CPU time outside [0, 1e12]": [each for each in curve.cpu_time or () if not 0 <= each <= 1e12],
-        "has an episode length below 1": [each for each in curve.length or () if each < 1],
-        f"has a return beyond ±{_LARGEST_RETURN:g}": [
-            each for each in curve.mean_return if abs(each) > _LARGEST_RETURN
-        ],
+    bounds: dict[str, tuple[Any, float, float]] = {
+        f"runs past the stated budget of {budget:,} steps": (curve.step, -math.inf, budget),
+        "has a step below 0": (curve.step, 0, math.inf),
+        "has a success rate outside [0, 1]": (curve.success_rate, 0, 1),
+        "has a CPU time outside [0, 1e12]": (curve.cpu_time, 0, 1e12),
+        "has an episode length below 1": (curve.length, 1, math.inf),
+        f"has a return beyond ±{_LARGEST_RETURN:g}": (curve.mean_return, -_LARGEST_RETURN, _LARGEST_RETURN),
     }
-    return next((f"{fault}: {checks.shown(found[0])}" for fault, found in faults.items() if found), None)
+    for fault, (values, low, high) in bounds.items():
+        for value in values or ():
+            if value is not None and not low <= value <= high:
+                return f"{fault}: {checks.shown(value)}"
+    return None
 
 
 def verify(folder: Path, min_seeds: int = MIN_SEEDS) -> Submission:
@@ -135,7 +132,6 @@ def replay_runs(
 
 
 def replay_submission(folder: Path, submission: Submission, min_seeds: int = MIN_SEEDS) -> Replayed:
-    """Replay a submission, and raise a ValueError unless every score follows from its actions."""
     runs = replay_runs(folder, submission, min_seeds, submission.tracks)
     first: dict[bytes, int] = {}
     for seed in submission.seeds:

@@ -27,7 +27,6 @@ _FULL_BUDGET = 0.75
 
 
 def add_ranking(report: Report, contest: Contest) -> None:
-    """Add the table and the records of a ranking over several tracks."""
     methods, rows = list(contest.contenders), []
     # Elsewhere they are left to --metrics, since CPU time makes a repeated sweep's table differ.
     costs = COSTS if contest.over == COUPLED.name else ()
@@ -55,7 +54,6 @@ def add_ranking(report: Report, contest: Contest) -> None:
 
 
 def add_omissions(report: Report, contest: Contest) -> None:
-    """Add the table and the records of the ranking with each track left out in turn."""
     learners = {name: each for name, each in contest.contenders.items() if not each[0].reference}
     if len(learners) < 2:
         return
@@ -130,7 +128,6 @@ def _flat(name: str, found: Estimate | None) -> dict[str, float | None]:
 
 
 def placed(place: Place | None) -> dict[str, Any]:
-    """Flatten a place for JSON and CSV."""
     score, gap, beaten_by, rank = place[1:] if place else (None,) * 4
     # Programs written against 0.2.0 read `rank_to`.
     ranks = {"rank": rank, "rank_to": rank}
@@ -176,7 +173,6 @@ def fewer_simulator_steps(contest: Contest) -> list[str]:
 
 
 def add_differences(report: Report, contest: Contest) -> None:
-    """Add the table and the records of every pair's difference in score."""
     means, rows = {method: measured(each) for method, each in contest.contenders.items()}, []
     for first, second in combinations(sorted(means, key=lambda method: -means[method].mean), 2):
         gap = difference(means[first], means[second])

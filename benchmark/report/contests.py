@@ -21,8 +21,6 @@ ALL_TASKS = "all tasks"
 
 
 class Contest(NamedTuple):
-    """The methods that one table compares."""
-
     # The name of a list of tracks, or `ALL_TASKS`; None for one task.
     over: str | None
     tracks: list[str]

@@ -16,7 +16,6 @@ from .plots import BLUE, STYLE
 
 
 def plot_deviation(tracks: Mapping[str, Episodes], title: str, path: Path) -> None:
-    """Draw the deviation over an episode, and each episode's return against its mean deviation."""
     with matplotlib.rc_context(STYLE):
         figure = Figure((max(2.4 * len(tracks) + 0.5, 5), 4.6), layout="constrained")
         figure.suptitle(title, wrap=True)

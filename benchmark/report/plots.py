@@ -141,7 +141,6 @@ def _band_figure(bands: dict[str, Band], title: str, across: str, up: str) -> Fi
 
 
 def learning(results: Sequence[Result]) -> Figures:
-    """The return during training, with a panel for each method that has a curve."""
     if bands := comparisons.learning_bands(results):
         yield (
             "",
@@ -152,7 +151,6 @@ def learning(results: Sequence[Result]) -> Figures:
 
 
 def restrictions(results: Sequence[Result]) -> Figures:
-    """The allowed share and the number of intervals over an episode, for each track."""
     # A leaderboard's entries may come without these figures.
     described = [each for each in results if all(track.profile for track in each.tracks.values())]
     for track, methods in _by_track(described):
@@ -180,7 +178,6 @@ def _well_attended(profile: dict[str, list[float]], metric: str) -> list[float]:
 
 
 def scores(results: Sequence[Result]) -> Figures:
-    """Each method's score on each track, with its confidence interval."""
     runs = frame(results)
     tracks = {track: contest for (_, track), contest in by_task(runs).items()}
     keys = ["path_efficiency", "score", "return"]
@@ -211,7 +208,6 @@ def scores(results: Sequence[Result]) -> Figures:
 
 
 def trajectories(results: Sequence[Result], episode: int) -> Figures:
-    """Every run's path in one episode, for each of this package's tracks."""
     for name, methods in _by_track(results):
         if name not in TRACKS:
             continue

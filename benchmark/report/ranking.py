@@ -44,8 +44,6 @@ class Performance(NamedTuple):
 
 
 class Place(NamedTuple):
-    """How one contender compares with the others."""
-
     # Its position among the contenders, as given.
     number: int
     score: Estimate

@@ -31,7 +31,6 @@ def mean(scores: np.ndarray) -> np.ndarray:
 
 
 def interquartile_mean(scores: np.ndarray) -> np.ndarray:
-    """Average the middle half of all run scores."""
     ordered = np.sort(scores.reshape(*scores.shape[:-2], -1), -1)
     cut = ordered.shape[-1] // 4
     return ordered[..., cut : ordered.shape[-1] - cut].mean(-1)

@@ -37,7 +37,6 @@ _KEY = (
 
 
 def summarise(runs: pd.DataFrame, shown: Sequence[str], iqm: bool = False) -> Report:
-    """Rank the methods on each task, then across tracks."""
     report, tasks = (
         Report(records={"results": [], "overall": overall(runs), "ranking": [], "left_out": []}),
         by_task(runs),
@@ -93,7 +92,6 @@ def overall(runs: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def compare(runs: pd.DataFrame, metric: str) -> Report:
-    """Test the differences between methods."""
     if runs["method"].nunique() < 2:
         raise ValueError("a comparison needs the runs of two methods or more")
     report, style = Report(records={"tests": [], "improvement": [], "differences": []}), METRICS[metric].style

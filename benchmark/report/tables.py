@@ -74,13 +74,11 @@ def number(value: float | None, style: str) -> str:
 
 
 def with_interval(value: float | None, interval: tuple[float, float] | None, style: str) -> str:
-    """Such as `0.5 (0.4 to 0.6)`."""
     ends = "" if interval is None else f" ({number(interval[0], style)} to {number(interval[1], style)})"
     return number(value, style) + ends
 
 
 def signed(value: float | None, interval: tuple[float, float] | None, style: str) -> str:
-    """Such as `+0.1 (-0.1 to +0.3)`."""
     return with_interval(value, interval, f"+{style}")
 
 

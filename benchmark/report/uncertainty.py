@@ -38,8 +38,6 @@ class Estimate(NamedTuple):
 
 
 class Measurement(NamedTuple):
-    """A mean, with the parts of its variance."""
-
     mean: float
     # Whether the data say anything about its error.
     known: bool

@@ -25,8 +25,6 @@ _USES_TORCH = re.compile(rb"torch|training|baselines")
 
 
 class Executor(Protocol):
-    """Runs jobs, on this machine or elsewhere."""
-
     @property
     def capacity(self) -> int: ...
 

@@ -48,12 +48,10 @@ class Job(NamedTuple):
 
     @property
     def place(self) -> Path:
-        """The run's folder, relative to the sweep's."""
         return Path(slug(self.method), slug(self.env_id), f"seed-{self.seed}")
 
     @property
     def fingerprint(self) -> str:
-        """Equal for runs that differ in their seed alone."""
         settings = self._replace(
             seed=0, import_folder=None, attachments=dict(sorted(self.attachments.items()))
         )

@@ -20,8 +20,6 @@ _PLAN = "plan.json"
 
 
 class Workspace:
-    """An output folder in which only finished work can be seen."""
-
     def __init__(self, root: Path) -> None:
         self.root = root
 

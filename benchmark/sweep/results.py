@@ -41,8 +41,6 @@ class Curve(Model):
 
 
 class Costs(Model):
-    """What one run's training took, as far as it says."""
-
     cpu_time: Annotated[float, Field(ge=0, le=1e12)] | None = None
     updates: Annotated[int, Field(ge=0, le=10**15)] | None = None
     simulator_steps: Annotated[int, Field(ge=0, le=10**15)] | None = None
@@ -52,8 +50,6 @@ COSTS = tuple(Costs.model_fields)
 
 
 class TrackResult(Model):
-    """A run's evaluation on one track."""
-
     summary: dict[str, int | float | None]
     profile: dict[str, list[float]]
     first_actions: list[list[float]]
@@ -62,8 +58,6 @@ class TrackResult(Model):
 
 
 class Result(Costs):
-    """The contents of a finished run's `result.json`."""
-
     format: int
     method: Name
     env_id: Name

@@ -32,7 +32,6 @@ def is_done(job: Job, root: Path) -> bool:
 
 
 def last_words(log: Path) -> str:
-    """The likely cause of a failure."""
     lines = log.read_text(encoding="utf-8", errors="replace").splitlines() if log.is_file() else []
     telling = [line.strip("│ ") for line in lines if any(letter.isalpha() for letter in line)]
     return "".join(filter(str.isprintable, telling[-1]))[:300] if telling else "no output"

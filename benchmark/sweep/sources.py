@@ -27,7 +27,6 @@ _LIBRARIES = tuple(os.path.join(os.path.realpath(each), "") for each in (*map(st
 
 
 def is_library(path: str) -> bool:
-    """Whether a file belongs to Python, to an installed package or to this one."""
     path = os.path.realpath(path)
     return path.startswith(_LIBRARIES) or f"{os.sep}site-packages{os.sep}" in path
 
@@ -41,7 +40,7 @@ def digest_of_sources(env_ids: Iterable[str], scripts: Iterable[bytes], folders:
     importlib.invalidate_caches()
     waiting = [module for env_id in env_ids if (module := env_id.rpartition(":")[0])]
     named = {module.partition(".")[0] for module in waiting} - {"interval_envs"}
-    waiting += [module for script in scripts for module in _imports(script, "")]
+    waiting += [module for script in scripts for module in imported_modules(script, "")]
     search, seen, found = [*map(os.path.abspath, folders)], set(), {}
     while waiting:
         if (name := waiting.pop()) in seen:
@@ -54,7 +53,9 @@ def digest_of_sources(env_ids: Iterable[str], scripts: Iterable[bytes], folders:
         if name.partition(".")[0] in named or not is_library(spec.origin):
             content = Path(spec.origin).read_bytes()
             found[name] = hashlib.sha256(content).hexdigest()
-            waiting += _imports(content, name if spec.submodule_search_locations else name.rpartition(".")[0])
+            waiting += imported_modules(
+                content, name if spec.submodule_search_locations else name.rpartition(".")[0]
+            )
     return hashlib.sha256(ascii(sorted(found.items())).encode()).hexdigest()[:16] if found else ""
 
 
@@ -80,7 +81,7 @@ def _find(name: str, search: list[str]) -> ModuleSpec | None:
     return spec
 
 
-def _imports(source: bytes, package: str) -> Iterator[str]:
+def imported_modules(source: bytes, package: str) -> Iterator[str]:
     """The modules that the code may import, entry points such as "plant.shop:Shop" included."""
     try:
         nodes = list(ast.walk(ast.parse(source)))
@@ -95,6 +96,6 @@ def _imports(source: bytes, package: str) -> Iterator[str]:
                 base = resolve_name("." * node.level + (node.module or ""), package)
             except ImportError:
                 continue
-            yield from (f"{base}.{each.name}" for each in node.names)
+            yield from (base, *(f"{base}.{each.name}" for each in node.names))
         elif isinstance(node, ast.Constant) and (entry := _ENTRY_POINT.fullmatch(str(node.value)[:500])):
             yield entry[1]

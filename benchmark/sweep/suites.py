@@ -26,8 +26,6 @@ Names = Annotated[list[Name], Field(min_length=1), Distinct]
 
 
 class Training(Model):
-    """A suite's `[[training]]` table: an environment, a budget and the tracks to evaluate on."""
-
     env_id: Name
     total_timesteps: Annotated[int, Field(gt=0, le=10**12)]
     tracks: Names
@@ -35,8 +33,6 @@ class Training(Model):
 
 
 class Custom(Model):
-    """A suite's `[custom.NAME]` table: a user's script, or a baseline with other flags."""
-
     script: str | None = None
     baseline: str | None = None
     args: list[str] = Field(default_factory=list)
@@ -44,8 +40,6 @@ class Custom(Model):
 
 
 class Suite(Model):
-    """The contents of a suite file."""
-
     format: int = FORMAT
     description: str = ""
     methods: Names
@@ -170,7 +164,7 @@ def _jobs(suite: Suite, methods: dict[str, Method | Custom | None], folder: Path
             if method is None:
                 jobs.append(with_sources(job, folder))
                 continue
-            job = _with_script(job, method, getattr(method, "preset", None) or training.preset, folder)
+            job = with_script(job, method, getattr(method, "preset", None) or training.preset, folder)
             if suite.count_simulator_steps and _is_baseline(job):
                 job = job._replace(args=(*job.args, "--count-simulator-steps"))
             job = with_sources(job, folder)
@@ -186,7 +180,7 @@ def _is_baseline(job: Job) -> bool:
         return False
 
 
-def _with_script(job: Job, custom: Method | Custom, preset: str | None, folder: Path) -> Job:
+def with_script(job: Job, custom: Method | Custom, preset: str | None, folder: Path) -> Job:
     try:
         if isinstance(custom, Method):
             script, args = custom.script, custom.args
