@@ -34,7 +34,7 @@ def keeps_limits(
         total = tolerance = 0.0
         for component in range(len(action)):
             weight = np.float64(weights[row, component])
-            term = weight * np.float64(action[component])
+            term: float = weight * np.float64(action[component])
             if term == 0.0:
                 continue
             term = (term, term * term, abs(term), max(term, 0.0))[terms[row] & 3]

@@ -18,6 +18,7 @@ from .pieces import MAX_PIECES, TOO_MANY_PIECES
 from .problem import ABS, BY_PROGRAMS, BY_TARGETS, BY_TREE, HOPELESS, LINEAR, MIXED, TERM, TERMS, Problem
 
 _MAX_TARGETS = 2**26
+_LARGEST = float(np.finfo(np.float32).max)
 _FLOAT32, _FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
 _MIXED = (
     "these constraints cannot be solved exactly together: {}. What can be solved is one SumWithin or nested"
@@ -59,6 +60,13 @@ class FeasibleSet:
         ):
             shapes = {key: np.shape(value) for key, value in observation.items()}
             raise ValueError(f"FeasibleSet takes a batch of observations, but got the shapes {shapes}")
+        if not np.isfinite(weights).all() or np.isnan(bounds).any() or (terms & ~3).any():
+            raise ValueError(
+                "constraint_weights must be finite, constraint_bounds must not be NaN, and constraint_terms"
+                " must be 0 to 3"
+            )
+        if np.isinf(intervals).any():
+            intervals = intervals.clip(-_LARGEST, _LARGEST)
         self._prepare(intervals, mask, weights, bounds, terms)
 
     @classmethod
@@ -130,7 +138,7 @@ class FeasibleSet:
             if self._counts[at, turn] > 1:
                 # No row that binds has this component.
                 found[at] = self._own_set(at, turn, out)
-            elif (span := self._program(at).span(chosen[at])) is not None:
+            elif (span := self._span(at, chosen[at])) is not None:
                 out[at, 0], found[at] = span, 1
         if not closest:
             out[self._empty] = found[self._empty] = 0
@@ -177,14 +185,14 @@ class FeasibleSet:
         """What `nearest` and `contains` return, in one pass."""
         repaired = self._read(actions)
         inside, left = self._repair(repaired)
-        for at in () if left is None else np.flatnonzero(left).tolist():
-            answers = self._answers(at, repaired[at], left[at], inside[at])
+        for at, way in left:
+            answers = self._answers(at, repaired[at], way, inside[at])
             answer = next((each for each in answers if each is not None and self._passes(at, each)), None)
             if answer is None:
                 raise RuntimeError(
-                    f"no solver found an action near {checks.shown(repaired[at])} that keeps every limit,"
-                    " though the limits seem to allow one. Rows that nearly contradict each other can cause"
-                    " this: widen their bounds a little, or leave out those that the others imply"
+                    f"no solver found an action near {checks.shown(repaired[at].tolist())} that keeps every"
+                    " limit, though the limits seem to allow one. Rows that nearly contradict each other can"
+                    " cause this: widen their bounds a little, or leave out those that the others imply"
                 )
             repaired[at] = answer
         return repaired.astype(self._dtype), inside
@@ -286,10 +294,11 @@ class FeasibleSet:
             raise ValueError(f"the actions must have the shape {self._counts.shape}, got {read.shape}")
         return read
 
-    def _repair(self, actions: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+    def _repair(self, actions: np.ndarray) -> tuple[np.ndarray, list[tuple[int, int]]]:
+        """Which actions were feasible, and (index, way to try) for each that is not yet replaced."""
         inside, left = np.empty(len(actions), np.bool_), np.zeros(len(actions), np.int8)
         unfinished = nearest.repair(self._given, self._batch, *self._ways, self._empty, actions, inside, left)
-        return inside, left if unfinished else None
+        return inside, [(at, way) for at, way in enumerate(left.tolist()) if way] if unfinished else []
 
     def _passes(self, at: int, action: np.ndarray) -> bool:
         intervals, mask, weights, bounds, terms = self._given
@@ -316,6 +325,9 @@ class FeasibleSet:
     def _project(self, at: int, request: np.ndarray) -> np.ndarray | None:
         return self._program(at).nearest(request, functools.partial(self._passes, at))
 
+    def _span(self, at: int, chosen: np.ndarray) -> tuple[float, float] | None:
+        return self._program(at).span(chosen, functools.partial(self._passes, at))
+
     def _near_miss(self, at: int, request: np.ndarray) -> np.ndarray | None:
         boxes = np.empty((2, len(request)))
         nearest.near_boxes(self._problem(at), request, boxes)
@@ -334,7 +346,7 @@ class FeasibleSet:
             nearest.repair(given, batch, single, methods[one], trees, self._empty[one], *results)
             return action
         for turn, count in enumerate(self._counts[at].tolist()):
-            span = self._program(at).span(action[:turn]) if count == 1 else None
+            span = self._span(at, action[:turn]) if count == 1 else None
             pairs = self._batch[0][at, turn, :count] if span is None else np.array([span])
             action[turn] = nearest_in(pairs, action[turn])
         return action

@@ -19,11 +19,12 @@ _ALLOWANCES = (0.0, 0.25, 1.0, 3.0)
 _SLACKS = (0.0, 2.0**-40, 2.0**-23)
 # Distance is in the environment's units, times each component's scale to this power. Only 0 gives the nearest
 # action, but the others are better conditioned where watts stand beside shares.
-_POWERS = (0.0, 0.5, 1.0)
+_POWERS = (0.0, 0.25, 0.5, 0.75, 1.0)
 _REFINEMENTS = 4
 # An end that is this many times a component's scale would drown HiGHS's tolerance, so it is first left out.
 _FAR = 1e6
-_OPTIONS: dict[str, Any] = {
+_DAQP_OPTIONS = {"primal_tol": 1e-12, "sing_tol": 1e-14}
+_HIGHS_OPTIONS: dict[str, Any] = {
     "output_flag": False,
     "presolve": "off",
     "parallel": "off",
@@ -58,17 +59,21 @@ class LinearRows:
                     return action
         return None
 
-    def span(self, chosen: np.ndarray) -> tuple[float, float] | None:
+    def span(self, chosen: np.ndarray, passes: Callable[[np.ndarray], bool]) -> tuple[float, float] | None:
         """The least and the most value of the component after `chosen`, or None if it has none."""
         turn, ends = len(chosen), self.ends.copy()
         ends[:, :turn] = chosen
-        ends /= self._scales
+        scaled = ends / self._scales
         for allowance in _ALLOWANCES:
-            loose = ends + [[-allowance], [allowance]] * (2.0**-24 * abs(ends) + _TOLERANCE)
+            loose = scaled + [[-allowance], [allowance]] * (2.0**-24 * abs(scaled) + _TOLERANCE)
             least, most = (self._extreme(loose, turn, direction) for direction in (1.0, -1.0))
             if least is not None and most is not None:
-                return inward(*sorted(self._unscaled(each[turn], turn) for each in (least, most)), self.dtype)
-        return None
+                start, end = sorted(self._unscaled(each[turn], turn) for each in (least, most))
+                return inward(start, end, self.dtype)
+        # Where HiGHS gives up, one completion is better than none.
+        rest = LinearRows(ends, self.matrix, self.bounds, self.dtype)
+        action = rest.nearest(rest.smallest, passes)
+        return None if action is None else (action[turn], action[turn])
 
     def vertex(self) -> np.ndarray | None:
         """Some point that meets the rows within HiGHS's tolerance, or None if there is none."""
@@ -89,7 +94,7 @@ class LinearRows:
         below, above = (limits / distance).clip(-1e30, 1e30)
         count, kinds = len(point), np.zeros(len(above), np.int32)
         step, _, status, _ = daqp.solve(
-            np.eye(count), np.zeros(count), matrix / lengths[:, None], above, below, kinds, primal_tol=1e-12
+            np.eye(count), np.zeros(count), matrix / lengths[:, None], above, below, kinds, **_DAQP_OPTIONS
         )
         if status < 1 or not np.isfinite(step).all():
             return None
@@ -118,13 +123,14 @@ class LinearRows:
         import highspy
 
         solver, sizes = highspy.Highs(), abs(self.matrix) @ self._scales
-        for name, value in _OPTIONS.items():
+        for name, value in _HIGHS_OPTIONS.items():
             solver.setOptionValue(name, value)
         solver.addVars(len(self._scales), *self.ends / self._scales)
         rows, columns = np.nonzero(self.matrix)
         starts = np.searchsorted(rows, np.arange(len(sizes))).astype(np.int32)
         values = (self.matrix * self._scales / sizes[:, None])[rows, columns]
-        solver.addRows(len(sizes), *self.bounds / sizes, len(rows), starts, columns.astype(np.int32), values)
+        low, high = self.bounds / sizes
+        solver.addRows(len(sizes), low, high, len(rows), starts, columns.astype(np.int32), values)
         return solver
 
     def _extreme(self, ends: np.ndarray, column: int, direction: float) -> np.ndarray | None:
@@ -132,12 +138,17 @@ class LinearRows:
         import highspy
 
         solver, columns = self._solver, np.arange(ends.shape[1], dtype=np.int32)
+        optimal = highspy.HighsModelStatus.kOptimal
         solver.changeColsCost(len(columns), columns, direction * (columns == column))
         far = (ends * [[-1.0], [1.0]] > _FAR) & (ends[0] < ends[1])
         for tried in [np.where(far, [[-np.inf], [np.inf]], ends), ends] if far.any() else [ends]:
             solver.changeColsBounds(len(columns), columns, *tried)
             solver.run()
-            if solver.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+            if solver.getModelStatus() != optimal:
+                # The previous basis can be too ill-conditioned to start from.
+                solver.clearSolver()
+                solver.run()
+            if solver.getModelStatus() == optimal:
                 point = np.array(solver.getSolution().col_value)
                 if tried is ends or not (far & [point < ends[0], point > ends[1]]).any():
                     return point

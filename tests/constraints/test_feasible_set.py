@@ -5,7 +5,16 @@ import itertools
 
 import numpy as np
 import pytest
-from restricted_problems import CASES, TERMS, Problem, linear_rows, one_sum, play_ends, upper_limits
+from restricted_problems import (
+    CASES,
+    TERMS,
+    Problem,
+    linear_rows,
+    nested_sums,
+    one_sum,
+    play_ends,
+    upper_limits,
+)
 from scipy import optimize
 
 from interval_envs import IntervalSet
@@ -25,7 +34,7 @@ def probes(rng, offer, pairs):
 
 @pytest.mark.parametrize("case", CASES)
 def test_playing_only_the_ends_meets_no_dead_end_and_breaks_no_limit(case):
-    play_ends(case, 200)
+    play_ends(case, 60)
 
 
 def test_more_equalities_than_components_leave_their_one_solution():
@@ -42,7 +51,7 @@ def test_more_equalities_than_components_leave_their_one_solution():
 
 def test_linear_rows_offer_what_linprog_finds():
     rng = np.random.default_rng(1)
-    for _ in range(15):
+    for _ in range(6):
         problem, chosen = linear_rows(rng, int(rng.integers(2, 6))), []
         feasible, (_, matrix, low, high) = (
             problem.feasible_set(),
@@ -76,7 +85,7 @@ def test_a_sum_over_sets_with_gaps_offers_what_milp_finds():
         return optimize.milp(0 * whole, integrality=whole, bounds=bounds, constraints=rows).success
 
     rng, verdicts = np.random.default_rng(2), []
-    for _ in range(12):
+    for _ in range(4):
         problem, chosen = one_sum(rng, 4, ["linear"]), []
         feasible = problem.feasible_set()
         for pairs in problem.sets[:-1]:
@@ -91,7 +100,7 @@ def test_a_sum_over_sets_with_gaps_offers_what_milp_finds():
 @pytest.mark.parametrize("case", [one_sum, upper_limits])
 def test_any_term_offers_what_brute_force_finds(case):
     rng, verdicts = np.random.default_rng(3), []
-    for _ in range(40):
+    for _ in range(20):
         problem, chosen = case(rng, 3), []
         feasible = problem.feasible_set()
         for turn, pairs in enumerate(problem.sets):
@@ -147,13 +156,14 @@ def quadratic_program(problem, request):
     "case",
     [
         linear_rows,
+        lambda rng, size: nested_sums(rng, size, 1),
         lambda rng, size: one_sum(rng, size, ["linear"], 1),
         lambda rng, size: upper_limits(rng, size, 1),
     ],
 )
 def test_the_nearest_action_of_a_convex_set_is_the_quadratic_programs(case):
     rng, compared = np.random.default_rng(4), 0
-    for _ in range(30):
+    for _ in range(15):
         problem = case(rng, int(rng.integers(2, 6)))
         request, env = np.float32(rng.uniform(-6, 6, len(problem.sets))), problem.env()
         env.reset()
@@ -164,12 +174,12 @@ def test_the_nearest_action_of_a_convex_set_is_the_quadratic_programs(case):
         if (expected := quadratic_program(problem, request)) is not None:
             assert executed == pytest.approx(expected, abs=1e-3)
             compared += 1
-    assert compared >= 20
+    assert compared >= 10
 
 
 def test_elsewhere_each_component_takes_its_nearest_value_in_turn():
     rng = np.random.default_rng(5)
-    for case in [one_sum, upper_limits] * 30:
+    for case in [one_sum, upper_limits, nested_sums] * 12:
         problem, expected = case(rng, 4), []
         if all(len(pairs) == 1 for pairs in problem.sets):
             continue

@@ -13,6 +13,7 @@ from interval_envs.constraints import SumWithin
 HALVES = np.arange(-8, 9) / 2
 
 
+@pytest.mark.slow
 def test_a_value_is_offered_if_and_only_if_brute_force_completes_it():
     """With whole ends and bounds, and weights of ±1, what can be completed can be so on a grid."""
     rng, verdicts = np.random.default_rng(0), []

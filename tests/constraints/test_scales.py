@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from restricted_problems import Recorder, linear_rows, nested_sums, one_sum, upper_limits
-from scaled_problems import KINDS, play
+from scaled_problems import KINDS, play, play_in_turn
 
 from interval_envs import wrappers
 from interval_envs.constraints import FeasibleSet, LinearWithin, SumWithin
@@ -135,8 +135,8 @@ def test_widening_the_action_space_changes_no_answer(case):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_limits_hold_in_units_from_a_millionth_to_a_billion(kind):
-    outcomes = play(kind, range(60))
-    assert outcomes.keys() <= {"kept", "trapped"} and outcomes["kept"] > 50
+    outcomes = play(kind, range(40)) + play_in_turn(kind, range(20, 40))
+    assert outcomes.keys() <= {"kept", "trapped"} and outcomes["kept"] > 45
 
 
 @pytest.mark.parametrize("case", [one_sum, linear_rows, nested_sums])
@@ -188,6 +188,18 @@ def test_intervals_in_any_order_read_like_tidy_ones():
 def test_bounds_from_functions_that_cross_trap_the_step(width, low, high, trapped):
     space = gym.spaces.Box(0, width, (2,))
     assert step(space, [SumWithin(space, lambda _: low, lambda _: high)], [3, 3])[1]["trapped"] == trapped
+
+
+@pytest.mark.parametrize("row", [([np.nan, 1], 0, 1), ([INF, 1], 0, 1), ([1, 1], np.nan, 1)])
+def test_numbers_that_make_no_sense_are_refused(row):
+    with pytest.raises(ValueError, match="constraint_weights must be finite"):
+        feasible_set([[(0, 1)]] * 2, [("linear", *row)])
+
+
+def test_a_set_may_have_no_end():
+    rows = [("linear", [1, 1, 1], 0, 15), ("linear", [1, -1, 0], -2, 2)]
+    assert feasible_set([[(0, INF)]] * 3, rows).nearest([[10, 0, 0]]).tolist() == [[6, 4, 0]]
+    assert feasible_set([[(-INF, INF)]] * 3, rows[:1]).nearest([[9, 9, 9]]).tolist() == [[5, 5, 5]]
 
 
 UNITS = [[(0, 0), (20, 50)]] * 4

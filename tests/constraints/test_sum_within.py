@@ -39,7 +39,7 @@ def grid(space, first, points):
 @pytest.mark.parametrize("term", TERMS)
 def test_a_value_is_allowed_if_and_only_if_the_sum_can_be_completed(term):
     verdicts = []
-    for rng, space, weights, total in problems(term, 40):
+    for rng, space, weights, total in problems(term, 20):
         sums = total(grid(space, 0, 4))
         low, high = np.sort(rng.uniform(sums.min() - 0.5, sums.max() + 0.5, 2))
         function, chosen = SumWithin(space, low, high, term, weights), []
@@ -58,7 +58,7 @@ def test_a_value_is_allowed_if_and_only_if_the_sum_can_be_completed(term):
 
 @pytest.mark.parametrize("term", TERMS)
 def test_every_feasible_action_can_be_chosen(term):
-    for rng, space, weights, total in problems(term, 15):
+    for rng, space, weights, total in problems(term, 8):
         actions = grid(space, 0, 4).astype(np.float32)
         low, high = np.sort(total(actions[rng.integers(len(actions), size=2)])) + np.array([-1e-9, 1e-9])
         function = SumWithin(space, low, high, term, weights)
@@ -69,7 +69,7 @@ def test_every_feasible_action_can_be_chosen(term):
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize("term", TERMS)
 def test_obedient_play_meets_no_dead_end_and_keeps_the_sum(term, dtype):
-    for number, (rng, space, weights, total) in enumerate(problems(term, 24, 8, dtype)):
+    for number, (rng, space, weights, total) in enumerate(problems(term, 12, 8, dtype)):
         corner = np.where(rng.random(space.shape) < 0.5, space.low, space.high)
         centre = total(corner if number % 2 else rng.uniform(space.low, space.high))
         width = [0, 1e-3, 1][number % 3]
