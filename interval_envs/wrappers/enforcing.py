@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from ..support.calling import StateFunction
 from .restriction import Context, Offer, Restriction
 
 
-class Decision(NamedTuple):
+@dataclass(slots=True)
+class Decision:
     # The flat action, in the environment's dtype.
     executed: np.ndarray
     violation: bool = False
@@ -23,8 +25,8 @@ class Decision(NamedTuple):
     # What is taken from the step's reward.
     cost: float = 0.0
 
-    def info(self) -> dict[str, Any]:
-        info = {"executed_action": self.executed, "violation": self.violation, "trapped": False}
+    def added_to(self, info: dict[str, Any]) -> dict[str, Any]:
+        info = {**info, "executed_action": self.executed, "violation": self.violation, "trapped": False}
         return info if self.trapped_by is None else {**info, "trapped": True, "trapped_by": self.trapped_by}
 
 
@@ -67,25 +69,24 @@ class Enforcer:
         return Decision(request.clip(self.actions.low, self.actions.high).astype(self.actions.dtype))
 
     def decide(self, offer: Offer, request: np.ndarray) -> Decision:
-        """The request is float32, of shape (D,)."""
-        if offer.feasible is not None and len(request) > 1:
-            if offer.feasible.is_empty().item():
-                return self._trapped(offer, request, offer.feasible)
-            nearest, inside = offer.feasible.enforce(request[None])
-            executed, violation = nearest[0], not inside.item()
-            # `enforce` has made the final check of these very numbers.
-            checked = self._is_float32
+        """The request is a float32 array of shape (D,), which becomes the decision's own."""
+        intervals, mask, feasible = offer.intervals, offer.mask, offer.feasible
+        if feasible is not None and len(request) > 1:
+            nearest, inside = feasible.enforce(request[None])
+            executed, violation, checked = nearest[0], not inside.item(), True
+            if violation and feasible.is_empty().item():
+                return self._trapped(offer, request, feasible)
         else:
-            if not all(offer.sets) or not offer.mask.item(0):
-                return self._trapped(offer, request, offer.feasible)
-            executed = request.copy()
-            compiled.project(offer.intervals, offer.mask, executed)
-            violation = executed.tobytes() != request.tobytes()
-            rows = offer.rows or self._no_rows
-            checked = self._is_float32 and keeps_limits(offer.intervals, offer.mask, *rows, executed)
-        if not checked:
-            return self._in_own_precision(offer, executed, violation)
-        return Decision(executed, violation, None, self.penalty * violation)
+            weights, bounds, terms = offer.rows or self._no_rows
+            executed, checked = request, keeps_limits(intervals, mask, weights, bounds, terms, request)
+            if violation := not checked:
+                if not all(offer.sets) or not mask.item(0):
+                    return self._trapped(offer, request, feasible)
+                compiled.project(intervals, mask, executed)
+                checked = keeps_limits(intervals, mask, weights, bounds, terms, executed)
+        if checked and self._is_float32:
+            return Decision(executed, violation, None, self.penalty * violation)
+        return self._in_own_precision(offer, executed, violation)
 
     def _in_own_precision(self, offer: Offer, action: np.ndarray, violation: bool) -> Decision:
         """An observation shows float32 ends, but the environment must receive an action within the user's."""

@@ -132,7 +132,7 @@ class _Restricted:
         restriction = self.restriction_of(agent)
         if decision is None:
             decision = Decision(np.zeros(restriction.actions.size, restriction.actions.dtype))
-        info = {**inner, **decision.info()}
+        info = decision.added_to(inner)
         if restriction.reads_mask:
             # PettingZoo's tools would hand it to the `sample` of a space that is now a Box.
             info.pop(MASK, None)

@@ -54,12 +54,11 @@ class Restrict(Transform):
 
     def act(self, actions: np.ndarray, live: np.ndarray) -> np.ndarray:
         enforcer, requests = self.enforcer, actions.reshape(self.num_envs, -1)
-        decisions = [
+        self._decisions = [
             enforcer.decide(offer, request) if plays else enforcer.ignored(request)
             for (_, offer), request, plays in zip(self._states.values(), requests, live.tolist(), strict=True)
         ]
-        executed, self._violations, self._causes, self._costs = zip(*decisions, strict=True)
-        return np.array(executed)
+        return np.array([each.executed for each in self._decisions])
 
     def to_inner(self, actions: np.ndarray) -> Any:
         return self.restriction.actions.unflatten(actions)
@@ -68,8 +67,10 @@ class Restrict(Transform):
         self, rewards: np.ndarray, live: np.ndarray, ended: np.ndarray
     ) -> tuple[np.ndarray, Reports]:
         self.steps += live
-        reports = {"violation": (self._violations & live, live), **trapped_reports(self._causes, live)}
-        return rewards - self._costs * live, reports
+        violations = live & [each.violation for each in self._decisions]
+        reports = trapped_reports([each.trapped_by for each in self._decisions], live)
+        costs = live * [each.cost for each in self._decisions]
+        return rewards - costs, {"violation": (violations, live), **reports}
 
     def _present(self, batch: Any, indices: np.ndarray, first: np.ndarray) -> Batch:
         observations, self.steps[first] = list(iterate(self._batch_space, batch)), 0

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -27,7 +28,8 @@ MASK = "action_mask"
 _FLOAT32 = np.dtype(np.float32)
 
 
-class Offer(NamedTuple):
+@dataclass(slots=True)
+class Offer:
     """What one state allows."""
 
     observation: Any
@@ -163,8 +165,8 @@ class Restriction:
                 intervals, mask = as_arrays([pairs[used].tolist()], self.max_intervals)
             else:
                 shown.update(zip(CONSTRAINT_KEYS, map(np.ndarray.copy, rows), strict=True))
-        own = (intervals[0], mask[0]) if actions.size == 1 else (intervals, mask)
-        shown["intervals"], shown["interval_mask"] = own[0].copy(), own[1].copy()
+        axis = 0 if actions.size == 1 else ...
+        shown["intervals"], shown["interval_mask"] = intervals[axis].copy(), mask[axis].copy()
         return shown, Offer(observation, context, ranges, given, sets, intervals, mask, rows, feasible)
 
     def _warn_of_mixture(self, intervals: np.ndarray, mask: np.ndarray) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -75,7 +76,7 @@ def _read_set(given: Any, actions: FlatActions, component: int, low: float, high
         if _is_mask(given):
             raise ValueError(f"a mask is only for a discrete component: {error}") from None
         raise
-    if dtype.itemsize < max(actions.dtype.itemsize, _FLOAT32.itemsize):
+    if dtype.itemsize < 4 or dtype.itemsize < actions.dtype.itemsize:
         # Rounding the action to this coarser dtype would take it past an end.
         return within([inward(*pair, dtype) for pair in pairs], low, high)
     return pairs
@@ -96,7 +97,7 @@ def _all_flags(values: Any) -> bool:
 
 def as_arrays(sets: list[Pairs], rows: int, keep_inside: bool = False) -> tuple[np.ndarray, np.ndarray]:
     """Float32 intervals of shape (D, rows, 2), and their mask. `keep_inside` rounds the ends inward."""
-    intervals, mask = np.zeros((len(sets), rows, 2), _FLOAT32), np.zeros((len(sets), rows), np.int8)
+    intervals, counts = np.zeros((len(sets), rows, 2), _FLOAT32), []
     for component, pairs in enumerate(sets):
         if keep_inside:
             pairs = [inward(*pair, _FLOAT32) for pair in pairs]
@@ -108,8 +109,15 @@ def as_arrays(sets: list[Pairs], rows: int, keep_inside: bool = False) -> tuple[
                 f" intervals, more than max_intervals={rows}"
             )
         if count:
-            intervals[component, :count], mask[component, :count] = pairs, 1
-    return intervals, mask
+            intervals[component, :count] = pairs
+        counts.append(count)
+    return intervals, _mask(rows, *counts)
+
+
+@lru_cache(maxsize=64)
+def _mask(rows: int, *counts: int) -> np.ndarray:
+    """Shared between calls, so nobody may change it."""
+    return (np.arange(rows) < np.array(counts)[:, None]).astype(np.int8)
 
 
 def keep_to_sets(intervals: np.ndarray, mask: np.ndarray, ranges: np.ndarray, actions: np.ndarray) -> None:
@@ -117,29 +125,35 @@ def keep_to_sets(intervals: np.ndarray, mask: np.ndarray, ranges: np.ndarray, ac
 
     The sets have the shapes (N * D, K, 2) and (N * D, K), and may be untidy. The actions are float32.
     """
-    at = _first_outside(intervals, mask, _NO_ROWS, actions, 0)
+    at = _first_outside(intervals, mask, *_NO_ROWS, actions, 0)
     while at < len(actions):
         given, (low, high) = intervals[at, mask[at] != 0].tolist(), ranges[at % len(ranges)].tolist()
         tidy, used = as_arrays([within(given, low, high)], len(given), keep_inside=True)
         action = actions[at : at + 1]
         if np.isfinite(action).all():
             compiled.project(tidy, used, action)
-        if not used.any() or _first_outside(tidy, used, _NO_ROWS, action, 0) == 0:
+        if not used.any() or _first_outside(tidy, used, *_NO_ROWS, action, 0) == 0:
             raise ValueError(
                 f"component {at % len(ranges)} cannot take the action {action.item()} into its set {given}"
                 f" within its range of {low:g} to {high:g}"
             )
-        at = _first_outside(intervals, mask, _NO_ROWS, actions, at + 1)
+        at = _first_outside(intervals, mask, *_NO_ROWS, actions, at + 1)
 
 
 @kernel
 def _first_outside(
-    intervals: np.ndarray, mask: np.ndarray, rows: Any, actions: np.ndarray, start: int
+    intervals: np.ndarray,
+    mask: np.ndarray,
+    weights: Any,
+    bounds: Any,
+    terms: Any,
+    actions: np.ndarray,
+    start: int,
 ) -> int:
     """The number of actions, if each lies in its set or has an empty one."""
     for at in range(start, len(actions)):
         one = slice(at, at + 1)
-        if not keeps_limits(intervals[one], mask[one], rows[0], rows[1], rows[2], actions[one]):
+        if not keeps_limits(intervals[one], mask[one], weights, bounds, terms, actions[one]):
             for used in mask[at]:
                 if used:
                     return at

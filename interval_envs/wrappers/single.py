@@ -293,7 +293,7 @@ class RestrictActions(_Wrapper):
         self._steps = 0 if self._restarts else self._steps + 1
         self._restarts = self._autoresets and (terminated or truncated)
         shown, paid = self._show(observation, info), _number(reward) - decision.cost
-        return shown, paid, bool(terminated), bool(truncated), {**info, **decision.info()}
+        return shown, paid, bool(terminated), bool(truncated), decision.added_to(info)
 
     def _show(self, observation: Any, info: dict[str, Any]) -> dict[str, np.ndarray]:
         env = self.env

@@ -5,6 +5,7 @@ The single wrapper, the vector wrapper and `evaluate(like=...)` all drive the sa
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -167,7 +168,7 @@ class Transform:
         """Outer actions, checked, and rounded as the environment would round them."""
         # The usual case of one environment is quick to check. A NaN fails the comparison.
         usual = count is None and type(actions) is np.ndarray and actions.dtype.char in "fd"
-        if usual and actions.shape == (self.components,) and sum(map(abs, actions.tolist())) < 1e30:
+        if usual and actions.shape == (self.components,) and math.hypot(*actions.tolist()) < 1e30:
             return (actions if self.components == 1 else actions[None]).astype(np.float32)
         return np.clip(read_actions(actions, count, self.components), -1e30, 1e30).astype(np.float32)
 
