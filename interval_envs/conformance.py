@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import gymnasium as gym
@@ -66,8 +67,8 @@ def _play(env: Any, steps: int, seed: int, noisy: bool, form: str, interrupt: bo
     rng = np.random.default_rng(seed)
     ranges = [IntervalSet([ends]) for ends in zip(env.action_space.low, env.action_space.high, strict=True)]
     observation, _ = old_api.reset(env, seed=seed)
+    _check_observation(env, observation, ranges)
     for step in range(steps):
-        _check_observation(env, observation, ranges)
         kept, shown = copy.deepcopy(observation), allowed(observation)
         shown = shown if isinstance(shown, tuple) else (shown,)
         if has_constraints(observation):
@@ -87,7 +88,9 @@ def _play(env: Any, steps: int, seed: int, noisy: bool, form: str, interrupt: bo
         _check_info(info, shown, action, noisy)
         _check_observation(env, after, ranges)
         yield [after[key].tolist() for key in _keys(after)], float(reward), bool(terminated), bool(truncated)
-        observation = env.reset()[0] if terminated or truncated else after
+        observation = after
+        if terminated or truncated:
+            _check_observation(env, observation := env.reset()[0], ranges)
 
 
 def _keys(observation: Any) -> tuple[str, ...]:
@@ -153,14 +156,19 @@ def _first(key: str, value: np.ndarray, wrong: np.ndarray) -> str:
 
 
 def _check_set(intervals: np.ndarray, mask: np.ndarray, whole: IntervalSet, where: str) -> None:
-    count = int(np.count_nonzero(mask))
-    real = intervals[:count]
-    seen = f"got {intervals.tolist()} with mask {mask.tolist()}{where}"
-    _require((mask[:count] == 1).all(), f"the mask must be ones and then zeros, {seen}")
-    _require(not intervals[count:].any(), f"padding rows must be zero, {seen}")
-    _require((real[:, 0] <= real[:, 1]).all(), f"each interval needs low <= high, {seen}")
-    _require((real[1:, 0] > real[:-1, 1]).all(), f"intervals must be sorted and disjoint, {seen}")
-    _require(all(end in whole for end in real.flat), f"intervals must lie in the action range, {seen}")
+    pairs, flags = intervals.tolist(), mask.tolist()
+    count = len(flags) - flags.count(0)
+    real, (least, most) = pairs[:count], whole[0]
+    rules = {
+        "the mask must be ones and then zeros": flags[:count] == [1] * count,
+        "padding rows must be zero": not any(map(any, pairs[count:])),
+        "each interval needs low <= high": all(low <= high for low, high in real),
+        "intervals must be sorted and disjoint": all(one[1] < other[0] for one, other in pairwise(real)),
+        "intervals must lie in the action range": all(least <= low and high <= most for low, high in real),
+    }
+    for rule, holds in rules.items():
+        if not holds:
+            raise IntervalAPIError(f"{rule}, got {pairs} with mask {flags}{where}")
 
 
 def _check_info(

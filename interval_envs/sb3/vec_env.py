@@ -16,6 +16,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 from ..envs.infos import autoreset_mode, core_of
 from ..envs.nesting import IntervalWrapper
 from ..support import checks
+from ..wrappers.transform import layers
 from .partial_resets import sparing
 
 Info = dict[str, Any]
@@ -46,18 +47,18 @@ def as_vec_env(envs: gym.vector.VectorEnv[Any, Any, Any]) -> VecEnv:
 
 class IntervalVecEnv(VecEnv):
     def __init__(self, envs: Any) -> None:
-        self.vector_env = envs
+        self.vector_env, self._layers = envs, [*layers(envs), envs.unwrapped]
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
         self.metadata = {**envs.metadata, **self.metadata}
         self._same_step = autoreset_mode(envs) is AutoresetMode.SAME_STEP
         self._reports_steps = core_of(envs) is not None or any(
-            isinstance(each, IntervalWrapper) for each in self._layers()
+            isinstance(each, IntervalWrapper) for each in self._layers
         )
         self._agents = getattr(core_of(envs), "agents", 1)
         # Ours honour `reset_mask`, and a wrapper without a `reset` has nothing to lose by it.
         self._foreign = [
             layer
-            for layer in self._layers()[:-1]
+            for layer in self._layers[:-1]
             if not isinstance(layer, IntervalWrapper)
             and type(layer).reset is not gym.vector.VectorWrapper.reset
         ]
@@ -159,7 +160,7 @@ class IntervalVecEnv(VecEnv):
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         base = self.vector_env.unwrapped
-        if any(isinstance(layer, wrapper_class) for layer in self._layers()):
+        if any(isinstance(layer, wrapper_class) for layer in self._layers):
             found = [True] * self.num_envs
         elif isinstance(base, gym.vector.SyncVectorEnv):
             found = [is_wrapped(each, wrapper_class) for each in base.envs]
@@ -186,14 +187,8 @@ class IntervalVecEnv(VecEnv):
             self.reset_infos[index] = infos[index]
         return observation
 
-    def _layers(self) -> list[Any]:
-        layers = [self.vector_env]
-        while isinstance(layers[-1], gym.vector.VectorWrapper):
-            layers.append(layers[-1].env)
-        return layers
-
     def _holder(self, name: str) -> Any:
-        return next((layer for layer in self._layers() if hasattr(layer, name)), None)
+        return next((layer for layer in self._layers if hasattr(layer, name)), None)
 
     def _call_copies(self, name: str, indices: VecEnvIndices, /, *call: Any, **named: Any) -> list[Any]:
         """Gymnasium's own containers hold single environments. Asking for what they lack ends a worker."""

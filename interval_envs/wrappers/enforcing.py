@@ -80,9 +80,10 @@ class Enforcer:
             weights, bounds, terms = offer.rows or self._no_rows
             executed, checked = request, keeps_limits(intervals, mask, weights, bounds, terms, request)
             if violation := not checked:
+                compiled.project(intervals, mask, executed := request.copy())
                 if not all(offer.sets) or not mask.item(0):
-                    return self._trapped(offer, request, feasible)
-                compiled.project(intervals, mask, executed)
+                    # The other components must still keep to their sets.
+                    return self._trapped(offer, request, feasible, bool((executed != request).any()))
                 checked = keeps_limits(intervals, mask, weights, bounds, terms, executed)
         if checked and self._is_float32:
             return Decision(executed, violation, None, self.penalty * violation)
@@ -122,7 +123,9 @@ class Enforcer:
                 return rounded.astype(self.actions.dtype)
         return None
 
-    def _trapped(self, offer: Offer, request: np.ndarray, feasible: FeasibleSet | None) -> Decision:
+    def _trapped(
+        self, offer: Offer, request: np.ndarray, feasible: FeasibleSet | None, violation: bool = False
+    ) -> Decision:
         if self.fallback is not None:
             executed = self.actions.flatten(
                 "fallback's action", self.fallback(offer.observation, offer.context)
@@ -132,7 +135,8 @@ class Enforcer:
             compiled.project(*_in_float64(offer), values)
             values = np.where(self.actions.whole, values.round(), values).clip(*np.transpose(offer.ranges))
             executed = values.astype(self.actions.dtype)
-        return Decision(executed, False, self._cause(offer, feasible), self.trapped_penalty)
+        cost = self.trapped_penalty + self.penalty * violation
+        return Decision(executed, violation, self._cause(offer, feasible), cost)
 
     def _cause(self, offer: Offer, feasible: FeasibleSet | None) -> str:
         if not all(offer.given):

@@ -39,14 +39,11 @@ def RestrictActions(
 
     Args:
         env: A parallel or AEC environment.
-        allowed: A function of one agent's observation that returns its allowed (low, high) pairs; with
-            several components, a list of them for each. Required parameters named `agent`, `step`, `info`
-            and `env` receive the agent's name, the number of actions that it has taken in this episode, its
-            latest `info`, and `env`. Without it, every value is allowed.
+        allowed: As for one environment, for one agent's observation. Parameters named `agent`, `step`, `info`
+            and `env` receive the agent's name, its count of actions, its latest `info`, and `env`.
         max_intervals: The most intervals that the function returns for one continuous component.
         penalty: What a forbidden action costs the agent that chose it.
-        constraints: `SumWithin`, `LinearWithin` and `LevelWithin` objects, which apply to each agent's own
-            action. If only a function knows how many rows a matrix has, `env` is reset once to find out.
+        constraints: As for one environment. They apply to each agent's own action.
         trapped_penalty: What a trapped step costs that agent.
         fallback: A function with the parameters of `allowed`, which gives the action of a trapped agent.
 

@@ -44,9 +44,9 @@ class _Wrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs,
     ) -> tuple[Any, dict[str, Any]]:
         observation, info = old_api.reset(self.env, seed=seed, options=options)
         transform, self._live = self.transform, _YES
-        if seed is None and not len(transform.mask):
-            # So that the seed which the environment reports repeats our draws too.
-            seed = _reported_seed(self.env)
+        if seed is None and not len(transform.mask) and self.env.np_random_seed >= 0:
+            # So that the seed which the environment reports repeats our draws too. It is -1 if unknown.
+            seed = self.env.np_random_seed
         transform.seed([None if seed is None else int(seed)])
         return self._present(observation, _YES), self._reset_info(info)
 
@@ -104,12 +104,6 @@ class _Wrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs,
 def _number(reward: Any) -> float:
     """Some environments pay an array of one."""
     return float(reward) if isinstance(reward, float) else np.asarray(reward, float).item()
-
-
-def _reported_seed(env: Env) -> int | None:
-    """Gymnasium reports -1 for a generator that was given to it."""
-    seed = env.np_random_seed
-    return seed if seed >= 0 else None
 
 
 class ProjectAction(_Wrapper):

@@ -222,8 +222,7 @@ class WidenPoints(_Wrapper):
 
     Args:
         env: A vector environment with the interval API.
-        width: That interval's length in action units, as one number or one for each component. The default is
-            a fifth of the range. It never takes more than half the gap to a neighbour.
+        width: As for one environment.
     """
 
     def __init__(self, env: Env, width: Any = None) -> None:
@@ -247,8 +246,7 @@ class NoisyIntervals(_Wrapper):
 
     Args:
         env: A vector environment with the interval API.
-        noise: The errors' standard deviation in action units, as one number or one for each component. The
-            default is 1/44 of the range, which is 5 degrees in the obstacle environments.
+        noise: As for one environment.
         correlation: The correlation of each end's error from one step to the next.
     """
 
@@ -349,10 +347,9 @@ class SequentialActions(_Wrapper):
 
     Args:
         env: A vector environment with the interval API or, if `allowed` is given, any bounded `Box` action.
-        allowed: A function `allowed(observation, chosen)` that returns the (low, high) pairs of component
-            `len(chosen)`, in the units of `env`. Without it, the sets and constraints of `env` are used.
+        allowed: As for one environment. It is called for each sub-environment.
         max_intervals: The most intervals that the function or the constraints leave for one component.
-        penalty: What a forbidden choice costs. The nearest allowed value is taken in its place.
+        penalty: What a forbidden choice costs.
     """
 
     def __init__(

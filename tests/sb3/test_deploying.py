@@ -59,6 +59,7 @@ def in_onnx(module, example):
 
 
 @pytest.mark.parametrize(("record", "components"), [(torch.jit.trace, 1), (torch.jit.trace, 3), (in_onnx, 3)])
+@pytest.mark.slow
 def test_a_graph_follows_the_intervals_that_it_is_given(record, components):
     policy = make_policy(components)
     module, other = Deterministic(policy).eval(), observations(2_000, components, 1)
@@ -115,3 +116,18 @@ def test_a_discrete_component_takes_no_fraction(pair, tmp_path):
     request["intervals"][1, 0], request["interval_mask"][1, 1:] = pair, 0
     with pytest.raises(ValueError, match="component 1 is discrete"):
         policy.predict(request)
+
+
+@pytest.mark.slow
+def test_an_exported_file_marks_a_fraction_for_a_discrete_component(tmp_path):
+    restriction = Restriction(spaces.box([0], [1]), MultiDiscrete([2, 3]))
+    policy = TruncatedPolicy(
+        restriction.observation_space, restriction.action_space, lambda _: 0.0, net_arch=[8]
+    )
+    policy.export(tmp_path / "policy.onnx")
+    batch = {key: np.stack([each] * 2) for key, each in restriction([0]).items()}
+    batch["intervals"][1, 1, 0], batch["interval_mask"][1, 1, 1:] = 0.5, 0
+    assert onnxruntime.InferenceSession(tmp_path / "policy.onnx").run(None, batch)[1].tolist() == [
+        True,
+        False,
+    ]

@@ -20,6 +20,7 @@ from interval_envs.sb3 import TruncatedPolicy, as_vec_env
 ID = "IntervalObstacle-v0"
 
 
+@pytest.mark.slow
 def test_it_keeps_to_the_set_in_training_and_plays_alike_when_loaded(tmp_path):
     envs = as_vec_env(gym.make_vec(ID, 16))
     model = PPO(TruncatedPolicy, envs, n_steps=32, batch_size=256, n_epochs=2, seed=0).learn(1_024)
@@ -40,6 +41,7 @@ def test_it_keeps_to_the_set_in_training_and_plays_alike_when_loaded(tmp_path):
     assert not any(episode.violations.any() for episode in episodes)
 
 
+@pytest.mark.slow
 def test_a2c_takes_a_single_environment_and_learns_to_play_a_point():
     class Off(gym.RewardWrapper):
         def step(self, action):
@@ -68,6 +70,7 @@ def test_a_point_has_the_probability_of_its_widened_interval():
     assert policy.evaluate_actions(batch, actions)[1].equal(log_probs)
 
 
+@pytest.mark.slow
 def test_each_of_several_components_keeps_to_its_own_set():
     envs = as_vec_env(gym.make_vec("toy_envs:Plant-v0", 4))
     model = PPO(TruncatedPolicy, envs, n_steps=64, batch_size=128, n_epochs=2, seed=0).learn(256)
@@ -79,6 +82,7 @@ def test_each_of_several_components_keeps_to_its_own_set():
     assert np.isfinite(model.policy.parameters_to_vector()).all()
 
 
+@pytest.mark.slow
 def test_the_example_trains_within_its_budget_and_the_harness_plays_it(tmp_path, monkeypatch):
     script = shutil.copy(ROOT / "examples" / "sb3_truncated.py", tmp_path)
     monkeypatch.chdir(tmp_path)
@@ -89,6 +93,7 @@ def test_the_example_trains_within_its_budget_and_the_harness_plays_it(tmp_path,
     assert "oil-field" in succeeds("evaluate", "sb3_truncated:oil_field", "--track", "oil-field")
 
 
+@pytest.mark.slow
 def test_what_it_cannot_work_with_is_named():
     with pytest.raises(ValueError, match="needs the interval API"):
         PPO(TruncatedPolicy, wrappers.FlattenIntervals(gym.make(ID)))

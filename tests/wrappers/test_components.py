@@ -99,6 +99,7 @@ def test_discrete_actions_have_the_masks_of_sb3_contrib():
     assert wrappers.FlattenIntervals(env).reset(seed=0)[0].shape == (4 + 3 * 6 + 15,)
 
 
+@pytest.mark.slow
 def test_maskable_ppo_takes_the_masks():
     env = wrappers.DiscretizeAction(gym.make(TRACK.env_id), 5)
     model = MaskablePPO("MultiInputPolicy", env, n_steps=16, batch_size=16, n_epochs=1, seed=0).learn(16)

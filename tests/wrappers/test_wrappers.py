@@ -81,6 +81,7 @@ def test_executed_actions_follow_the_set(name, track):
 
 
 @pytest.mark.parametrize("track", ["complex", "bandit", "oil-field"])
+@pytest.mark.slow
 def test_normalized_ends_are_still_accepted(track):
     check_interval_env(wrappers.NormalizeAction(gym.make(TRACKS[track])), steps=300)
 
