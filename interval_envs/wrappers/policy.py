@@ -59,7 +59,7 @@ class WrappedPolicy(_Redone):
 
     def __init__(self, policy: Callable[[Any], Any], like: Any) -> None:
         super().__init__(policy)
-        self.stack = self.likeness = WrapperStack(like)
+        self.stack = WrapperStack(like)
         self._track: Inner | None = None
 
     def playing(self, env: Any) -> WrappedPolicy:
