@@ -10,8 +10,9 @@ import torch
 from gymnasium import wrappers as stock
 from oracles import ROOT
 
-from interval_envs import TRACKS, wrappers
+from interval_envs import wrappers
 from interval_envs.envs.presenter import Presenter
+from interval_envs.envs.registration import COMPILED
 
 KEYS = ["observation", "intervals", "interval_mask"]
 ARGUMENTS = {
@@ -80,8 +81,8 @@ CASES = [
 @pytest.fixture(scope="module")
 def bare():
     arguments = {"render_mode": "rgb_array", "max_episode_steps": 50}
-    singles = {env_id: gym.make(env_id, **arguments) for env_id in TRACKS.values()}
-    vectors = {env_id: gym.make_vec(env_id, 1, **arguments) for env_id in TRACKS.values()}
+    singles = {env_id: gym.make(env_id, **arguments) for env_id in COMPILED.values()}
+    vectors = {env_id: gym.make_vec(env_id, 1, **arguments) for env_id in COMPILED.values()}
     for env in (*singles.values(), *vectors.values()):
         # HumanRendering waits for each frame.
         env.unwrapped.metadata["render_fps"] = 10_000
