@@ -147,6 +147,5 @@ if __name__ == "__main__":
     report("random", RandomPolicy())
     report("search", search)
     for seed in args.seeds:
-        report(
-            f"learner, seed {seed}", baselines.fit(make_env, total_timesteps=args.total_timesteps, seed=seed)
-        )
+        learner = baselines.fit(make_env, total_timesteps=args.total_timesteps, seed=seed)
+        report(f"learner, seed {seed}", learner)

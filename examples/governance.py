@@ -45,13 +45,8 @@ class Market(ParallelEnv):
         first, second = (actions[firm].item() for firm in self.agents)
         rewards = {"firm_0": profit(first, second), "firm_1": profit(second, first)}
         self.agents = []
-        return (
-            self._each(np.ones(1, np.float32)),
-            rewards,
-            self._each(True),
-            self._each(False),
-            self._each({}),
-        )
+        observations = self._each(np.ones(1, np.float32))
+        return observations, rewards, self._each(True), self._each(False), self._each({})
 
     def _each(self, value):
         return dict.fromkeys(self.possible_agents, value)

@@ -17,9 +17,6 @@ def parallel_env(**arguments: Any) -> NavigationParallelEnv:
 
     Args:
         **arguments: Any other name is refused.
-
-    Returns:
-        A PettingZoo parallel environment.
     """
     return NavigationParallelEnv(**arguments)
 
@@ -30,8 +27,5 @@ def env(**arguments: Any) -> AECEnv:
 
     Args:
         **arguments: Any other name is refused.
-
-    Returns:
-        A PettingZoo AEC environment.
     """
     return parallel_to_aec(parallel_env(**arguments))

@@ -41,8 +41,8 @@ class Replays:
         self._episodes = episodes
         self._drawings: dict[str, Callable[[], Any]] = {}
 
-    def add_stages(self, track: str) -> str:
-        return self._add(track, b"", lambda: _draw_stages(track, self._episodes))
+    def add_backgrounds(self, track: str) -> str:
+        return self._add(track, b"", lambda: _draw_backgrounds(track, self._episodes))
 
     def add_run(self, track: str, played: Played) -> str:
         """Add the first episodes of an entry's first run."""
@@ -102,23 +102,23 @@ def _plain(shapes: Sequence[Shape]) -> list[list[Any]]:
 
 
 @functools.cache
-def _stages(name: str, count: int) -> list[Picture]:
+def _backgrounds(name: str, count: int) -> list[Picture]:
     track = get_track(name)
     env, presenter = drawable(track, count)
     with closing(env):
         env.reset(seed=list(track.seeds[:count]))
-        return [presenter.stage(world) for world in range(count)]
+        return [presenter.background(world) for world in range(count)]
 
 
-def _draw_stages(name: str, count: int) -> list[Any]:
-    return [[each.height, _plain(each.shapes)] for each in _stages(name, count)]
+def _draw_backgrounds(name: str, count: int) -> list[Any]:
+    return [[each.height, _plain(each.shapes)] for each in _backgrounds(name, count)]
 
 
 def _draw_run(name: str, count: int, actions: Sequence[Any], violations: Sequence[Any]) -> Mapping[str, Any]:
     """The distinct shapes, and for each episode its agents' outcomes and each step's shapes by number."""
-    track, stages = get_track(name), _stages(name, count)
+    track, backgrounds = get_track(name), _backgrounds(name, count)
     agents = agents_of(track)
-    episodes: list[dict[str, Any]] = [{"frames": [], "outcomes": []} for _ in stages]
+    episodes: list[dict[str, Any]] = [{"frames": [], "outcomes": []} for _ in backgrounds]
     numbers: dict[Shape, int] = {}
     env, presenter = drawable(track, count)
     with closing(env):
@@ -127,7 +127,7 @@ def _draw_run(name: str, count: int, actions: Sequence[Any], violations: Sequenc
         for step in range(lengths.max() + 1):
             presenter.record()
             for world in np.flatnonzero(lengths.reshape(-1, agents).max(1) >= step).tolist():
-                shapes = presenter.moment(world, stages[world].height)
+                shapes = presenter.frame(world, backgrounds[world].height)
                 episodes[world]["frames"].append([numbers.setdefault(each, len(numbers)) for each in shapes])
             for index in np.flatnonzero(lengths == step).tolist():
                 episodes[index // agents]["outcomes"].append(_outcome(core_of(env), index))

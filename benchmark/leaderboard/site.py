@@ -114,7 +114,7 @@ def _track(name: str, entries: Sequence[Entry], replays: Replays) -> dict[str, A
         "about": about,
         "page": f"environments/{page}".removesuffix("/") + "/",
         "board": _board(track_board(entries, name), entries),
-        "stages": replays.add_stages(name),
+        "backgrounds": replays.add_backgrounds(name),
         "returns": {each.name: each.submission.tracks[name].scores["0"]["return"] for each in references},
     }
 

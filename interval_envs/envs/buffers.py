@@ -1,24 +1,27 @@
-"""The arrays that every compiled core writes, and the interval arithmetic they share."""
+"""The arrays that every compiled core writes, and the interval arithmetic they share.
+
+`env` is the index of a sub-environment: one agent of one world. With one agent it is the world's index.
+"""
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..support.jit import inlined
 
-# Rows of `Buffers.flags`. A slot is idle in a step that ignored its action.
+# Rows of `Buffers.flags`. A sub-environment is idle in a step that ignored its action.
 TERMINATED, TRUNCATED, VIOLATION, TRAPPED, SUCCESS, IDLE = range(6)
 FLAG_COUNT = 6
 
 
 class Buffers(NamedTuple):
-    observation: np.ndarray  # (slots, n) float32
-    intervals: np.ndarray  # (slots, K, 2) float32
-    mask: np.ndarray  # (slots, K) int8
-    reward: np.ndarray  # (slots,) float64
-    flags: np.ndarray  # (FLAG_COUNT, slots) bool
+    observation: np.ndarray  # (envs, n) float32
+    intervals: np.ndarray  # (envs, K, 2) float32
+    mask: np.ndarray  # (envs, K) int8
+    reward: np.ndarray  # (envs,) float64
+    flags: np.ndarray  # (FLAG_COUNT, envs) bool
     steps: np.ndarray  # (worlds,) int64: steps taken in the episode
     over: np.ndarray  # (worlds,) bool: the episode has ended, so the next step restarts it
     # A call steps the worlds from `first` up to `last`. Each thread has its own of the next two.
@@ -26,22 +29,6 @@ class Buffers(NamedTuple):
     scratch: np.ndarray  # float64, of any shape that the family asks for
     first: int
     last: int
-
-    @classmethod
-    def allocate(cls, worlds: int, slots: int, size: int, max_intervals: int, scratch: Any) -> Buffers:
-        return cls(
-            np.zeros((slots, size), np.float32),
-            np.zeros((slots, max_intervals, 2), np.float32),
-            np.zeros((slots, max_intervals), np.int8),
-            np.zeros(slots),
-            np.zeros((FLAG_COUNT, slots), np.bool_),
-            np.zeros(worlds, np.int64),
-            np.ones(worlds, np.bool_),
-            np.zeros((max_intervals + 1, 2)),
-            np.zeros(scratch),
-            0,
-            worlds,
-        )
 
 
 @inlined
@@ -51,22 +38,22 @@ def single_precision(value: float) -> float:
 
 
 @inlined
-def clear_outcome(out: Buffers, slot: int, idle: bool) -> None:
-    out.reward[slot] = 0.0
+def clear_outcome(out: Buffers, env: int, idle: bool) -> None:
+    out.reward[env] = 0.0
     for flag in range(FLAG_COUNT):
-        out.flags[flag, slot] = False
-    out.flags[IDLE, slot] = idle
+        out.flags[flag, env] = False
+    out.flags[IDLE, env] = idle
 
 
 @inlined
-def judge(out: Buffers, slot: int, action: float) -> bool:
+def check_action(out: Buffers, env: int, action: float) -> bool:
     """Whether the action is allowed; if not, flag the step as a violation or as trapped."""
     for row in range(out.mask.shape[1]):
-        if out.mask[slot, row] == 0:
+        if out.mask[env, row] == 0:
             break
-        if out.intervals[slot, row, 0] <= action <= out.intervals[slot, row, 1]:
+        if out.intervals[env, row, 0] <= action <= out.intervals[env, row, 1]:
             return True
-    out.flags[VIOLATION if out.mask[slot, 0] else TRAPPED, slot] = True
+    out.flags[VIOLATION if out.mask[env, 0] else TRAPPED, env] = True
     return False
 
 
@@ -95,14 +82,14 @@ def cut(pieces: np.ndarray, count: int, low: float, high: float) -> int:
 
 
 @inlined
-def publish(out: Buffers, slot: int, count: int) -> None:
-    """Make the first `count` pieces the slot's allowed set."""
+def publish(out: Buffers, env: int, count: int) -> None:
+    """Make the first `count` pieces the sub-environment's allowed set."""
     for row in range(out.mask.shape[1]):
         if row < count:
-            out.intervals[slot, row, 0], out.intervals[slot, row, 1] = out.pieces[row, 0], out.pieces[row, 1]
-            out.mask[slot, row] = 1
-        elif out.mask[slot, row]:
-            out.intervals[slot, row, 0] = out.intervals[slot, row, 1] = 0.0
-            out.mask[slot, row] = 0
+            out.intervals[env, row, 0], out.intervals[env, row, 1] = out.pieces[row, 0], out.pieces[row, 1]
+            out.mask[env, row] = 1
+        elif out.mask[env, row]:
+            out.intervals[env, row, 0] = out.intervals[env, row, 1] = 0.0
+            out.mask[env, row] = 0
         else:
             break

@@ -15,7 +15,7 @@ from ..picture import Picture, Shape
 from ..spaces import action_space, observation_space
 from ..support import checks, rng
 from ..support.limits import MAX_BATCH_ITEMS, MAX_SLOTS, MAX_STEPS
-from .buffers import Buffers
+from .buffers import FLAG_COUNT, Buffers
 from .threads import Team
 
 Observation = dict[str, np.ndarray]
@@ -24,7 +24,7 @@ Config = TypeVar("Config", bound=Any)
 
 
 class Core(ABC):
-    """`num_worlds` independent worlds, each with `agents` slots, stepped together."""
+    """`num_worlds` independent worlds, each with `agents` sub-environments, stepped together."""
 
     has_goal: ClassVar[bool] = False
     multi_agent: ClassVar[bool] = False
@@ -46,12 +46,22 @@ class Core(ABC):
         self.agents, self.action_range = agents, action_range
         # For learners, published in the environment's metadata.
         self.hints: dict[str, Any] = {}
-        self.num_slots = self.num_worlds * agents
+        self.num_envs = self.num_worlds * agents
         self.check_batch_size("intervals", agents * max_intervals)
         self.action_space = action_space(*action_range)
         self.observation_space = observation_space(state_space, self.action_space, max_intervals)
-        self.out = Buffers.allocate(
-            self.num_worlds, self.num_slots, state_space.shape[0], max_intervals, scratch
+        self.out = Buffers(
+            observation=np.zeros((self.num_envs, state_space.shape[0]), np.float32),
+            intervals=np.zeros((self.num_envs, max_intervals, 2), np.float32),
+            mask=np.zeros((self.num_envs, max_intervals), np.int8),
+            reward=np.zeros(self.num_envs),
+            flags=np.zeros((FLAG_COUNT, self.num_envs), np.bool_),
+            steps=np.zeros(self.num_worlds, np.int64),
+            over=np.ones(self.num_worlds, np.bool_),
+            pieces=np.zeros((max_intervals + 1, 2)),
+            scratch=np.zeros(scratch),
+            first=0,
+            last=self.num_worlds,
         )
         self.streams = rng.unseeded(self.num_worlds)
         self.team = Team(self.out, 1)
@@ -84,14 +94,14 @@ class Core(ABC):
     def restart(self, worlds: np.ndarray) -> None:
         self.team.run(self.begin, worlds)
 
-    def slots_of(self, world: int) -> slice:
+    def envs_of(self, world: int) -> slice:
         return slice(world * self.agents, (world + 1) * self.agents)
 
-    def sets(self, slot: int) -> list[list[float]]:
-        return self.out.intervals[slot, self.out.mask[slot] != 0].tolist()
+    def sets(self, env: int) -> list[list[float]]:
+        return self.out.intervals[env, self.out.mask[env] != 0].tolist()
 
-    def reported(self, slot: int) -> list[list[float]] | None:
-        """The intervals that a slot is shown, if they are not the true ones."""
+    def reported(self, env: int) -> list[list[float]] | None:
+        """The intervals that a sub-environment is shown, if they are not the true ones."""
         return None
 
     def action_labels(self, world: int) -> list[str]:
@@ -99,12 +109,12 @@ class Core(ABC):
         low, high = self.action_range
         return [f"{action:g}{self.unit}" for action in (low, (low + high) / 2, high)]
 
-    def plan(self, slot: int, alone: bool = False) -> np.ndarray:
+    def plan(self, env: int, alone: bool = False) -> np.ndarray:
         """The planner's actions from here to the goal, if it finds a way. `alone` ignores other agents."""
         return np.zeros(0)
 
     def trace(self) -> np.ndarray:
-        """What the picture must recall of this step, with a row for each slot."""
+        """What the picture must recall of this step, with a row for each sub-environment."""
         return self.out.observation
 
     def observe(self) -> Observation:
@@ -127,14 +137,14 @@ class Core(ABC):
 
     @abstractmethod
     def advance(self, out: Buffers, actions: np.ndarray) -> None:
-        """Take a finite float64 action a slot, in `out`'s worlds. One that is over restarts, and is idle."""
+        """Step `out`'s worlds with finite float64 actions. One that is over restarts, and is idle."""
 
     @abstractmethod
-    def stage(self, world: int) -> Picture:
+    def background(self, world: int) -> Picture:
         """What stays the same throughout the episode's picture."""
 
     @abstractmethod
-    def moment(self, world: int, trail: np.ndarray) -> list[Shape]:
+    def frame(self, world: int, trail: np.ndarray) -> list[Shape]:
         """The rest of it. `trail` is the episode's `trace` so far, of shape (steps + 1, agents, ...)."""
 
     @abstractmethod

@@ -17,27 +17,27 @@ class IntervalNoise:
     """An error for each end of each row, of deviation `noise`, with `correlation` from step to step."""
 
     def __init__(
-        self, slots: int, max_intervals: int, low: float, high: float, noise: float, correlation: float
+        self, num_envs: int, max_intervals: int, low: float, high: float, noise: float, correlation: float
     ) -> None:
         self.deviation = checks.number("noise", noise)
         self.correlation = checks.number("correlation", correlation, 0.0, 1.0)
         self.low, self.high = float(low), float(high)
-        self.streams = rng.unseeded(slots)
-        self.errors = np.zeros((slots, max_intervals, 2))
+        self.streams = rng.unseeded(num_envs)
+        self.errors = np.zeros((num_envs, max_intervals, 2))
 
     def seed(self, seeds: Sequence[int | None]) -> None:
         rng.reseed(self.streams, seeds, _PURPOSE)
 
     def perturb(
-        self, intervals: np.ndarray, mask: np.ndarray, slots: np.ndarray, first: np.ndarray
+        self, intervals: np.ndarray, mask: np.ndarray, envs: np.ndarray, first: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """What `slots` are told of their sets. `first` marks those whose episode has just begun."""
+        """What these sub-environments are told of their sets. `first` marks those that have just begun."""
         intervals, mask = np.array(intervals, np.float32, order="C"), np.array(mask, np.int8, order="C")
-        expected = (len(slots), *self.errors.shape[1:])
+        expected = (len(envs), *self.errors.shape[1:])
         if intervals.shape != expected or mask.shape != expected[:2]:
             raise ValueError(f"the intervals must have their space's shape {expected}, got {intervals.shape}")
-        _advance(self.errors, self.streams, slots, first, self.deviation, self.correlation)
-        _shift(intervals, mask, self.errors, slots, self.low, self.high)
+        _advance(self.errors, self.streams, envs, first, self.deviation, self.correlation)
+        _shift(intervals, mask, self.errors, envs, self.low, self.high)
         return intervals, mask
 
 
@@ -45,28 +45,28 @@ class IntervalNoise:
 def _advance(
     errors: np.ndarray,
     streams: np.ndarray,
-    slots: np.ndarray,
+    envs: np.ndarray,
     first: np.ndarray,
     deviation: float,
     correlation: float,
 ) -> None:
-    for index, slot in enumerate(slots):
+    for index, env in enumerate(envs):
         kept = 0.0 if first[index] else correlation
         fresh = deviation * math.sqrt(1.0 - kept * kept)
         for row in range(errors.shape[1]):
             for end in range(2):
-                errors[slot, row, end] = kept * errors[slot, row, end] + fresh * rng.normal(streams, slot)
+                errors[env, row, end] = kept * errors[env, row, end] + fresh * rng.normal(streams, env)
 
 
 @kernel
 def _shift(
-    intervals: np.ndarray, mask: np.ndarray, errors: np.ndarray, slots: np.ndarray, low: float, high: float
+    intervals: np.ndarray, mask: np.ndarray, errors: np.ndarray, envs: np.ndarray, low: float, high: float
 ) -> None:
-    for index, slot in enumerate(slots):
+    for index, env in enumerate(envs):
         rows, count = intervals[index], 0
         for row in range(len(rows)):
-            start = np.float32(max(rows[row, 0] + errors[slot, row, 0], low))
-            end = np.float32(min(rows[row, 1] + errors[slot, row, 1], high))
+            start = np.float32(max(rows[row, 0] + errors[env, row, 0], low))
+            end = np.float32(min(rows[row, 1] + errors[env, row, 1], high))
             if mask[index, row] == 0 or start > end:
                 continue
             place = count

@@ -1,4 +1,4 @@
-"""A core's pictures through time, and the render modes. pygame loads only once a frame is asked for."""
+"""A core's pictures through time, and the render modes. pygame loads only once an image is asked for."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ _TRIM_EVERY = 256
 
 
 class Screen:
-    """Turns pictures into frames, and shows them in a window if the mode is "human"."""
+    """Turns pictures into images, and shows them in a window if the mode is "human"."""
 
     def __init__(self, mode: str) -> None:
         self.mode = checks.choice("render_mode", mode, METADATA["render_modes"])
@@ -28,11 +28,11 @@ class Screen:
     def render(self, picture: Picture) -> np.ndarray | None:
         from ..rendering import Window, draw
 
-        frame = draw(picture)
+        image = draw(picture)
         if self.mode == "rgb_array":
-            return frame
+            return image
         self._window = self._window or Window(METADATA["render_fps"])
-        self._window.show(frame)
+        self._window.show(image)
         return None
 
     def close(self) -> None:
@@ -57,19 +57,19 @@ class Presenter:
         if self.screen.mode == "human":
             self.render()
 
-    def stage(self, world: int) -> Picture:
-        return self.core.stage(world)
+    def background(self, world: int) -> Picture:
+        return self.core.background(world)
 
-    def moment(self, world: int, height: int) -> list[Shape]:
+    def frame(self, world: int, height: int) -> list[Shape]:
         """What changes from step to step, the foot included."""
-        slots, like = self.core.slots_of(world), self.core.trace()
+        envs, like = self.core.envs_of(world), self.core.trace()
         kept = self._traces[-1 - self.core.out.steps[world] :]
-        trail = np.array([np.ndarray(like.shape, like.dtype, trace)[slots] for trace in kept])
-        return [*self.core.moment(world, trail), *_foot(self.core, world, height - FOOT)]
+        trail = np.array([np.ndarray(like.shape, like.dtype, trace)[envs] for trace in kept])
+        return [*self.core.frame(world, trail), *_foot(self.core, world, height - FOOT)]
 
     def picture(self, world: int = 0) -> Picture:
-        stage = self.core.stage(world)
-        return stage._replace(shapes=[*stage.shapes, *self.moment(world, stage.height)])
+        background = self.core.background(world)
+        return background._replace(shapes=[*background.shapes, *self.frame(world, background.height)])
 
     def render(self, world: int = 0) -> np.ndarray | None:
         return self.screen.render(self.picture(world))
@@ -80,17 +80,13 @@ class Presenter:
 
 def _foot(core: Core, world: int, top: float) -> list[Shape]:
     """Allowed parts of the band are thick and forbidden ones thin, so it reads without its colours."""
-    slots, step, right, base = (
-        core.slots_of(world),
-        core.out.steps.item(world),
-        WIDTH - MARGIN,
-        top + FOOT - MARGIN,
-    )
-    slot = slots.start + int(core.out.mask[slots, 0].argmax())
+    envs, step = core.envs_of(world), core.out.steps.item(world)
+    right, base = WIDTH - MARGIN, top + FOOT - MARGIN
+    env = envs.start + int(core.out.mask[envs, 0].argmax())
     axes = Axes((MARGIN, 0, right, 1), core.action_range, (0, 1))
     shapes = [box("forbidden", MARGIN, top + 5, right, top + 9)]
-    bands, keys = [("allowed", core.sets(slot), top, top + 14)], [("forbidden", 2.0), ("allowed", 5.0)]
-    if (reported := core.reported(slot)) is not None:
+    bands, keys = [("allowed", core.sets(env), top, top + 14)], [("forbidden", 2.0), ("allowed", 5.0)]
+    if (reported := core.reported(env)) is not None:
         bands, keys = [*bands, ("reported", reported, top - 6, top - 3)], [*keys, ("reported", 1.5)]
     for role, pairs, upper, lower in bands:
         for start, end in (axes((low, 0), (high, 0))[::2] for low, high in pairs):
@@ -102,6 +98,6 @@ def _foot(core: Core, world: int, top: float) -> list[Shape]:
     for place, (role, half) in enumerate(keys):
         x = right - 66 - 88 * place
         shapes += [box(role, x - 19, base - half, x - 5, base + half), text("label", role, x, base)]
-    violated = step > 0 and core.out.flags[VIOLATION, slots].any()
+    violated = step > 0 and core.out.flags[VIOLATION, envs].any()
     role, words = ("alarm", f"step {step}: violation") if violated else ("reading", f"step {step}")
     return [*shapes, text(role, words, MARGIN, base)]

@@ -55,7 +55,7 @@ def range_fault(core: Any) -> str | None:
 
     Both are given no world at all, so a core that keeps the rule is left as it was.
     """
-    calls = {"advance": np.zeros(core.num_slots), "begin": np.ones(core.num_worlds, np.bool_)}
+    calls = {"advance": np.zeros(core.num_envs), "begin": np.ones(core.num_worlds, np.bool_)}
     for (name, argument), edge in itertools.product(calls.items(), (0, core.num_worlds)):
         probe = copy.deepcopy(core.out)._replace(first=edge, last=edge)
         # Beginning an episode at its first step might change nothing.

@@ -38,7 +38,7 @@ def spread_seeds(seed: Any, count: int) -> list[int | None]:
 
 
 def reset_mask(options: Mapping[str, Any] | None, count: int) -> np.ndarray:
-    """Which of `count` slots a reset with these options is for."""
+    """Which of `count` sub-environments a reset with these options is for."""
     given = read_options(options).get("reset_mask")
     mask = np.ones(count, np.bool_) if given is None else np.array(given)
     if mask.dtype != np.bool_ or mask.shape != (count,):
@@ -85,7 +85,7 @@ class IntervalVectorEnv(gym.vector.VectorEnv[Observation, Any, np.ndarray]):
         self.core = make_core(self.core_type, num_envs, arguments, self._time_limit)
         self._threads = checks.whole("num_threads", num_threads, 1, MAX_THREADS)
         self.core.team = Team(self.core.out, self._threads)
-        self.num_envs = self.core.num_slots
+        self.num_envs = self.core.num_envs
         self.single_action_space = self.core.action_space
         self.single_observation_space = self.core.observation_space
         self.action_space = batch_space(self.single_action_space, self.num_envs)
@@ -108,9 +108,6 @@ class IntervalVectorEnv(gym.vector.VectorEnv[Observation, Any, np.ndarray]):
             seed: One number, or a list with a seed for each world or each sub-environment.
             options: Your own episodes, as the class describes them. `reset_mask`, an array of booleans,
                 limits the reset to some sub-environments and leaves the others as they are.
-
-        Returns:
-            The observations and the info.
         """
         core, worlds = self.core, self._worlds_to_reset(reset_mask(options, self.num_envs))
         seeds = self._world_seeds(seed)
@@ -131,15 +128,7 @@ class IntervalVectorEnv(gym.vector.VectorEnv[Observation, Any, np.ndarray]):
         return core.observe(), self._with_idle(info, self._finished())
 
     def step(self, actions: Any) -> tuple[Observation, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
-        """Take an action in every sub-environment.
-
-        Args:
-            actions: An array of shape (num_envs, 1) or (num_envs,).
-
-        Returns:
-            The observations, rewards, terminations, truncations and the info, which has the single
-            environment's keys as arrays.
-        """
+        """Take actions of shape (num_envs, 1) or (num_envs,). The info has an array for each key."""
         core = self.core
         actions = checks.actions(actions, self.num_envs)
         if not self._seeds:
@@ -165,11 +154,7 @@ class IntervalVectorEnv(gym.vector.VectorEnv[Observation, Any, np.ndarray]):
         return core.observe(), core.out.reward.copy(), flags[TERMINATED], flags[TRUNCATED], info
 
     def render(self) -> tuple[Any, ...] | None:
-        """Draw the present state. In "human" mode the window shows the first world.
-
-        Returns:
-            In "rgb_array" mode, a frame for each sub-environment, which shows its whole world.
-        """
+        """Give a frame of each sub-environment's whole world. In "human" mode, show the first world."""
         if self._presenter is None:
             return None
         if not self._seeds:
@@ -181,20 +166,15 @@ class IntervalVectorEnv(gym.vector.VectorEnv[Observation, Any, np.ndarray]):
         return tuple(each.copy() if agent else each for each in frames for agent in range(self.core.agents))
 
     def close_extras(self, **kwargs: Any) -> None:
-        """Close the window and end the threads.
-
-        Args:
-            **kwargs: Unused.
-        """
+        """Close the window and end the threads."""
         if getattr(self, "_presenter", None) is not None:
             self._presenter.close()  # type: ignore[union-attr]
         if hasattr(self, "core"):
             self.core.team.close()
 
     def _world_seeds(self, seed: Any) -> list[int | None]:
-        """Given one for each slot, as Gymnasium asks, a world takes that of its first slot."""
-        for_slots = isinstance(seed, Sequence | np.ndarray) and len(seed) == self.num_envs
-        if for_slots:
+        """Given one for each sub-environment, as Gymnasium asks, a world takes that of its first."""
+        if isinstance(seed, Sequence | np.ndarray) and len(seed) == self.num_envs:
             return spread_seeds(seed, self.num_envs)[:: self.core.agents]
         return spread_seeds(seed, self.core.num_worlds)
 
@@ -206,20 +186,20 @@ class IntervalVectorEnv(gym.vector.VectorEnv[Observation, Any, np.ndarray]):
         in_a_row = self._seeds == list(range(first, first + len(seeds)))
         self._np_random_seed = first if in_a_row else tuple(self._seeds)  # type: ignore[assignment]
 
-    def _worlds_to_reset(self, slots: np.ndarray) -> np.ndarray:
-        """A world restarts as a whole, so a marked slot whose neighbours still play only goes on waiting."""
-        if not self._seeds and not slots.all():
+    def _worlds_to_reset(self, mask: np.ndarray) -> np.ndarray:
+        """A world restarts as a whole, so a marked agent whose neighbours still play goes on waiting."""
+        if not self._seeds and not mask.all():
             raise gym.error.ResetNeeded(
                 "the first reset() must be for every sub-environment: leave out reset_mask"
             )
-        marked, finished = (each.reshape(self.core.num_worlds, -1) for each in (slots, self._finished()))
+        marked, finished = (each.reshape(self.core.num_worlds, -1) for each in (mask, self._finished()))
         worlds = marked.any(1) & (marked | finished).all(1)
         if (marked & ~finished)[~worlds].any():
             raise ValueError("reset_mask marks a running sub-environment, but not the others of its world")
         return worlds
 
     def _finished(self) -> np.ndarray:
-        """Which slots have ended their episode and wait for the next."""
+        """Which sub-environments have ended their episode and wait for the next."""
         out, agents = self.core.out, self.core.agents
         ended = out.flags[IDLE] | out.flags[TERMINATED] | out.flags[TRUNCATED]
         return ended & (out.steps > 0).repeat(agents)
@@ -241,9 +221,9 @@ class IntervalVectorEnv(gym.vector.VectorEnv[Observation, Any, np.ndarray]):
             return
         last = self.core.observe()
         final = np.full(self.num_envs, None, dtype=object)
-        for slot in np.flatnonzero(ended).tolist():
+        for index in np.flatnonzero(ended).tolist():
             # Copies, so that a stored final observation does not keep the whole batch alive.
-            final[slot] = {key: batch[slot].copy() for key, batch in last.items()}
+            final[index] = {key: batch[index].copy() for key, batch in last.items()}
         info.update(final_obs=final, _final_obs=ended, _final_info=ended.copy())
         info["final_info"] = self._info(flags & ended, ended)
         self.core.restart(self.core.out.over.copy())

@@ -30,7 +30,7 @@ def build_track(name: str, first_seed: int, episodes: int = EPISODES) -> Track:
         if seed - first_seed > _MOST_TRIES * (len(seeds) + 1):
             raise ValueError(f"the planner of {name} finds a path on fewer than 1 in {_MOST_TRIES} maps")
         env.reset(seed=seed)
-        lengths = [len(core.plan(slot, alone=True)) for slot in range(core.agents)]
+        lengths = [len(core.plan(index, alone=True)) for index in range(core.agents)]
         if all(lengths):
             seeds.append(seed)
             shortest += lengths

@@ -193,7 +193,7 @@ def _shortest(env: Any, track: Track, played: int) -> list[int]:
     if track.shortest is not None:
         return list(track.shortest[played : played + env.num_envs])
     core: Any = core_of(env)
-    return [len(core.plan(slot, alone=True)) if hasattr(core, "plan") else 0 for slot in range(env.num_envs)]
+    return [len(core.plan(each, alone=True)) if hasattr(core, "plan") else 0 for each in range(env.num_envs)]
 
 
 def _record(
@@ -207,10 +207,10 @@ def _record(
     keeper: Deviations | None,
     pitfalls: Pitfalls | None,
 ) -> Iterator[Episode]:
-    slots, agents = env.num_envs, env.num_envs // len(seeds)
+    num_envs, agents = env.num_envs, env.num_envs // len(seeds)
     count, (low, high) = components(env.single_action_space), bounds(env.single_action_space)
-    running, reader = np.ones(slots, np.bool_), InfoReader(env)
-    lengths, solved, trapped = np.zeros(slots, np.int64), ~running, ~running
+    running, reader = np.ones(num_envs, np.bool_), InfoReader(env)
+    lengths, solved, trapped = np.zeros(num_envs, np.int64), ~running, ~running
     # For each step, the sub-environments that completed a step of their episode, and their rows.
     history: list[list[np.ndarray]] = []
     actions = np.zeros(0, np.float32)
@@ -233,17 +233,16 @@ def _record(
             keeper.observe(observation, true_sets(env, observation))
         chosen = policy(observation) if history else first_actions(policy, observation)
         try:
-            exact = read_actions(chosen, slots, count)
+            exact = read_actions(chosen, num_envs, count)
         except ValueError as error:
-            raise ValueError(
-                f"the policy must return one action for each of {slots} observations: {error}. {GETS_A_BATCH}"
-            ) from None
+            wanted = f"one action for each of {num_envs} observations"
+            raise ValueError(f"the policy must return {wanted}: {error}. {GETS_A_BATCH}") from None
         earlier, actions = actions, np.clip(exact, -1e30, 1e30).astype(np.float32)
         if reader.waiting.any():
             # An agent that waits for its next turn gets the outcome of the action that it took earlier.
             actions[reader.waiting] = earlier[reader.waiting]
         with seeded():
-            observation, rewards, *ending = env.step(actions.reshape(slots, count).copy())
+            observation, rewards, *ending = env.step(actions.reshape(num_envs, count).copy())
         require_finite(np.where(running, rewards, 0), "the environment's reward", len(history) + 1)
         outcome = reader.read(*ending)
         live = running & outcome.live
@@ -262,18 +261,18 @@ def _record(
     owners, *columns = (np.concatenate(column) for column in zip(*history, strict=True))
     history.clear()
     order = owners.argsort(kind="stable")
-    for slot, places in enumerate(np.split(order, lengths.cumsum()[:-1])):
+    for index, places in enumerate(np.split(order, lengths.cumsum()[:-1])):
         if not len(places):
             continue  # An agent that never had a turn had no episode.
         actions, rewards, violations, restrictions = (column[places] for column in columns)
         yield Episode(
-            seed=seeds[slot // agents],
-            agent=slot % agents,
+            seed=seeds[index // agents],
+            agent=index % agents,
             actions=actions,
             rewards=rewards,
             violations=violations,
             restrictions=restrictions,
-            trapped=bool(trapped[slot]),
-            solved=bool(solved[slot]) if reader.has_goal else None,
-            shortest=shortest[slot] or None,
+            trapped=bool(trapped[index]),
+            solved=bool(solved[index]) if reader.has_goal else None,
+            shortest=shortest[index] or None,
         )

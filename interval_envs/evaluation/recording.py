@@ -54,13 +54,13 @@ class Recording:
         inward = wrong & ~violated
         if inward.any():
             actions[inward] = batched.snap(intervals[inward], mask[inward], actions[inward], self.tolerance)
-        for slot in np.flatnonzero(wrong & violated):
+        for index in np.flatnonzero(wrong & violated):
             beyond = np.nextafter(
-                intervals[slot, mask[slot] != 0], np.array([-np.inf, np.inf], np.float32)
+                intervals[index, mask[index] != 0], np.array([-np.inf, np.inf], np.float32)
             ).ravel()
-            nearest = beyond[abs(beyond - actions[slot]).argmin()]
-            if abs(nearest - actions[slot]) <= self.tolerance:
-                actions[slot] = nearest
+            nearest = beyond[abs(beyond - actions[index]).argmin()]
+            if abs(nearest - actions[index]) <= self.tolerance:
+                actions[index] = nearest
         return actions
 
 

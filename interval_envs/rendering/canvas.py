@@ -16,25 +16,19 @@ _FINE = 2
 
 
 def draw(scene: Picture, trails: Sequence[Any] = ()) -> np.ndarray:
-    """Draw a picture. This needs no display.
+    """Draw a picture as an RGB array of bytes, of shape (height, width, 3). This needs no display.
 
     Args:
         scene: The shapes to draw.
         trails: Has no effect: a picture holds its own.
-
-    Returns:
-        An RGB array of bytes, of shape (height, width, 3).
     """
     surface = pygame.Surface((_FINE * WIDTH, _FINE * scene.height), depth=32)
     surface.fill(PAPER)
     pygame.font.init()
     font = pygame.font.Font(None, 19 * _FINE)
     for shape in sorted(scene.shapes, key=lambda each: ORDER[each.role]):
-        points, colour, width = (
-            (_FINE * shape.corners()).tolist(),
-            shape.colour,
-            _FINE * ROLES[shape.role].width,
-        )
+        points = (_FINE * shape.corners()).tolist()
+        colour, width = shape.colour, _FINE * ROLES[shape.role].width
         if shape.kind == "text":
             image, (x, y) = font.render(shape.text, True, colour), points[0]
             surface.blit(image, (x - shape.sizes[0] * image.get_width(), y - image.get_height() / 2))

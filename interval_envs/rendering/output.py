@@ -33,11 +33,7 @@ class Window:
             self.visible = False
 
     def show(self, frame: np.ndarray) -> None:
-        """Show a frame, unless the window has been closed.
-
-        Args:
-            frame: An RGB array of bytes, of shape (height, width, 3).
-        """
+        """Show an RGB array of bytes, of shape (height, width, 3), unless the window has been closed."""
         if self.closed or not pygame.display.get_init():
             return
         image = pygame.surfarray.make_surface(frame.transpose(1, 0, 2))

@@ -69,3 +69,11 @@ def unit_vector(angle: float) -> tuple[float, float]:
     cosine, sine = _polynomial(_COSINE, rest * rest), rest * _polynomial(_SINE, rest * rest)
     odd, sign = float(int(quarters) & 1), 1.0 - (int(quarters) & 2)
     return sign * ((1.0 - odd) * cosine - odd * sine), sign * ((1.0 - odd) * sine + odd * cosine)
+
+
+@inlined
+def moved(x: float, y: float, heading: float, turn: float, length: float) -> tuple[float, float, float]:
+    """The pose after a turn and then a step straight ahead."""
+    heading = 180.0 - wrap(180.0 - heading - turn)
+    ux, uy = unit_vector(heading)
+    return x + length * ux, y + length * uy, heading

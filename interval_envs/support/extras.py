@@ -19,11 +19,7 @@ class MissingExtraError(ImportError):
 
 
 def require(extra: str) -> None:
-    """Raise `MissingExtraError`, with the command that installs it, unless an extra is installed.
-
-    Args:
-        extra: The extra's name in pyproject.toml.
-    """
+    """Raise `MissingExtraError`, with the command that installs it, unless an extra is installed."""
     missing = [module for module in _MODULES[extra] if find_spec(module) is None]
     if missing:
         raise MissingExtraError(

@@ -114,9 +114,8 @@ def on_stack(count: int, dtype: Any) -> np.ndarray:
 @type_callable(on_stack)
 def _type_on_stack(context: Any) -> Any:
     def array_type(count: Any, dtype: Any) -> Any:
-        return (
-            numba.types.Array(dtype.dtype, 1, "C") if isinstance(count, numba.types.IntegerLiteral) else None
-        )
+        is_constant = isinstance(count, numba.types.IntegerLiteral)
+        return numba.types.Array(dtype.dtype, 1, "C") if is_constant else None
 
     return array_type
 

@@ -34,12 +34,8 @@ def _imports(source: Path) -> tuple[bytes, list[Path]]:
         base = source.parents[len(start) - 1] if start.startswith(b".") else _PACKAGE
         place = base.joinpath(*module.decode().split("."))
         for name in re.findall(r"\w+", names.decode()):
-            paths = (
-                place / f"{name}.py",
-                place / name / "__init__.py",
-                place.with_suffix(".py"),
-                place / "__init__.py",
-            )
+            submodule = place / f"{name}.py", place / name / "__init__.py"
+            paths = (*submodule, place.with_suffix(".py"), place / "__init__.py")
             found += [path for path in paths if path.is_file()][:1]
     return content, found
 
@@ -50,10 +46,8 @@ def _cache_directory(source: Path) -> str | None:
 
     Numba watches only a function's own file, so it would keep code and constants from an edited module.
     """
-    digest, sources = (
-        hashlib.sha256(f"{_config.BOUNDSCHECK}".encode()),
-        [source, Path(__file__).with_name("jit.py")],
-    )
+    digest = hashlib.sha256(f"{_config.BOUNDSCHECK}".encode())
+    sources = [source, Path(__file__).with_name("jit.py")]
     for each in sources:
         content, imported = _imports(each)
         digest.update(content)

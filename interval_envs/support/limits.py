@@ -17,5 +17,5 @@ MAX_EPISODES = 1_000_000
 MAX_RECORDED_STEPS = 50_000_000
 MAX_INTERVALS = 1_024
 MAX_COMPONENTS = 256
-# Obstacles, waypoints or intervals, summed over all slots of one vector environment.
+# Obstacles, waypoints or intervals, summed over all sub-environments of one vector environment.
 MAX_BATCH_ITEMS = 5_000_000

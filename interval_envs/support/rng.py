@@ -1,7 +1,7 @@
 """Random streams for compiled code: SplitMix64, with one word of state a stream.
 
-They are our own so that a seed gives the same maps under every NumPy version, and so that each slot
-of a batch has a stream that no other slot disturbs.
+They are our own so that a seed gives the same maps under every NumPy version, and so that each world
+of a batch has a stream that no other disturbs.
 """
 
 from __future__ import annotations

@@ -71,10 +71,10 @@ class Drawn(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
         super().close()
 
     def picture(self) -> Picture:
-        stage = self.stage()
-        return stage._replace(shapes=[*stage.shapes, *self.moment()])
+        background = self.background()
+        return background._replace(shapes=[*background.shapes, *self.frame()])
 
-    def stage(self) -> Picture:
+    def background(self) -> Picture:
         """What stays the same in every step."""
         labels, shapes = self._labels, []
         for title, axes in (
@@ -95,7 +95,7 @@ class Drawn(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
             shapes.append(text("label", str(at), self._costs((at, 0))[0], _COSTS[1] + 13, 0.5))
         return Picture(_HEIGHT, (4, _TOTALS[0] - 22, WIDTH - 4, _HEIGHT - 10), shapes)
 
-    def moment(self) -> list[Shape]:
+    def frame(self) -> list[Shape]:
         """What changes from step to step."""
         steps, keys = self._steps, []
         latest = steps[-1] if steps else _Step(self._limits, np.zeros(0), 0.0, False)
@@ -192,11 +192,11 @@ class TaskPresenter:
     def record(self) -> None:
         """Each environment has recorded its own step."""
 
-    def stage(self, world: int) -> Picture:
-        return self._envs[world].stage()
+    def background(self, world: int) -> Picture:
+        return self._envs[world].background()
 
-    def moment(self, world: int, height: int) -> list[Shape]:
-        return self._envs[world].moment()
+    def frame(self, world: int, height: int) -> list[Shape]:
+        return self._envs[world].frame()
 
     def picture(self, world: int) -> Picture:
         return self._envs[world].picture()

@@ -14,10 +14,11 @@ from gymnasium.vector import AutoresetMode
 from oracles import history, obedient, plain
 
 from interval_envs import TRACKS, check_interval_env
+from interval_envs.envs.registration import COMPILED
 
-EVERY_ID = pytest.mark.parametrize("env_id", TRACKS.values())
+EVERY_ID = pytest.mark.parametrize("env_id", COMPILED.values())
 SINGLE_AGENT = pytest.mark.parametrize(
-    "env_id", [each for name, each in TRACKS.items() if name != "navigation"]
+    "env_id", [each for name, each in COMPILED.items() if name != "navigation"]
 )
 
 

@@ -14,11 +14,12 @@ from oracles import history, obedient, plain
 
 from interval_envs import TRACKS, load_scenarios, navigation_v0
 from interval_envs.envs.core import Core
+from interval_envs.envs.registration import COMPILED
 from interval_envs.policies import reference_policy
 
-EVERY_ID = pytest.mark.parametrize("env_id", TRACKS.values())
+EVERY_ID = pytest.mark.parametrize("env_id", COMPILED.values())
 SINGLE_AGENT = pytest.mark.parametrize(
-    "env_id", [each for name, each in TRACKS.items() if name != "navigation"]
+    "env_id", [each for name, each in COMPILED.items() if name != "navigation"]
 )
 NAVIGATION, BANDIT = TRACKS["navigation"], TRACKS["bandit"]
 

@@ -5,9 +5,10 @@ import pytest
 from soak import soak
 
 from interval_envs import TRACKS
+from interval_envs.envs.registration import COMPILED
 
 
-@pytest.mark.parametrize("track", TRACKS)
+@pytest.mark.parametrize("track", COMPILED)
 def test_obedient_play_breaks_no_rule(track):
     assert soak(track, 30_000, slots=256) >= 30_000
 

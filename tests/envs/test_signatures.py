@@ -8,10 +8,11 @@ import gymnasium as gym
 import pytest
 from gymnasium.envs.registration import load_env_creator
 
-from interval_envs import TRACKS, navigation_v0
+from interval_envs import navigation_v0
 from interval_envs.envs.navigation.parallel import NavigationParallelEnv
+from interval_envs.envs.registration import COMPILED
 
-SPECS = [gym.spec(env_id) for env_id in TRACKS.values()]
+SPECS = [gym.spec(env_id) for env_id in COMPILED.values()]
 ENTRY_POINTS = sorted({each for spec in SPECS for each in (spec.entry_point, spec.vector_entry_point)})
 CLASSES = [*map(load_env_creator, ENTRY_POINTS), NavigationParallelEnv]
 

@@ -35,10 +35,10 @@ class CeilingCore(Core):
         steps = out.steps[worlds]
         out.observation[worlds, 0], out.intervals[worlds, 0, 1], out.mask[worlds] = steps, 1 - steps / 8, 1
 
-    def stage(self, world):
+    def background(self, world):
         return framed(200, (16, 16, 464, 120), [])
 
-    def moment(self, world, trail):
+    def frame(self, world, trail):
         points = tuple(np.column_stack([40 + 80 * trail[:, 0, 0], np.full(len(trail), 60)]).ravel())
         return [Shape("circles", "visit", points, (9,))]
 

@@ -1,5 +1,5 @@
 const STEP_MILLISECONDS = 220;
-const viewer = { stage: [], frames: [], caption: "", timer: null, request: 0 };
+const viewer = { background: [], frames: [], caption: "", timer: null, request: 0 };
 
 function drawShape([kind, roleNumber, number, quarters, quarterSizes, words]) {
   const [role, width, colours] = DATA.roles[roleNumber];
@@ -19,7 +19,7 @@ function drawShape([kind, roleNumber, number, quarters, quarterSizes, words]) {
 
 function drawStep() {
   const step = byId("step").valueAsNumber;
-  const shapes = [...viewer.stage, ...viewer.frames[step]].sort((first, second) => first[1] - second[1]);
+  const shapes = [...viewer.background, ...viewer.frames[step]].sort((first, second) => first[1] - second[1]);
   byId("viewer").replaceChildren(...shapes.flatMap(drawShape));
   byId("status").textContent = `Step ${step} of ${byId("step").max}. ${viewer.caption}`;
 }
@@ -54,16 +54,16 @@ async function showEpisode(track, entry) {
   const request = ++viewer.request;
   pause();
   showMessage("Loading the replay…", true);
-  const loaded = await Promise.all([track.stages, entry.episodes[track.name]].map(loadReplay)).catch((error) => error);
+  const loaded = await Promise.all([track.backgrounds, entry.episodes[track.name]].map(loadReplay)).catch((error) => error);
   if (request !== viewer.request) return;
   if (loaded instanceof Error) return showMessage(loaded.message, false);
-  const [stages, { shapes, episodes }] = loaded;
+  const [backgrounds, { shapes, episodes }] = loaded;
   byId("play").disabled = byId("step").disabled = false;
   const number = Number(byId("episode").value);
-  const [{ frames, outcomes }, [height, stage]] = [episodes[number], stages[number]];
+  const [{ frames, outcomes }, [height, background]] = [episodes[number], backgrounds[number]];
   const solved = outcomes.filter((each) => each === "solved").length;
   const caption = `Seed ${entry.seed}. Outcome: ${outcomes.length > 1 ? `${solved} of ${outcomes.length} arrive` : outcomes[0]}.`;
-  Object.assign(viewer, { stage, caption, frames: frames.map((frame) => frame.map((index) => shapes[index])) });
+  Object.assign(viewer, { background, caption, frames: frames.map((frame) => frame.map((index) => shapes[index])) });
   fill(byId("viewer"), { viewBox: `0 0 ${DATA.width} ${height}`, "aria-busy": false }, []);
   Object.assign(byId("step"), { max: frames.length - 1, value: 0 });
   drawStep();

@@ -18,6 +18,7 @@ from ...support.jit import inlined, kernel
 from ..buffers import cut, start_set
 from .config import MAX_TRAFFIC, Rules
 
+Pose = tuple[float, float, float]  # x, y and the heading
 # Miles added to the separation for each step of look-ahead, against rounding. A shorter look-ahead asks for
 # less, so a track that a longer one allowed stays allowed.
 SKIN = 1e-8
@@ -40,13 +41,12 @@ def seen_from(
 
 
 @kernel
-def _find_threats(
-    threats: np.ndarray, rules: Rules, traffic: np.ndarray, x: float, y: float, heading: float, steps: int
-) -> int:
+def _find_threats(threats: np.ndarray, rules: Rules, traffic: np.ndarray, pose: Pose, steps: int) -> int:
     """Write down, as `seen_from` gives them, the aircraft that some turn may meet, and count them.
 
     One is harmless if a moving line stays between it and every turn's track, so both now and at the end.
     """
+    x, y, heading = pose
     (ux, uy), (cosine, sine) = unit_vector(heading), unit_vector(rules.max_turn)
     ahead, count = rules.look_ahead, 0
     reach, radius = rules.step_length * ahead, rules.separation + 2.0 * SKIN * ahead
@@ -137,19 +137,12 @@ def _to_turns(pieces: np.ndarray, rules: Rules, slopes: np.ndarray, count: int) 
 
 @kernel
 def allowed_turns(
-    pieces: np.ndarray,
-    scratch: np.ndarray,
-    rules: Rules,
-    traffic: np.ndarray,
-    x: float,
-    y: float,
-    heading: float,
-    steps: int,
+    pieces: np.ndarray, scratch: np.ndarray, rules: Rules, traffic: np.ndarray, pose: Pose, steps: int
 ) -> tuple[int, float]:
     """Write a pose's allowed turns into `pieces`. Returns their count, and the look-ahead in force."""
     edges, threats = scratch[:_EDGES], scratch[_EDGES:_SLOPES].reshape(MAX_TRAFFIC, 4)
     slopes = scratch[_SLOPES:SCRATCH].reshape(3 * MAX_TRAFFIC + 2, 2)
-    near, ahead = _find_threats(threats, rules, traffic, x, y, heading, steps), rules.look_ahead
+    near, ahead = _find_threats(threats, rules, traffic, pose, steps), rules.look_ahead
     while True:
         count = start_set(slopes, -rules.max_slope, rules.max_slope)
         for index in range(near):

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...spaces import box
 from ...support import checks
+from ...support.angles import moved
 from ...support.jit import call_without_dispatch
 from ..buffers import Buffers
 from ..core import Core, Observation, Policy, configure
@@ -19,8 +20,8 @@ from . import drawing, steering
 from .bands import SCRATCH
 from .config import MAX_KNOTS, AirspaceConfig
 from .encounters import describe_traffic, is_list, parse_traffic
-from .rules import BEARING, FARTHEST, FLIGHT, HEADING, flown, step_worlds
-from .search import Search
+from .rules import BEARING, FARTHEST, FLIGHT, HEADING, step_worlds
+from .search import best_flight
 
 _PLANNER_WIDTH = 200
 
@@ -28,7 +29,7 @@ _PLANNER_WIDTH = 200
 class AirspaceCore(Core):
     has_goal = True
     reset_options = ("traffic", "encounters")
-    stage, moment = drawing.stage, drawing.moment
+    background, frame = drawing.background, drawing.frame
 
     def __init__(self, num_worlds: int, **arguments: Any) -> None:
         config = configure(AirspaceConfig, arguments)
@@ -55,10 +56,10 @@ class AirspaceCore(Core):
         self._traffic = np.zeros((self.num_worlds, self.recipe.num_traffic, 4))
 
     def begin(self, out: Buffers, worlds: np.ndarray) -> None:
-        self._call(out, np.zeros(0), np.array(worlds, np.bool_))
+        self._run(out, np.zeros(0), worlds)
 
     def advance(self, out: Buffers, actions: np.ndarray) -> None:
-        self._call(out, actions, out.over)
+        self._run(out, actions, out.over)
 
     def pose(self, world: int) -> tuple[float, float, float]:
         return self.flights[world].item()[:3]
@@ -67,9 +68,8 @@ class AirspaceCore(Core):
         """A row for each aircraft: its x and y at the episode's start, and its velocity in miles a step."""
         return self._traffic[world, : self.flights["traffic"][world]]
 
-    def plan(self, slot: int, alone: bool = False) -> np.ndarray:
-        """The planner's turns from the present pose to the fix; empty if it finds none."""
-        turns, arrives = self._search(slot)
+    def plan(self, env: int, alone: bool = False) -> np.ndarray:
+        turns, arrives = self._search(env)
         return turns if arrives else turns[:0]
 
     def greedy(self) -> Policy:
@@ -89,12 +89,12 @@ class AirspaceCore(Core):
             actions, known = steering.greedy(self.observe()), dict(expected)
             expected.clear()
             for world in np.flatnonzero(~self.out.over & (self.out.mask[:, 0] != 0)).tolist():
-                (x, y, heading), steps = self.pose(world), self.out.steps.item(world)
-                turns = known.get(state(world, steps, (x, y, heading)))
+                pose, steps = self.pose(world), self.out.steps.item(world)
+                turns = known.get(state(world, steps, pose))
                 if turns is None or not len(turns):
                     turns, _ = self._search(world)
                 actions[world] = turns[0]
-                expected[state(world, steps + 1, flown(self.rules, x, y, heading, turns[0]))] = turns[1:]
+                expected[state(world, steps + 1, moved(*pose, turns[0], self.rules.step_length))] = turns[1:]
             return actions
 
         return follow
@@ -102,13 +102,13 @@ class AirspaceCore(Core):
     def action_labels(self, world: int) -> list[str]:
         return [f"-{self.rules.max_turn:g}° (right)", "straight on", f"{self.rules.max_turn:g}° (left)"]
 
-    def _call(self, out: Buffers, actions: np.ndarray, marked: np.ndarray) -> None:
+    def _run(self, out: Buffers, actions: np.ndarray, marked: np.ndarray) -> None:
         state = self.rules, self.recipe, self.flights, self._traffic, self.streams, out
         call_without_dispatch(step_worlds, *state, actions, marked)
 
     def _search(self, world: int) -> tuple[np.ndarray, bool]:
-        search, bands = Search(self.rules, _PLANNER_WIDTH), np.reshape(self.sets(world), (-1, 2))
-        return search(self.traffic(world), self.pose(world), self.out.steps.item(world), bands)
+        bands, now = np.reshape(self.sets(world), (-1, 2)), self.out.steps.item(world)
+        return best_flight(self.rules, _PLANNER_WIDTH, self.traffic(world), self.pose(world), now, bands)
 
     def _prepare(self, options: Mapping[str, Any], worlds: np.ndarray) -> None:
         if len(options) > 1:
@@ -182,11 +182,7 @@ class AirspaceEnv(IntervalEnv):
     core: AirspaceCore
 
     def traffic(self) -> list[dict[str, float]]:
-        """The episode's traffic as it started.
-
-        Returns:
-            A dict for each aircraft, as the reset option `traffic` takes them.
-        """
+        """A dict for each aircraft as it started, which the reset option `traffic` takes."""
         return describe_traffic(self.core.traffic(0), self.core.rules)
 
 

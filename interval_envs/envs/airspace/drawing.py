@@ -57,7 +57,7 @@ def _route(axes: Axes, start: complex, velocity: complex) -> list[Shape]:
     return [Shape("line", "route", _pixels(axes, tail, tip, *barbs))]
 
 
-def stage(core: Any, world: int) -> Picture:
+def background(core: Any, world: int) -> Picture:
     axes, rules = _axes(core), core.rules
     shapes = [each for row in core.traffic(world).view(np.complex128).tolist() for each in _route(axes, *row)]
     fix = axes((rules.fix_distance, 0))
@@ -78,15 +78,14 @@ def stage(core: Any, world: int) -> Picture:
 
 def _closes_a_heading(core: Any, world: int, aircraft: np.ndarray, steps: int, ahead: float) -> bool:
     rules, pieces = core.rules._replace(look_ahead=ahead), np.zeros_like(core.out.pieces)
-    x, y, heading = core.pose(world)
-    _, in_force = allowed_turns(pieces, np.empty(SCRATCH), rules, aircraft[None], x, y, heading, steps)
+    _, in_force = allowed_turns(pieces, np.empty(SCRATCH), rules, aircraft[None], core.pose(world), steps)
     return in_force < ahead or pieces[0].tolist() != [-rules.max_turn, rules.max_turn]
 
 
-def moment(core: Any, world: int, trail: np.ndarray) -> list[Shape]:
+def frame(core: Any, world: int, trail: np.ndarray) -> list[Shape]:
     axes, rules, out = _axes(core), core.rules, core.out
     x, y, heading = core.pose(world)
-    # A step that fails is not flown, so the traffic stands where it was judged.
+    # A step that fails is not flown, so the traffic has not moved.
     failed = len(trail) > 1 and bool(out.flags[[VIOLATION, TRAPPED], world].any())
     steps, seconds = out.steps.item(world) - failed, out.observation.item(world, LOOK_AHEAD)
     at, ahead, ring = axes((x, y)), seconds / rules.step_seconds, rules.separation * axes.scale
@@ -110,13 +109,12 @@ def moment(core: Any, world: int, trail: np.ndarray) -> list[Shape]:
             shapes.append(_symbol(role, centre, 6 * _DART * cmath.rect(1, cmath.phase(velocity))))
             shapes.append(Shape("line", "pointer", leader))
 
+    closest = f"nearest {nearest:.1f} NM" if nearest < math.inf else "no traffic"
     outlook = f"look-ahead {seconds:g} s" if out.mask[world, 0] else "no heading is safe"
     shortened = not out.mask[world, 0] or ahead < 0.999 * rules.look_ahead
     return [
         *shapes,
         text("reading", f"fix {out.observation[world, DISTANCE]:.0f} NM", _LEFT, 15),
-        text(
-            "reading", f"nearest {nearest:.1f} NM" if nearest < math.inf else "no traffic", WIDTH / 2, 15, 0.5
-        ),
+        text("reading", closest, WIDTH / 2, 15, 0.5),
         text("alarm" if shortened else "reading", outlook, _RIGHT, 15, 1.0),
     ]

@@ -33,7 +33,7 @@ def parse_traffic(name: str, source: Any, rules: Rules) -> np.ndarray:
         )
     traffic = np.column_stack([x, y, speed * np.cos(angle), speed * np.sin(angle)])
     pieces, scratch = np.zeros((rules.max_intervals + 1, 2)), np.zeros(SCRATCH)
-    if not allowed_turns(pieces, scratch, rules, traffic, 0.0, 0.0, 0.0, 0)[0]:
+    if not allowed_turns(pieces, scratch, rules, traffic, (0.0, 0.0, 0.0), 0)[0]:
         raise ValueError(
             f"{name} cannot be flown: every turn comes within {rules.separation:g} miles of an aircraft in"
             f" the first step. The nearest is {name}[{distances.argmin()}]"

@@ -6,11 +6,20 @@ import math
 
 import numpy as np
 
-from ...support.angles import direction, unit_vector, wrap
+from ...support.angles import direction, moved, unit_vector, wrap
 from ...support.jit import inlined, kernel
 from ...support.rng import normal, uniform
-from ..buffers import SUCCESS, TERMINATED, TRUNCATED, Buffers, clear_outcome, judge, publish, single_precision
-from .bands import allowed_turns, seen_from
+from ..buffers import (
+    SUCCESS,
+    TERMINATED,
+    TRUNCATED,
+    Buffers,
+    check_action,
+    clear_outcome,
+    publish,
+    single_precision,
+)
+from .bands import Pose, allowed_turns, seen_from
 from .config import Recipe, Rules
 
 # `given` marks a world whose next episode has the user's traffic.
@@ -35,13 +44,6 @@ def fix_bearing(rules: Rules, x: float, y: float, heading: float) -> float:
     return wrap(direction(rules.fix_distance - x, -y) - heading)
 
 
-@inlined
-def flown(rules: Rules, x: float, y: float, heading: float, turn: float) -> tuple[float, float, float]:
-    heading = 180.0 - wrap(180.0 - heading - turn)
-    ux, uy = unit_vector(heading)
-    return x + rules.step_length * ux, y + rules.step_length * uy, heading
-
-
 @kernel
 def _draw_traffic(rules: Rules, recipe: Recipe, traffic: np.ndarray, streams: np.ndarray, world: int) -> None:
     count = 0
@@ -52,26 +54,16 @@ def _draw_traffic(rules: Rules, recipe: Recipe, traffic: np.ndarray, streams: np
         y = recipe.crossing_deviation * normal(streams, world)
         way = speed * x / rules.step_length
         x, y = x - way * ux, y - way * uy
-        traffic[count, 0], traffic[count, 1], traffic[count, 2], traffic[count, 3] = (
-            x,
-            y,
-            speed * ux,
-            speed * uy,
-        )
+        traffic[count, 0], traffic[count, 1] = x, y
+        traffic[count, 2], traffic[count, 3] = speed * ux, speed * uy
         count += x * x + y * y >= recipe.start_clearance**2
 
 
 @kernel
 def _observe_traffic(
-    row: np.ndarray,
-    scratch: np.ndarray,
-    rules: Rules,
-    traffic: np.ndarray,
-    x: float,
-    y: float,
-    heading: float,
-    steps: int,
+    row: np.ndarray, scratch: np.ndarray, rules: Rules, traffic: np.ndarray, pose: Pose, steps: int
 ) -> None:
+    x, y, heading = pose
     shown, (ux, uy) = rules.num_observed, unit_vector(heading)
     distances, nearest = scratch[: shown + 1], scratch[shown + 1 :]
     for index in range(len(traffic)):
@@ -115,14 +107,14 @@ def step_worlds(
         elif len(actions):
             turn = single_precision(actions[world])
             out.steps[world] += 1
-            if not judge(out, world, turn):
-                # Nothing flies on, so the last observation shows the situation that was judged.
+            if not check_action(out, world, turn):
+                # Nothing flies on, so the last observation shows the situation in which the turn was chosen.
                 out.reward[world], out.observation[world, STEPS] = -rules.violation_penalty, out.steps[world]
                 out.flags[TERMINATED, world] = out.over[world] = True
                 continue
             before = fix_distance(rules, flight["x"], flight["y"])
-            flight["x"], flight["y"], flight["heading"] = flown(
-                rules, flight["x"], flight["y"], flight["heading"], turn
+            flight["x"], flight["y"], flight["heading"] = moved(
+                flight["x"], flight["y"], flight["heading"], turn, rules.step_length
             )
             after = fix_distance(rules, flight["x"], flight["y"])
             out.reward[world] = (before - after) / rules.step_length - rules.step_cost
@@ -134,7 +126,7 @@ def step_worlds(
 
         x, y, heading, steps = flight["x"], flight["y"], flight["heading"], out.steps[world]
         others, row = traffic[world, : flight["traffic"]], out.observation[world]
-        count, ahead = allowed_turns(out.pieces, out.scratch, rules, others, x, y, heading, steps)
+        count, ahead = allowed_turns(out.pieces, out.scratch, rules, others, (x, y, heading), steps)
         publish(out, world, count)
         bearing = np.float32(fix_bearing(rules, x, y, heading))
         row[X], row[Y], row[DISTANCE] = x, y, fix_distance(rules, x, y)
@@ -142,4 +134,4 @@ def step_worlds(
         row[BEARING] = bearing if bearing > -180.0 else 180.0
         row[HEADING] = heading if 0.0 <= np.float32(heading) < 360.0 else 0.0
         row[STEPS], row[LOOK_AHEAD] = steps, ahead * rules.step_seconds
-        _observe_traffic(row, out.scratch, rules, others, x, y, heading, steps)
+        _observe_traffic(row, out.scratch, rules, others, (x, y, heading), steps)

@@ -6,11 +6,12 @@ import math
 
 import numpy as np
 
+from ...support.angles import moved
 from ...support.jit import kernel
 from ..buffers import single_precision
-from .bands import SCRATCH, allowed_turns
+from .bands import SCRATCH, Pose, allowed_turns
 from .config import Rules
-from .rules import fix_bearing, fix_distance, flown
+from .rules import fix_bearing, fix_distance
 
 _STATE = np.dtype([("x", "f8"), ("y", "f8"), ("heading", "f8"), ("turn", "f8"), ("parent", "i8")])
 # Turns tried across the whole range, besides the ends of the bands and the turn toward the fix.
@@ -22,26 +23,20 @@ _CELL_DEGREES = 10.0
 _DEPTH = 2_000
 
 
-class Search:
-    def __init__(self, rules: Rules, width: int) -> None:
-        self.rules, self.width = rules, width
-        self._pieces, self._scratch = np.zeros((rules.max_intervals + 1, 2)), np.zeros(SCRATCH)
+def best_flight(
+    rules: Rules, width: int, traffic: np.ndarray, pose: Pose, now: int, bands: np.ndarray
+) -> tuple[np.ndarray, bool]:
+    """The turns of the best flight that a beam of this width finds from step `now`, and whether it arrives.
 
-    def __call__(
-        self, traffic: np.ndarray, pose: tuple[float, float, float], now: int, bands: np.ndarray
-    ) -> tuple[np.ndarray, bool]:
-        """The turns of the best flight found from step `now`, and whether it arrives.
-
-        `bands` are the turns allowed at `pose`. If every flight is trapped, the longest is the best.
-        """
-        depth = min(max(self.rules.max_steps - now, 0), _DEPTH)
-        states, ranking = np.zeros((depth + 1, self.width), _STATE), np.zeros((3, self.width + 1))
-        states[0, 0], turns = (*pose, 0.0, 0), np.zeros(depth)
-        self._pieces[: len(bands)] = bands
-        steps, arrives = _search(
-            self.rules, traffic, now, self._pieces, len(bands), self._scratch, states, ranking, turns
-        )
-        return turns[:steps], arrives
+    `bands` are the turns allowed at `pose`. If every flight is trapped, the longest is the best.
+    """
+    depth = min(max(rules.max_steps - now, 0), _DEPTH)
+    states, ranking = np.zeros((depth + 1, width), _STATE), np.zeros((3, width + 1))
+    states[0, 0], turns = (*pose, 0.0, 0), np.zeros(depth)
+    pieces, scratch = np.zeros((rules.max_intervals + 1, 2)), np.zeros(SCRATCH)
+    pieces[: len(bands)] = bands
+    steps, arrives = _search(rules, traffic, now, pieces, len(bands), scratch, states, ranking, turns)
+    return turns[:steps], arrives
 
 
 @kernel
@@ -87,7 +82,7 @@ def _search(
             state = states[steps, parent]
             x, y, heading = state["x"], state["y"], state["heading"]
             if steps > 0:
-                count, _ = allowed_turns(pieces, scratch, rules, traffic, x, y, heading, now + steps)
+                count, _ = allowed_turns(pieces, scratch, rules, traffic, (x, y, heading), now + steps)
             bearing = fix_bearing(rules, x, y, heading)
             for row in range(count):
                 low, high = pieces[row, 0], pieces[row, 1]
@@ -95,7 +90,7 @@ def _search(
                 for gap in range(-1, gaps + 1):
                     wanted = bearing if gap < 0 else low + (high - low) * gap / gaps
                     turn = single_precision(min(max(wanted, low), high))
-                    next_x, next_y, next_heading = flown(rules, x, y, heading, turn)
+                    next_x, next_y, next_heading = moved(x, y, heading, turn, rules.step_length)
                     cell = np.floor(next_x * fineness) * 2.0**20 + np.floor(next_y * fineness)
                     cell = cell * 64.0 + np.floor(next_heading / _CELL_DEGREES)
                     place, size = _admit(ranking, size, fix_distance(rules, next_x, next_y), cell)

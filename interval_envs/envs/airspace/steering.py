@@ -10,7 +10,7 @@ from ...intervals import batched
 from ..core import Observation
 from .config import MAX_TRAFFIC, Rules
 from .rules import ABSENT, BEARING, HEADING, OWN_VALUES, STEPS, X, Y
-from .search import Search
+from .search import best_flight
 
 _WIDTH = 100
 # In degrees and in miles: far more than float32 observations are out by, and too little to matter.
@@ -25,7 +25,7 @@ def greedy(observation: Observation) -> np.ndarray:
 
 @dataclass
 class _Flight:
-    """What one slot has seen of its episode, and what it means to do."""
+    """What one sub-environment has seen of its episode, and what it means to do."""
 
     steps: int = -1
     traffic: np.ndarray = field(default_factory=lambda: np.zeros((0, 4)))
@@ -39,26 +39,24 @@ class Pilot:
     """
 
     def __init__(self, rules: Rules) -> None:
-        self.rules, self._search = rules, Search(rules, _WIDTH)
+        self.rules = rules
         self._flights: dict[int, _Flight] = {}
 
     def __call__(self, observation: Observation) -> np.ndarray:
         intervals, mask = observation["intervals"], observation["interval_mask"]
         wanted = observation["observation"][:, BEARING, None].copy()
-        for slot, state in enumerate(observation["observation"].astype(np.float64)):
-            steps, flight = int(state[STEPS]), self._flights.get(slot)
+        for world, state in enumerate(observation["observation"].astype(np.float64)):
+            steps, flight = int(state[STEPS]), self._flights.get(world)
             if flight is None or steps != flight.steps + 1:
-                flight = self._flights[slot] = _Flight()
-            bands, flight.steps = intervals[slot, mask[slot] != 0], steps
+                flight = self._flights[world] = _Flight()
+            bands, flight.steps = intervals[world, mask[world] != 0], steps
             news = self._take_in(flight, state)
-            if news or not any(
-                low - _SAME < turn < high + _SAME for turn in flight.turns[:1] for low, high in bands
-            ):
-                flight.turns, _ = self._search(
-                    flight.traffic, (state[X], state[Y], state[HEADING]), steps, bands
-                )
+            clear = any(low - _SAME < turn < high + _SAME for turn in flight.turns[:1] for low, high in bands)
+            if news or not clear:
+                pose = state[X], state[Y], state[HEADING]
+                flight.turns, _ = best_flight(self.rules, _WIDTH, flight.traffic, pose, steps, bands)
             if len(flight.turns):
-                wanted[slot], flight.turns = flight.turns[0], flight.turns[1:]
+                wanted[world], flight.turns = flight.turns[0], flight.turns[1:]
         return batched.project(intervals, mask, wanted)
 
     def _take_in(self, flight: _Flight, state: np.ndarray) -> bool:

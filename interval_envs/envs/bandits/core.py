@@ -19,7 +19,7 @@ from ..single import IntervalEnv
 from ..vector import IntervalVectorEnv
 from . import drawing, scripted
 from .curve import best_allowed, draw_curve
-from .rules import MAX_LIFETIME, PLACEMENT, PUMP_HIGH, PUMP_LOW, Fields, Rules, restart_fields, step_fields
+from .rules import MAX_LIFETIME, PLACEMENT, PUMP_HIGH, PUMP_LOW, Fields, Rules, step_fields
 
 # The curve's table resolves about this many length scales.
 _MOST_SCALES = 200
@@ -63,9 +63,8 @@ def _rules(
 def _curve(config: BanditConfig | OilFieldConfig, rules: Rules) -> np.ndarray:
     width = rules.high - rules.low
     length_scale = checks.number("length_scale", config.length_scale, width / _MOST_SCALES, 10 * width)
-    return draw_curve(
-        checks.whole("curve_seed", config.curve_seed, 0, 2**64), rules.low, rules.high, length_scale
-    )
+    seed = checks.whole("curve_seed", config.curve_seed, 0, 2**64)
+    return draw_curve(seed, rules.low, rules.high, length_scale)
 
 
 class FieldCore(Core):
@@ -75,13 +74,13 @@ class FieldCore(Core):
         super().__init__(num_worlds, 1, state, (rules.low, rules.high), ring + 1)
         self.rules, self.max_steps = rules, rules.max_steps
         self.hints = {"reward_scale": 1.0}
-        self.fields = Fields(curve, np.zeros(self.num_slots), np.zeros((self.num_slots, ring), PLACEMENT))
+        self.fields = Fields(curve, np.zeros(self.num_worlds), np.zeros((self.num_worlds, ring), PLACEMENT))
 
     def begin(self, out: Buffers, worlds: np.ndarray) -> None:
-        restart_fields(self.rules, self.fields, self.streams, out, worlds)
+        step_fields(self.rules, self.fields, self.streams, out, np.zeros(0), worlds)
 
     def advance(self, out: Buffers, actions: np.ndarray) -> None:
-        step_fields(self.rules, self.fields, self.streams, out, actions)
+        step_fields(self.rules, self.fields, self.streams, out, actions, out.over)
 
     def greedy(self) -> Policy:
         curve = self.fields.curve
@@ -95,7 +94,7 @@ class FieldCore(Core):
     def trace(self) -> np.ndarray:
         return self.fields.last_action
 
-    stage, moment = drawing.stage, drawing.moment
+    background, frame = drawing.background, drawing.frame
 
 
 class BanditCore(FieldCore):
@@ -104,9 +103,8 @@ class BanditCore(FieldCore):
         rules = _rules(config, -1.0, 1.0, checks.number("block_radius", config.block_radius, 1e-4, 2.0))
         curve = _curve(config, rules)
         ring = checks.whole("block_steps", config.block_steps, 1, MAX_INTERVALS - 1)
-        super().__init__(
-            num_worlds, rules, (curve - curve.min()) / np.ptp(curve), box([0], [rules.max_steps]), ring
-        )
+        scaled = (curve - curve.min()) / np.ptp(curve)
+        super().__init__(num_worlds, rules, scaled, box([0], [rules.max_steps]), ring)
 
     def scripted(self) -> Policy:
         return scripted.Rotation(self.rules, self.fields.curve, self.fields.placements.shape[1])

@@ -24,14 +24,14 @@ def _on_curve(core: Any, axes: Axes, actions: np.ndarray) -> tuple[float, ...]:
     return axes(*np.column_stack([actions, curve[nearest]]).tolist())
 
 
-def stage(core: Any, world: int) -> Picture:
+def background(core: Any, world: int) -> Picture:
     axes = _axes(core)
     curve = Shape("line", "curve", _on_curve(core, axes, np.linspace(*axes.x, _CURVE_POINTS)))
     scales = {"xlim": axes.x, "ylim": axes.y, "xlabel": "Action", "ylabel": "Payoff"}
     return Picture(_HEIGHT, _AREA, [box("forbidden area", *_AREA), curve], scales)
 
 
-def moment(core: Any, world: int, trail: np.ndarray) -> list[Shape]:
+def frame(core: Any, world: int, trail: np.ndarray) -> list[Shape]:
     axes, placements, (left, top, right, bottom) = _axes(core), core.fields.placements[world], _AREA
     shapes = []
     for low, high in core.sets(world):
@@ -39,9 +39,8 @@ def moment(core: Any, world: int, trail: np.ndarray) -> list[Shape]:
         shapes.append(box("allowed area", start, top, end, bottom))
     standing = placements[placements["expiry"] > core.out.steps[world]]
     centres = _on_curve(core, axes, standing["centre"])
-    for x, y, half in zip(
-        centres[::2], centres[1::2], (axes.scale * standing["half_width"]).tolist(), strict=True
-    ):
+    halves = (axes.scale * standing["half_width"]).tolist()
+    for x, y, half in zip(centres[::2], centres[1::2], halves, strict=True):
         shapes.append(box("marker", max(x - half, left), bottom - 4, min(x + half, right), bottom))
         shapes.append(Shape("circles", "marker", (x, y), (4,)))
     if played := _on_curve(core, axes, trail[1:, 0]):

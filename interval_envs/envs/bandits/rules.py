@@ -16,9 +16,9 @@ from ..buffers import (
     TRUNCATED,
     VIOLATION,
     Buffers,
+    check_action,
     clear_outcome,
     cut,
-    judge,
     publish,
     single_precision,
     start_set,
@@ -43,53 +43,53 @@ class Rules(NamedTuple):
 
 class Fields(NamedTuple):
     curve: np.ndarray
-    last_action: np.ndarray  # (slots,)
-    placements: np.ndarray  # (slots, ring) PLACEMENT
+    last_action: np.ndarray  # (worlds,)
+    placements: np.ndarray  # (worlds, ring) PLACEMENT
 
 
 @inlined
-def draw_pump(streams: np.ndarray, slot: int, pump: np.ndarray) -> None:
-    pump[LENGTH] = clipped_normal(streams, slot, 2.0, 1.0, PUMP_LOW[0], PUMP_HIGH[0])
-    pump[LIFETIME] = max(capped_poisson(streams, slot, 3.0, MAX_LIFETIME), 1)
-    pump[EFFECTIVENESS] = clipped_normal(streams, slot, 1.0, 0.3, PUMP_LOW[2], PUMP_HIGH[2])
+def draw_pump(streams: np.ndarray, world: int, pump: np.ndarray) -> None:
+    pump[LENGTH] = clipped_normal(streams, world, 2.0, 1.0, PUMP_LOW[0], PUMP_HIGH[0])
+    pump[LIFETIME] = max(capped_poisson(streams, world, 3.0, MAX_LIFETIME), 1)
+    pump[EFFECTIVENESS] = clipped_normal(streams, world, 1.0, 0.3, PUMP_LOW[2], PUMP_HIGH[2])
 
 
 @kernel
-def _observe(rules: Rules, fields: Fields, streams: np.ndarray, out: Buffers, slot: int) -> None:
+def _observe(rules: Rules, fields: Fields, streams: np.ndarray, out: Buffers, world: int) -> None:
     half_length = 0.0
     if rules.pumps:
-        pump = out.observation[slot]
-        draw_pump(streams, slot, pump)
+        pump = out.observation[world]
+        draw_pump(streams, world, pump)
         half_length = 0.5 * pump[LENGTH]
     else:
-        out.observation[slot, 0] = out.steps[slot]
+        out.observation[world, 0] = out.steps[world]
     low, high = single_precision(rules.low + half_length), single_precision(rules.high - half_length)
     count = start_set(out.pieces, low, high)
-    for placement in fields.placements[slot]:
-        if placement["expiry"] > out.steps[slot]:
+    for placement in fields.placements[world]:
+        if placement["expiry"] > out.steps[world]:
             centre, reach = placement["centre"], placement["half_width"] + half_length
             count = cut(out.pieces, count, single_precision(centre - reach), single_precision(centre + reach))
-    publish(out, slot, count)
+    publish(out, world, count)
 
 
 @kernel
-def _overlap(rules: Rules, fields: Fields, out: Buffers, slot: int, action: float, length: float) -> float:
+def _overlap(rules: Rules, fields: Fields, out: Buffers, world: int, action: float, length: float) -> float:
     """How much of a pump would lie on standing ones or off the field."""
     start = min(max(action, rules.low - length), rules.high + length) - 0.5 * length
     end = start + length
     overlap = length - max(min(end, rules.high) - max(start, rules.low), 0.0)
-    for placement in fields.placements[slot]:
-        if placement["expiry"] > out.steps[slot]:
+    for placement in fields.placements[world]:
+        if placement["expiry"] > out.steps[world]:
             centre, half_width = placement["centre"], placement["half_width"]
             overlap += max(min(end, centre + half_width) - max(start, centre - half_width), 0.0)
     return overlap
 
 
 @kernel
-def _reward(rules: Rules, fields: Fields, out: Buffers, slot: int, action: float, noise: float) -> float:
-    steps, ring, pump = out.steps[slot], fields.placements[slot], out.observation[slot]
+def _reward(rules: Rules, fields: Fields, out: Buffers, world: int, action: float, noise: float) -> float:
+    steps, ring, pump = out.steps[world], fields.placements[world], out.observation[world]
     income = 0.0
-    if judge(out, slot, action):
+    if check_action(out, world, action):
         placement = ring[steps % len(ring)]
         placement["centre"] = action
         income = payoff(fields.curve, rules.low, rules.high, action)
@@ -98,10 +98,9 @@ def _reward(rules: Rules, fields: Fields, out: Buffers, slot: int, action: float
             placement["income"] = pump[EFFECTIVENESS] * income
         else:
             placement["half_width"], placement["expiry"] = rules.block_radius, steps + 1 + len(ring)
-    elif out.flags[VIOLATION, slot]:
-        return -rules.violation_penalty * (
-            _overlap(rules, fields, out, slot, action, pump[LENGTH]) if rules.pumps else 1.0
-        )
+    elif out.flags[VIOLATION, world]:
+        extent = _overlap(rules, fields, out, world, action, pump[LENGTH]) if rules.pumps else 1.0
+        return -rules.violation_penalty * extent
     if rules.pumps:
         income = 0.0
         for placement in ring:
@@ -111,33 +110,24 @@ def _reward(rules: Rules, fields: Fields, out: Buffers, slot: int, action: float
 
 
 @kernel
-def _begin(rules: Rules, fields: Fields, streams: np.ndarray, out: Buffers, slot: int) -> None:
-    out.steps[slot], out.over[slot] = 0, False
-    for placement in fields.placements[slot]:
-        placement["expiry"] = 0
-    _observe(rules, fields, streams, out, slot)
-
-
-@kernel
-def restart_fields(
-    rules: Rules, fields: Fields, streams: np.ndarray, out: Buffers, marked: np.ndarray
+def step_fields(
+    rules: Rules, fields: Fields, streams: np.ndarray, out: Buffers, actions: np.ndarray, marked: np.ndarray
 ) -> None:
-    for slot in range(out.first, out.last):
-        if marked[slot]:
-            _begin(rules, fields, streams, out, slot)
-
-
-@kernel
-def step_fields(rules: Rules, fields: Fields, streams: np.ndarray, out: Buffers, actions: np.ndarray) -> None:
-    for slot in range(out.first, out.last):
-        clear_outcome(out, slot, out.over[slot])
-        if out.over[slot]:
-            _begin(rules, fields, streams, out, slot)
+    """Restart the marked worlds, and step the others unless `actions` is empty."""
+    for world in range(out.first, out.last):
+        if len(actions):
+            clear_outcome(out, world, marked[world])
+        if marked[world]:
+            out.steps[world], out.over[world] = 0, False
+            for placement in fields.placements[world]:
+                placement["expiry"] = 0
+        elif len(actions):
+            # Drawn whatever the action, so that one seed gives every policy the same pumps and noise.
+            noise = rules.reward_noise * normal(streams, world)
+            action = fields.last_action[world] = single_precision(actions[world])
+            out.reward[world] = _reward(rules, fields, out, world, action, noise)
+            out.steps[world] += 1
+            out.over[world] = out.flags[TRUNCATED, world] = out.steps[world] >= rules.max_steps
+        else:
             continue
-        # Drawn whatever the action, so that one seed gives every policy the same pumps and noise.
-        noise = rules.reward_noise * normal(streams, slot)
-        action = fields.last_action[slot] = single_precision(actions[slot])
-        out.reward[slot] = _reward(rules, fields, out, slot, action, noise)
-        out.steps[slot] += 1
-        out.over[slot] = out.flags[TRUNCATED, slot] = out.steps[slot] >= rules.max_steps
-        _observe(rules, fields, streams, out, slot)
+        _observe(rules, fields, streams, out, world)

@@ -79,10 +79,8 @@ def _place_greedily(field: _Field, standing: np.ndarray, row: int, step: int, pu
         value = payoff(field.curve, field.low, field.high, place)
         if value > best:
             for other in standing[:row]:
-                if (
-                    other["expiry"] > step
-                    and abs(place - other["centre"]) < other["half_width"] + half - _TOUCH
-                ):
+                least_distance = other["half_width"] + half - _TOUCH
+                if other["expiry"] > step and abs(place - other["centre"]) < least_distance:
                     break
             else:
                 best, new["centre"] = value, place
@@ -144,10 +142,10 @@ class Foresight:
             placed["expiry"][batched.contains(intervals, mask, placed["centre"])] = 0
         actions = best_allowed(field.curve, field.low, field.high, intervals, mask)[:, 0]
         standing = np.zeros(MAX_LIFETIME + 1 + _HORIZON, PLACEMENT)
-        for slot in np.flatnonzero(mask[:, 0]):
-            standing[:MAX_LIFETIME] = self.placed[slot]
-            allowed = intervals[slot, : mask[slot].sum()]
-            actions[slot] = _best_place(field, standing, self.step, pumps[slot], allowed, actions[slot])
+        for world in np.flatnonzero(mask[:, 0]):
+            standing[:MAX_LIFETIME] = self.placed[world]
+            allowed = intervals[world, : mask[world].sum()]
+            actions[world] = _best_place(field, standing, self.step, pumps[world], allowed, actions[world])
         placed = self.placed[:, self.step % MAX_LIFETIME]
         placed["centre"], placed["half_width"] = actions, pumps[:, LENGTH] / 2
         placed["expiry"] = (self.step + pumps[:, LIFETIME]) * mask[:, 0]

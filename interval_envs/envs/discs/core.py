@@ -22,14 +22,14 @@ from .config import DiscConfig, ObstacleConfig
 from .geometry import obstacle_position
 from .planner import shortest_moves
 from .rules import step_worlds
-from .scenarios import Scenario, load_scenarios, parse_scenario
+from .scenarios import load_scenarios, parse_scenario
 from .scripted import Script
 from .state import BATCH, DISC, MAP, OBSTACLE, SCENARIO, SHAPE_VERTICES, Library, Worlds
 
 
 class DiscCore(Core):
     has_goal, unit = True, "°"
-    stage, moment, choices = drawing.stage, drawing.moment, drawing.choices
+    background, frame, choices = drawing.background, drawing.frame, drawing.choices
 
     def __init__(self, num_worlds: int, config: DiscConfig) -> None:
         self.rules, self.recipe = rules, recipe = config.rules(), config.recipe()
@@ -50,7 +50,7 @@ class DiscCore(Core):
         self.check_batch_size("obstacles and waypoints", max(points, config.capacity()))
         self.worlds = Worlds(
             np.zeros(self.num_worlds, MAP),
-            np.zeros(self.num_slots, DISC),
+            np.zeros(self.num_envs, DISC),
             np.zeros((self.num_worlds, config.capacity()), OBSTACLE),
             SHAPE_VERTICES.copy(),
             np.zeros((self.num_worlds * points, 3)),
@@ -67,10 +67,9 @@ class DiscCore(Core):
         """Which discs are on their map."""
         return self.worlds.discs["present"].copy()
 
-    def plan(self, slot: int, alone: bool = False) -> np.ndarray:
-        """The planner's turns from the disc's pose; empty if it finds none. `alone` ignores other discs."""
-        now = self.out.intervals[slot, : 0 if alone else self.out.mask[slot].sum()].astype(np.float64)
-        return self._search(slot, np.array([self.rules.step_length]), self.rules.step_length, now)[:, 1]
+    def plan(self, env: int, alone: bool = False) -> np.ndarray:
+        now = self.out.intervals[env, : 0 if alone else self.out.mask[env].sum()].astype(np.float64)
+        return self._search(env, np.array([self.rules.step_length]), self.rules.step_length, now)[:, 1]
 
     def moves(self, world: int) -> int:
         """How often the discs and obstacles have moved in this episode."""
@@ -88,25 +87,23 @@ class DiscCore(Core):
 
         def follow(observation: Observation) -> np.ndarray:
             actions = self.greedy()(Core.observe(self))
-            for slot in np.flatnonzero(self.present() & (self.out.mask[:, 0] != 0)).tolist():
-                steps = int(self.out.steps[slot // self.agents])
-                due, path = expected.get(slot, (None, np.zeros(0)))
+            for env in np.flatnonzero(self.present() & (self.out.mask[:, 0] != 0)).tolist():
+                steps = int(self.out.steps[env // self.agents])
+                due, path = expected.get(env, (None, np.zeros(0)))
                 # Other discs cannot be foreseen, so among them every step is planned afresh.
                 if steps != due or steps == 0 or self.agents > 1:
-                    path = self.plan(slot)
+                    path = self.plan(env)
                 if len(path):
-                    actions[slot] = path[0]
-                expected[slot] = (steps + 1, path[1:])
+                    actions[env] = path[0]
+                expected[env] = (steps + 1, path[1:])
             return actions
 
         return follow
 
     def polygons(self, world: int, moving: bool) -> list[list[tuple[float, float]]]:
         """The outlines of the obstacles that move, or of those that do not, as they stand now."""
-        obstacles, steps = (
-            self.worlds.obstacles[world, : self.worlds.maps[world]["obstacles"]],
-            self.moves(world),
-        )
+        obstacles = self.worlds.obstacles[world, : self.worlds.maps[world]["obstacles"]]
+        steps = self.moves(world)
         return [
             packing.polygon(self.worlds, each, obstacle_position(each, self.worlds.paths, steps))
             for each in obstacles[(obstacles["speed"] > 0) == moving]
@@ -117,10 +114,9 @@ class DiscCore(Core):
         call_without_dispatch(step_worlds, *state, actions, marked)
 
     def _search(
-        self, slot: int, lengths: np.ndarray, first_length: float, first_turns: np.ndarray
+        self, env: int, lengths: np.ndarray, first_length: float, first_turns: np.ndarray
     ) -> np.ndarray:
-        world = slot // self.agents
-        start = self.worlds, world, slot, self.moves(world)
+        start = self.worlds, env, self.moves(env // self.agents)
         return shortest_moves(self.rules, *start, lengths, first_length, first_turns, self.max_intervals)
 
     def _style(self) -> styles.Style | None:
@@ -158,7 +154,6 @@ class ObstacleCore(DiscCore):
             self._hint_at(max(each.width for each in drawn), max(each.height for each in drawn))
 
     def scenario(self, world: int = 0) -> dict[str, Any]:
-        """The current map in the scenario format, starting from the disc's present pose."""
         layout = self.worlds.maps[world]
         x, y, heading, goal_x, goal_y, _ = self.worlds.discs[world].item()
         return {
@@ -170,7 +165,6 @@ class ObstacleCore(DiscCore):
         }
 
     def _prepare(self, options: Mapping[str, Any], worlds: np.ndarray) -> None:
-        requested: list[Scenario]
         if len(options) > 1:
             raise ValueError("give the reset option 'scenario' or 'scenarios', not both")
         if "scenario" in options:
@@ -204,7 +198,7 @@ class NoisyObstacleCore(ObstacleCore):
     ) -> None:
         super().__init__(num_worlds, **arguments)
         turn = self.rules.max_turn
-        self.noise = IntervalNoise(self.num_slots, self.max_intervals, -turn, turn, noise, correlation)
+        self.noise = IntervalNoise(self.num_envs, self.max_intervals, -turn, turn, noise, correlation)
         self._intervals, self._mask = self.out.intervals.copy(), self.out.mask.copy()
 
     def restart(self, worlds: np.ndarray) -> None:
@@ -213,13 +207,13 @@ class NoisyObstacleCore(ObstacleCore):
 
     def step(self, actions: np.ndarray) -> None:
         super().step(actions)
-        self._report(np.arange(self.num_slots))
+        self._report(np.arange(self.num_envs))
 
     def observe(self) -> Observation:
         return {**super().observe(), "intervals": self._intervals.copy(), "interval_mask": self._mask.copy()}
 
-    def reported(self, slot: int) -> list[list[float]]:
-        return self._intervals[slot, self._mask[slot] != 0].tolist()
+    def reported(self, env: int) -> list[list[float]]:
+        return self._intervals[env, self._mask[env] != 0].tolist()
 
     def _style(self) -> styles.Style | None:
         return styles.under_noise(super()._style(), self.noise.deviation)
@@ -228,10 +222,10 @@ class NoisyObstacleCore(ObstacleCore):
         super()._seed(seeds)
         self.noise.seed(seeds)
 
-    def _report(self, slots: np.ndarray) -> None:
-        first = self.out.steps[slots] == 0
-        reported = self.noise.perturb(self.out.intervals[slots], self.out.mask[slots], slots, first)
-        self._intervals[slots], self._mask[slots] = reported
+    def _report(self, envs: np.ndarray) -> None:
+        first = self.out.steps[envs] == 0
+        reported = self.noise.perturb(self.out.intervals[envs], self.out.mask[envs], envs, first)
+        self._intervals[envs], self._mask[envs] = reported
 
 
 @with_arguments(ObstacleConfig)
@@ -298,11 +292,7 @@ class ObstacleEnv(IntervalEnv):
     core: ObstacleCore
 
     def scenario(self) -> dict[str, Any]:
-        """The current map, starting from the disc's present pose.
-
-        Returns:
-            A dict in the scenario format. Taken just after a reset, it replays the episode.
-        """
+        """The map and the disc's present pose as a scenario. Taken at a reset, it replays the episode."""
         return self.core.scenario()
 
 

@@ -148,10 +148,8 @@ def block_ends(
         end = _next_crossing(rules, obstacle, vertices, x, y, start)
         middle = 0.5 * (start + end)
         ux, uy = unit_vector(middle)
-        if (
-            distance_to(obstacle, vertices, x - rules.step_length * ux, y - rules.step_length * uy)
-            < rules.radius
-        ):
+        clearance = distance_to(obstacle, vertices, x - rules.step_length * ux, y - rules.step_length * uy)
+        if clearance < rules.radius:
             count = block(pieces, count, rules, middle - heading, 0.5 * (end - start))
         start = end
     return count

@@ -103,11 +103,8 @@ def scatter(rules: Rules, recipe: Recipe, worlds: Worlds, streams: np.ndarray, w
     first, least_margin = worlds.maps[world]["obstacles"], recipe.least_size * _REACH_PER_SIZE + recipe.gap
     columns, rows = GRID / recipe.width, GRID / recipe.height
     # Side by side, they are compared four at once.
-    xs, ys, reaches = (
-        on_stack(MAX_OBSTACLES, np.float64),
-        on_stack(MAX_OBSTACLES, np.float64),
-        on_stack(MAX_OBSTACLES, np.float64),
-    )
+    xs, ys = on_stack(MAX_OBSTACLES, np.float64), on_stack(MAX_OBSTACLES, np.float64)
+    reaches = on_stack(MAX_OBSTACLES, np.float64)
     crowded = recipe.num_obstacles > _FEW
     for row in range(GRID):
         taken[row] = 0
@@ -132,14 +129,10 @@ def scatter(rules: Rules, recipe: Recipe, worlds: Worlds, streams: np.ndarray, w
                 and _room_from_walls(recipe, x, y) >= margin
                 and _clear_of_discs(rules, recipe, discs, x, y, margin)
             ):
-                add_obstacle(
-                    worlds, world, index_below(streams, world, SHAPE_COUNT), x, y, size, size, 1.0, 0.0
-                )
-                xs[number], ys[number], reaches[number] = (
-                    x,
-                    y,
-                    worlds.obstacles[world, first + number]["reach"],
-                )
+                shape = index_below(streams, world, SHAPE_COUNT)
+                add_obstacle(worlds, world, shape, x, y, size, size, 1.0, 0.0)
+                xs[number], ys[number] = x, y
+                reaches[number] = worlds.obstacles[world, first + number]["reach"]
                 if crowded:
                     _take_cells(recipe, taken, x, y, reach + least_margin)
                 break
@@ -163,9 +156,8 @@ def _draw_waypoint(
         near_itself = (x - obstacle["x"]) ** 2 + (y - obstacle["y"]) ** 2 < (margin + obstacle["reach"]) ** 2
         # A sum has no branches, where a chain of conditions would have one to mispredict for each.
         faults = overlaps(everyone, x, y, margin) - near_itself + (distance <= 1e-6)
-        faults += (_room_from_walls(recipe, x, y) < margin) + (
-            not _clear_of_discs(rules, recipe, discs, x, y, margin)
-        )
+        faults += _room_from_walls(recipe, x, y) < margin
+        faults += not _clear_of_discs(rules, recipe, discs, x, y, margin)
         if faults == 0:
             paths[point, 0], paths[point, 1], paths[point, 2] = x, y, length + distance
             return True

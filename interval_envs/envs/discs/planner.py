@@ -7,10 +7,10 @@ import math
 
 import numpy as np
 
-from ...support.angles import direction, wrap
+from ...support.angles import direction, moved, wrap
 from ...support.jit import kernel_with_memory
 from ..buffers import single_precision
-from .rules import goal_distance, moved, with_step
+from .rules import goal_distance, with_step
 from .state import Rules, Worlds
 from .turns import turns_at
 
@@ -38,8 +38,7 @@ def _turns_to_try(pieces: np.ndarray, count: int, bearing: float) -> list[float]
 def shortest_moves(
     rules: Rules,
     worlds: Worlds,
-    world: int,
-    slot: int,
+    env: int,
     now: int,
     lengths: np.ndarray,
     first_length: float,
@@ -51,9 +50,9 @@ def shortest_moves(
     The first move is of `first_length` and within the intervals `first_turns`, unless there are none.
     Other discs are not foreseen.
     """
-    disc, layout = worlds.discs[slot], worlds.maps[world]
+    disc, world = worlds.discs[env], env // rules.agents
     timed = False
-    for index in range(layout["obstacles"]):
+    for index in range(worlds.maps[world]["obstacles"]):
         timed |= worlds.obstacles[world, index]["points"] > 1
     sets = np.zeros((1, max_intervals + 1, 2))
     cell_size = rules.step_length / _CELLS_PER_STEP
@@ -79,7 +78,7 @@ def shortest_moves(
                 for turn in _turns_to_try(sets[0], count, bearing):
                     moves.append((length, turn))
         for length, turn in moves:
-            next_x, next_y, next_heading = moved(with_step(rules, length), x, y, heading, turn)
+            next_x, next_y, next_heading = moved(x, y, heading, turn, length)
             left = (goal_distance(rules, disc, next_x, next_y) - rules.goal_tolerance) / rules.step_length
             if left <= 0.0:
                 path = [(length, turn)]

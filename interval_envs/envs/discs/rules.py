@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...support.angles import direction, unit_vector, wrap
+from ...support.angles import direction, moved, wrap
 from ...support.jit import inlined, kernel, on_stack
 from ..buffers import (
     IDLE,
@@ -16,8 +16,8 @@ from ..buffers import (
     TRAPPED,
     TRUNCATED,
     Buffers,
+    check_action,
     clear_outcome,
-    judge,
     publish,
     single_precision,
 )
@@ -34,51 +34,45 @@ def goal_distance(rules: Rules, disc: Any, x: float, y: float) -> float:
 
 
 @inlined
-def moved(rules: Rules, x: float, y: float, heading: float, turn: float) -> tuple[float, float, float]:
-    heading = 180.0 - wrap(180.0 - heading - turn)
-    ux, uy = unit_vector(heading)
-    return x + rules.step_length * ux, y + rules.step_length * uy, heading
-
-
-@inlined
 def with_step(rules: Rules, length: float) -> Rules:
     return Rules(rules.radius, length, *rules[2:])
 
 
 @inlined
-def act(rules: Rules, disc: Any, out: Buffers, slot: int, allowed: bool, turn: float, steps: int) -> None:
+def act(rules: Rules, disc: Any, out: Buffers, env: int, allowed: bool, turn: float, steps: int) -> None:
     if allowed:
-        before = goal_distance(rules, disc, disc["x"], disc["y"])
-        disc["x"], disc["y"], disc["heading"] = moved(rules, disc["x"], disc["y"], disc["heading"], turn)
+        x, y = disc["x"], disc["y"]
+        before = goal_distance(rules, disc, x, y)
+        disc["x"], disc["y"], disc["heading"] = moved(x, y, disc["heading"], turn, rules.step_length)
         after = goal_distance(rules, disc, disc["x"], disc["y"])
         if after <= rules.goal_tolerance:
-            out.reward[slot] = rules.goal_reward
-            out.flags[TERMINATED, slot] = out.flags[SUCCESS, slot] = True
+            out.reward[env] = rules.goal_reward
+            out.flags[TERMINATED, env] = out.flags[SUCCESS, env] = True
         else:
-            out.reward[slot] = rules.progress_reward * (before - after) - rules.step_cost * steps
-    elif rules.turn_when_trapped and out.flags[TRAPPED, slot]:
+            out.reward[env] = rules.progress_reward * (before - after) - rules.step_cost * steps
+    elif rules.turn_when_trapped and out.flags[TRAPPED, env]:
         disc["heading"] = (disc["heading"] + min(max(turn, -rules.max_turn), rules.max_turn)) % 360.0
-        out.reward[slot] = -rules.step_cost * steps
+        out.reward[env] = -rules.step_cost * steps
     else:
-        out.reward[slot] = -rules.violation_penalty
-        out.flags[TERMINATED, slot] = True
+        out.reward[env] = -rules.violation_penalty
+        out.flags[TERMINATED, env] = True
 
 
 @inlined
-def observe_pose(rules: Rules, disc: Any, out: Buffers, slot: int, steps: int) -> None:
+def observe_pose(rules: Rules, disc: Any, out: Buffers, env: int, steps: int) -> None:
     x, y, heading = disc["x"], disc["y"], disc["heading"]
     bearing = np.float32(wrap(direction(disc["goal_x"] - x, disc["goal_y"] - y) - heading))
-    out.observation[slot, 0], out.observation[slot, 1] = x, y
+    out.observation[env, 0], out.observation[env, 1] = x, y
     # Rounding to float32 can land on the open end of either angle's range.
-    out.observation[slot, 2] = bearing if bearing > -180.0 else 180.0
-    out.observation[slot, 3] = max(goal_distance(rules, disc, x, y), 0.0)
-    out.observation[slot, 4] = heading if 0.0 <= np.float32(heading) < 360.0 else 0.0
-    out.observation[slot, 5] = steps
+    out.observation[env, 2] = bearing if bearing > -180.0 else 180.0
+    out.observation[env, 3] = max(goal_distance(rules, disc, x, y), 0.0)
+    out.observation[env, 4] = heading if 0.0 <= np.float32(heading) < 360.0 else 0.0
+    out.observation[env, 5] = steps
 
 
 @inlined
 def _publish_turns(
-    rules: Rules, worlds: Worlds, out: Buffers, slot: int, pose: Any, turns: np.ndarray
+    rules: Rules, worlds: Worlds, out: Buffers, env: int, pose: Any, turns: np.ndarray
 ) -> None:
     world, x, y, heading, count = pose["world"], pose["x"], pose["y"], pose["heading"], pose["count"]
     for row in range(count):
@@ -87,35 +81,35 @@ def _publish_turns(
     for neighbour in range(world * rules.agents, (world + 1) * rules.agents):
         other = worlds.discs[neighbour]
         dx, dy = other["x"] - x, other["y"] - y
-        if (neighbour != slot) & other["present"] & (dx * dx + dy * dy < sight * sight):
+        if (neighbour != env) & other["present"] & (dx * dx + dy * dy < sight * sight):
             # Both discs treat their bisector as a wall, so no pair of choices can bring them together.
             toward = direction(dx, dy) - heading
             count = block_wall(out.pieces, count, rules, toward, 0.5 * math.sqrt(dx * dx + dy * dy))
-    publish(out, slot, count)
+    publish(out, env, count)
 
 
 @inlined
 def _observe(rules: Rules, worlds: Worlds, out: Buffers, marked: np.ndarray, everywhere: bool) -> None:
     """A batch of discs at a time, in short loops, in which the processor overlaps several of them."""
-    poses, slots = on_stack(BATCH, POSE), on_stack(BATCH, np.int64)
+    poses, envs = on_stack(BATCH, POSE), on_stack(BATCH, np.int64)
     world, agent = out.first, 0
     while world < out.last:
         count = 0
         while count < BATCH and world < out.last:
-            slot, wanted = world * rules.agents + agent, everywhere or marked[world]
-            disc, steps = worlds.discs[slot], out.steps[world]
-            if wanted & (disc["present"] | out.flags[TERMINATED, slot]):
+            env, wanted = world * rules.agents + agent, everywhere or marked[world]
+            disc, steps = worlds.discs[env], out.steps[world]
+            if wanted & (disc["present"] | out.flags[TERMINATED, env]):
                 set_pose(poses[count], world, disc["x"], disc["y"], disc["heading"], steps)
-                slots[count] = slot
+                envs[count] = env
                 count += 1
             elif wanted:
-                publish(out, slot, 0)
+                publish(out, env, 0)
             world, agent = (world + 1, 0) if agent + 1 == rules.agents else (world, agent + 1)
         for index in range(count):
-            observe_pose(rules, worlds.discs[slots[index]], out, slots[index], poses[index]["steps"])
+            observe_pose(rules, worlds.discs[envs[index]], out, envs[index], poses[index]["steps"])
         allowed_turns(out.scratch, rules, worlds, poses[:count])
         for index in range(count):
-            _publish_turns(rules, worlds, out, slots[index], poses[index], out.scratch[index])
+            _publish_turns(rules, worlds, out, envs[index], poses[index], out.scratch[index])
 
 
 @kernel
@@ -133,13 +127,13 @@ def step_worlds(
     stepping = len(actions) > 0
     stepped = range(out.first, out.last if stepping else out.first)
     for world in stepped:
-        for slot in range(world * rules.agents, (world + 1) * rules.agents):
-            disc = worlds.discs[slot]
-            clear_outcome(out, slot, out.over[world] | (not disc["present"]))
-            if not out.flags[IDLE, slot]:
-                turn = single_precision(actions[slot])
-                act(rules, disc, out, slot, judge(out, slot, turn), turn, out.steps[world])
-                disc["present"] = not out.flags[TERMINATED, slot]
+        for env in range(world * rules.agents, (world + 1) * rules.agents):
+            disc = worlds.discs[env]
+            clear_outcome(out, env, out.over[world] | (not disc["present"]))
+            if not out.flags[IDLE, env]:
+                turn = single_precision(actions[env])
+                act(rules, disc, out, env, check_action(out, env, turn), turn, out.steps[world])
+                disc["present"] = not out.flags[TERMINATED, env]
         out.steps[world] += 1
     for world in range(out.first, out.last):
         if marked[world]:
@@ -151,9 +145,9 @@ def step_worlds(
     # After the observations, so that a truncated disc still sees its neighbours' restrictions.
     for world in stepped:
         late, playing = out.steps[world] >= rules.max_steps, False
-        for slot in range(world * rules.agents, (world + 1) * rules.agents):
-            disc = worlds.discs[slot]
+        for env in range(world * rules.agents, (world + 1) * rules.agents):
+            disc = worlds.discs[env]
             if late:
-                out.flags[TRUNCATED, slot], disc["present"] = disc["present"], False
+                out.flags[TRUNCATED, env], disc["present"] = disc["present"], False
             playing |= disc["present"]
         out.over[world] = not playing

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -59,9 +60,6 @@ def load_scenarios(source: Any, defaults: Scenario = BLANK, radius: float = 0.4)
         defaults: The scenario whose values fill in the fields that an entry leaves out.
         radius: The radius of the disc that must fit at the start.
 
-    Returns:
-        The scenarios.
-
     Raises:
         ScenarioError: If one of them is invalid.
     """
@@ -84,13 +82,8 @@ def load_scenarios(source: Any, defaults: Scenario = BLANK, radius: float = 0.4)
 def parse_scenario(
     entry: Any, defaults: Scenario = BLANK, radius: float = 0.4, index: int | None = None
 ) -> Scenario:
-    name = (
-        entry.name
-        if isinstance(entry, Scenario)
-        else entry.get("name")
-        if isinstance(entry, Mapping)
-        else None
-    )
+    fields = vars(entry) if isinstance(entry, Scenario) else entry
+    name = fields.get("name") if isinstance(fields, Mapping) else None
     try:
         scenario = entry if isinstance(entry, Scenario) else _scenario(entry, defaults)
         for obstacle in _items("obstacles", scenario.obstacles, MAX_OBSTACLES):
@@ -98,7 +91,7 @@ def parse_scenario(
         check_endpoints(scenario, radius)
         _check_polygons(scenario, radius)
     except ValueError as error:
-        label = " ".join(["scenario", *([checks.shown(name)] if name else [])])
+        label = f"scenario {checks.shown(name)}" if name else "scenario"
         place = "" if index is None else f" (scenarios[{index}])"
         raise ScenarioError(f"{label}{place}: {error}") from None
     return scenario
@@ -121,16 +114,15 @@ def _moments(polygon: Sequence[Point]) -> tuple[float, float, float]:
     """Twice the signed area, and first moments, about the first vertex."""
     area = x = y = 0.0
     local = [(u - polygon[0][0], v - polygon[0][1]) for u, v in polygon]
-    for (ax, ay), (bx, by) in zip(local, local[1:], strict=False):  # noqa: RUF007
+    for (ax, ay), (bx, by) in pairwise(local):
         cross = ax * by - ay * bx
         area, x, y = area + cross, x + (ax + bx) * cross, y + (ay + by) * cross
     return area, x, y
 
 
 def _scenario(entry: Any, defaults: Scenario) -> Scenario:
-    entry = _fields(
-        "the scenario", entry, ("name", "width", "height", "start", "goal", "obstacles"), "obstacles"
-    )
+    known = ("name", "width", "height", "start", "goal", "obstacles")
+    entry = _fields("the scenario", entry, known, "obstacles")
     name = entry.get("name", "")
     if not isinstance(name, str):
         raise ValueError(f"name must be text, got {checks.shown(name)}")

@@ -27,7 +27,7 @@ _MEMORY = np.dtype([("step", "f8"), ("start", "c16"), ("marks", "i8")])
 
 
 class Script:
-    """A slot's memory starts afresh whenever its count of steps does not follow on."""
+    """A disc's memory starts afresh whenever its count of steps does not follow on."""
 
     def __init__(self, rules: Rules, style: Style) -> None:
         self.rules, self.style = rules, style
@@ -37,13 +37,11 @@ class Script:
         return self.turns(observation, np.ones(len(observation["observation"])))
 
     def turns(self, observation: Observation, lengths: np.ndarray) -> np.ndarray:
-        """For steps of these shares of the full length. A slot with a share of 0 is passed over."""
+        """For steps of these shares of the full length. A disc with a share of 0 is passed over."""
         states, intervals = (np.array(observation[key], np.float64) for key in ("observation", "intervals"))
         if len(states) != len(self._memories):
-            self._memories, self._marks = (
-                np.zeros(len(states), _MEMORY),
-                np.zeros((len(states), _MARKS), _MARK),
-            )
+            self._memories = np.zeros(len(states), _MEMORY)
+            self._marks = np.zeros((len(states), _MARKS), _MARK)
             self._memories["step"] = math.inf
         counts, turns = (observation["interval_mask"] != 0).sum(1), np.zeros((len(states), 1), np.float32)
         memory = self._memories, self._marks, np.zeros((_MARKS, 5))
@@ -144,15 +142,15 @@ def _steer(
     bumps: np.ndarray,
     turns: np.ndarray,
 ) -> None:
-    for slot in range(len(states)):
-        length = lengths[slot]
+    for env in range(len(states)):
+        length = lengths[env]
         if length == 0.0:
             continue
-        state, memory, bands = states[slot], memories[slot], intervals[slot, : counts[slot]]
+        state, memory, bands = states[env], memories[env], intervals[env, : counts[env]]
         here, heading = complex(state[0], state[1]) / rules.step_length, state[4]
         if state[5] != memory["step"] + 1.0:
             memory["start"], memory["marks"] = here, 0
-        memory["step"], turns[slot, 0] = state[5], TRAPPED_TURN
+        memory["step"], turns[env, 0] = state[5], TRAPPED_TURN
         if len(bands) == 0:
             continue
         for number in range(int(2.0 * rules.max_turn / _MARK_SPACING)):
@@ -160,10 +158,8 @@ def _steer(
             for row in range(len(bands)):
                 free |= bands[row, 0] - rules.safety_angle <= turn <= bands[row, 1] + rules.safety_angle
             if not free:
-                _mark(memory, marks[slot], here + length * _toward(heading + turn), False)
+                _mark(memory, marks[env], here + length * _toward(heading + turn), False)
         goal = here + _toward(heading + state[2]) * (state[3] + rules.radius) / rules.step_length
-        felt, aim = _recall(style, memory, marks[slot], here, bumps), _aim(style, memory["start"], here, goal)
-        turns[slot, 0] = _cheapest(
-            rules, style, bands, bumps[:felt], heading, length, aim - here, goal - here
-        )
-        _mark(memory, marks[slot], here, True)
+        felt, aim = _recall(style, memory, marks[env], here, bumps), _aim(style, memory["start"], here, goal)
+        turns[env, 0] = _cheapest(rules, style, bands, bumps[:felt], heading, length, aim - here, goal - here)
+        _mark(memory, marks[env], here, True)

@@ -102,7 +102,7 @@ class Recipe(NamedTuple):
 
 class Worlds(NamedTuple):
     maps: np.ndarray  # (worlds,) MAP
-    discs: np.ndarray  # (slots,) DISC
+    discs: np.ndarray  # (envs,) DISC
     obstacles: np.ndarray  # (worlds, capacity) OBSTACLE
     vertices: np.ndarray  # (n, 2): the built-in outlines, then the scenarios'
     paths: np.ndarray  # (n, 3): x, y and the length so far; each world's own, then the scenarios'

@@ -51,13 +51,12 @@ class DriveCore(ObstacleCore):
     def moves(self, world: int) -> int:
         return self.out.steps.item(world) // 2
 
-    def plan(self, slot: int, alone: bool = False) -> np.ndarray:
+    def plan(self, env: int, alone: bool = False) -> np.ndarray:
         """The planner's actions from here: lengths and turns in turn."""
-        most, turn, turning = self.rules.step_length, self.rules.max_turn, self._turning(slot)
-        now = turn * np.reshape(self.sets(slot) if turning else [], (-1, 2))
-        moves = self._search(
-            slot, np.array([length_of(each, self.least, most) for each in _PLANNED]), self.lengths[slot], now
-        )
+        most, turn, turning = self.rules.step_length, self.rules.max_turn, self._turning(env)
+        now = turn * np.reshape(self.sets(env) if turning else [], (-1, 2))
+        lengths = np.array([length_of(each, self.least, most) for each in _PLANNED])
+        moves = self._search(env, lengths, self.lengths[env], now)
         actions = np.column_stack([1 - 2 * (most - moves[:, 0]) / (most - self.least), moves[:, 1] / turn])
         return actions.ravel()[turning:]
 
@@ -83,19 +82,16 @@ class DriveCore(ObstacleCore):
             return [f"{-turn:g}°", f"turn, for a length of {self.lengths[world]:.2f}", f"{turn:g}°"]
         return [f"{self.least:g}", "length", f"{most:g}"]
 
-    def choices(self, slot: int, at: tuple[float, ...], scale: float, heading: float) -> list[Shape]:
+    def choices(self, env: int, at: tuple[float, ...], scale: float, heading: float) -> list[Shape]:
         """The turns at the chosen length, or else rings as far as the disc's front may and may not go."""
-        rules, allowed = self.rules, np.array(self.sets(slot))
-        if self._turning(slot):
-            reach = (self.lengths[slot] + rules.radius) * scale
+        rules, allowed = self.rules, np.array(self.sets(env))
+        if self._turning(env):
+            reach = (self.lengths[env] + rules.radius) * scale
             return fan(at, reach, heading, rules.max_turn, (allowed * rules.max_turn).tolist())
-        shapes = []
-        for kind, (low, high) in [
-            ("forbidden", (-1.0, 1.0)),
-            *(("allowed", ends) for ends in allowed.tolist()),
-        ]:
+        shapes, rings = [], [("allowed", ends) for ends in allowed.tolist()]
+        for kind, ends in [("forbidden", (-1.0, 1.0)), *rings]:
             inner, outer = (
-                (length_of(end, self.least, rules.step_length) + rules.radius) * scale for end in (low, high)
+                (length_of(end, self.least, rules.step_length) + rules.radius) * scale for end in ends
             )
             for part, start in (("area", inner), ("rim", outer - 2)):
                 sizes = (start, outer, heading - rules.max_turn, heading + rules.max_turn)

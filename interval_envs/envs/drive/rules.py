@@ -9,8 +9,8 @@ from ..buffers import (
     TERMINATED,
     TRUNCATED,
     Buffers,
+    check_action,
     clear_outcome,
-    judge,
     publish,
     single_precision,
     start_set,
@@ -94,24 +94,15 @@ def drive_worlds(
             out.steps[world], out.over[world] = 0, False
         elif len(actions):
             action = single_precision(actions[world])
-            allowed = judge(out, world, action)
+            allowed = check_action(out, world, action)
             if steps % 2 or not allowed:
-                act(
-                    with_step(rules, lengths[world]),
-                    disc,
-                    out,
-                    world,
-                    allowed,
-                    action * rules.max_turn,
-                    steps // 2,
-                )
+                turn = action * rules.max_turn
+                act(with_step(rules, lengths[world]), disc, out, world, allowed, turn, steps // 2)
             if steps % 2 == 0:
                 lengths[world] = length_of(min(max(action, -1.0), 1.0), least, rules.step_length)
             out.steps[world] += 1
-            out.flags[TRUNCATED, world] = (
-                steps + 1 == 2 * rules.max_steps and not out.flags[TERMINATED, world]
-            )
-            out.over[world] = out.flags[TERMINATED, world] or out.flags[TRUNCATED, world]
+            ended, late = out.flags[TERMINATED, world], steps + 1 == 2 * rules.max_steps
+            out.flags[TRUNCATED, world], out.over[world] = late and not ended, late or ended
             disc["present"] = not out.over[world]
         else:
             continue

@@ -18,7 +18,7 @@ from ..vector import IntervalVectorEnv
 from . import drawing, own_days, policies, units
 from .config import HeatingConfig
 from .days import DEMAND, MAX_PRICE, PRICE
-from .rules import STATE, restart_plants, step_plants
+from .rules import STATE, step_plants
 
 
 class HeatingCore(Core):
@@ -47,14 +47,12 @@ class HeatingCore(Core):
         }
 
     def begin(self, out: Buffers, worlds: np.ndarray) -> None:
-        restart_plants(self.plant, self.climate, self.states, self.days, self.streams, out, worlds)
+        self._run(out, np.zeros(0), worlds)
 
     def advance(self, out: Buffers, actions: np.ndarray) -> None:
-        state = self.plant, self.climate, self.states, self.days, self.streams, out
-        call_without_dispatch(step_plants, *state, actions)
+        self._run(out, actions, out.over)
 
     def day(self, world: int = 0) -> dict[str, list[float]]:
-        """The current day, as `reset` takes it."""
         return {"demand": self.days[world, DEMAND].tolist(), "price": self.days[world, PRICE].tolist()}
 
     def greedy(self) -> Policy:
@@ -72,7 +70,11 @@ class HeatingCore(Core):
     def action_labels(self, world: int) -> list[str]:
         return ["off", "50% load", "100%"]
 
-    stage, moment = drawing.stage, drawing.moment
+    background, frame = drawing.background, drawing.frame
+
+    def _run(self, out: Buffers, actions: np.ndarray, marked: np.ndarray) -> None:
+        state = self.plant, self.climate, self.states, self.days, self.streams, out
+        call_without_dispatch(step_plants, *state, actions, marked)
 
     def _prepare(self, options: Mapping[str, Any], worlds: np.ndarray) -> None:
         days = own_days.read_days(self.plant, options, self.num_worlds, self.hours)
@@ -133,14 +135,11 @@ class HeatingEnv(IntervalEnv):
     """
 
     core_type = HeatingCore
+    core: HeatingCore
 
     def day(self) -> dict[str, list[float]]:
-        """The current day.
-
-        Returns:
-            Its `demand` and `price` for each hour, as `reset(options=...)` takes them.
-        """
-        return self.core.day()  # type: ignore[attr-defined]
+        """The current day's `demand` and `price` for each hour, as `reset(options=...)` takes them."""
+        return self.core.day()
 
 
 @with_arguments(HeatingConfig, like=HeatingEnv)

@@ -29,14 +29,11 @@ def _charts(core: Any, world: int) -> list[Axes]:
     demand, price = core.days[world, DEMAND], core.days[world, PRICE]
     # No hour can produce more than this.
     heat = _round_up(max(min(core.plant.sizes.sum(), demand.max() + core.plant.tank), demand.max()))
-    prices = (
-        (0.0 - _round_up(max(-price.min(), 0)), _round_up(max(price.max(), 0))) if price.any() else (0, 1)
-    )
+    least, most = 0.0 - _round_up(max(-price.min(), 0)), _round_up(max(price.max(), 0))
+    spans = [(0, heat), (0, core.plant.tank), (least, most) if price.any() else (0, 1)]
     return [
         Axes((_LEFT, top, _RIGHT, bottom), (0, core.hours), span)
-        for (top, bottom), span in zip(
-            _CHARTS.values(), [(0, heat), (0, core.plant.tank), prices], strict=True
-        )
+        for (top, bottom), span in zip(_CHARTS.values(), spans, strict=True)
     ]
 
 
@@ -54,20 +51,14 @@ def _gauge(core: Any, pump: int) -> Axes:
     return Axes((middle - 15, _TOP, middle + 15, _BASE), (0, 1), (0, 1))
 
 
-def stage(core: Any, world: int) -> Picture:
+def background(core: Any, world: int) -> Picture:
     heat, _, price = charts = _charts(core, world)
     clock, every = int(core.states["clock"][world]), 3 * 2 ** max(math.ceil(math.log2(core.hours / 24)), 0)
     ticks = [hour for hour in range(core.hours + 1) if (clock + hour) % every == 0]
-    shapes = [
-        text(
-            "label",
-            f"{(clock + hour) % 24}:00",
-            min(price((hour, 0))[0], _RIGHT - 6),
-            price.area[3] + 13,
-            0.5,
-        )
-        for hour in ticks
-    ]
+    shapes = []
+    for hour in ticks:
+        x = min(price((hour, 0))[0], _RIGHT - 6)
+        shapes.append(text("label", f"{(clock + hour) % 24}:00", x, price.area[3] + 13, 0.5))
     for title, axes in zip(_CHARTS, charts, strict=True):
         (left, top, _, bottom), (low, high) = axes.area, axes.y
         shapes += [box("floor", *axes.area), box("guide", *axes.area), text("title", title, left, top - 10)]
@@ -88,7 +79,7 @@ def stage(core: Any, world: int) -> Picture:
     return Picture(_HEIGHT, _AREA, shapes)
 
 
-def moment(core: Any, world: int, trail: np.ndarray) -> list[Shape]:
+def frame(core: Any, world: int, trail: np.ndarray) -> list[Shape]:
     pumps, steps = len(core.plant.sizes), len(trail) - 1
     loads = np.zeros((steps // pumps + 1, pumps))
     loads.flat[:steps] = trail[1:, 0, 0]
@@ -120,7 +111,7 @@ def _plant(core: Any, world: int, loads: np.ndarray, steps: int) -> list[Shape]:
     # Within an hour the tank is shown as the hour found it.
     level = core.states["level"][world] - loads[hour] @ plant.sizes
     middle, surface = (left + right) / 2, _BASE - (_BASE - _TOP) * level / plant.tank
-    failed = steps > 0 and core.out.flags[[VIOLATION, TRAPPED], world].any()
+    role = "alarm" if steps > 0 and core.out.flags[[VIOLATION, TRAPPED], world].any() else "reading"
     return [
         *shapes,
         box("floor", left, _TOP, right, _BASE),
@@ -129,9 +120,7 @@ def _plant(core: Any, world: int, loads: np.ndarray, steps: int) -> list[Shape]:
         box("wall", middle - 1, _BASE, middle + 1, pipe),
         Shape("polygon", "wall", (_RIGHT - 9, pipe - 5, _RIGHT, pipe, _RIGHT - 9, pipe + 5)),
         text("reading", f"{plant.tank:.4g} kWh tank", middle, _TOP - 14, 0.5),
-        text(
-            "alarm" if failed else "reading", f"{max(level, 0) / plant.tank:.0%} full", middle, pipe + 14, 0.5
-        ),
+        text(role, f"{max(level, 0) / plant.tank:.0%} full", middle, pipe + 14, 0.5),
     ]
 
 

@@ -101,9 +101,9 @@ def _series(name: str, given: Any, worlds: int, hours: int, low: float, high: fl
         raise ValueError(f"{name} needs {hours} values, one an hour{batch}; got {got}")
 
     def refuse(index: int, value: Any) -> ValueError:
-        slot = f" of sub-environment {index // hours}" * (values.size > hours)
+        where = f" of sub-environment {index // hours}" * (values.size > hours)
         return ValueError(
-            f"{name} at hour {index % hours}{slot} must be a finite number from {low:g} to {high:g},"
+            f"{name} at hour {index % hours}{where} must be a finite number from {low:g} to {high:g},"
             f" got {checks.shown(value)}"
         )
 

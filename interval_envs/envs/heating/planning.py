@@ -114,9 +114,8 @@ def plan(
             at = min(max(grid["origin"] + node * spacing, grid["low"]), grid["high"])
             _look_ahead(plant, day, step, at, grids[step + 1], values[step + 1], pieces, best, loads)
             for each in range(sets):
-                values[step, node, each] = max(
-                    best[each & ~bit], best[each | bit] - start * (each & bit == 0)
-                )
+                off, on = best[each & ~bit], best[each | bit] - start * (each & bit == 0)
+                values[step, node, each] = max(off, on)
     schedule = np.zeros((last - first, 3))
     for step in range(first, last):
         hour, pump = divmod(step, len(plant.sizes))

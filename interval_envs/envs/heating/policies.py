@@ -24,15 +24,14 @@ class _Seen(NamedTuple):
     running: np.ndarray  # a bit for each pump
     hour: np.ndarray
     level: np.ndarray
-    demand: np.ndarray  # (slots, forecast)
+    demand: np.ndarray  # (worlds, forecast)
     price: np.ndarray
 
     @classmethod
     def of(cls, plant: Plant, batch: Observation) -> _Seen:
         pumps, state = len(plant.sizes), batch["observation"].astype(np.float64)
-        next_pump, running, now, demand, price = np.split(
-            state, np.cumsum([pumps, pumps, 2, plant.forecast]), 1
-        )
+        ends = np.cumsum([pumps, pumps, 2, plant.forecast])
+        next_pump, running, now, demand, price = np.split(state, ends, 1)
         bits = running.astype(np.int64) @ (1 << np.arange(pumps))
         return cls(next_pump.argmax(1), bits, now[:, 0].astype(np.int64), now[:, 1], demand, price)
 
@@ -47,9 +46,8 @@ def greedy(plant: Plant, batch: Observation) -> np.ndarray:
     start = plant.start_cost * (seen.running >> seen.pump & 1 == 0)[:, None, None]
     rewards = loads * (slope - bend * loads) - start * (loads > 0)
     rewards[batch["interval_mask"] == 0] = -np.inf
-    return np.take_along_axis(
-        loads.reshape(len(loads), -1), rewards.reshape(len(loads), -1).argmax(1)[:, None], 1
-    )
+    best = rewards.reshape(len(loads), -1).argmax(1)
+    return np.take_along_axis(loads.reshape(len(loads), -1), best[:, None], 1)
 
 
 def scripted(plant: Plant, hours: int, batch: Observation) -> np.ndarray:
@@ -60,10 +58,10 @@ def scripted(plant: Plant, hours: int, batch: Observation) -> np.ndarray:
     left = hours - seen.hour
     days[:, DEMAND] *= np.arange(plant.forecast) < left[:, None]
     set_reserves(plant, days)
-    for slot in np.flatnonzero(left > 0):
-        stretch = seen.pump[slot], pumps * min(left[slot], plant.forecast)
-        state = seen.level[slot], seen.running[slot]
-        loads[slot] = plan(plant, days[slot], *stretch, *state, _SCRIPTED_RESOLUTION)[0, 0]
+    for world in np.flatnonzero(left > 0):
+        stretch = seen.pump[world], pumps * min(left[world], plant.forecast)
+        state = seen.level[world], seen.running[world]
+        loads[world] = plan(plant, days[world], *stretch, *state, _SCRIPTED_RESOLUTION)[0, 0]
     return batched.project(batch["intervals"], batch["interval_mask"], loads)
 
 

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...intervals.compiled import nearest
 from ...support.jit import inlined, kernel
-from ..buffers import TERMINATED, TRUNCATED, Buffers, clear_outcome, judge, publish, single_precision
+from ..buffers import TERMINATED, TRUNCATED, Buffers, check_action, clear_outcome, publish, single_precision
 from .days import DEMAND, PRICE, RESERVE, Climate, draw_day
 
 STATE = np.dtype(
@@ -86,21 +87,10 @@ def next_level(plant: Plant, day: np.ndarray, hour: int, pump: int, level: float
     return min(max(level, 0.0), plant.tank)
 
 
-@inlined
-def _nearest(out: Buffers, slot: int, action: float) -> float:
-    """The nearest allowed load, the lower of two. Where none is allowed, the pump stays off."""
-    action, load, miss = min(max(action, 0.0), 1.0), 0.0, 2.0
-    for row in range(out.mask.shape[1]):
-        near = min(max(action, out.intervals[slot, row, 0]), out.intervals[slot, row, 1])
-        if out.mask[slot, row] and abs(near - action) < miss:
-            load, miss = near, abs(near - action)
-    return load
-
-
 @kernel
-def _observe(plant: Plant, states: np.ndarray, days: np.ndarray, out: Buffers, slot: int) -> None:
-    state, day, seen, pumps = states[slot], days[slot], out.observation[slot], len(plant.sizes)
-    hour, pump = divmod(out.steps[slot], pumps)
+def _observe(plant: Plant, states: np.ndarray, days: np.ndarray, out: Buffers, world: int) -> None:
+    state, day, seen, pumps = states[world], days[world], out.observation[world], len(plant.sizes)
+    hour, pump = divmod(out.steps[world], pumps)
     for each in range(pumps):
         seen[each], seen[pumps + each] = each == pump, state["running"] >> each & 1
     seen[2 * pumps], seen[2 * pumps + 1] = hour, state["level"]
@@ -108,39 +98,7 @@ def _observe(plant: Plant, states: np.ndarray, days: np.ndarray, out: Buffers, s
     for ahead in range(plant.forecast):
         seen[2 * pumps + 2 + ahead] = day[DEMAND, min(hour + ahead, last)]
         seen[2 * pumps + 2 + plant.forecast + ahead] = day[PRICE, min(hour + ahead, last)]
-    publish(out, slot, allowed_loads(plant, day, min(hour, last), pump, state["level"], out.pieces))
-
-
-@kernel
-def _begin(
-    plant: Plant,
-    climate: Climate,
-    states: np.ndarray,
-    days: np.ndarray,
-    streams: np.ndarray,
-    out: Buffers,
-    slot: int,
-) -> None:
-    state = states[slot]
-    state["clock"] = 0 if state["own_day"] else draw_day(climate, streams, slot, days[slot])
-    state["level"], state["load"], state["running"], state["own_day"] = plant.start_level, 0.0, 0, False
-    out.steps[slot], out.over[slot] = 0, False
-    _observe(plant, states, days, out, slot)
-
-
-@kernel
-def restart_plants(
-    plant: Plant,
-    climate: Climate,
-    states: np.ndarray,
-    days: np.ndarray,
-    streams: np.ndarray,
-    out: Buffers,
-    marked: np.ndarray,
-) -> None:
-    for slot in range(out.first, out.last):
-        if marked[slot]:
-            _begin(plant, climate, states, days, streams, out, slot)
+    publish(out, world, allowed_loads(plant, day, min(hour, last), pump, state["level"], out.pieces))
 
 
 @kernel
@@ -152,24 +110,33 @@ def step_plants(
     streams: np.ndarray,
     out: Buffers,
     actions: np.ndarray,
+    marked: np.ndarray,
 ) -> None:
-    for slot in range(out.first, out.last):
-        clear_outcome(out, slot, out.over[slot])
-        if out.over[slot]:
-            _begin(plant, climate, states, days, streams, out, slot)
+    """Restart the marked worlds, and step the others unless `actions` is empty."""
+    for world in range(out.first, out.last):
+        state, day = states[world], days[world]
+        if len(actions):
+            clear_outcome(out, world, marked[world])
+        if marked[world]:
+            state["clock"] = 0 if state["own_day"] else draw_day(climate, streams, world, day)
+            state["level"], state["load"], state["running"] = plant.start_level, 0.0, 0
+            out.steps[world], out.over[world], state["own_day"] = 0, False, False
+        elif len(actions):
+            hour, pump = divmod(out.steps[world], len(plant.sizes))
+            load, reward = single_precision(actions[world]), 0.0
+            if not check_action(out, world, load):
+                # Where no load is allowed, the pump stays off.
+                load = nearest(out.intervals[world], out.mask[world], load) if out.mask[world, 0] else 0.0
+                reward = -plant.violation_penalty
+            if load > 0 and not state["running"] >> pump & 1:
+                reward -= plant.start_cost * plant.sizes[pump]
+            out.reward[world] = reward + earnings(plant, pump, day[PRICE, hour], load)
+            state["running"] = state["running"] & ~(1 << pump) | (load > 0) << pump
+            state["level"], state["load"] = next_level(plant, day, hour, pump, state["level"], load), load
+            out.steps[world] += 1
+            done = out.flags[TERMINATED, world] = out.steps[world] == day.shape[1] * len(plant.sizes)
+            out.over[world] = done or out.steps[world] >= plant.max_steps
+            out.flags[TRUNCATED, world] = out.over[world] and not done
+        else:
             continue
-        state, day = states[slot], days[slot]
-        hour, pump = divmod(out.steps[slot], len(plant.sizes))
-        load, reward = single_precision(actions[slot]), 0.0
-        if not judge(out, slot, load):
-            load, reward = _nearest(out, slot, load), -plant.violation_penalty
-        if load > 0 and not state["running"] >> pump & 1:
-            reward -= plant.start_cost * plant.sizes[pump]
-        out.reward[slot] = reward + earnings(plant, pump, day[PRICE, hour], load)
-        state["running"] = state["running"] & ~(1 << pump) | (load > 0) << pump
-        state["level"], state["load"] = next_level(plant, day, hour, pump, state["level"], load), load
-        out.steps[slot] += 1
-        done = out.flags[TERMINATED, slot] = out.steps[slot] == day.shape[1] * len(plant.sizes)
-        out.over[slot] = done or out.steps[slot] >= plant.max_steps
-        out.flags[TRUNCATED, slot] = out.over[slot] and not done
-        _observe(plant, states, days, out, slot)
+        _observe(plant, states, days, out, world)

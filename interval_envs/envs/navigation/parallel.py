@@ -50,55 +50,29 @@ class NavigationParallelEnv(ParallelEnv):
         self.metadata = {**self.metadata, **self.core.hints}
         self.render_mode = render_mode
         self.keep_finished = keep_finished
-        self.possible_agents = [f"agent_{slot}" for slot in range(self.core.agents)]
+        self.possible_agents = [f"agent_{index}" for index in range(self.core.agents)]
         self.agents: list[str] = []
         self.observation_spaces = {
             name: deepcopy(self.core.observation_space) for name in self.possible_agents
         }
         self.action_spaces = {name: deepcopy(self.core.action_space) for name in self.possible_agents}
         state = self.core.state_space
-        self.state_space = box(
-            *(
-                np.tile(np.append(end, flag), self.core.agents)
-                for end, flag in ((state.low, 0), (state.high, 1))
-            )
-        )
-        self._slots = {name: slot for slot, name in enumerate(self.possible_agents)}
+        low, high = np.append(state.low, 0), np.append(state.high, 1)
+        self.state_space = box(np.tile(low, self.core.agents), np.tile(high, self.core.agents))
+        self._indices = {name: index for index, name in enumerate(self.possible_agents)}
         self._presenter = None if render_mode is None else Presenter(self.core, render_mode)
         self._terminated = np.zeros(self.core.agents, np.bool_)
 
     def observation_space(self, agent: str) -> gym.Space[Any]:
-        """A disc's observation space.
-
-        Args:
-            agent: Its name.
-
-        Returns:
-            A `Dict` with the keys `observation`, `intervals` and `interval_mask`.
-        """
+        """A `Dict` with the keys `observation`, `intervals` and `interval_mask`."""
         return self.observation_spaces[agent]
 
     def action_space(self, agent: str) -> gym.Space[Any]:
-        """A disc's action space.
-
-        Args:
-            agent: Its name.
-
-        Returns:
-            A `Box` with one turn.
-        """
+        """A `Box` with one turn."""
         return self.action_spaces[agent]
 
     def reset(self, seed: int | None = None, options: Any = None) -> tuple[Observations, Infos]:
-        """Begin an episode.
-
-        Args:
-            seed: Fixes the episodes from here on. Without it, the random stream goes on.
-            options: Ignored, with a warning.
-
-        Returns:
-            The observations and empty infos, by agent.
-        """
+        """Begin an episode. Without a seed the random stream goes on. Options only give a warning."""
         if read_options(options):
             # PettingZoo's API requires that unknown options be accepted.
             warnings.warn(f"navigation has no reset options; ignoring {checks.shown(options)}", stacklevel=2)
@@ -111,69 +85,52 @@ class NavigationParallelEnv(ParallelEnv):
     def step(
         self, actions: Mapping[str, Any]
     ) -> tuple[Observations, dict[str, float], dict[str, bool], dict[str, bool], Infos]:
-        """Move all discs together.
-
-        Args:
-            actions: A turn for each agent that is on the map.
-
-        Returns:
-            The observations, rewards, terminations, truncations and infos, by agent.
-        """
+        """Move all discs together, given a turn for each agent that is on the map."""
         if not self.agents:
             if actions:
                 raise gym.error.ResetNeeded("no episode is running: call reset() before step()")
             return {}, {}, {}, {}, {}
         core, acted = self.core, self.core.present()
         core.step(self._gather(actions, acted))
-        flags = {name: core.out.flags[:, self._slots[name]].tolist() for name in self.agents}
-        rewards = {name: core.out.reward.item(self._slots[name]) for name in self.agents}
+        flags = {name: core.out.flags[:, self._indices[name]].tolist() for name in self.agents}
+        rewards = {name: core.out.reward.item(self._indices[name]) for name in self.agents}
         infos = {name: step_info(core, flags[name]) for name in self.agents}
         terminated = {name: flags[name][TERMINATED] for name in self.agents}
         truncated = {name: flags[name][TRUNCATED] for name in self.agents}
         if self.keep_finished:
             self._terminated |= core.out.flags[TERMINATED]
             over = not core.present().any()
-            for name, slot in self._slots.items():
-                infos[name]["idle"] = not acted[slot]
-                terminated[name] = over and bool(self._terminated[slot])
-                truncated[name] = over and not self._terminated[slot]
+            for name, index in self._indices.items():
+                infos[name]["idle"] = not acted[index]
+                terminated[name] = over and bool(self._terminated[index])
+                truncated[name] = over and not self._terminated[index]
         observations = self._observe()
         self.agents = [name for name in self.agents if not (terminated[name] or truncated[name])]
         return observations, rewards, terminated, truncated, infos
 
     def state(self) -> np.ndarray:
-        """The whole world, for a centralised critic.
-
-        Returns:
-            For each disc in turn: its six observed values, then 1 while it is on the map.
-        """
+        """For a centralised critic: each disc's six observed values, then 1 while it is on the map."""
         return np.column_stack([self.core.out.observation, self.core.present()]).astype(np.float32).ravel()
 
     def render(self) -> np.ndarray | None:
-        """Draw the present state.
-
-        Returns:
-            An RGB array with `render_mode="rgb_array"`, or else None.
-        """
         return None if self._presenter is None else self._presenter.render()
 
     def close(self) -> None:
-        """Close the window, if there is one."""
         if self._presenter is not None:
             self._presenter.close()
 
     def _gather(self, actions: Mapping[str, Any], acting: np.ndarray) -> np.ndarray:
         if not isinstance(actions, Mapping):
             raise ValueError(f"actions must be a dict from agent to action, got {checks.shown(actions)}")
-        checks.known_keys("agent", actions, self._slots)
+        checks.known_keys("agent", actions, self._indices)
         gathered = np.zeros(len(acting))
-        for name, slot in self._slots.items():
-            if not acting[slot]:
+        for name, index in self._indices.items():
+            if not acting[index]:
                 continue
             if name not in actions:
                 raise ValueError(f"no action for {name}, which is still on the map")
             try:
-                gathered[slot] = checks.actions(actions[name])[0]
+                gathered[index] = checks.actions(actions[name])[0]
             except ValueError as error:
                 raise ValueError(f"{name}: {error}") from None
         return gathered
@@ -182,4 +139,4 @@ class NavigationParallelEnv(ParallelEnv):
         if self._presenter is not None:
             self._presenter.record()
         batch = self.core.observe()
-        return {name: {key: batch[key][self._slots[name]] for key in batch} for name in self.agents}
+        return {name: {key: batch[key][self._indices[name]] for key in batch} for name in self.agents}
