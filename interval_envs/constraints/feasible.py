@@ -172,9 +172,6 @@ class FeasibleSet:
 
         They differ only under convex one-sided limits that share components. There this projects onto each
         row alone, and each component takes its furthest move.
-
-        Args:
-            actions: Shape (N, D).
         """
         moved = self._read(actions)
         if self._given[2].shape[1] > 1:

@@ -40,17 +40,13 @@ def _is_convex(sums: Sums) -> Tensor:
 
 def _project(sums: Sums, requests: Tensor) -> Tensor:
     """Project onto each row alone, by a search for its multiplier. Each component takes its furthest move."""
-    request, least, most = (
-        each[..., None, None] for each in (requests, *(ends[..., 0] for ends in sums.sets))
-    )
-    weights, square, low, high = (
-        each[..., None] for each in (sums.weights, sums.square, sums.low, sums.high)
-    )
+    request, weights = requests[..., None, None], sums.weights[..., None]
+    least, most = (ends[..., :1, None] for ends in sums.sets)
+    square, low, high = sums.square[..., None], sums.low[..., None], sums.high[..., None]
     curvature = torch.where(square, 2 * weights * weights, 0.0)
-    above, below = (
-        torch.where(square, 0.0, sums.term(weights)),
-        torch.where(square, 0.0, -sums.term(-weights)),
-    )
+    # The term's slopes just above and just below zero.
+    above = torch.where(square, 0.0, sums.term(weights))
+    below = torch.where(square, 0.0, -sums.term(-weights))
     positive, negative = (most > 0).double(), (least < 0).double()
 
     def respond(multipliers: Tensor) -> Tensor:
@@ -63,11 +59,8 @@ def _project(sums: Sums, requests: Tensor) -> Tensor:
 
     clipped = request.maximum(least).minimum(most)
     sign = (total(clipped) > high).double() - (total(clipped) < low).double()
-    bound, logarithm, step = (
-        torch.where(sign > 0, high, low),
-        torch.full_like(low, -_LOG_RANGE),
-        2 * _LOG_RANGE,
-    )
+    bound = torch.where(sign > 0, high, low)
+    logarithm, step = torch.full_like(low, -_LOG_RANGE), 2 * _LOG_RANGE
     for _ in range(_ROUNDS):
         step /= 8
         trials = sign * (logarithm + step * torch.arange(1, 8, dtype=torch.float64)).exp()
@@ -85,9 +78,7 @@ def _near_boxes(sums: Sums, requests: Tensor) -> tuple[Sets, Tensor]:
     (starts, ends), real, weights = sums.sets, sums.sets.real, sums.weights.abs()
     closest = batched.project(*sums.sets.padded_with_zeros(), requests).double()[..., None]
     request, first_end = requests.double()[..., None], ends[..., :1]
-    last_start, last_end = (
-        torch.where(real, each, -math.inf).amax(2, keepdim=True) for each in (starts, ends)
-    )
+    last_start, last_end = (torch.where(real, each, -math.inf).amax(2, keepdim=True) for each in sums.sets)
     at_gap = torch.where(real.sum(2, keepdim=True) > 1, first_end.abs().maximum(last_start.abs()), 0.0)
     sizes = (weights * request.abs().maximum(at_gap)).sum(1, keepdim=True)
     cap = torch.where(weights > 0, sizes / weights, 0.0).amax(2, keepdim=True)

@@ -33,14 +33,9 @@ class Sums:
         self._slope = 2 * self.linear.double() + (terms[:, None] == POSITIVE).double() - 1
 
         points = ~sets.real | ((sets.starts.floor() == sets.ends) & (sets.ends.abs() <= 2**24))
-        whole, weighted = (
-            points.all(2, keepdim=True) & (self.weights.floor() == self.weights),
-            self.weights != 0,
-        )
-        self._whole, self._errors = (
-            whole.double(),
-            FLOAT32_ERROR * (~whole).double() + WHOLE_ERROR * whole.double(),
-        )
+        whole = points.all(2, keepdim=True) & (self.weights.floor() == self.weights)
+        self._whole, weighted = whole.double(), self.weights != 0
+        self._errors = FLOAT32_ERROR * (1 - self._whole) + WHOLE_ERROR * self._whole
         self._bound_error = FLOAT32_ERROR * (~(whole & weighted).any(1, keepdim=True)).double()
         (low, high), all_whole = bounds[:, None].unbind(-1), (whole | ~weighted).all(1, keepdim=True)
         high = torch.where(all_whole, (high + FLOAT64_ERROR * high.abs()).floor(), high)
@@ -71,7 +66,7 @@ class Sums:
         return ((low - total <= tolerance) & (total - high <= tolerance) & (tolerance < math.inf)).all(1)
 
     def term(self, products: Tensor) -> Tensor:
-        slope, square = (self._slope, self.square)
+        slope, square = self._slope, self.square
         for _ in range(products.ndim - 3):
             slope, square = slope[..., None], square[..., None]
         values = torch.maximum(products, slope * products)
@@ -89,19 +84,15 @@ class Sums:
         """Drop a bound that cannot bind, and bring one that is out of reach within it."""
         lows, highs = self._images()
         lows, highs = lows.amin(-1), highs.amax(-1)
-        least, most, below, above = (
-            each.sum(1, keepdim=True)
-            for each in (lows, highs, self._errors * lows.abs(), self._errors * highs.abs())
-        )
+        least, most = lows.sum(1, keepdim=True), highs.sum(1, keepdim=True)
+        below, above = (NOISE * (self._errors * each.abs()).sum(1, keepdim=True) for each in (lows, highs))
         low, high = low.minimum(most), high.maximum(least)
-        return (
-            torch.where(low > least + NOISE * below, low, -math.inf),
-            torch.where(high < most - NOISE * above, high, math.inf),
-        )
+        low = torch.where(low > least + below, low, -math.inf)
+        return low, torch.where(high < most - above, high, math.inf)
 
     def _bands(self, low: Tensor, high: Tensor) -> Totals:
         margins = (
-            torch.where(each.abs() < math.inf, self._bound_error * each.abs(), 0.0) for each in (low, high)
+            torch.where(end.abs() < math.inf, self._bound_error * end.abs(), 0.0) for end in (low, high)
         )
         return Totals(*(each[..., None] for each in (low, high, *margins)))
 
@@ -131,17 +122,9 @@ class Sums:
 
         The last two axes here are the stretches on which the term is monotone, and the targets.
         """
-        weight, error, spent, margin, linear, square = (
-            each[..., None, None]
-            for each in (
-                self.weights[:, part],
-                self._errors[:, part],
-                spent,
-                margin,
-                self.linear,
-                self.square,
-            )
-        )
+        weight, error = self.weights[:, part, :, None, None], self._errors[:, part, :, None, None]
+        spent, margin = spent[..., None, None], margin[..., None, None]
+        linear, square = self.linear[..., None, None], self.square[..., None, None]
         start, end = sets.starts[:, :, None, :, None], sets.ends[:, :, None, :, None]
         split = ~linear & (start < 0) & (end > 0)
         zero = torch.zeros_like(split, dtype=torch.float64)
@@ -172,11 +155,9 @@ class Sums:
             level = self.term(weight * rounded)
             return torch.where((floor <= level) & (level <= ceiling), rounded, to_float32(value, toward))
 
-        varies = least < most
-        lower = torch.where(varies & (floor > least), torch.where(low >= most, top, argument(low)), bottom)
-        upper = torch.where(
-            varies & (ceiling < most), torch.where(high <= least, bottom, argument(high)), top
-        )
+        cuts_low, cuts_high = (least < most) & (floor > least), (least < most) & (ceiling < most)
+        lower = torch.where(cuts_low, torch.where(low >= most, top, argument(low)), bottom)
+        upper = torch.where(cuts_high, torch.where(high <= least, bottom, argument(high)), top)
         first, last = lower.minimum(upper), lower.maximum(upper)
         middle, first, last = (0.5 * (first + last)).float().double(), inward(first, 1.0), inward(last, -1.0)
         first, last = torch.where(first > last, middle, first), torch.where(first > last, middle, last)

@@ -79,9 +79,7 @@ def _trace(graph: Graph, examples: Batch) -> tuple[bytes, checking.Run]:
         session = onnxruntime.InferenceSession(file.getvalue(), options, providers=["CPUExecutionProvider"])
 
     def run(batch: Batch) -> list[np.ndarray]:
-        with _failing_as(
-            "its graph fails on new observations, as it does if the code converts them to NumPy"
-        ):
+        with _failing_as("its graph fails on new observations, as when the code converts them to NumPy"):
             return session.run(None, batch)
 
     return file.getvalue(), run

@@ -36,13 +36,9 @@ class AllowedSets:
         self._feasible = FeasibleSet(self._arrays) if has_constraints(observation) else None
 
     def after(self, chosen: Tensor) -> tuple[Tensor, Tensor]:
-        """The sets of the next n components: one under constraints, and otherwise all at once.
+        """The sets of the next n components after `chosen`, of shape (N, j). Under constraints n is 1.
 
-        Args:
-            chosen: The earlier components, of shape (N, j).
-
-        Returns:
-            Intervals of shape (N, n, P, 2), padded with zeros, and a mask of shape (N, n, P). None is empty.
+        Gives intervals of shape (N, n, P, 2), padded with zeros, and their mask. No set is empty.
         """
         first = chosen.shape[1]
         if self._feasible is None:
@@ -56,14 +52,7 @@ class AllowedSets:
         return torch.from_numpy(intervals).to(self._device), torch.from_numpy(mask).to(self._device)
 
     def nearest(self, actions: Tensor) -> Tensor:
-        """Clip actions to the action range, and replace the forbidden ones. No gradient passes.
-
-        Args:
-            actions: Shape (N, D), in the environment's units.
-
-        Returns:
-            Float32 actions within the action range. A feasible one is unchanged.
-        """
+        """Clip actions, of shape (N, D), to the range, and replace forbidden ones. No gradient passes."""
         requests = actions.numpy(force=True).astype(np.float32).clip(*self._ranges.T)
         if self._feasible is None:
             allowed = batched.project(*self._own_sets(), requests)
@@ -74,11 +63,7 @@ class AllowedSets:
     def effect_of_constraints(self, draws: int = 32) -> tuple[Tensor, Tensor]:
         """How the constraints move random actions, when no component has the advantage of coming first.
 
-        Args:
-            draws: How many random actions to draw for each observation.
-
-        Returns:
-            For each component, the shift of its mean, and the factor on its standard deviation.
+        Gives the shift of each component's mean, and the factor on its standard deviation.
         """
         count = len(self._ranges)
         if self._feasible is None:

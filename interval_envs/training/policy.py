@@ -106,13 +106,10 @@ class TrainedPolicy:
 
         Without this call the observations seed those draws, so equal deterministic calls give equal actions.
         If the agent has a method of this name, that is called too.
-
-        Args:
-            seeds: The episodes' seeds.
         """
         self._stream.value = torch.Generator().manual_seed(int(seeds[0]) % 2**63).get_state()
         if hasattr(self.agent, "begin_episodes"):
-            with torch.no_grad(), self._own_stream():
+            with torch.no_grad():
                 self.agent.begin_episodes(seeds)
 
     def export(self, path: PathLike, observations: Mapping[str, Any] | None = None) -> None:
@@ -132,17 +129,15 @@ class TrainedPolicy:
         if self.encoder:
             raise ValueError(
                 "this policy cannot be exported: its method reads the allowed sets with NumPy, outside its"
-                " network, so a graph would not follow them. Train interval-ppo or Stable-Baselines3's"
-                " TruncatedPolicy, which export, or deploy this policy in Python"
+                " network, so a graph would not follow them. Train interval-ppo, sac-projection or"
+                " Stable-Baselines3's TruncatedPolicy, which export, or deploy this policy in Python"
             )
         spaces, given = self.spaces, self._examples() + ([] if observations is None else [observations])
         batches = [read_observation(each, spaces)[0] for each in given]
         if not sum(len(each["observation"]) for each in batches):
             raise ValueError("the run kept no observations to check the export on: pass observations=")
         if any(has_constraints(each) != has_constraints(spaces.observation) for each in batches):
-            raise ValueError(
-                "the policy was trained without constraints, so its graph has no inputs for them"
-            )
+            raise ValueError("the policy was trained without constraints, so its graph cannot take any")
         examples = {key: np.concatenate([each[key] for each in batches]) for key in spaces.observation}
         takes_sets = "allowed" in inspect.signature(self.agent.act).parameters
 
@@ -153,13 +148,6 @@ class TrainedPolicy:
 
     def _examples(self) -> list[Mapping[str, Any]]:
         return []
-
-    @contextmanager
-    def _own_stream(self) -> Iterator[None]:
-        with own_random_state():
-            torch.set_rng_state(self._stream.value)
-            yield
-            self._stream.value = torch.get_rng_state()
 
     def _sample(self, inputs: Any) -> torch.Tensor:
         if hasattr(self.agent, "sample"):
@@ -177,17 +165,17 @@ class TrainedPolicy:
         inputs = (
             encoder.encode(batch) if encoder else {key: torch.tensor(each) for key, each in batch.items()}
         )
-        with torch.no_grad(), _GENERATOR:
-            if self._stream.value is not None:
-                with self._own_stream():
-                    chosen = act(inputs)
+        stream = self._stream.value
+        # Samples outside an episode's stream move the global generator on, so that they differ.
+        with torch.no_grad(), own_random_state() if deterministic or stream is not None else _GENERATOR:
+            if stream is not None:
+                torch.set_rng_state(stream)
             elif deterministic:
-                with own_random_state():
-                    seed = zlib.crc32(b"".join(batch[key].tobytes() for key in KEYS))
-                    torch.default_generator.manual_seed(seed)
-                    chosen = act(inputs)
-            else:
-                chosen = act(inputs)
+                seed = zlib.crc32(b"".join(batch[key].tobytes() for key in KEYS))
+                torch.default_generator.manual_seed(seed)
+            chosen = act(inputs)
+            if stream is not None:
+                self._stream.value = torch.get_rng_state()
         actions = encoder.decode(chosen, batch) if encoder else np.array(chosen.numpy(force=True))
         if not np.isfinite(actions).all():
             raise ValueError(
@@ -199,11 +187,10 @@ class TrainedPolicy:
     def _nearest_allowed(self, batch: Mapping[str, np.ndarray], actions: np.ndarray) -> np.ndarray:
         mask = batch["interval_mask"].reshape(*actions.shape, -1)
         intervals, spaces = batch["intervals"].reshape(*mask.shape, 2), self.spaces
+        trapped = ~mask.any(2).all(1)
         if has_constraints(batch):
             feasible = FeasibleSet(batch)
             actions, trapped = feasible.nearest(actions), feasible.is_empty()
-        else:
-            trapped = ~mask.any(2).all(1)
         # A component whose set is empty still gets a value of its action space.
         actions = batched.project(intervals, mask, actions.clip(*np.float32([spaces.low, spaces.high])))
         actions[:, spaces.discrete] = actions[:, spaces.discrete].round()
