@@ -88,7 +88,7 @@ class Discretize(Transform):
         found = ((inside | self.inner.has(Scale.name)) & (mask[..., None] != 0)).any(-2)
         return found if self.components == 1 else found.reshape(len(mask), -1)
 
-    def observe(self, batch: Batch, indices: np.ndarray, first: np.ndarray) -> Batch:
+    def observe(self, batch: Batch, slots: np.ndarray, first: np.ndarray) -> Batch:
         return {
             **batch,
             "action_mask": self.allowed(batch["intervals"], batch["interval_mask"]).astype(np.int8),
@@ -122,7 +122,7 @@ class Normalize(Transform):
     def normalized(self, intervals: np.ndarray, mask: np.ndarray) -> np.ndarray:
         return self._on_unit_range(intervals, mask)["intervals"]
 
-    def observe(self, batch: Batch, indices: np.ndarray, first: np.ndarray) -> Batch:
+    def observe(self, batch: Batch, slots: np.ndarray, first: np.ndarray) -> Batch:
         shown = {**batch, **self._on_unit_range(batch["intervals"], batch["interval_mask"])}
         if self.constrained:
             weights, offsets = batch["constraint_weights"], batch["constraint_weights"] * self.ranges.mean(1)
@@ -158,7 +158,7 @@ class Widen(Transform):
     def widened(self, intervals: np.ndarray, mask: np.ndarray) -> np.ndarray:
         return points.widen(intervals, mask, self.low, self.high, self.width)
 
-    def observe(self, batch: Batch, indices: np.ndarray, first: np.ndarray) -> Batch:
+    def observe(self, batch: Batch, slots: np.ndarray, first: np.ndarray) -> Batch:
         return {**batch, "intervals": self.widened(batch["intervals"], batch["interval_mask"])}
 
     def present(self, batch: Batch, first: np.ndarray) -> Batch:

@@ -42,8 +42,8 @@ class Enforcer:
         actions: Any,
         first_state: Callable[[], tuple[Any, Context]],
         penalty: float,
-        trapped_penalty: float,
-        fallback: Callable[..., Any] | None,
+        trapped_penalty: float = 0.0,
+        fallback: Callable[..., Any] | None = None,
         **limits: Any,
     ) -> None:
         self.restriction = restriction = Restriction(observations, actions, **limits)

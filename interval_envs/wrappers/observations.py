@@ -40,7 +40,7 @@ class Flatten(Transform):
         self._size, self._first_set = sum(len(low) for low, _ in bounds), self.scaler.size
         self._first_further = len(bounds[0][0]) + len(unit)
 
-    def observe(self, batch: Batch, indices: np.ndarray, first: np.ndarray) -> np.ndarray:
+    def observe(self, batch: Batch, slots: np.ndarray, first: np.ndarray) -> np.ndarray:
         state, first_set = batch["observation"], self._first_set
         flat = np.empty((len(state), self._size), np.float32)
         sets = self.flat_sets(batch["intervals"], batch["interval_mask"])
@@ -87,13 +87,13 @@ class Noisy(Transform):
             values[indices] = fresh[key]
         return {**batch, **{key: values.copy() for key, values in self.shown.items()}}
 
-    def observe(self, batch: Batch, indices: np.ndarray, first: np.ndarray) -> Batch:
+    def observe(self, batch: Batch, slots: np.ndarray, first: np.ndarray) -> Batch:
         intervals, mask = batch["intervals"], batch["interval_mask"]
         if self.components == 1:
-            intervals, mask = self.noises[0].perturb(intervals, mask, indices, first)
+            intervals, mask = self.noises[0].perturb(intervals, mask, slots, first)
         else:
             parts = [
-                noise.perturb(intervals[:, component], mask[:, component], indices, first)
+                noise.perturb(intervals[:, component], mask[:, component], slots, first)
                 for component, noise in enumerate(self.noises)
             ]
             intervals, mask = (np.stack(each, 1) for each in zip(*parts, strict=True))
@@ -108,8 +108,8 @@ class RecordStatistics(Transform):
         self.totals = np.zeros((self.num_envs, len(statistics.NAMES)))
         self.counts = np.zeros((self.num_envs, 2), np.int64)
 
-    def observe(self, batch: Batch, indices: np.ndarray, first: np.ndarray) -> Batch:
-        self.totals[indices[first]] = self.counts[indices[first]] = 0
+    def observe(self, batch: Batch, slots: np.ndarray, first: np.ndarray) -> Batch:
+        self.totals[slots[first]] = self.counts[slots[first]] = 0
         return batch
 
     def conclude(

@@ -22,7 +22,7 @@ class Restrict(Transform):
     flags = ("violation", "trapped")
 
     def check_inner(self) -> None:
-        first_state = self.arguments.pop("first_state")
+        first_state = self.arguments.pop("first_state", None)
         self.enforcer = Enforcer(self.inner.observations, self.inner.actions, first_state, **self.arguments)
         self.restriction = self.enforcer.restriction
         self.arguments["constraints"] = self.restriction.constraints
@@ -30,7 +30,8 @@ class Restrict(Transform):
     def continuous_actions(self) -> spaces.Box:
         return self.restriction.actions.box
 
-    def configure(self, **_: Any) -> None:
+    def configure(self, allowed: Any, max_intervals: int, penalty: float, **others: Any) -> None:
+        """The enforcer has taken the arguments."""
         restriction = self.restriction
         checked_rows(restriction.max_intervals, self.num_envs * self.components)
         self.dtype = restriction.actions.dtype
@@ -49,8 +50,8 @@ class Restrict(Transform):
     def present_again(self, batch: Any, restarted: np.ndarray) -> Batch:
         return self._present(batch, np.flatnonzero(restarted), restarted)
 
-    def observe(self, batch: list[Any], indices: np.ndarray, first: np.ndarray) -> Batch:
-        return super().stack([shown for shown, _ in map(self._observe, batch, indices.tolist())])
+    def observe(self, batch: list[Any], slots: np.ndarray, first: np.ndarray) -> Batch:
+        return super().stack([shown for shown, _ in map(self._observe, batch, slots.tolist())])
 
     def act(self, actions: np.ndarray, live: np.ndarray) -> np.ndarray:
         enforcer, requests = self.enforcer, actions.reshape(self.num_envs, -1)

@@ -111,9 +111,9 @@ class Sequential(Transform):
         self.exact[indices], self.exact_mask[indices] = self._sets(self.move, indices, self.chosen[:, :0])
         return self._remember(self._shown(self.move, self.progress, 0, self.exact, self.exact_mask))
 
-    def observe(self, batch: Any, indices: np.ndarray, first: np.ndarray) -> Batch:
-        move, progress = self._move(batch), np.zeros((len(indices), 2 * self.components), np.float32)
-        return self._shown(move, progress, 0, *self._sets(move, np.arange(len(indices)), progress[:, :0]))
+    def observe(self, batch: Any, slots: np.ndarray, first: np.ndarray) -> Batch:
+        move, progress = self._move(batch), np.zeros((len(slots), 2 * self.components), np.float32)
+        return self._shown(move, progress, 0, *self._sets(move, np.arange(len(slots)), progress[:, :0]))
 
     def offer(self) -> Batch:
         """The observation for the component whose turn it is."""

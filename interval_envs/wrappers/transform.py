@@ -98,13 +98,14 @@ class Transform:
     # Whether it still does its job where constraints couple the components.
     honours_constraints: ClassVar[bool] = False
 
-    def __init__(self, inner: Inner, num_envs: int, **arguments: Any) -> None:
-        self.inner, self.num_envs, self.arguments = inner, num_envs, arguments
+    # Release 0.1.0 named this argument, and that of `observe`, `slots`.
+    def __init__(self, inner: Inner, slots: int, **arguments: Any) -> None:
+        self.inner, self.num_envs, self.arguments = inner, slots, arguments
         self.observation_space, self.action_space = inner.observations, inner.actions
         self.check_inner()
         continuous = self.continuous_actions()
         self.components, (self.low, self.high) = components(continuous), bounds(continuous)
-        self.ranges, self.every_env = np.column_stack([self.low, self.high]), np.arange(num_envs)
+        self.ranges, self.every_env = np.column_stack([self.low, self.high]), np.arange(slots)
         # The dtype of the inner actions, and whether constraints couple their components.
         self.dtype, self.constrained = inner.actions.dtype, has_constraints(inner.observations)
         watches = self.changes_action and has_sets(inner.observations) and not inner.noisy
@@ -160,8 +161,8 @@ class Transform:
         """`present` after a partial reset. The others must be shown what they were shown before."""
         return self.present(batch, restarted)
 
-    def observe(self, batch: Any, indices: np.ndarray, first: np.ndarray) -> Any:
-        """What `indices` are shown. `first` marks the observations that begin an episode."""
+    def observe(self, batch: Any, slots: np.ndarray, first: np.ndarray) -> Any:
+        """What the sub-environments at the indices `slots` see. `first` marks the episodes that begin."""
         return batch
 
     def read(self, actions: Any, count: int | None) -> np.ndarray:
