@@ -32,6 +32,7 @@ KNOTS = 5
 MAX_DEPTH = 0.25
 # The logit of a masked candidate. It is finite, so that it adds 0 to the entropy rather than NaN.
 MASKED = -1e30
+CONSTRAINT_NUMBERS = ("constraint_weights", "constraint_bounds")
 
 
 @dataclass
@@ -130,12 +131,6 @@ def network(inputs: int, hidden: tuple[int, ...], outputs: int, gain: float, zer
     return nn.Sequential(*(module for layer in layers[:-1] for module in (layer, nn.Tanh())), layers[-1])
 
 
-def keep_missing_head(agent: "Agent", weights: dict[str, Tensor], prefix: str, *_: Any) -> None:
-    """Weights from release 0.3.0 have no logits for discrete values. Zeros leave that policy as it was."""
-    for name, zeros in agent.discrete_head.state_dict(prefix=f"{prefix}discrete_head.").items():
-        weights.setdefault(name, zeros)
-
-
 class Agent(nn.Module):
     """`act` has no branch or shape that depends on the observation's values, so it can be exported."""
 
@@ -154,9 +149,7 @@ class Agent(nn.Module):
         self.register_buffer("grid", torch.linspace(0, 1, args.num_actions)[1:-1], persistent=False)
         self.register_buffer("bin_edges", torch.arange(float(args.num_bins))[:, None], persistent=False)
         self.register_buffer("initial_centre", torch.zeros(self.components, 1))
-        self.numbers = [
-            key for key in ("constraint_weights", "constraint_bounds") if key in spaces.observation
-        ]
+        self.numbers = [key for key in CONSTRAINT_NUMBERS if key in spaces.observation]
         sizes = [math.prod(spaces.observation[key].shape) for key in self.numbers]
         self.statistics = RunningStatistics(spaces.scaler.size + sum(sizes))
         if args.normalize is False:
@@ -174,9 +167,13 @@ class Agent(nn.Module):
         self.num_values = int(((self.high - self.low + 1) * is_discrete).max())
         if self.num_values:
             self.discrete_head = nn.Linear(self.actor[-1].in_features, self.components * self.num_values)
-            for parameter in self.discrete_head.parameters():
-                nn.init.zeros_(parameter)
-            self.register_load_state_dict_pre_hook(keep_missing_head)
+            nn.init.zeros_(self.discrete_head.weight)
+            nn.init.zeros_(self.discrete_head.bias)
+
+    def load_state_dict(self, state_dict: Any, *rest: Any, **named: Any) -> Any:
+        """Weights from release 0.3.0 lack the discrete head, whose zeros leave such a policy as it was."""
+        head = self.discrete_head.state_dict(prefix="discrete_head.") if self.num_values else {}
+        return super().load_state_dict({**head, **state_dict}, *rest, **named)
 
     def state(self, observation: dict[str, Tensor]) -> Tensor:
         """The values in the user's own units: the task's observation and the constraints' numbers."""
@@ -206,7 +203,7 @@ class Agent(nn.Module):
         return torch.cat([layer(inputs).unflatten(1, (self.components, -1)) for layer in layers], -1)
 
     def candidates(self, intervals: Tensor, mask: Tensor, part: slice = slice(None)) -> Candidates:
-        """First the grid, and then each interval's start, middle and end, so that padding comes last."""
+        """The grid, then each interval's start, middle and end. Discrete actions need only the starts."""
         low, high, (starts, ends) = self.low[part], self.high[part], intervals.unbind(-1)
         least = starts[..., :1]
         extent = torch.where(mask, ends, least).amax(-1, keepdim=True) - least
@@ -285,10 +282,9 @@ class Agent(nn.Module):
             part = slice(actions.shape[1], actions.shape[1] + mask.shape[1])
             candidates = self.candidates(intervals, mask, part)
             logits = self.logits(heads[:, part], candidates, part)
-            # Compared by one candidate each, a single point would beat an interval that is likelier as a whole.
-            totals = torch.zeros_like(intervals[..., 0]).scatter_add(
-                -1, candidates.interval, logits.softmax(-1)
-            )
+            # By its best candidate alone, a single point would beat an interval that is likelier as a whole.
+            starts, ends = intervals.unbind(-1)
+            totals = torch.zeros_like(starts).scatter_add(-1, candidates.interval, logits.softmax(-1))
             interval = totals.argmax(-1, keepdim=True)
             logits = torch.where(candidates.interval == interval, logits, MASKED)
             best = logits.argmax(-1, keepdim=True)
@@ -296,7 +292,6 @@ class Agent(nn.Module):
             away = (candidates.unit - candidates.unit.gather(-1, best)) / self.args.mean_width
             weights = logits - 0.5 * away.square()
             mean = mode + (weights.softmax(-1) * (candidates.action - mode)).sum(-1, keepdim=True)
-            starts, ends = intervals.unbind(-1)
             mean = torch.minimum(torch.maximum(mean, starts.gather(-1, interval)), ends.gather(-1, interval))
             actions = torch.cat([actions, mean[..., 0]], 1)
         return actions
@@ -349,9 +344,8 @@ def collect(args: Args, agent: Agent, envs: Environments, scale_rewards: RewardS
     observations.append(envs.observation)
     rewards, terminated, live, waiting = map(np.array, zip(*steps, strict=True))
     rows = torch.from_numpy(np.flatnonzero(live)).to(envs.device)
-    seen = as_tensors(
-        {key: np.concatenate([each[key] for each in observations]) for key in observations[0]}, envs
-    )
+    joined = {key: np.concatenate([each[key] for each in observations]) for key in observations[0]}
+    seen = as_tensors(joined, envs)
     if args.normalize is not False:
         agent.statistics.update(agent.state(seen)[rows])
         rewards = scale_rewards(rewards, live, waiting)
@@ -397,9 +391,8 @@ def update(
     """Train on one rollout, and describe the last minibatch."""
     advantages, parameters = batch.advantages, list(agent.parameters())
     explained_variance = 1 - advantages.var(correction=0) / batch.returns.var(correction=0).clamp(min=1e-12)
-    batch = batch._replace(
-        advantages=(advantages - advantages.mean()) / (advantages.std(correction=0) + 1e-8)
-    )
+    standardised = (advantages - advantages.mean()) / (advantages.std(correction=0) + 1e-8)
+    batch = batch._replace(advantages=standardised)
     for _ in range(args.update_epochs):
         order = torch.randperm(len(advantages), device=advantages.device)
         for rows in order.tensor_split(min(args.num_minibatches, len(order))):

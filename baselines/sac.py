@@ -76,7 +76,7 @@ class Args(Settings):
     """the time between checkpoints; the same command resumes from the last one"""
 
     methods: ClassVar = {
-        "sac-projection": {"replacement": "projection"},
+        "sac-projection": {"replacement": "projection", "penalty": 0.0},
         "sac-projection-penalty": {"replacement": "projection", "penalty": 0.2},
         "sac-masking": {"replacement": "masking"},
     }
@@ -88,12 +88,6 @@ class Args(Settings):
         "batch_size": [64, 128, 256],
         "hidden": "layers",
     }
-
-    @property
-    def method(self) -> str:
-        """Any penalty, and not only the default one, makes the method `sac-projection-penalty`."""
-        charged = self.penalty and self.replacement == "projection"
-        return f"sac-{self.replacement}-penalty" if charged else f"sac-{self.replacement}"
 
 
 class Critics(nn.Module):

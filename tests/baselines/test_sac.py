@@ -215,12 +215,18 @@ def test_a_killed_run_resumes_with_its_weights_and_its_buffer(tmp_path, monkeypa
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "make_env"),
-    [("sac-projection", exported.one_component), ("sac-projection", exported.chargers), ("sac-masking", exported.mixed)],
+    [
+        ("sac-projection", exported.one_component),
+        ("sac-projection", exported.chargers),
+        ("sac-masking", exported.mixed),
+    ],
 )
 def test_the_exported_file_acts_as_the_policy_does(method, make_env, tmp_path):
     policy = baselines.fit(make_env, method, total_timesteps=64, **SMALL)
     exported.opinionated(policy.agent.actor[-1])
     policy.export(tmp_path / "policy.onnx")
     batch = exported.observations(make_env, 200)
-    counts = exported.compare(exported.open_file(tmp_path / "policy.onnx"), policy, batch, make_env().action_space)
+    counts = exported.compare(
+        exported.open_file(tmp_path / "policy.onnx"), policy, batch, make_env().action_space
+    )
     assert (counts.forbidden, counts.mislabelled, len(counts.different)) == (0, 0, 0)
