@@ -1,7 +1,9 @@
 """interval-ppo: its candidates, its advantages, and what it does on tasks as users write them."""
 
+from contextlib import closing
 from functools import partial
 
+import discrete_envs
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -111,6 +113,7 @@ def test_an_update_starts_from_the_probabilities_that_were_sampled_under_constra
     assert interval_ppo.losses(args, agent, batch)[3].abs().max() < 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make_env", [exact_sum, two_rows])
 def test_no_request_breaks_a_limit_in_training_or_after_it(make_env, tmp_path):
     received = []
@@ -127,6 +130,7 @@ def test_no_request_breaks_a_limit_in_training_or_after_it(make_env, tmp_path):
         assert (np.abs(actions[:, 0] - actions[:, 1]) <= 2 + 1e-4).all()
 
 
+@pytest.mark.slow
 def test_the_first_component_does_not_start_with_most_of_a_sum():
     received = []
     baselines.fit(partial(exact_sum, received), **SHORT | {"total_timesteps": 512, "learning_rate": 0})
@@ -134,12 +138,14 @@ def test_the_first_component_does_not_start_with_most_of_a_sum():
     assert (actions / totals).mean(0) == pytest.approx(1 / 3, abs=0.1)
 
 
+@pytest.mark.slow
 def test_the_units_of_observations_and_rewards_do_not_matter():
     """Powers of two scale without rounding, so the very same weights must result."""
     plain, *others = (baselines.fit(partial(heater, unit=unit), **SHORT) for unit in (1, 2**20, 2**-40))
     assert all(torch.equal(weights(plain), weights(each)) for each in others)
 
 
+@pytest.mark.slow
 def test_it_learns_a_task_in_watts_with_its_defaults():
     """Meeting the demand loses about 0.01 an episode, and the best constant action 1."""
     watts = partial(heater, unit=10_000)
@@ -147,6 +153,7 @@ def test_it_learns_a_task_in_watts_with_its_defaults():
     assert evaluate(policy, watts).summary()["return"] > -0.4 * 10_000
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_with_its_weights_and_scales(tmp_path, monkeypatch):
     settings, checkpoint, updates = SHORT | {"out": tmp_path, "checkpoint_seconds": 0}, Run.checkpoint, []
 
@@ -162,3 +169,58 @@ def test_a_killed_run_resumes_with_its_weights_and_scales(tmp_path, monkeypatch)
     policy = baselines.fit(heater, **settings)
     assert len(updates) == 3 and policy.agent.statistics.count[0] == 256
     assert torch.equal(policy.agent.actor[0].weight, stored["actor.0.weight"])
+
+
+@pytest.mark.slow
+def test_it_tells_unordered_choices_apart():
+    """There are more choices than the curves have knots. Chance earns 0.5."""
+    signs = partial(discrete_envs.signs, 32)
+    settings = {
+        "num_actions": 3,
+        "learning_rate": 0.005,
+        "num_steps": 32,
+        "update_epochs": 2,
+        "progress": False,
+    }
+    policy = baselines.fit(signs, total_timesteps=2_048, **settings)
+    assert evaluate(policy, signs, episodes=10).summary()["return"] > 9
+
+
+def test_memory_is_linear_in_the_number_of_discrete_values():
+    with closing(Environments(interval_ppo.Args(num_envs=64), partial(discrete_envs.signs, 1000))) as envs:
+        agent = interval_ppo.Agent(interval_ppo.Args(), envs.spaces)
+        observation = interval_ppo.as_tensors(envs.observation, envs)
+    sizes = []
+
+    class NoteSizes(torch.overrides.TorchFunctionMode):
+        def __torch_function__(self, func, types, args=(), kwargs=None):
+            result = func(*args, **kwargs or {})
+            sizes.append(result.numel() if isinstance(result, torch.Tensor) else 0)
+            return result
+
+    with NoteSizes():
+        agent.act(observation), agent.sample(observation)
+    assert 64 * 700 < max(sizes) <= 64 * 1000 * 32
+
+
+@pytest.mark.slow
+def test_a_checkpoint_from_before_the_discrete_head_resumes(tmp_path, monkeypatch):
+    settings, checkpoint = (
+        SHORT | {"out": tmp_path, "checkpoint_seconds": 0, "total_timesteps": 128},
+        Run.checkpoint,
+    )
+
+    def die_after(run, seconds):
+        checkpoint(run, seconds)
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Run, "checkpoint", die_after)
+        baselines.fit(discrete_envs.signs, **settings)
+    stored = torch.load(tmp_path / "checkpoint.pt", weights_only=False)
+    agent, optimizer = stored["parts"]["agent"], stored["parts"]["optimizer"]
+    del stored["settings"]["discrete_weight"]
+    for name in ("discrete_head.weight", "discrete_head.bias"):
+        del agent[name], optimizer["state"][optimizer["param_groups"][0]["params"].pop()]
+    torch.save(stored, tmp_path / "checkpoint.pt")
+    assert baselines.fit(discrete_envs.signs, **settings).agent.discrete_head.weight.any()
