@@ -77,29 +77,17 @@ class IntervalSet:
         return math.fsum(high - low for low, high in self)
 
     def project(self, action: Any) -> float:
-        """The nearest allowed action. Of two equally near, it is the lower.
-
-        Args:
-            action: One number.
-        """
+        """The nearest allowed action. Of two equally near, it is the lower."""
         self._require_some("project onto")
         return nearest_in(self.intervals, float(checks.actions(action)[0]))
 
     def sample(self, rng: np.random.Generator | int | None = None) -> float:
-        """Draw uniformly from the set.
-
-        Args:
-            rng: A NumPy generator or a seed.
-        """
+        """Draw uniformly from the set, with a NumPy generator or a seed."""
         self._require_some("sample from")
         return self.scale(np.random.default_rng(rng).random())
 
     def scale(self, fraction: Any) -> float:
-        """Map [0, 1] onto the intervals laid end to end. If the set has no length, its points share equally.
-
-        Args:
-            fraction: A number from 0 to 1.
-        """
+        """Map [0, 1] onto the intervals laid end to end. If all are points, they share it equally."""
         self._require_some("scale into")
         shares = self._shares()
         remaining = min(max(float(checks.actions(fraction)[0]), 0.0), 1.0) * math.fsum(shares)
@@ -110,11 +98,7 @@ class IntervalSet:
         return self[-1][1]
 
     def unscale(self, action: Any) -> float:
-        """The inverse of `scale`: the fraction of the set's length that lies below the action.
-
-        Args:
-            action: One number, which may be forbidden.
-        """
+        """The inverse of `scale`: the fraction of the set's length that lies below the action."""
         self._require_some("unscale from")
         value = float(checks.actions(action)[0])
         if self.measure == 0:

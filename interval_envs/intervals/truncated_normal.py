@@ -123,12 +123,7 @@ class TruncatedNormal(Distribution):
         self._log_total = self._log_masses.logsumexp(-1, keepdim=True)
 
     def expand(self, batch_shape: Sequence[int], _instance: Any = None) -> TruncatedNormal:
-        """The same distribution for a larger batch. It shares this one's tensors.
-
-        Args:
-            batch_shape: The new shape, to which the present one must broadcast.
-            _instance: For subclasses, as in `torch.distributions`.
-        """
+        """The same distribution for a larger batch. It shares this one's tensors."""
         new, rank = self._get_checked_instance(TruncatedNormal, _instance), len(self.batch_shape)
         for name, value in vars(self).items():
             expanded = value.expand(*batch_shape, *value.shape[rank:]) if isinstance(value, Tensor) else value
@@ -162,11 +157,7 @@ class TruncatedNormal(Distribution):
         return (self._log_masses - self._log_total).to(self.dtype)
 
     def log_prob(self, value: Tensor) -> Tensor:
-        """The log-density, which is minus infinity outside the set.
-
-        Args:
-            value: One value for each set.
-        """
+        """The log-density, which is minus infinity outside the set."""
         if self._strict:
             self._validate_sample(value)
         if self._validate_args:
@@ -200,14 +191,7 @@ class TruncatedNormal(Distribution):
         return values.gather(-1, chosen.reshape(*values.shape[:-1], 1))[..., 0]
 
     def rsample(self, sample_shape: Sequence[int] = ()) -> Tensor:
-        """Not offered: use `rsample_intervals`.
-
-        Args:
-            sample_shape: Unused.
-
-        Raises:
-            NotImplementedError: Always.
-        """
+        """Raise `NotImplementedError`: use `rsample_intervals`."""
         raise NotImplementedError(
             "one reparameterised draw has a biased gradient, since it misses the mass that crosses a gap:"
             " use rsample_intervals(), or sample() with log_prob()"

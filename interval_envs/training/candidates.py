@@ -79,11 +79,7 @@ class Candidates:
         return as_tensor(self._points[:, : self._width], self._device)
 
     def action(self, choice: Tensor) -> Tensor:
-        """The action of one candidate in each row.
-
-        Args:
-            choice: Their columns, of shape (batch,).
-        """
+        """The action of the candidate in the column `choice` of each row."""
         return self.actions.gather(1, choice[:, None]).squeeze(1)
 
     def score(self, heights: Tensor) -> Tensor:

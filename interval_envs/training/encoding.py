@@ -72,12 +72,7 @@ class Encoder:
         return self.state_size + 3 * self.max_intervals
 
     def encode(self, observation: Mapping[str, np.ndarray], device: Any = "cpu") -> View:
-        """Scale observations for a network.
-
-        Args:
-            observation: A batch of observations.
-            device: The torch device of the result.
-        """
+        """Scale a batch of observations for a network."""
         state, intervals, mask = self._arrays(observation)
         flat = np.zeros((len(state), self.flat_size), np.float32)
         centres, spreads, angles = self._scales
@@ -90,25 +85,16 @@ class Encoder:
         return View(as_tensor(flat, device), self.max_intervals)
 
     def rescale(self, view: View) -> View:
-        """Finish the encoding of replayed observations, to give what `encode` would.
-
-        Args:
-            view: A view that is encoded but for the observed values, which are in the environment's units.
-        """
+        """Finish the encoding of a replayed view, whose observed values are in the environment's units."""
         raw, (centres, spreads, _) = np.ascontiguousarray(view.flat.numpy(force=True)), self._scales
         flat = raw.copy()
         _write_state(raw, centres, spreads, self.clip or np.inf, flat)
         return View(as_tensor(flat, view.flat.device), self.max_intervals)
 
     def decode(self, actions: Tensor, observation: Mapping[str, np.ndarray]) -> np.ndarray:
-        """Put actions in the environment's units. One on an interval's end stays on it despite rounding.
+        """Put one action on [-1, 1] for each observation in the environment's units, as float32 (batch, 1).
 
-        Args:
-            actions: One action on [-1, 1] for each observation.
-            observation: The batch that they answer.
-
-        Returns:
-            A float32 array of shape (batch, 1).
+        An action on an interval's end stays on it despite rounding.
         """
         state, intervals, mask = self._arrays(observation)
         decoded = actions.numpy(force=True).astype(np.float64).reshape(len(state))

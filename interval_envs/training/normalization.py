@@ -36,11 +36,7 @@ class RunningStatistics(nn.Module):
             self.register_buffer(name, torch.zeros(size, dtype=torch.float64))
 
     def update(self, values: Tensor) -> None:
-        """Add a batch, by the pairwise formula of Chan, Golub and LeVeque.
-
-        Args:
-            values: A float64 tensor of shape (batch, size). It may have no rows.
-        """
+        """Add a float64 batch of shape (rows, size), by the pairwise formula of Chan, Golub and LeVeque."""
         if not len(values):
             return
         count, mean, variance = self.count, self.mean, self.variance

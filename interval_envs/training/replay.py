@@ -46,11 +46,7 @@ class Replay:
         return min(self._added, self.capacity)
 
     def add(self, step: Transitions) -> None:
-        """Store transitions.
-
-        Args:
-            step: A row for each sub-environment. Rows that are not `live` are left out.
-        """
+        """Store a row for each sub-environment, except those that are not `live`."""
         step = self._task.unscaled(step)
         parts = (step.view.flat, step.next_view.flat, step.action, step.reward, step.continues, step.live)
         arrays = [np.ascontiguousarray(part.numpy(force=True)) for part in parts]
@@ -66,11 +62,7 @@ class Replay:
             _set_priorities(self._tree, places, np.full(len(places), self._highest))
 
     def sample(self, count: int) -> Transitions:
-        """Draw transitions, with replacement.
-
-        Args:
-            count: How many.
-        """
+        """Draw transitions, with replacement."""
         if not self._added:
             raise ValueError("the replay buffer is empty")
         if self.alpha:
@@ -89,11 +81,7 @@ class Replay:
         return self._task.scaled(batch)
 
     def update_priorities(self, errors: Tensor) -> None:
-        """Set the last sample's priorities. Nothing changes if `alpha` is 0.
-
-        Args:
-            errors: Its TD errors, of shape (batch,) or (critics, batch).
-        """
+        """Set the last sample's priorities from its TD errors, of shape (batch,) or (critics, batch)."""
         if not self.alpha:
             return
         sizes = errors.detach().abs().reshape(-1, len(self._drawn)).mean(0).cpu().numpy().astype(np.float64)
@@ -104,11 +92,7 @@ class Replay:
         _set_priorities(self._tree, self._drawn, priorities)
 
     def loss(self, errors: Tensor) -> Tensor:
-        """Call `update_priorities`, and return the importance-weighted mean square.
-
-        Args:
-            errors: As for `update_priorities`.
-        """
+        """Call `update_priorities`, and return the errors' importance-weighted mean square."""
         self.update_priorities(errors)
         return (self.importance_weights * errors.square()).mean()
 

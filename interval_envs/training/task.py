@@ -86,27 +86,15 @@ class Task(Environments):
         return Transitions(view, action, rewards, goes_on, next_view, real)
 
     def scale_on_replay(self) -> None:
-        """Leave scales that are still being found to `scaled`, so that old and new transitions agree.
-
-        `Replay` calls this. From then on the views of a step hold the observed values themselves, while
-        `view` stays scaled. Nothing changes on an environment with hints.
-        """
+        """Take one action on [-1, 1] in every sub-environment, and update `view`."""
         self._replayed = True
 
     def unscaled(self, step: Transitions) -> Transitions:
-        """Free recent transitions of the scales that may still change, for a replay buffer.
-
-        Args:
-            step: What `step` returned after `scale_on_replay`, perhaps with other rewards.
-        """
+        """Free the latest transitions of the scales that may still change, for a replay buffer."""
         return step._replace(reward=step.reward / self.reward_scale) if self._running_reward else step
 
     def scaled(self, batch: Transitions) -> Transitions:
-        """Apply the current scales to replayed transitions.
-
-        Args:
-            batch: Rows of what `unscaled` returned.
-        """
+        """Apply the current scales to rows of what `unscaled` returned."""
         if self._running_state:
             view, next_view = (self.encoder.rescale(each) for each in (batch.view, batch.next_view))
             batch = batch._replace(view=view, next_view=next_view)

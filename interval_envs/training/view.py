@@ -51,27 +51,15 @@ class View:
         return intervals.reshape(len(flat), used, 2), as_tensor(flat[:, -rows:][:, :used] != 0, device)
 
     def project(self, actions: Tensor) -> Tensor:
-        """The nearest allowed actions.
-
-        Args:
-            actions: One for each set, on [-1, 1].
-        """
+        """The nearest allowed actions, given one on [-1, 1] for each set."""
         return self._mapped(_project, actions)
 
     def contains(self, actions: Tensor) -> Tensor:
-        """Whether each action is allowed.
-
-        Args:
-            actions: One for each set, on [-1, 1].
-        """
+        """Whether each set allows its action."""
         return self.project(actions) == actions
 
     def scale(self, fractions: Tensor) -> Tensor:
-        """Map [0, 1] onto each set's intervals, laid end to end.
-
-        Args:
-            fractions: One for each set, from 0 to 1.
-        """
+        """Map a fraction from 0 to 1 onto each set's intervals, laid end to end."""
         return self._mapped(_scale, fractions)
 
     def sample(self) -> Tensor:
