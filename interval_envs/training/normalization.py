@@ -9,8 +9,12 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from ..support.jit import kernel
+
 # Standardised values are clipped here, so that one which training never saw does limited harm.
 CLIP = 10.0
+# As a share of the mean, a smaller deviation is rounding. A fixed epsilon would depend on the units.
+_ROUNDING = 1e-10
 
 
 class RunningStatistics(nn.Module):
@@ -44,9 +48,16 @@ class RunningStatistics(nn.Module):
         share, change = len(values) / count, values.mean(0) - mean
         variance.lerp_(values.var(0, correction=0) + (1 - share) * change.square(), share)
         mean += share * change
-        # A fixed epsilon would depend on the units.
         deviation = variance.sqrt()
-        self.factor.copy_(torch.where(deviation > 1e-10 * mean.abs(), 1 / deviation, 0.0))
+        self.factor.copy_(torch.where(deviation > _ROUNDING * mean.abs(), 1 / deviation, 0.0))
+
+    def update_from_array(self, values: np.ndarray) -> None:
+        """`update` in one compiled pass on the CPU, since its torch calls cost more than a fast step."""
+        if values.shape[1:] != self.mean.shape:
+            raise ValueError(f"expected values of shape (rows, {len(self.mean)}), got {values.shape}")
+        if len(values):
+            buffers = (each.numpy() for each in (self.count, self.mean, self.variance, self.factor))
+            _merge(np.ascontiguousarray(values, np.float64), *buffers)
 
     def forward(self, values: Tensor) -> Tensor:
         return ((values - self.mean) * self.factor).clamp(-CLIP, CLIP)
@@ -66,11 +77,11 @@ class RewardScaler(nn.Module):
         super().__init__()
         self.gamma, self.returns, self.statistics = gamma, np.zeros(num_envs), RunningStatistics(1)
 
-    def update(self, rewards: np.ndarray, live: np.ndarray, waiting: np.ndarray) -> None:
-        """Add consecutive steps. Each argument has the shape (steps, num_envs).
+    def advance(self, rewards: np.ndarray, live: np.ndarray, waiting: np.ndarray) -> np.ndarray:
+        """Carry the returns through consecutive steps, and give those of the transitions as a column.
 
         Args:
-            rewards: The environment's own rewards.
+            rewards: The environment's own rewards. All arguments have the shape (steps, num_envs).
             live: Which rows are transitions. The others lie between two episodes, unless they are waiting.
             waiting: Which agents of a turn-based game wait for their next turn.
         """
@@ -78,7 +89,11 @@ class RewardScaler(nn.Module):
         for step, reward in enumerate(rewards):
             returns[step] = (self.gamma * self.returns + reward) * live[step]
             self.returns = np.where(waiting[step], self.returns, returns[step])
-        self.statistics.update(torch.from_numpy(returns[live][:, None]))
+        return returns[live][:, None]
+
+    def update(self, rewards: np.ndarray, live: np.ndarray, waiting: np.ndarray) -> None:
+        """Call `advance`, and add its returns to the statistics."""
+        self.statistics.update(torch.from_numpy(self.advance(rewards, live, waiting)))
 
     def forward(self, rewards: np.ndarray, live: np.ndarray, waiting: np.ndarray) -> np.ndarray:
         self.update(rewards, live, waiting)
@@ -91,3 +106,16 @@ class RewardScaler(nn.Module):
         Unlike the standard deviation, it is a safe divisor from the first step on.
         """
         return (self.statistics.variance.item() + self.statistics.mean.item() ** 2) ** 0.5 or 1.0
+
+
+@kernel
+def _merge(
+    values: np.ndarray, count: np.ndarray, mean: np.ndarray, variance: np.ndarray, factor: np.ndarray
+) -> None:
+    for at in range(len(mean)):
+        count[at] += len(values)
+        share, change = len(values) / count[at], values[:, at].mean() - mean[at]
+        variance[at] += share * (values[:, at].var() + (1 - share) * change**2 - variance[at])
+        mean[at] += share * change
+        deviation = variance[at] ** 0.5
+        factor[at] = 1 / deviation if deviation > _ROUNDING * abs(mean[at]) else 0.0

@@ -7,7 +7,6 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from ..envs.infos import core_of
@@ -79,7 +78,8 @@ class Task(Environments):
         self._observe()
         next_view = _with_state(self.view, self.observation["observation"]) if raw else self.view
         if self._running_reward:
-            self._running_reward.update(reward[None], live[None], self.waiting[None])
+            returns = self._running_reward.advance(reward[None], live[None], self.waiting[None])
+            self._running_reward.statistics.update_from_array(returns)
             self.reward_scale = 1 / self._running_reward.root_mean_square
         scaled, continues = (reward * self.reward_scale).astype(np.float32), (~terminated).astype(np.float32)
         rewards, goes_on, real = [as_tensor(each, self.device) for each in (scaled, continues, live)]
@@ -129,7 +129,7 @@ class Task(Environments):
 
     def _observe(self) -> None:
         if self._running_state:
-            self._running_state.update(torch.from_numpy(self.observation["observation"].astype(np.float64)))
+            self._running_state.update_from_array(self.observation["observation"])
             scaler = _scaler_of(self._running_state, self.encoder.scaler.angles)
             self.encoder = replace(self.encoder, scaler=scaler, clip=CLIP)
         self.view: View = self.encoder.encode(self.observation, self.device)
