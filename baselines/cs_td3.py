@@ -113,8 +113,8 @@ class MLP(nn.Module):
         super().__init__()
         layers = [nn.Linear(before, after) for before, after in pairwise([inputs, *hidden, outputs])]
         with torch.no_grad():
-            layers[-1].weight *= gain
-            layers[-1].bias *= gain
+            layers[-1].weight.mul_(gain)
+            layers[-1].bias.mul_(gain)
         self.layers = nn.ModuleList(layers)
 
     def forward(self, x: Tensor) -> Tensor:

@@ -91,10 +91,10 @@ class MLP(nn.Module):
         super().__init__()
         layers = [nn.Linear(before, after) for before, after in pairwise([inputs, *hidden, outputs])]
         with torch.no_grad():
-            layers[0].weight *= math.sqrt(inputs / (inputs - zero_inputs))
+            layers[0].weight.mul_(math.sqrt(inputs / (inputs - zero_inputs)))
             layers[0].weight[:, inputs - zero_inputs :] = 0.0
-            layers[-1].weight *= gain
-            layers[-1].bias *= gain
+            layers[-1].weight.mul_(gain)
+            layers[-1].bias.mul_(gain)
         self.layers = nn.ModuleList(layers)
 
     def forward(self, x: Tensor) -> Tensor:

@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 import torch
 from interval_envs.baselines import interval_ppo, td3
+from interval_envs.training.rollout import collect
 from mpe2 import simple_speaker_listener_v4
 from toy_games import TURNS, InTurn, Together, restricted
 
 from interval_envs import baselines, evaluate
 from interval_envs.constraints import SumWithin
 from interval_envs.training import Environments, Settings
-from interval_envs.training.rollout import collect
 from interval_envs.training.task import Task
 from interval_envs.wrappers.multiagent import RestrictActions
 
