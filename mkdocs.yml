@@ -15,6 +15,7 @@ nav:
       - how-to/train.md
       - how-to/choose-a-method.md
       - how-to/interval-ppo.md
+      - how-to/sac.md
       - how-to/evaluate.md
       - how-to/several-agents.md
       - how-to/deviation.md
