@@ -88,7 +88,7 @@ class Workers(gym.vector.AsyncVectorEnv):
             if status is None and not raised.exists():
                 continue
             trace = report.read_text("utf-8", "replace") if report.exists() else ""
-            if not raised.exists():
+            if status is not None and not raised.exists():
                 cause = f"was killed ({signal.strsignal(-status)})" if status < 0 else f"exited with {status}"
                 return RuntimeError(f"the process of sub-environment {index} {cause}\n{trace}".strip())
             message = f"sub-environment {index} failed: {trace}"

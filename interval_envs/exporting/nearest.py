@@ -22,7 +22,8 @@ def nearest(sums: Sums, requests: Tensor) -> Tensor:
     boxes, close = _near_boxes(sums, requests)
     # Both problems are served as one batch, so that the graph holds each component's steps only once.
     sets = Sets(*map(torch.cat, zip(boxes, sums.sets, strict=True)))
-    both = Sums(*(torch.cat([each, each]) for each in sums.given), sets)
+    weights, bounds, terms = (torch.cat([each, each]) for each in sums.given)
+    both = Sums(weights, bounds, terms, sets)
     wanted = torch.cat([requests, torch.where(convex[:, None], projected, requests)])
     chosen = wanted[:, :0]
     for request in wanted.split(1, 1):

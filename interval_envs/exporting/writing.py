@@ -37,14 +37,14 @@ def export(
     shapes and dtypes of `examples`.
     """
     require("export")
-    path, ranges = Path(path), np.array([low, high], np.float32)
+    path, (least, most) = Path(path), np.array([low, high], np.float32)
     if path.is_dir() or not path.parent.is_dir():
         raise ValueError(f"{path}: cannot be written: name a file in a folder that exists")
     try:
-        if cause := checking.obstacle(examples, *ranges, discrete):
+        if cause := checking.obstacle(examples, least, most, discrete):
             raise ValueError(cause)
         model, run = _trace(Graph(network, act, list(examples), low, high, discrete).eval(), examples)
-        checking.check_graph(run, policy, examples, *ranges, discrete)
+        checking.check_graph(run, policy, examples, least, most, discrete)
     except ValueError as error:
         raise ValueError(f"this policy cannot be exported: {error}") from error
     files.write_atomically(path, model)

@@ -159,7 +159,9 @@ class TruncatedPolicy(MultiInputActorCriticPolicy):
             path,
             twin,
             lambda observation, _: twin.get_distribution(observation).mode(),
-            lambda observation: super(TruncatedPolicy, twin).predict(observation, deterministic=True)[0],
+            lambda observation: super(TruncatedPolicy, twin).predict(dict(observation), deterministic=True)[
+                0
+            ],
             twin._examples(),
             self.action_low.tolist(),
             self.action_high.tolist(),

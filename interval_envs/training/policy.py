@@ -187,12 +187,13 @@ class TrainedPolicy:
     def _nearest_allowed(self, batch: Mapping[str, np.ndarray], actions: np.ndarray) -> np.ndarray:
         mask = batch["interval_mask"].reshape(*actions.shape, -1)
         intervals, spaces = batch["intervals"].reshape(*mask.shape, 2), self.spaces
-        trapped = ~mask.any(2).all(1)
+        trapped = ~np.all(mask.any(2), 1)
         if has_constraints(batch):
             feasible = FeasibleSet(batch)
             actions, trapped = feasible.nearest(actions), feasible.is_empty()
         # A component whose set is empty still gets a value of its action space.
-        actions = batched.project(intervals, mask, actions.clip(*np.float32([spaces.low, spaces.high])))
+        low, high = np.array([spaces.low, spaces.high], np.float32)
+        actions = batched.project(intervals, mask, actions.clip(low, high))
         actions[:, spaces.discrete] = actions[:, spaces.discrete].round()
         for at in np.flatnonzero(~trapped & ~keep_limits(batch, actions)):
             raise RuntimeError(f"the action {actions[at].tolist()} for observation {at} breaks a limit")
@@ -202,7 +203,8 @@ class TrainedPolicy:
 def why_not_exportable(observation: Mapping[str, np.ndarray], spaces: Spaces) -> str | None:
     """Why `export` will refuse any policy under the constraints of this batch, if it will."""
     batch = {key: np.array(observation[key], spec.dtype) for key, spec in spaces.observation.items()}
-    return exporting.obstacle(batch, *np.float32([spaces.low, spaces.high]), spaces.discrete)
+    low, high = np.array([spaces.low, spaces.high], np.float32)
+    return exporting.obstacle(batch, low, high, spaces.discrete)
 
 
 def _spaces_of(encoder: Encoder | None, components: Sequence[Sequence[float]] | None) -> Spaces:

@@ -107,19 +107,16 @@ class Enforcer:
 
     def _rounded(self, values: np.ndarray, limits: tuple[np.ndarray, ...]) -> np.ndarray | None:
         """The first rounding to the components' dtypes that passes: to the nearest, to zero, down or up."""
-        dtypes = self.actions.dtypes
+        dtypes, (intervals, mask, weights, bounds, terms) = self.actions.dtypes, limits
         near = np.array(
             [dtype.type(value) for dtype, value in zip(dtypes, values.tolist(), strict=True)], float
         )
         for goal in (None, 0, -np.inf, np.inf):
             rounded = near.copy()
-            for at in (
-                ()
-                if goal is None
-                else np.flatnonzero((near != values) & ((near < values) == (values < goal)))
-            ):
-                rounded[at] = np.nextafter(dtypes[at].type(near[at]), dtypes[at].type(goal))
-            if keeps_limits(*limits, rounded):
+            if goal is not None:
+                for at in np.flatnonzero((near != values) & ((near < values) == (values < goal))):
+                    rounded[at] = np.nextafter(dtypes[at].type(near[at]), dtypes[at].type(goal))
+            if keeps_limits(intervals, mask, weights, bounds, terms, rounded):
                 return rounded.astype(self.actions.dtype)
         return None
 

@@ -147,7 +147,7 @@ def _is_plain(value: Any) -> bool:
     return has_attributes and type(value).__new__ in (object.__new__, SimpleNamespace.__new__)
 
 
-class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+class _Pickler(cloudpickle.Pickler):
     """Pickles at once. The environment's parts and what is not copied stay `outside`, by their ids."""
 
     def __init__(self, arguments: Any, references: Sequence[Reference]) -> None:

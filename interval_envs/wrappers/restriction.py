@@ -152,7 +152,8 @@ class Restriction:
             if sets is self._everything
             else as_arrays(sets, self.max_intervals, self._keep_inside)
         )
-        shown, rows, feasible = {"observation": state}, (), None
+        shown, feasible = {"observation": state}, None
+        rows: tuple[np.ndarray, ...] = ()
         if self._with_rows:
             if self._is_unchecked:
                 self._is_unchecked = False
