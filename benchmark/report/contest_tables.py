@@ -101,6 +101,9 @@ def scores_table(title: str, columns: Mapping[str, Contest]) -> Table:
         "Mean ± half of the 95% confidence interval over runs and episodes.",
         "A learner is marked if no other is significantly better.",
     ]
+    played = [each for contest in columns.values() for own in contest.contenders.values() for each in own]
+    if len(budgets := {each.budget for each in played if not each.reference}) == 1:
+        notes.append(f"Each run had a budget of {budgets.pop():,} steps.")
     for contest in [each for each in columns.values() if each.over] or columns.values():
         notes += caveats(contest).splitlines()
         notes += [f"{label(name)} is missing {', '.join(each)}." for name, each in contest.missing.items()]
