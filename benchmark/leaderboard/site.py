@@ -119,7 +119,7 @@ def _track(name: str, entries: Sequence[Entry], replays: Replays) -> dict[str, A
     }
 
 
-def _plain_band(band: Band, digits: int) -> dict[str, list[float]]:
+def _plain_band(band: Band, digits: int) -> dict[str, Any]:
     return {key: np.round(values, digits).tolist() for key, values in band._asdict().items()}
 
 

@@ -57,7 +57,7 @@ def add_omissions(report: Report, contest: Contest) -> None:
     learners = {name: each for name, each in contest.contenders.items() if not each[0].reference}
     if len(learners) < 2:
         return
-    methods, rows = list(learners), {}
+    methods, rows = list(learners), dict[str, list[str]]()
     for track in (None, *contest.tracks):
         kept = [index for index, name in enumerate(contest.tracks) if name != track]
         for place in places([[each[index] for index in kept] for each in learners.values()]):
@@ -84,7 +84,7 @@ def scores_table(title: str, columns: Mapping[str, Contest]) -> Table:
     """A column for each contest. The rows are in the order of the last, with the reference policies below."""
     cells: dict[str, dict[str, str]] = {}
     first, references = set(), set()
-    for heading, contest in reversed(columns.items()):
+    for heading, contest in reversed(list(columns.items())):
         methods, style = list(contest.contenders), style_of(contest)
         for place in places(list(contest.contenders.values())):
             name, (mean, interval) = label(methods[place.number]), place.score

@@ -51,6 +51,7 @@ def track_result(track: str, episodes: Episodes) -> dict[str, Any]:
 @functools.cache
 def action_shape(track: str) -> tuple[int, ...]:
     """The shape of one recorded action. With one component it has no axis."""
-    with closing(make_vector(TRACKS[track], 1)) as env:
+    env: Any = make_vector(TRACKS[track], 1)
+    with closing(env):
         count = components(env.single_action_space)
     return (count,) if count > 1 else ()
