@@ -1,7 +1,5 @@
 """`interval-bench`: dispatch to a subcommand, and report bad input in one line."""
 
-from __future__ import annotations
-
 import argparse
 import importlib
 import os

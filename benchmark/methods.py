@@ -1,7 +1,5 @@
 """Methods: each is a baseline file with flags. A file's `Args` declares them, and is read without torch."""
 
-from __future__ import annotations
-
 import ast
 from pathlib import Path
 from typing import Any, NamedTuple

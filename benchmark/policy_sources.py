@@ -1,7 +1,5 @@
 """From a command-line word to a policy: a reference policy, a run folder or `module:callable`."""
 
-from __future__ import annotations
-
 import functools
 import importlib
 import inspect

@@ -1,7 +1,5 @@
 """Checking a file's content against a pydantic model, with an error that names the place."""
 
-from __future__ import annotations
-
 import re
 import typing
 from collections.abc import Sequence

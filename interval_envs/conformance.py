@@ -1,7 +1,5 @@
 """Telling an author which rule of the interval API their environment breaks."""
 
-from __future__ import annotations
-
 import copy
 from collections.abc import Iterator
 from itertools import pairwise

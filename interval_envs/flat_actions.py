@@ -1,7 +1,5 @@
 """Any supported action space as one flat `Box`, with a component for each number."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from typing import Any
 

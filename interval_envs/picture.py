@@ -3,8 +3,6 @@
 Coordinates are pixels from the top left, and angles are degrees anticlockwise.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """The reference policies: `random`, `greedy`, `scripted` and the privileged `planner`."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from importlib import import_module
 from typing import Any

@@ -3,8 +3,6 @@
 With D >= 2 components, sets and actions have an axis of length D. With one they have none.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

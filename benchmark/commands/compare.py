@@ -1,7 +1,5 @@
 """Test the differences between methods."""
 
-from __future__ import annotations
-
 import argparse
 
 from interval_envs.support import checks

@@ -1,7 +1,5 @@
 """Score one policy on tracks or on a file of your own scenarios, days or encounters."""
 
-from __future__ import annotations
-
 import argparse
 import json
 import sys

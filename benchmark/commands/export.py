@@ -1,7 +1,5 @@
 """Write a run's policy as an ONNX file, with its scaling and its restriction inside."""
 
-from __future__ import annotations
-
 import argparse
 from pathlib import Path
 

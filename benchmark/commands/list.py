@@ -1,7 +1,5 @@
 """Show the tracks, methods, suites and presets."""
 
-from __future__ import annotations
-
 import argparse
 
 from interval_envs import TRACKS

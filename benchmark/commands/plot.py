@@ -1,7 +1,5 @@
 """Draw the figures of finished runs or of a leaderboard, as PNG and PDF."""
 
-from __future__ import annotations
-
 import argparse
 import sys
 from pathlib import Path

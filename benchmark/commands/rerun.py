@@ -1,7 +1,5 @@
 """For maintainers: run a submission's own policy code on fresh seeds, and record the result."""
 
-from __future__ import annotations
-
 import argparse
 import secrets
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Train and evaluate a suite, and print its table. Run it again to resume."""
 
-from __future__ import annotations
-
 import argparse
 import sys
 from pathlib import Path

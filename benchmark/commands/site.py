@@ -1,7 +1,5 @@
 """Verify a leaderboard and write it as a web page for a static host or for opening from disk."""
 
-from __future__ import annotations
-
 import argparse
 from pathlib import Path
 

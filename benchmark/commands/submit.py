@@ -1,7 +1,5 @@
 """Make a leaderboard submission for each training environment, from run folders or a module:callable."""
 
-from __future__ import annotations
-
 import argparse
 import shlex
 from pathlib import Path

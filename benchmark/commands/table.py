@@ -1,7 +1,5 @@
 """Print the results of finished runs or of a leaderboard."""
 
-from __future__ import annotations
-
 import argparse
 
 from interval_envs.support import checks

@@ -1,7 +1,5 @@
 """Search a method's settings on validation seeds, and write the best as a preset. Run it again to resume."""
 
-from __future__ import annotations
-
 import argparse
 import sys
 from contextlib import closing

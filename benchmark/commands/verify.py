@@ -1,7 +1,5 @@
 """Replay a submission or a whole leaderboard, and check every score and the tables."""
 
-from __future__ import annotations
-
 import argparse
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """Show a policy's episodes in a window, or write them as a GIF."""
 
-from __future__ import annotations
-
 import argparse
 import sys
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """A leaderboard's entries as a sweep's results, so that tables and figures can show them beside a user's."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Collection, Iterator, Sequence
 from itertools import compress

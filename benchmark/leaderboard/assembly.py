@@ -1,7 +1,5 @@
 """Making a submission from policies."""
 
-from __future__ import annotations
-
 import difflib
 from collections.abc import Sequence
 from pathlib import Path

@@ -1,7 +1,5 @@
 """The leaderboard's tables, which its README, its page and its picture share."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 from urllib.parse import quote

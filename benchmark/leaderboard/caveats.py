@@ -1,7 +1,5 @@
 """What a reader must know before comparing the rows of a table."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain

@@ -1,7 +1,5 @@
 """What a proposed leaderboard does to the methods of an accepted one."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 from interval_envs.support import checks

@@ -1,7 +1,5 @@
 """The rule of `coupled-1` that a method has one configuration for all its tracks."""
 
-from __future__ import annotations
-
 import hashlib
 import re
 import shlex

@@ -1,7 +1,5 @@
 """The policies behind a submission, one for each seed, and playing them."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Sequence
 from contextlib import redirect_stdout

@@ -1,7 +1,5 @@
 """A leaderboard folder's entries: its submissions and its reference policies."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Sequence
 from contextlib import suppress

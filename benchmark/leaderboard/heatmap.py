@@ -1,7 +1,5 @@
 """A ranking as a picture: methods down, tracks across, and the mean with its confidence interval."""
 
-from __future__ import annotations
-
 import textwrap
 from pathlib import Path
 

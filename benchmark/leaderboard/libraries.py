@@ -1,7 +1,5 @@
 """The outside libraries behind a policy, for a submission's `versions`."""
 
-from __future__ import annotations
-
 import functools
 import re
 import sys

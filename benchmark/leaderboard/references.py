@@ -1,7 +1,5 @@
 """The reference policies' entries, which `verify --write` keeps whole."""
 
-from __future__ import annotations
-
 import tempfile
 from pathlib import Path
 

@@ -3,8 +3,6 @@
 They are scripts because a browser lets a page that was opened from disk load those, but not fetch data.
 """
 
-from __future__ import annotations
-
 import base64
 import functools
 import hashlib

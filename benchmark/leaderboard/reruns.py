@@ -1,7 +1,5 @@
 """The re-run mark: a maintainer's own evaluation of a submitted policy on fresh seeds."""
 
-from __future__ import annotations
-
 import datetime
 import functools
 from collections.abc import Sequence

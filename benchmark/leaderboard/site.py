@@ -1,7 +1,5 @@
 """The leaderboard as a web page, which works from a static host and from disk."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any

@@ -1,7 +1,5 @@
 """The entries' ranking on each track, and the methods' over a list of tracks."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Recomputing a submission's scores from its actions. Nothing that it holds is ever run or imported."""
 
-from __future__ import annotations
-
 import dataclasses
 import math
 from collections import Counter

@@ -1,7 +1,5 @@
 """Figures for a paper, in which several methods share a plot: learning curves and performance profiles."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any

@@ -1,7 +1,5 @@
 """A contest as tables: of ranks, of methods by tracks, of ranks without each track, and of differences."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from itertools import combinations
 from statistics import fmean, mode

@@ -1,7 +1,5 @@
 """A sweep's runs as contests: one for each task, and those over several tracks."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Several runs as one line with a band: learning curves and performance profiles."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """The figure of one policy's deviation."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from pathlib import Path
 

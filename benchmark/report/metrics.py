@@ -1,7 +1,5 @@
 """The metrics by name, and results as one frame of them."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 

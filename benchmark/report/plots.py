@@ -1,7 +1,5 @@
 """Figures of a sweep. In those drawn here, each method has a panel or a row of its own."""
 
-from __future__ import annotations
-
 import math
 import textwrap
 import warnings

@@ -1,7 +1,5 @@
 """Which results count toward a ranking, and the ranks. `table`, `compare` and the leaderboard share this."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """A picture's scenery and paths on a matplotlib axis."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from matplotlib.patches import Circle, Polygon

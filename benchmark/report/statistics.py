@@ -1,7 +1,5 @@
 """Statistics over runs. Scores are arrays of shape (runs, tasks), or (runs,) for one task."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 
 import numpy as np

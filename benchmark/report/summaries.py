@@ -1,7 +1,5 @@
 """From a frame of runs to the tables of `table` and `compare`."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from itertools import combinations
 from typing import Any

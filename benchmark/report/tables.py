@@ -1,7 +1,5 @@
 """Tables as terminal text, Markdown, CSV, LaTeX or JSON. Users' text stays text in each."""
 
-from __future__ import annotations
-
 import csv
 import io
 import json

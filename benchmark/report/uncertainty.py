@@ -4,8 +4,6 @@ A score varies with the run, with the map, and with the pair of them. The varian
 layout, summed over tracks before squaring, so that tracks which share a run or a map vary together.
 """
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Mapping, Sequence
 from typing import NamedTuple
 

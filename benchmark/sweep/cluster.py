@@ -1,7 +1,5 @@
 """Running jobs on an existing Ray cluster. Inputs and results travel in the tasks, not through files."""
 
-from __future__ import annotations
-
 import logging
 import os
 import pickle

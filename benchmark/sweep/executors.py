@@ -1,7 +1,5 @@
 """Running jobs in local processes."""
 
-from __future__ import annotations
-
 import contextlib
 import gc
 import multiprocessing

@@ -1,7 +1,5 @@
 """The user's files that a run read, such as an environment's data. Only running it shows which they are."""
 
-from __future__ import annotations
-
 import functools
 import hashlib
 import os

@@ -1,7 +1,5 @@
 """One run, described with everything that a machine without our files needs."""
 
-from __future__ import annotations
-
 import hashlib
 import re
 from collections.abc import Iterable, Mapping

@@ -1,7 +1,5 @@
 """An output folder that one command at a time may write to."""
 
-from __future__ import annotations
-
 import shutil
 import sys
 import uuid

@@ -1,7 +1,5 @@
 """Running a suite's jobs into a folder, skipping those that are done."""
 
-from __future__ import annotations
-
 import datetime
 import shutil
 import time

@@ -1,7 +1,5 @@
 """A track's score, map by map, which is what intervals and paired differences are made from."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Mapping
 from contextlib import closing

@@ -1,7 +1,5 @@
 """A baseline's declared search space as Optuna's distributions, and a trial as a preset."""
 
-from __future__ import annotations
-
 import json
 import re
 from typing import Any

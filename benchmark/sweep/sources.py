@@ -1,7 +1,5 @@
 """The user's own code behind a run, found by following imports without running them."""
 
-from __future__ import annotations
-
 import ast
 import hashlib
 import importlib

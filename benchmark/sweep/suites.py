@@ -1,7 +1,5 @@
 """Suites: TOML files of methods × training environments × seeds."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Sequence
 from pathlib import Path

@@ -4,8 +4,6 @@ A trial trains all its seeds at the least budget, and at twice that only if it i
 Each rung trains afresh, because schedules depend on the budget. The first trial is the method's defaults.
 """
 
-from __future__ import annotations
-
 import os
 import shutil
 import sys

@@ -1,7 +1,5 @@
 """The process of one run: train, evaluate, and write the result into a folder."""
 
-from __future__ import annotations
-
 import json
 import os
 import pickle

@@ -9,7 +9,6 @@ import json
 import os
 import posixpath
 import re
-import runpy
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -79,13 +78,6 @@ def scores(*tracks: str) -> str:
         f"{', with the success rate in brackets' * has_goal}."
         f" `interval-bench evaluate POLICY --track TRACK` reproduces it.\n\n{table}"
     )
-
-
-def outside() -> str:
-    table = runpy.run_path(str(ROOT / "examples" / "outside" / "table.py"))
-    if not table["PUBLISHED"].exists():
-        return "No results are stored in `examples/outside/results.json`."
-    return table["markdown"](table["read"](table["PUBLISHED"]))
 
 
 def environments() -> str:
@@ -158,4 +150,4 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
 
 
-GENERATORS = {each.__name__: each for each in (ids, scores, outside, environments, baselines, commands)}
+GENERATORS = {each.__name__: each for each in (ids, scores, environments, baselines, commands)}

@@ -1,7 +1,5 @@
 """The final check of an action against its limits, in float64. It shares no code with the solvers."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..support.jit import kernel

@@ -1,7 +1,5 @@
 """The constraints that a user states. Each is some rows `low <= sum(term(weights * action)) <= high`."""
 
-from __future__ import annotations
-
 import functools
 import math
 from collections.abc import Iterable, Mapping

@@ -1,7 +1,5 @@
 """Why no action is feasible, in a sentence."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A store whose level must stay within bounds, now and at the coming steps."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -111,13 +109,7 @@ class LevelWithin(SumWithin):
         return IntervalSet(self.narrow(observation, context, self._ranges()[len(chosen)]))
 
     def narrow(self, observation: Any, context: Mapping[str, Any], pairs: Pairs) -> Pairs:
-        """Cut the intervals of a store's only component to the safe values.
-
-        Args:
-            observation: The environment's own observation.
-            context: The values of the other parameters that the functions ask for.
-            pairs: The component's sorted intervals. A discrete component has a pair for each value.
-        """
+        """Cut the intervals of a store's only component to the safe values."""
         store, (weight,) = self._store(observation, context), self._weighted.values()
         safe = [inward(*each, _FLOAT32) for each in _scaled(self._safe_inflows(store), 1 / weight)]
         return _merged([each for part in self._reached(store, safe, pairs, abs(weight)) for each in part])
@@ -125,13 +117,7 @@ class LevelWithin(SumWithin):
     def numbers(
         self, observation: Any, context: Mapping[str, Any], sets: Sequence[Pairs] | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The row that keeps the level, whose bounds are the widest range of safe totals within reach.
-
-        Args:
-            observation: The environment's own observation.
-            context: The values of the other parameters that the functions ask for.
-            sets: Each component's intervals. By default, its whole range.
-        """
+        """The row that keeps the level, whose bounds are the widest range of safe totals within reach."""
         store, totals = self._store(observation, context), self._totals(sets or self._ranges())
         safe = self._safe_inflows(store)
         ranges = [(part[0][0], part[-1][1]) for part in self._reached(store, safe, totals, 1.0) if part]
@@ -142,13 +128,7 @@ class LevelWithin(SumWithin):
         return self._row, np.array([widest])
 
     def why_trapped(self, observation: Any, context: Mapping[str, Any], sets: Sequence[Pairs]) -> str | None:
-        """Say which inflows would be safe, or return None if the components can reach one.
-
-        Args:
-            observation: The environment's own observation.
-            context: The values of the other parameters that the functions ask for.
-            sets: Each component's intervals, before `narrow`.
-        """
+        """Say which inflows would be safe, or return None if the components can reach one."""
         store = self._store(observation, context)
         if any(self._reached(store, safe := self._safe_inflows(store), self._totals(sets), 1.0)):
             return None

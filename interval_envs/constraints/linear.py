@@ -1,7 +1,5 @@
 """Linear rows that depend on each other: the nearest action from DAQP, and a component's span from HiGHS."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Callable
 from typing import Any

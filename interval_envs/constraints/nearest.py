@@ -1,7 +1,5 @@
 """Finding the nearest feasible actions, as far as compiled code does."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -4,8 +4,6 @@ They form trees. For one component, the totals that the other branches can reach
 bounds pass down to it. The branches need not be contiguous, so this is done anew for each component.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..support.jit import kernel

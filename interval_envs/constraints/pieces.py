@@ -4,8 +4,6 @@ The last two are *margins*: how far rounding the terms to float32 could move tha
 its own, so a huge term at one end, as in `Box(0, 1e9)`, loosens nothing at the other.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..support.jit import kernel

@@ -1,7 +1,5 @@
 """Reading a batch of problems: which bounds can bind, and which method solves each exactly."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """One observation's limits as the compiled solvers hold them, and what its terms add to a row."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A stand-in for the projection onto several rows, which takes a fixed number of steps and so exports."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -5,8 +5,6 @@ can still complete it. A value is then allowed if it takes every row's partial s
 cannot be completed independently of each other get one target together, from `nested.py`.
 """
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -3,8 +3,6 @@
 `env` is the index of a sub-environment: one agent of one world. With one agent it is the world's index.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

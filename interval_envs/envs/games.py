@@ -1,7 +1,5 @@
 """Copies of a PettingZoo environment as one vector environment, so that all agents share a policy."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any

@@ -1,7 +1,5 @@
 """Telling the user when one of Gymnasium's vector wrappers counts idle steps as real ones."""
 
-from __future__ import annotations
-
 import warnings
 from typing import Any
 from weakref import WeakSet

@@ -1,7 +1,5 @@
 """The one reading of a vector environment's `info`, for wrappers, training and evaluation alike."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """Making a vector environment from an id or a function, with one clear error if that cannot be done."""
 
-from __future__ import annotations
-
 import importlib
 import inspect
 import os

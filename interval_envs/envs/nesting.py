@@ -1,7 +1,5 @@
 """Looking through the wrappers and containers around an environment."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any

@@ -1,7 +1,5 @@
 """Gaussian noise on the reported ends of intervals."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """Calling an environment's `reset` and `step`, with a clear error if it follows the old Gym API."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

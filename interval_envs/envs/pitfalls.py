@@ -1,7 +1,5 @@
 """Warnings about environments that train without an error, but not as their author expects."""
 
-from __future__ import annotations
-
 import warnings
 from typing import Any
 

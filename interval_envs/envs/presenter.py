@@ -1,7 +1,5 @@
 """A core's pictures through time, and the render modes. pygame loads only once an image is asked for."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

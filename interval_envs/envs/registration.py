@@ -1,7 +1,5 @@
 """The list of families, and their ids."""
 
-from __future__ import annotations
-
 from importlib import import_module
 from pathlib import Path
 from typing import Any

@@ -1,7 +1,5 @@
 """Seeding environments that draw from global generators, or that accept only small seeds."""
 
-from __future__ import annotations
-
 import random
 import sys
 from collections.abc import Iterator, Sequence

@@ -1,7 +1,5 @@
 """The Gymnasium environment: a batch of one."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any, ClassVar
 

@@ -1,7 +1,5 @@
 """Sharing a batch's worlds among threads. Numba's own thread pools do not survive a fork."""
 
-from __future__ import annotations
-
 import copy
 import itertools
 import os

@@ -1,7 +1,5 @@
 """Sub-environments in subprocesses, none of which can hang a run or fail without a trace."""
 
-from __future__ import annotations
-
 import faulthandler
 import multiprocessing
 import os

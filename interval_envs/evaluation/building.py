@@ -1,7 +1,5 @@
 """Choosing a track's episodes. `python -m interval_envs.evaluation.building` stores those of new tracks."""
 
-from __future__ import annotations
-
 import dataclasses
 from typing import Any
 

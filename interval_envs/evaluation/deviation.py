@@ -1,7 +1,5 @@
 """The deviation: how far the allowed set lies from what a policy would choose with no restriction."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Recorded episodes and their summary."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any

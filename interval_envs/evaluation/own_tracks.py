@@ -1,7 +1,5 @@
 """Tracks from a user's own heating days and airspace encounters."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Mapping
 from dataclasses import replace
@@ -44,9 +42,6 @@ def encounter_track(encounters: Any, **arguments: Any) -> Track:
         encounters: A list with the traffic of each episode, in any form that the reset option `traffic`
             takes; or the path of a JSON file that holds such a list.
         **arguments: Those of `IntervalAirspace-v0`.
-
-    Returns:
-        A track for `evaluate`.
     """
     from ..envs.airspace.core import AirspaceCore
     from ..envs.airspace.encounters import parse_traffic

@@ -1,7 +1,5 @@
 """Warnings and errors about evaluations that do not measure what their author expects."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any

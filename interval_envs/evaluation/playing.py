@@ -1,7 +1,5 @@
 """Running a policy on a track."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from contextlib import closing, nullcontext
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """A line that counts the episodes of a slow evaluation. The core of the package does not depend on tqdm."""
 
-from __future__ import annotations
-
 import sys
 import time
 

@@ -1,7 +1,5 @@
 """Tracks: an environment with fixed episodes that training and tuning never see."""
 
-from __future__ import annotations
-
 import functools
 import json
 from collections.abc import Mapping, Sequence
@@ -47,14 +45,7 @@ class Track:
     options: Mapping[str, Sequence[Any]] | None = None
 
     def reset_options(self, episodes: slice) -> dict[str, Any] | None:
-        """The options with which a vector environment plays some of the episodes.
-
-        Args:
-            episodes: Which ones, as a slice of `seeds`.
-
-        Returns:
-            The `options` for `reset`, or None if the seeds say everything.
-        """
+        """The options with which a vector environment plays some of the episodes."""
         columns = {
             **(self.options or {}),
             **({} if self.scenarios is None else {"scenarios": self.scenarios}),
@@ -69,9 +60,6 @@ def get_track(name: EnvSource | Track, split: str = "evaluation") -> Track:
         name: A key of `TRACKS`, an environment id, or a function that makes an environment. A `Track` is
             returned as it is.
         split: "evaluation", or "validation" for other episodes, to tune on.
-
-    Returns:
-        The track.
     """
     first = FIRST_SEEDS[checks.choice("split", split, FIRST_SEEDS)]
     if isinstance(name, Track):
@@ -96,9 +84,6 @@ def scenario_track(source: Any) -> Track:
 
     Args:
         source: The path of a scenario file, or a list of scenarios.
-
-    Returns:
-        A track for `evaluate`.
     """
     scenarios = load_scenarios(source)
     return Track("scenarios", TRACKS["empty"], range(len(scenarios)), scenarios=scenarios)

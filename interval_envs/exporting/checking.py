@@ -1,7 +1,5 @@
 """Checking a graph against its policy, and against the restrictions themselves, before it is written."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 

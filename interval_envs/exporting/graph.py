@@ -1,7 +1,5 @@
 """The module that is traced: it reads the sets, lets the policy choose, and checks the choice."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from typing import Any

@@ -1,7 +1,5 @@
 """What `constraints/nearest.py` computes, as tensor operations without a branch on values."""
 
-from __future__ import annotations
-
 import math
 
 import torch

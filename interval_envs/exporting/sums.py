@@ -3,8 +3,6 @@
 The axes are the batch, the component and the constraint's row, and then any intervals.
 """
 
-from __future__ import annotations
-
 import math
 from functools import cached_property
 

@@ -1,7 +1,5 @@
 """Tracing a policy, checking the result and writing the file."""
 
-from __future__ import annotations
-
 import io
 import os
 import warnings

@@ -1,7 +1,5 @@
 """Presets: TOML files with a table of settings for each method."""
 
-from __future__ import annotations
-
 import difflib
 import functools
 import importlib.util

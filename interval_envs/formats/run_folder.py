@@ -1,7 +1,5 @@
 """The run folder's format, which is readable without torch."""
 
-from __future__ import annotations
-
 import functools
 import os
 import platform

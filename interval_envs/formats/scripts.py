@@ -1,7 +1,5 @@
 """Importing a training script by its path, or by its text."""
 
-from __future__ import annotations
-
 import hashlib
 import sys
 import threading

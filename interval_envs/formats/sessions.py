@@ -1,7 +1,5 @@
 """The script that a run folder keeps, also for code with no file: a notebook's cells, or a shell's input."""
 
-from __future__ import annotations
-
 import ast
 import base64
 import inspect

@@ -5,8 +5,6 @@ Actions have shape (...) or (..., 1), and results take the shape of the actions.
 Several components are just the last axis of (...).
 """
 
-from __future__ import annotations
-
 import math
 import sys
 from typing import Any, TypeVar

@@ -1,7 +1,5 @@
 """Compiled operations on sets of shape (N, K, 2), since NumPy's calls cost more than a small step."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..support.jit import kernel

@@ -1,7 +1,5 @@
 """The standard normal distribution far into its lower tail, in forms that a traced graph can hold."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

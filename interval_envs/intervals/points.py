@@ -1,7 +1,5 @@
 """Single allowed points as short intervals, on which a density or a scaling can land. NumPy only."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

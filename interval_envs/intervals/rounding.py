@@ -1,7 +1,5 @@
 """A user's real intervals, fitted to an action range and to the numbers that its dtype has."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

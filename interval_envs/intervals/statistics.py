@@ -1,7 +1,5 @@
 """The thesis's action-space metrics."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

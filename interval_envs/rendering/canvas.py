@@ -1,7 +1,5 @@
 """A picture as an RGB frame. For smooth edges it is drawn at twice the size, then scaled down."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from itertools import pairwise

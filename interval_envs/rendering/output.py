@@ -1,7 +1,5 @@
 """Frames to a window or a GIF."""
 
-from __future__ import annotations
-
 import io
 from collections.abc import Sequence
 

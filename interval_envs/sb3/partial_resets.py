@@ -1,7 +1,5 @@
 """Keeping a vector wrapper's reset of some sub-environments from reaching the others."""
 
-from __future__ import annotations
-
 from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager

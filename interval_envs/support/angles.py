@@ -3,8 +3,6 @@
 They are exact to about 1e-13 degrees, and several times faster than the C library.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

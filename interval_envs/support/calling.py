@@ -1,7 +1,5 @@
 """Calling a user's function with the parameters that it asks for by name."""
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Callable, Mapping
 from typing import Any

@@ -1,7 +1,5 @@
 """Stopping at the first value that is not finite, before it spreads."""
 
-from __future__ import annotations
-
 import numpy as np
 
 

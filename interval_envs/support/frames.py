@@ -1,7 +1,5 @@
 """All that reads stack frames. Each use keeps a released behaviour, where no argument can be passed."""
 
-from __future__ import annotations
-
 import dataclasses
 import inspect
 import sys

@@ -1,7 +1,5 @@
 """Numba compilation, arranged so that the first use is short."""
 
-from __future__ import annotations
-
 import functools
 import inspect
 from collections.abc import Callable

@@ -1,7 +1,5 @@
 """Where compiled kernels are kept, so that they cannot go stale, and who compiles them."""
 
-from __future__ import annotations
-
 import functools
 import hashlib
 import os

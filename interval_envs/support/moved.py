@@ -1,7 +1,5 @@
 """The import paths of earlier releases. An old path gives the same object as the new one."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Callable
 from importlib import import_module

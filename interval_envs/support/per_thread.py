@@ -1,7 +1,5 @@
 """State that an object shared between threads keeps for each of them."""
 
-from __future__ import annotations
-
 import threading
 from typing import Any
 

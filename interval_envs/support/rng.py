@@ -4,8 +4,6 @@ They are our own so that a seed gives the same maps under every NumPy version, a
 of a batch has a stream that no other disturbs.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """One picture for every task: the latest action against its limits, over charts of the episode so far."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from importlib import import_module
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """A mixed-integer program for HiGHS. Its own expressions take far longer to build than these to solve."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import highspy

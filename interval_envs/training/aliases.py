@@ -1,7 +1,5 @@
 """Other names for settings, as flags and as keyword arguments."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The allowed sets of a batch of observations as tensors, for an agent that chooses whole actions."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

@@ -1,7 +1,5 @@
 """A few allowed actions that stand for a whole set, their scores, and the set as a network's input."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

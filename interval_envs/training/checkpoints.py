@@ -1,7 +1,5 @@
 """The checkpoint file, from which a killed run resumes."""
 
-from __future__ import annotations
-
 import dataclasses
 import io
 import json

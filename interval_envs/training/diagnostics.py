@@ -1,7 +1,5 @@
 """What to look at when a run goes wrong, under CleanRL's names. Pass the results to `Run.log`."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

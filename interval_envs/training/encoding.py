@@ -40,12 +40,7 @@ class Encoder:
 
     @classmethod
     def of(cls, env: Any, point_width: float = 0.0) -> Encoder:
-        """Take the scaling from an environment's hints or bounds.
-
-        Args:
-            env: A vector environment with the interval API and one component.
-            point_width: The share of the range to which single points are widened.
-        """
+        """Take the scaling from an environment's hints or bounds."""
         observations, actions = env.single_observation_space, env.single_action_space
         scaler = StateScaler.of(observations["observation"], env.metadata)
         rows = observations["intervals"].shape[0]
@@ -53,11 +48,7 @@ class Encoder:
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Encoder:
-        """Read a stored encoder.
-
-        Args:
-            stored: What `dataclasses.asdict` gave, after a passage through JSON.
-        """
+        """Read a stored encoder."""
         rows = checks.as_whole(stored["max_intervals"])
         return cls(**{**stored, "scaler": StateScaler.from_json(stored["scaler"]), "max_intervals": rows})
 

@@ -1,7 +1,5 @@
 """The vector environment of a run, in its own units: stepped within a budget, checked and counted."""
 
-from __future__ import annotations
-
 import math
 import time
 from collections.abc import Callable, Mapping
@@ -180,11 +178,7 @@ class Environments:
         return {name: getattr(self, name) for name in _PROGRESS}
 
     def load_state_dict(self, state: Mapping[str, Any]) -> None:
-        """Continue from a checkpoint, with new episodes on seeds that the run has not used.
-
-        Args:
-            state: What `state_dict` returned.
-        """
+        """Continue from a checkpoint, with new episodes on seeds that the run has not used."""
         # A checkpoint of 0.3 has only some of them.
         self.simulator_steps = state["steps"] // self._choices_per_step
         vars(self).update({name: state[name] for name in _PROGRESS if name in state})

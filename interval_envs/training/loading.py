@@ -1,7 +1,5 @@
 """From a run folder back to a policy."""
 
-from __future__ import annotations
-
 import io
 import zipfile
 import zlib
@@ -77,9 +75,6 @@ def load_policy(folder: files.PathLike) -> TrainedPolicy:
     Args:
         folder: The folder of a finished run, or of a stopped one that has a checkpoint. The policy does not
             need it afterwards.
-
-    Returns:
-        The policy, which maps observations to actions in the environment's units.
     """
     checkpoint = Path(folder, run_folder.CHECKPOINT)
     if not run_folder.is_finished(folder) and checkpoint.is_file():

@@ -1,7 +1,5 @@
 """Where a run's metrics go: TensorBoard, and Weights & Biases if it is asked for."""
 
-from __future__ import annotations
-
 import uuid
 import warnings
 from collections.abc import Iterator, Mapping

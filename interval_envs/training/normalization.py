@@ -3,8 +3,6 @@
 No constant here has a unit, so the same task in other units is scaled to the same numbers.
 """
 
-from __future__ import annotations
-
 import numpy as np
 import torch
 from torch import Tensor, nn

@@ -1,7 +1,5 @@
 """Reading an observation in the forms in which a service receives one."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

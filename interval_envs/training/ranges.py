@@ -1,7 +1,5 @@
 """The ranges that settings declare, as in `gamma: Fraction = 0.99`. No other range is checked."""
 
-from __future__ import annotations
-
 import dataclasses
 import typing
 from dataclasses import dataclass
@@ -26,12 +24,7 @@ class Range:
     exclusive: bool = False
 
     def check(self, name: str, value: Any) -> None:
-        """Raise a `ValueError` if the value is out of range.
-
-        Args:
-            name: The setting's name, for the message.
-            value: A number, or a sequence of numbers. Anything else, such as None, passes.
-        """
+        """Raise a `ValueError` if the value is out of range."""
         for item in value if isinstance(value, tuple | list) else [value]:
             if type(item) is int and type(self.low) is type(self.high) is int:
                 checks.whole(name, item, self.low + self.exclusive, self.high)

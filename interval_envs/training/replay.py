@@ -1,7 +1,5 @@
 """Experience replay, uniform or prioritized (Schaul et al., 2016)."""
 
-from __future__ import annotations
-
 import numpy as np
 import torch
 from torch import Tensor

@@ -212,11 +212,7 @@ class Run(Generic[T]):
         return True
 
     def checkpoint(self, every_seconds: float) -> None:
-        """Validate, and write what `resume` was given to the folder, if due. Call it after each update.
-
-        Args:
-            every_seconds: The least time between two checkpoints.
-        """
+        """Validate, and write what `resume` was given to the folder, if due. Call it after each update."""
         if not self._parts:
             raise RuntimeError("call run.resume(agent=agent, ...) first, to name what a checkpoint holds")
         if every := self.settings.validation_every:

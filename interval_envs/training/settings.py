@@ -1,7 +1,5 @@
 """A baseline's settings, the same as flags and from Python: those that all share, presets and checks."""
 
-from __future__ import annotations
-
 import atexit
 import dataclasses
 import gc
@@ -151,11 +149,7 @@ class Settings(_Given):
 
     @classmethod
     def resolve_aliases(cls, given: Mapping[str, Any]) -> dict[str, Any]:
-        """Translate other names, such as CleanRL's: `Args(**Args.resolve_aliases({"clip_coef": 0.1}))`.
-
-        Args:
-            given: Values by a setting's name or alias. Unknown names are left as they are.
-        """
+        """Translate other names, such as CleanRL's: `Args(**Args.resolve_aliases({"clip_coef": 0.1}))`."""
         return aliases.in_keywords(_aliases_of(cls), given)
 
     @property
@@ -188,13 +182,14 @@ class Settings(_Given):
     def flags(self) -> list[str]:
         """Write these settings as a command line that needs no preset file."""
         words: list[str] = []
-        variant_defaults = self.method_defaults()
+        variant_defaults, hints = self.method_defaults(), values.declared_types(type(self))
         for field in dataclasses.fields(self):
             name, value = field.name.replace("_", "-"), getattr(self, field.name)
             usual = value == field.default == variant_defaults.get(field.name, value)
             if field.name in INCIDENTAL or (usual and field.name not in ("env_id", "total_timesteps")):
                 continue
-            if isinstance(value, bool):
+            # A truth value that may also be None is no switch: it takes a word.
+            if hints[field.name] is bool:
                 words.append(f"--{name}" if value else f"--no-{name}")
             else:
                 shown = values.stored(name, value)

@@ -38,11 +38,7 @@ class Spaces:
 
     @classmethod
     def of(cls, env: Any) -> Spaces:
-        """Describe one sub-environment.
-
-        Args:
-            env: A vector environment with the interval API.
-        """
+        """Describe one sub-environment."""
         observations, actions = env.single_observation_space, env.single_action_space
         arrays = {
             key: ArraySpec(tuple(map(int, space.shape)), space.dtype.name)
@@ -66,11 +62,7 @@ class Spaces:
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Spaces:
-        """Read stored spaces.
-
-        Args:
-            stored: What `dataclasses.asdict` gave, after a passage through JSON.
-        """
+        """Read stored spaces."""
         arrays = {
             key: ArraySpec(tuple(map(checks.as_whole, shape)), dtype)
             for key, (shape, dtype) in stored["observation"].items()

@@ -1,7 +1,5 @@
 """A vector environment as a one-component learner wants it: encoded, with actions on [-1, 1]."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -65,9 +63,6 @@ class Task(Environments):
 
         Args:
             action: One action on [-1, 1] for each sub-environment.
-
-        Returns:
-            The transitions.
         """
         raw = self._replayed and self._running_state is not None
         view = _with_state(self.view, self.observation["observation"]) if raw else self.view

@@ -1,7 +1,5 @@
 """Turn-based games, in which a transition is complete only some steps after its action was chosen."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Playing validation episodes during training, and keeping the best weights."""
 
-from __future__ import annotations
-
 import warnings
 from typing import Any
 

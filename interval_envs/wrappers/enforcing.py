@@ -1,7 +1,5 @@
 """Deciding which action an environment receives. The single, vector and multi-agent wrappers share this."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any

@@ -1,7 +1,5 @@
 """What a policy must redo of the environment that it was trained on, and why that may be impossible."""
 
-from __future__ import annotations
-
 from itertools import pairwise, starmap, takewhile
 from typing import Any
 

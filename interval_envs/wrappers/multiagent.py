@@ -1,7 +1,5 @@
 """The interval API for any PettingZoo environment, parallel or AEC."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager

@@ -1,7 +1,5 @@
 """Transforms that change or measure what is observed."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

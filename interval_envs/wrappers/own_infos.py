@@ -3,8 +3,6 @@
 Gymnasium stacks a key's values in the type of the first, so that 0.9 becomes 0 beside another's 0.
 """
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any

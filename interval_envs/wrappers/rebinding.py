@@ -5,8 +5,6 @@ for. Applied to another, it would read a state that never moves. So the restrict
 cloudpickle, and each part of the old environment is loaded as the same part of the new one.
 """
 
-from __future__ import annotations
-
 import gc
 import io
 import pickle

@@ -1,7 +1,5 @@
 """The transform that gives any environment the interval API."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """A user's limits on one environment, and what an observation shows of them."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass

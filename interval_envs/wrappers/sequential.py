@@ -1,7 +1,5 @@
 """The transform that offers an action's components one after another."""
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """A user's allowed sets: reading them from pairs or masks, and writing them as an observation's arrays."""
 
-from __future__ import annotations
-
 import math
 from functools import lru_cache
 from typing import Any

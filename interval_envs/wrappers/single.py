@@ -1,7 +1,5 @@
 """The wrappers of one environment."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from typing import Any
 

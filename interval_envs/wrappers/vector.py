@@ -1,7 +1,5 @@
 """The wrappers of a vector environment, in any autoreset mode."""
 
-from __future__ import annotations
-
 import time
 import warnings
 from collections.abc import Callable, Iterable, Sequence

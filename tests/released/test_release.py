@@ -29,7 +29,7 @@ RELEASED = {
     version: json.loads(
         (STORED.with_name(f"release-{version}") / "names.json").read_text().replace(version, __version__)
     )
-    for version in ("0.1.0", "0.2.0")
+    for version in ("0.1.0", "0.2.0", "0.3.0")
 }
 NAMES = RELEASED["0.1.0"]
 EPISODES = dict(np.load(STORED / "episodes.npz"))
@@ -37,6 +37,7 @@ BASELINES = sorted({name.split(":")[0].split(".")[-1] for name in NAMES if ".bas
 PUBLIC_MODULES = {
     *("", "navigation_v0", "policies", "constraints", "wrappers", "wrappers.vector", "sb3", "intervals"),
     *("intervals.batched", "intervals.truncated_normal", "training", "training.candidates", "rendering"),
+    *("wrappers.multiagent", "training.allowed", "training.diagnostics", "training.ranges"),
 }
 
 
@@ -51,7 +52,7 @@ def release(tmp_path_factory):
 
 
 def is_public(path):
-    """By the manual's list. Version 0.2.0's other names may change."""
+    """By the manual's list. The other names of versions after 0.1.0 may change."""
     module = path.partition(":")[0].removeprefix("interval_envs").lstrip(".")
     return (
         path in NAMES or module in PUBLIC_MODULES or module.startswith("baselines.") or path.endswith("Env")

@@ -7,8 +7,6 @@ turns are alike. A turn is held as its slope, tan(turn / 2), so only the final e
 A row of `traffic` is an aircraft's x and y at the episode's start, and its velocity in miles a step.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -3,8 +3,6 @@
 Points and directions are complex numbers here.
 """
 
-from __future__ import annotations
-
 import cmath
 import math
 from typing import Any

@@ -1,7 +1,5 @@
 """A user's own traffic, as rows or as columns, checked and turned into the kernels' array."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any

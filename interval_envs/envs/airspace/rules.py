@@ -1,7 +1,5 @@
 """One step of every world: new traffic, the flight, rewards, endings and the next observations."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A beam search over real steps. `planner` gives it all the traffic, and `scripted` what is observed."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

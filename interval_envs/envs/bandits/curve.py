@@ -1,7 +1,5 @@
 """The payoff curve: a draw from a Gaussian process, tabulated on an even grid."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ...support import rng

@@ -1,7 +1,5 @@
 """The picture of a bandit: its payoff curve over the allowed and forbidden actions."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -4,8 +4,6 @@ Both keep a ring of placements, one entry for each of the last few steps. A plac
 interval about its centre until it expires; in the oil field it also pays for as long as it stands.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The bandits' scripted policies. They know the task's curve, but of an episode only what they observe."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

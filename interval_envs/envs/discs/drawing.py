@@ -1,7 +1,5 @@
 """The picture of discs on a map."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -5,8 +5,6 @@ about each vertex and a shifted copy of each edge, and each of those blocks one 
 for concave polygons too. Angles are in degrees, and polygons are taken relative to the disc's centre.
 """
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Beginning an episode: starts, goals and obstacles, from a recipe or a scenario."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Drawing obstacles. Each function returns False if its request did not fit, and the caller starts over."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

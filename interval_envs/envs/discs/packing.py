@@ -1,7 +1,5 @@
 """Scenarios to kernel arrays, and a world back to a scenario."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple

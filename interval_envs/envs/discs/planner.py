@@ -1,7 +1,5 @@
 """A* over real steps, with full knowledge of the obstacles and of where they will be."""
 
-from __future__ import annotations
-
 import heapq
 import math
 

@@ -1,7 +1,5 @@
 """One step of every world: moves, rewards, endings and the next observations."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

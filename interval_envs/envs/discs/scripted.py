@@ -4,8 +4,6 @@ A turn costs the distance that its step leaves to the aim, plus the penalties of
 steps, and points are complex numbers.
 """
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The data that the disc kernels work on."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

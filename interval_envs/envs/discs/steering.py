@@ -1,7 +1,5 @@
 """The discs' `greedy` policy."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What `scripted` weighs on each kind of map. The values come from a search on validation seeds."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from .state import CENTRE, TRAPS, Recipe, Rules

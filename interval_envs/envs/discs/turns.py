@@ -1,7 +1,5 @@
 """The allowed turns of a batch of poses: find the near parts, then their arcs, then what those leave."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

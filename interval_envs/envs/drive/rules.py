@@ -1,7 +1,5 @@
 """A move in two steps, each with an action on [-1, 1]: its length, and then its turn."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ...support.jit import inlined, kernel

@@ -1,7 +1,5 @@
 """Drive's `scripted` policy: the discs' script chooses each turn."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ...intervals import batched

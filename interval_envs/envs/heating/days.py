@@ -1,7 +1,5 @@
 """Drawing a day's demand and prices. A day is an array of shape (3, hours), with the rows below."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

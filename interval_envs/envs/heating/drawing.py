@@ -1,7 +1,5 @@
 """The picture of the plant: its pumps and tank now, over charts of the day's heat, tank and price."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Reading a user's own days, and refusing those that no schedule can meet."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from decimal import Decimal
 from numbers import Real

@@ -4,8 +4,6 @@ Values are kept at evenly spaced levels and at the bounds. The spacing moves wit
 stays off goes from one such level to another, and the value's jumps are not blurred from step to step.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """One step of the heating task: one pump's load for one hour."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Noticing data that is not by the hour, or not in kWh."""
 
-from __future__ import annotations
-
 import sys
 import warnings
 from typing import Any

@@ -1,7 +1,5 @@
 """One program, solved for this period's expected trips, for those of the next few, or for the true ones."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..program import Program

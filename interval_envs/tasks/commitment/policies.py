@@ -1,7 +1,5 @@
 """One mixed-integer program, solved for this hour, for the forecast, or for the true rest of the day."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..program import Program

@@ -1,7 +1,5 @@
 """Charging at once; a program over the cars that are here; and the same program over the whole day."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..program import Program
