@@ -6,7 +6,7 @@ LIBRARIES := $(VENV)/libraries
 OUTSIDE := $(VENV)/outside
 SITE := -c "import sysconfig; print(sysconfig.get_path('purelib'))"
 
-.PHONY: demo check test libraries lint docs site bounds speed soak outside
+.PHONY: demo check test libraries lint docs site bounds speed soak outside lowest
 
 demo: $(VENV)/.has-all
 	$(BIN)/python -m examples.car_park
@@ -52,6 +52,15 @@ soak: $(VENV)/.has-dev $(VENV)/.has-mujoco
 outside: $(OUTSIDE)/.installed
 	$(OUTSIDE)/bin/interval-bench run examples/outside/$(SUITE).toml --out runs/$(SUITE) $(ARGS)
 	$(OUTSIDE)/bin/interval-bench table runs/$(SUITE)
+
+# The lowest PyTorch on PyPI is a CUDA build of several gigabytes. The tools for testing stay at their newest.
+lowest: $(VENV)/.has-dev
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip compile --quiet --resolution lowest-direct --only-binary :all: pyproject.toml -o $(VENV)/lowest.txt \
+		$(foreach extra,render baselines bench export sb3 wandb cluster,--extra $(extra))
+	$(BIN)/uv venv --quiet --seed --clear $(VENV)/lowest
+	$(BIN)/uv pip install --quiet --python $(VENV)/lowest --constraint $(VENV)/lowest.txt --editable ".[dev]"
+	$(VENV)/lowest/bin/pytest --numprocesses 2 --dist loadfile
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
