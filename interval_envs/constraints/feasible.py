@@ -80,7 +80,12 @@ class FeasibleSet:
     ) -> FeasibleSet:
         """A batch of one, from C-ordered arrays that fit, and that will not be changed.
 
-        `intervals` has the shape (D, K, 2). `weights` and `bounds` are float64, and `terms` is int8.
+        Args:
+            intervals: Shape (D, K, 2).
+            mask: Shape (D, K), or (K,) with one component.
+            weights: Shape (R, D), float64.
+            bounds: Shape (R, 2), float64.
+            terms: Shape (R,), int8.
         """
         self = object.__new__(cls)
         self._prepare(
