@@ -166,7 +166,7 @@ class Agent(nn.Module):
         self.register_buffer("is_discrete", is_discrete, persistent=False)
         self.num_values = int(((self.high - self.low + 1) * is_discrete).max())
         if self.num_values:
-            self.discrete_head = nn.Linear(self.actor[-1].in_features, self.components * self.num_values)
+            self.discrete_head = nn.Linear([inputs, *args.hidden][-1], self.components * self.num_values)
             nn.init.zeros_(self.discrete_head.weight)
             nn.init.zeros_(self.discrete_head.bias)
 

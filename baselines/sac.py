@@ -26,6 +26,7 @@ LOG_STD_MIN, LOG_STD_MAX = -5.0, 2.0
 # How far requests may go past the feasible values, as a multiple of their extent.
 MAX_OVERSHOOT = 1.0
 MAX_BUFFER_BYTES = 2**35
+CONSTRAINT_NUMBERS = ("constraint_weights", "constraint_bounds")
 # The codes in `constraint_terms`.
 LINEAR, SQUARE, POSITIVE = 0, 1, 3
 
@@ -149,9 +150,7 @@ class Agent(nn.Module):
         self.register_buffer("margin", margin, persistent=False)
         self.register_buffer("bin_edges", torch.arange(float(self.num_bins))[:, None], persistent=False)
 
-        self.numbers = [
-            key for key in ("constraint_weights", "constraint_bounds") if key in spaces.observation
-        ]
+        self.numbers = [key for key in CONSTRAINT_NUMBERS if key in spaces.observation]
         sizes = [math.prod(spaces.observation[key].shape) for key in self.numbers]
         self.num_inputs = spaces.scaler.size + sum(sizes) + self.components * (2 + self.num_bins)
         self.statistics = RunningStatistics(self.num_inputs)
@@ -396,13 +395,15 @@ def train(args: Args) -> None:
                     distances = 2 * moves.norm(dim=1)
 
             rewards, terminated, live = envs.step(actions.numpy(force=True))
-            played = envs.played([features, choices, distances])
+            # In a turn-based game, these rewards answer choices that were made some steps ago.
+            before, choices, distances = envs.played([features, choices, distances])
             observation = {key: tensor(envs.observation[key]) for key in envs.spaces.observation}
             features = agent.features(observation)
-            buffer.add(Batch(*played, tensor(rewards), tensor(terminated), features), tensor(live))
+            transitions = Batch(before, choices, distances, tensor(rewards), tensor(terminated), features)
+            buffer.add(transitions, tensor(live))
             reward_scale = args.reward_scale or 1.0
             if args.normalize is not False:
-                agent.update_statistics(played[0][live])
+                agent.update_statistics(before[live])
                 reward_scaler.update(rewards[None], live[None], envs.waiting[None])
                 reward_scale /= reward_scaler.root_mean_square
 
