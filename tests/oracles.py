@@ -3,12 +3,14 @@
 import io
 import subprocess
 import tarfile
+from importlib import metadata
 from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import shapely
+from packaging.version import Version
 
 from interval_envs import allowed
 
@@ -86,6 +88,12 @@ def history(env, seed, steps=60):
         if outcome[1] or outcome[2]:
             observation, _ = env.reset()
     return records
+
+
+def since(package, version):
+    """Marks a test of another library's own behaviour, which differs in the older versions that we accept."""
+    is_older = Version(metadata.version(package)) < Version(version)
+    return pytest.mark.skipif(is_older, reason=f"{package} is known to behave like this in {version}")
 
 
 def unpack_release(folder, commit=RELEASE):

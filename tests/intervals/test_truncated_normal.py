@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import torch
+from oracles import since
 from scipy import integrate, stats
 from torch import distributions
 
@@ -132,6 +133,7 @@ def test_expanding_repeats_the_distribution():
     assert policy.batch_shape == (3, 2)
 
 
+@since("torch", "2.13")
 def test_torch_mixes_and_transforms_it():
     one_set = torch.tensor([[0.0, 1.0]]), torch.ones(1)
     parts = TruncatedNormal(torch.tensor([0.0, 1.0]), 0.3, *one_set)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from gymnasium.vector import AutoresetMode
 from gymnasium.wrappers import vector as stock
+from oracles import since
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv
 
@@ -41,6 +42,7 @@ def container(mode=AutoresetMode.NEXT_STEP):
 
 
 @EVERY_MODE
+@since("gymnasium", "1.4")
 def test_gymnasiums_episode_statistics_are_right(mode):
     envs = as_vec_env(stock.RecordEpisodeStatistics(container(mode)))
     envs.reset()
@@ -49,6 +51,7 @@ def test_gymnasiums_episode_statistics_are_right(mode):
     assert sorted(found) == [(0, 3, 3)] * 7 + [(1, 5, 5)] * 4 + [(2, 7, 7)] * 3
 
 
+@since("gymnasium", "1.4")
 def test_gymnasiums_reward_normalisation_keeps_the_running_returns():
     envs = as_vec_env(inner := stock.NormalizeReward(container(), gamma=1))
     envs.reset()

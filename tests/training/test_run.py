@@ -16,6 +16,7 @@ from user_envs import GlobalHeater, heater, restricted
 
 from interval_envs import TRACKS
 from interval_envs.constraints import LinearWithin
+from interval_envs.envs.registration import COMPILED
 from interval_envs.formats.values import Named
 from interval_envs.training import Environments, Replay, Run, Settings, Task, load_policy
 from interval_envs.wrappers import RestrictActions
@@ -229,7 +230,7 @@ def test_a_replayed_transition_has_the_latest_scales():
     assert batch.reward.item() == pytest.approx(reward * task.reward_scale, rel=1e-4)
 
 
-@pytest.mark.parametrize(("track", "mode"), [*((track, None) for track in TRACKS), ("bandit", "sync")])
+@pytest.mark.parametrize(("track", "mode"), [*((track, None) for track in COMPILED), ("bandit", "sync")])
 def test_our_own_tracks_keep_their_hints(track, mode):
     task = Task(Settings(TRACKS[track], 100, num_envs=2, vectorization_mode=mode))
     encoder, scale = task.encoder, task.reward_scale

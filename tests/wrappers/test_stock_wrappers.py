@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import torch
 from gymnasium import wrappers as stock
-from oracles import ROOT
+from oracles import ROOT, since
 
 from interval_envs import wrappers
 from interval_envs.envs.presenter import Presenter
@@ -124,6 +124,7 @@ TORCH = (stock.NumpyToTorch, stock.vector.NumpyToTorch)
 
 
 @pytest.mark.parametrize(("name", "vector"), CASES)
+@since("gymnasium", "1.4")
 def test_it_works_or_is_refused_with_the_cause(name, vector, bare, tmp_path, monkeypatch):
     # Real frames have their own tests, and would take most of this one's time.
     monkeypatch.setattr(Presenter, "render", lambda *_: np.ones((8, 8, 3), np.uint8))

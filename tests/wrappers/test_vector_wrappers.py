@@ -2,7 +2,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
-from oracles import plain
+from oracles import plain, since
 from toy_envs import Counter, Plant, loads
 
 from interval_envs import TRACKS, evaluate, wrappers
@@ -124,6 +124,7 @@ def test_episode_statistics_are_blind_to_idle_slots(mode):
 
 
 @pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
+@since("gymnasium", "1.4")
 def test_episode_statistics_equal_gymnasiums_where_no_slot_idles(mode):
     queues = []
     for module in (wrappers.vector, gym.wrappers.vector):

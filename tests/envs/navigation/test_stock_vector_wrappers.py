@@ -4,6 +4,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.wrappers import vector as stock
+from oracles import since
 
 from interval_envs import wrappers
 from interval_envs.policies import greedy
@@ -18,6 +19,7 @@ def play(envs, steps=3):
     return envs
 
 
+@since("gymnasium", "1.4")
 def test_a_video_shows_each_sub_environments_world(tmp_path):
     envs = gym.make_vec(ID, 2, num_agents=2, render_mode="rgb_array")
     frames = play(
