@@ -35,10 +35,8 @@ _KEY = (
 
 
 def summarise(runs: pd.DataFrame, shown: Sequence[str], iqm: bool = False) -> Report:
-    report, tasks = (
-        Report(records={"results": [], "overall": overall(runs), "ranking": [], "left_out": []}),
-        by_task(runs),
-    )
+    report = Report(records={"results": [], "overall": overall(runs), "ranking": [], "left_out": []})
+    tasks = by_task(runs)
     for key, task in runs.groupby(TASK):
         _add_task(report, tasks[key], task, shown)
     report.tables[-1].note = f"{report.tables[-1].note}\n{_KEY}".strip()

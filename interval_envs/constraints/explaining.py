@@ -13,11 +13,9 @@ _MOST_TRIALS, _MOST_SHOWN = 32, 6
 def reach(pairs: np.ndarray, mask: np.ndarray, weights: np.ndarray, terms: np.ndarray) -> np.ndarray:
     """The least and the most of each row's sum, of shape (R, 2), if no set is empty."""
     values = np.dstack([pairs, np.clip(0.0, pairs[..., 0], pairs[..., 1])])
-    products, kinds, real = (
-        weights[..., None, None] * values,
-        terms[:, None, None, None],
-        mask[..., None] != 0,
-    )
+    products = weights[..., None, None] * values
+    kinds = terms[:, None, None, None]
+    real = mask[..., None] != 0
     shapes = [products, products**2, products.clip(0)]
     added = np.select([kinds == LINEAR, kinds == SQUARE, kinds == POSITIVE], shapes, abs(products))
     ends = added.min((2, 3), initial=np.inf, where=real), added.max((2, 3), initial=-np.inf, where=real)

@@ -105,11 +105,9 @@ def near_boxes(problem: Problem, request: np.ndarray, boxes: np.ndarray) -> bool
     """
     ranges, sizes = boxes[0], boxes[1]
     for component in range(len(request)):
-        own, ranges[component], sizes[component] = (
-            problem.sets[component, : problem.counts[component]],
-            0.0,
-            abs(request[component]),
-        )
+        own = problem.sets[component, : problem.counts[component]]
+        ranges[component] = 0.0
+        sizes[component] = abs(request[component])
         if len(own) > 1:
             sizes[component] = max(sizes[component], abs(own[0, 1]), abs(own[-1, 0]))
     for weights in problem.weights:
@@ -121,18 +119,14 @@ def near_boxes(problem: Problem, request: np.ndarray, boxes: np.ndarray) -> bool
                 ranges[component] = max(ranges[component], size / abs(weights[component]))
     for component in range(len(request)):
         own, value = problem.sets[component, : problem.counts[component]], request[component]
-        reach, closest = (
-            NEAR * min(ranges[component] or np.inf, own[-1, 1] - own[0, 0]),
-            nearest_in(own, value),
-        )
+        reach = NEAR * min(ranges[component] or np.inf, own[-1, 1] - own[0, 0])
+        closest = nearest_in(own, value)
         if abs(closest - value) > reach:
             return False
         for pair in own:
             if pair[0] <= closest <= pair[1]:
-                boxes[0, component], boxes[1, component] = (
-                    max(pair[0], value - reach),
-                    min(pair[1], value + reach),
-                )
+                boxes[0, component] = max(pair[0], value - reach)
+                boxes[1, component] = min(pair[1], value + reach)
     for at in range(len(problem.rows)):
         row, least, most, margin = problem.rows[at], 0.0, 0.0, 0.0
         for component in range(len(request)):
@@ -197,10 +191,8 @@ def is_convex(problem: Problem) -> bool:
 
 @kernel
 def _bends(problem: Problem, row: int, component: int) -> bool:
-    term, crosses_zero = (
-        problem.rows[row, TERM],
-        problem.sets[component, 0, 0] < 0.0 < problem.sets[component, 0, 1],
-    )
+    term = problem.rows[row, TERM]
+    crosses_zero = problem.sets[component, 0, 0] < 0.0 < problem.sets[component, 0, 1]
     return problem.weights[row, component] != 0.0 and (term == SQUARE or (term != LINEAR and crosses_zero))
 
 

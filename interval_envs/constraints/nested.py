@@ -92,10 +92,8 @@ def _add_members(
             inner = order[member - components]
             if tree[PARENT, inner] != row or _is_within(tree, tree[INNERMOST, turn], inner):
                 continue
-            others, (low, high, _) = (
-                scratch.totals[2 + inner, : tree[COUNT, inner]],
-                _reach_of(scratch, inner),
-            )
+            others = scratch.totals[2 + inner, : tree[COUNT, inner]]
+            low, high, _ = _reach_of(scratch, inner)
         elif member == turn or tree[INNERMOST, member] != row:
             continue
         else:

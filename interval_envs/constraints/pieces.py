@@ -74,10 +74,8 @@ def clip(totals: np.ndarray, count: int, band: Piece) -> int:
     """Keep what lies in a band, in place. A piece that misses it within the margins becomes its end."""
     found, floor, ceiling = 0, band[0] - band[2], band[1] + band[3]
     for at in range(count):
-        lowest, highest = (
-            max(totals[at, 0] - totals[at, 2], floor),
-            min(totals[at, 1] + totals[at, 3], ceiling),
-        )
+        lowest = max(totals[at, 0] - totals[at, 2], floor)
+        highest = min(totals[at, 1] + totals[at, 3], ceiling)
         if lowest <= highest:
             low, high = min(max(totals[at, 0], band[0]), band[1]), min(max(totals[at, 1], band[0]), band[1])
             below, above = low - lowest if low > lowest else 0.0, highest - high if highest > high else 0.0

@@ -151,10 +151,8 @@ def _fold(problem: Problem, at: int, reach: np.ndarray, single: bool, scratch: S
         return True
     reachable, band = _tighten(problem, at, reach), scratch.images[:1]
     pieces.put(band, 0, band_of(row))
-    term, lenient = (
-        (row[TERM], problem.weights[at, only], problem.errors[at, only]),
-        sums.is_equality(row, 0.0),
-    )
+    term = row[TERM], problem.weights[at, only], problem.errors[at, only]
+    lenient = sums.is_equality(row, 0.0)
     count = sums.cut(
         problem.sets[only, : problem.counts[only]],
         term,
@@ -185,12 +183,10 @@ def _tighten(problem: Problem, at: int, reach: np.ndarray) -> bool:
             first, last = image(pair, problem.weights[at, component], row[TERM])
             low, high = min(low, first), max(high, last)
         reach[component, 0], reach[component, 1] = low, high
-        least, most, below, above = (
-            least + low,
-            most + high,
-            below + error * abs(low),
-            above + error * abs(high),
-        )
+        least = least + low
+        most = most + high
+        below = below + error * abs(low)
+        above = above + error * abs(high)
     band = band_of(row)
     reachable = row[LOW] - most <= above + band[2] and least - row[HIGH] <= below + band[3]
     low, high = min(row[LOW], most), max(row[HIGH], least)

@@ -14,7 +14,7 @@ from gymnasium import spaces
 from ..picture import Picture, Shape
 from ..spaces import action_space, observation_space
 from ..support import checks, rng
-from ..support.limits import MAX_BATCH_ITEMS, MAX_SLOTS, MAX_STEPS
+from ..support.limits import MAX_BATCH_ITEMS, MAX_NUM_ENVS, MAX_STEPS
 from .buffers import FLAG_COUNT, Buffers
 from .threads import Team
 
@@ -42,7 +42,7 @@ class Core(ABC):
         max_intervals: int,
         scratch: int | tuple[int, ...] = 0,
     ) -> None:
-        self.num_worlds = checks.whole("num_envs", num_worlds, 1, MAX_SLOTS // agents)
+        self.num_worlds = checks.whole("num_envs", num_worlds, 1, MAX_NUM_ENVS // agents)
         self.agents, self.action_range = agents, action_range
         # For learners, published in the environment's metadata.
         self.hints: dict[str, Any] = {}

@@ -11,8 +11,8 @@ from pettingzoo import AECEnv, ParallelEnv
 
 from ..spaces import space_fault
 from ..support import checks
-from ..support.limits import MAX_AGENTS, MAX_SLOTS
-from .infos import AGENT_ROWS, IDLE_SLOTS
+from ..support.limits import MAX_AGENTS, MAX_NUM_ENVS
+from .infos import AGENT_ROWS, IDLE_ROWS
 from .vector import spread_seeds
 
 GAMES = (ParallelEnv, AECEnv)
@@ -42,14 +42,14 @@ class GameVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
         self.single_observation_space, self.single_action_space = observations, actions
         self._places = {agent: place for place, agent in enumerate(first.possible_agents)}
         self.num_envs = len(games) * len(self._places)
-        if self.num_envs > MAX_SLOTS:
+        if self.num_envs > MAX_NUM_ENVS:
             raise ValueError(
-                f"{len(games):,} games of {len(self._places)} agents are past the limit of {MAX_SLOTS:,}"
+                f"{len(games):,} games of {len(self._places)} agents are past the limit of {MAX_NUM_ENVS:,}"
                 " sub-environments: lower num_envs"
             )
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        own = {"autoreset_mode": gym.vector.AutoresetMode.NEXT_STEP, IDLE_SLOTS: True, AGENT_ROWS: True}
+        own = {"autoreset_mode": gym.vector.AutoresetMode.NEXT_STEP, IDLE_ROWS: True, AGENT_ROWS: True}
         self.metadata = {**getattr(first, "metadata", {}), **own}
         self._observations = {
             key: np.zeros((self.num_envs, *space.shape), space.dtype) for key, space in observations.items()

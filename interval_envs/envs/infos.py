@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode
 from .core import Core
 
 # Set in a vector environment's metadata, it says that `info["idle"]` marks the rows that took no step.
-IDLE_SLOTS = "idle_slots"
+IDLE_ROWS = "idle_slots"
 # Set there, it says that the unwrapped environment is a `games.GameVectorEnv`.
 AGENT_ROWS = "agent_rows"
 _FLAGS = ("violation", "trapped", "is_success")
@@ -72,7 +72,7 @@ class InfoReader:
     def __init__(self, env: Any) -> None:
         core = core_of(env)
         # Anyone else's `idle` means something of their own.
-        self._told_idle = bool(env.metadata.get(IDLE_SLOTS) or (core is not None and core.multi_agent))
+        self._told_idle = bool(env.metadata.get(IDLE_ROWS) or (core is not None and core.multi_agent))
         self._next_step = autoreset_mode(env) is AutoresetMode.NEXT_STEP
         self.has_goal = False
         # The sub-environments whose next action will be ignored, as far as that can be known beforehand.

@@ -13,7 +13,7 @@ import gymnasium as gym
 
 from ..spaces import space_fault
 from ..support import checks
-from ..support.limits import MAX_SLOTS
+from ..support.limits import MAX_NUM_ENVS
 from . import old_api, seeding
 from .games import GAMES, GameVectorEnv
 from .infos import stackable
@@ -133,7 +133,7 @@ def _copies(
     wrappers: Sequence[Callable[[Any], Any]] = (),
     **arguments: Any,
 ) -> gym.vector.VectorEnv[Any, Any, Any]:
-    num_envs = checks.whole("num_envs", num_envs, 1, MAX_SLOTS)
+    num_envs = checks.whole("num_envs", num_envs, 1, MAX_NUM_ENVS)
     make = partial(_single, partial(function, **arguments), wrappers)
     in_workers = vectorization_mode == "async"
     with ExitStack() as opened:

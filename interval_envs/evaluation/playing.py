@@ -17,7 +17,7 @@ from ..policies import PRIVILEGED_POLICIES, reference_policy
 from ..spaces import bounds, components, has_sets, read_actions
 from ..support import checks
 from ..support.finite import require_finite
-from ..support.limits import MAX_EPISODES, MAX_RECORDED_STEPS, MAX_SLOTS, MAX_STEPS
+from ..support.limits import MAX_EPISODES, MAX_NUM_ENVS, MAX_RECORDED_STEPS, MAX_STEPS
 from ..wrappers.like import WrapperStack
 from .deviation import Deviations
 from .episodes import Episode, Episodes
@@ -63,7 +63,7 @@ def evaluate(
         The recorded episodes. Their `summary()` has the metrics.
     """
     chosen = _track(track, split, episodes)
-    batch = _BATCH if num_envs is None else checks.whole("num_envs", num_envs, 1, MAX_SLOTS)
+    batch = _BATCH if num_envs is None else checks.whole("num_envs", num_envs, 1, MAX_NUM_ENVS)
     if isinstance(policy, str):
         if like is not None:
             raise ValueError("a reference policy needs no wrappers: leave out like")

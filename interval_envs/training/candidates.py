@@ -39,11 +39,9 @@ class Candidates:
                 f"num_actions must be at least 2, and give a batch at most {_MOST_CANDIDATES:,} candidates;"
                 f" got {num_actions:,} for {len(view):,} sets"
             )
-        actions, depths, counts = (
-            np.empty(room, np.float32),
-            np.empty(room, np.float32),
-            np.empty(room[0], int),
-        )
+        actions = np.empty(room, np.float32)
+        depths = np.empty(room, np.float32)
+        counts = np.empty(room[0], int)
         self._lists, self._points = (actions, depths, counts), np.zeros(room, np.bool_)
         self._width = _list(_flat(view), view.max_intervals, num_actions, ends, *self._lists, self._points)
 

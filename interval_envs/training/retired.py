@@ -117,11 +117,9 @@ def _group_option(key: str) -> Any:
 class Adam(torch.optim.Adam):
     """`torch.optim.Adam`, with `minimise` and three attributes that set every parameter group."""
 
-    learning_rate, weight_decay, eps = (
-        _group_option("lr"),
-        _group_option("weight_decay"),
-        _group_option("eps"),
-    )
+    learning_rate = _group_option("lr")
+    weight_decay = _group_option("weight_decay")
+    eps = _group_option("eps")
 
     def __init__(
         self,

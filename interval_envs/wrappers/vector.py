@@ -15,7 +15,7 @@ from ..constraints import LinearWithin, SumWithin
 from ..envs import old_api
 from ..envs.core import read_options
 from ..envs.idle import warn_if_idle_steps_are_counted
-from ..envs.infos import IDLE_SLOTS, InfoReader, autoreset_mode, core_of, flag
+from ..envs.infos import IDLE_ROWS, InfoReader, autoreset_mode, core_of, flag
 from ..envs.nesting import IntervalWrapper
 from ..envs.vector import reset_mask, spread_seeds
 from ..flat_actions import without_discrete
@@ -363,7 +363,7 @@ class SequentialActions(_Wrapper):
         self._waits = self.autoreset_mode is AutoresetMode.NEXT_STEP and self.transform.components > 1
         # Those that need a reset first. The environment inside would say so only after the last component.
         self._over = np.zeros(self.num_envs, np.bool_)
-        self.metadata = {**self.transform.metadata, **({IDLE_SLOTS: True} if self._waits else {})}
+        self.metadata = {**self.transform.metadata, **({IDLE_ROWS: True} if self._waits else {})}
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         marked = reset_mask(options, self.num_envs)
