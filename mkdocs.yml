@@ -27,6 +27,9 @@ nav:
       - how-to/submit.md
   - Environments:
       - environments/index.md
+      - environments/commitment.md
+      - environments/depot.md
+      - environments/bikes.md
       - environments/obstacles.md
       - environments/scenarios.md
       - environments/navigation.md

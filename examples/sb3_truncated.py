@@ -19,8 +19,8 @@ from stable_baselines3.common.vec_env import VecNormalize
 from interval_envs import TRACKS
 from interval_envs.sb3 import TruncatedPolicy, as_vec_env
 
-SLOTS, ROLLOUT_STEPS = 128, 32
-ROLLOUT = SLOTS * ROLLOUT_STEPS
+NUM_ENVS, ROLLOUT_STEPS = 128, 32
+ROLLOUT = NUM_ENVS * ROLLOUT_STEPS
 # Those of the baselines' presets.
 DISCOUNTS = {"bandit": 0.7, "oil-field": 0.7, "heating": 0.95}
 
@@ -31,7 +31,7 @@ def model_path(track: str, seed: int) -> Path:
 
 def train(track: str, seed: int, budget: int) -> PPO:
     agents = gym.make_vec(TRACKS[track], 1).num_envs
-    envs = as_vec_env(gym.make_vec(TRACKS[track], SLOTS // agents, autoreset_mode="same-step"))
+    envs = as_vec_env(gym.make_vec(TRACKS[track], NUM_ENVS // agents, autoreset_mode="same-step"))
     gamma = DISCOUNTS.get(track, 0.99)
     model = PPO(
         TruncatedPolicy,
@@ -43,8 +43,8 @@ def train(track: str, seed: int, budget: int) -> PPO:
         gamma=gamma,
         gae_lambda=0.9,
         ent_coef=0.01,
-        # Slots take consecutive seeds, so runs are spread apart to share none.
-        seed=seed * SLOTS,
+        # The environments take consecutive seeds, so runs are spread apart to share none.
+        seed=seed * NUM_ENVS,
     )
     # PPO trains in whole rollouts, and would round the budget up.
     return model.learn(budget // ROLLOUT * ROLLOUT)

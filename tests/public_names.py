@@ -9,6 +9,7 @@ import gymnasium as gym
 
 import interval_envs
 from interval_envs import baselines
+from interval_envs.envs.registration import COMPILED
 
 MODULES = (
     *("", ".navigation_v0", ".policies", ".constraints", ".sb3", ".rendering", ".baselines"),
@@ -40,7 +41,7 @@ def functions_and_classes():
     for each in pkgutil.iter_modules(baselines.__path__):
         if each.name[0] != "_":
             paths += [f"interval_envs.baselines.{each.name}:{name}" for name in ("Args", "train")]
-    for spec in map(gym.spec, interval_envs.TRACKS.values()):
+    for spec in map(gym.spec, COMPILED.values()):
         paths += [spec.entry_point, spec.vector_entry_point]
     paths += [f"interval_envs.{name}" for name in SINGLE_NAMES]
     found = {}

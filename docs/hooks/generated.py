@@ -20,7 +20,7 @@ from interval_envs.benchmark.methods import METHODS
 from mkdocs.exceptions import PluginError
 from mkdocs.structure.pages import Page
 
-from interval_envs.envs.registration import VARIANTS
+from interval_envs.envs.registration import COMPILED, VARIANTS
 from interval_envs.envs.variant import Variant
 from interval_envs.policies import REFERENCE_POLICIES
 from interval_envs.support import checks
@@ -49,7 +49,9 @@ def on_page_markdown(markdown: str, page: Page, **_: Any) -> str:
 def ids() -> str:
     rows = [
         (
-            f"[`{each.env_id}`](/reference/api/environments.md#{each.env_id})",
+            f"[`{each.env_id}`](/reference/api/environments.md#{each.env_id})"
+            if each.compiled
+            else f"[`{each.env_id}`](/environments/{track}.md){{#{each.env_id}}}",
             f"`{track}`",
             SCORED_BY[each.metric],
         )
@@ -82,7 +84,7 @@ def scores(*tracks: str) -> str:
 
 def environments() -> str:
     classes: dict[tuple[str, str], list[Variant]] = {}
-    for each in VARIANTS.values():
+    for each in map(VARIANTS.__getitem__, COMPILED):
         spec = gym.spec(each.env_id)
         classes.setdefault((spec.entry_point, spec.vector_entry_point), []).append(each)
     parts = []

@@ -102,7 +102,7 @@ class Episodes(list[Episode]):
         return summary
 
     def profile(self) -> dict[str, list[float]]:
-        """Show how the restriction changes during an episode."""
+        """For each step: how many episodes last so long, their mean allowed fraction and interval count."""
         step = np.concatenate([np.arange(episode.steps) for episode in self])
         rows = np.concatenate([episode.restrictions for episode in self])
         counts = np.bincount(step)
