@@ -49,9 +49,7 @@ def on_page_markdown(markdown: str, page: Page, **_: Any) -> str:
 def ids() -> str:
     rows = [
         (
-            f"[`{each.env_id}`](/reference/api/environments.md#{each.env_id})"
-            if each.compiled
-            else f"[`{each.env_id}`](/environments/{track}.md){{#{each.env_id}}}",
+            f"[`{each.env_id}`](/reference/api/environments.md#{each.env_id})",
             f"`{track}`",
             SCORED_BY[each.metric],
         )
@@ -103,6 +101,12 @@ def environments() -> str:
             _directive(single),
             _directive(vector, show_docstring_parameters=False, members=False),
         ]
+    plain = [
+        (f"`{each.env_id}`{{#{each.env_id}}}", f"[`{track}`](/environments/{track}.md)", "Only `render_mode`")
+        for track, each in VARIANTS.items()
+        if not each.compiled
+    ]
+    parts += ["## Coupled tasks", _table(("Id", "Track", "Arguments"), plain)]
     return "\n\n".join(parts)
 
 
