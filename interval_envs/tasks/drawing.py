@@ -14,6 +14,8 @@ from ..picture import MARGIN, WIDTH, Axes, Picture, Shape, box, text
 _HEIGHT, _LEFT, _RIGHT = 560, 64, WIDTH - MARGIN
 # The top and the bottom of each part.
 _GAUGES, _ROWS, _TOTALS, _COSTS = (34, 134), (176, 248), (284, 424), (456, 526)
+# Numbers in the palette, of which neighbours differ most.
+_COLOURS = (0, 2, 3, 1, 6)
 
 
 def make_task(family: str, render_mode: str | None = None) -> gym.Env[Any, Any]:
@@ -131,7 +133,7 @@ class Drawn(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
                 _, upper, _, lower = gauge((0, high), (0, low))
                 yield box("allowed", x + 4, upper - 1.5, x + 12, lower + 1.5)
             if len(step.action):
-                yield box("bar", *gauge((0, step.action[index]), (1, 0)), self._colour(index))
+                yield self._bar(index, gauge((0, step.action[index]), (1, 0)))
                 yield text("reading", f"{round(step.action[index])}", x, bottom + 27, 0.5)
 
     def _rows(self, step: _Step) -> Iterator[Shape]:
@@ -161,9 +163,7 @@ class Drawn(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
             for index, value in enumerate(step.action.tolist()):
                 base, above = (above, above + value) if value > 0 else (0.0, above)
                 if value:
-                    yield box(
-                        "bar", *self._totals((time, base + value), (time + 1, base)), self._colour(index)
-                    )
+                    yield self._bar(index, self._totals((time, base + value), (time + 1, base)))
             for bound in step.limits["constraint_bounds"][-1].clip(*self._totals.y).tolist():
                 yield Shape("line", "pointer", self._totals((time, bound), (time + 1, bound)))
             yield Shape("circles", "marker", self._totals((time + 0.5, step.action.sum())), (2.5,))
@@ -172,8 +172,9 @@ class Drawn(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
             )
             yield Shape("line", "trail", self._costs((time, before), (time, cost), (time + 1, cost)))
 
-    def _colour(self, component: int) -> int:
-        return (0, 2, 3, 1, 6)[component // self._labels.components_per_colour % 5]
+    def _bar(self, component: int, corners: tuple[float, ...]) -> Shape:
+        colour = _COLOURS[component // self._labels.components_per_colour % len(_COLOURS)]
+        return box("bar", *corners)._replace(number=colour)
 
 
 class TaskPresenter:

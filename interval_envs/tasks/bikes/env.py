@@ -30,7 +30,7 @@ def trip_rates(busy: float, sunny: float) -> np.ndarray:
     return rates * (1 - np.eye(5))
 
 
-class Bikes(gym.Env[Observation, np.ndarray]):
+class Bikes(gym.Env[Any, np.ndarray]):
     """Each period, choose the number of bikes at five stations. The reward is minus the cost."""
 
     def __init__(self) -> None:

@@ -23,11 +23,11 @@ DEMAND_RANGE, MOST_WIND, MOST_SUN = (115, 250), 70, 50
 Observation = dict[str, np.ndarray]
 
 
-class Commitment(gym.Env[Observation, np.ndarray]):
+class Commitment(gym.Env[Any, np.ndarray]):
     """Each hour, choose the MW of four generators and a battery. The reward is minus the cost in €."""
 
     def __init__(self) -> None:
-        self.action_space = Box(np.float32([0, 0, 0, 0, -POWER]), np.float32([*MOST, POWER]))
+        self.action_space = Box(np.array([0, 0, 0, 0, -POWER]), np.array([*MOST, POWER]))
         self.observation_space = Dict(
             hour=Box(0, HOURS),
             demand=Box(*DEMAND_RANGE),

@@ -18,7 +18,7 @@ SHORTFALL_COST = 1.0  # € for each kWh that a car leaves without
 Observation = dict[str, np.ndarray]
 
 
-class Depot(gym.Env[Observation, np.ndarray]):
+class Depot(gym.Env[Any, np.ndarray]):
     """Each hour, choose the amperes of twelve chargers. The reward is minus the cost in €."""
 
     def __init__(self) -> None:
