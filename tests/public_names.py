@@ -7,7 +7,6 @@ import pkgutil
 
 import gymnasium as gym
 
-import interval_envs
 from interval_envs import baselines
 from interval_envs.envs.registration import COMPILED
 
