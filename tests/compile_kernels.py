@@ -4,7 +4,8 @@ from concurrent.futures import ProcessPoolExecutor
 
 import gymnasium as gym
 
-from interval_envs import TRACKS, constraints, policies, wrappers
+from interval_envs import constraints, policies, wrappers
+from interval_envs.envs.registration import COMPILED
 
 
 def play_each(env_ids):
@@ -27,7 +28,7 @@ def restrict():
 if __name__ == "__main__":
     # A family's ids share their kernels, so each family goes to one process.
     families = {}
-    for env_id in TRACKS.values():
+    for env_id in COMPILED.values():
         families.setdefault(gym.spec(env_id).entry_point, []).append(env_id)
     with ProcessPoolExecutor(2) as pool:
         restricting = pool.submit(restrict)

@@ -10,7 +10,7 @@ import numba
 import numpy as np
 import psutil
 
-from interval_envs import TRACKS
+from interval_envs.envs.registration import COMPILED
 from interval_envs.envs.registration import FOLDERS
 from interval_envs.policies import reference_policy
 
@@ -32,7 +32,7 @@ def obedient(intervals, mask, draws):
 
 def soak(track, target, slots=SLOTS):
     """Every slot is checked for violations and NaN, and the first few by their family's file in `rules/`."""
-    env = gym.make_vec(TRACKS[track], slots // gym.make(TRACKS[track]).unwrapped.core.agents)
+    env = gym.make_vec(COMPILED[track], slots // gym.make(COMPILED[track]).unwrapped.core.agents)
     core, rng, greedy = env.unwrapped.core, np.random.default_rng(0), reference_policy("greedy", env)
     rules = importlib.import_module(f"rules.{FOLDERS[track].name}")
     broken = rules.watcher(core) if hasattr(rules, "watcher") else rules.broken
@@ -66,7 +66,7 @@ def soak(track, target, slots=SLOTS):
 
 if __name__ == "__main__":
     total, started = int(sys.argv[1]) if len(sys.argv) > 1 else 10**9, time.monotonic()
-    shares = np.array([SHARES.get(track, 1) for track in TRACKS])
+    shares = np.array([SHARES.get(track, 1) for track in COMPILED])
     with ProcessPoolExecutor(2) as pool:
-        steps = sum(pool.map(soak, TRACKS, np.ceil(total * shares / shares.sum())))
+        steps = sum(pool.map(soak, COMPILED, np.ceil(total * shares / shares.sum())))
     print(f"{steps:,} steps in {time.monotonic() - started:.0f} s: no violation, no NaN, no broken rule")

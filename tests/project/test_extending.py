@@ -45,7 +45,8 @@ def test_a_family_is_one_folder_and_one_line(package, tmp_path, browser):
     shutil.copytree(ROOT / "tests" / "toy_family", package / "envs" / "toy")
     listing = package / "envs" / "registration.py"
     # Alone in the list, it has nothing else to lean on, and the page is quick to make.
-    listing.write_text(listing.read_text().replace("\n]\n", '\n]\nFAMILIES = ["toy"]\n', 1))
+    alone = '\nFAMILIES, PLAIN_FAMILIES = ["toy"], []\n_PACKAGES = '
+    listing.write_text(listing.read_text().replace("\n_PACKAGES = ", alone, 1))
     run(package, "evaluation.building")
 
     (tmp_path / "suite.toml").write_text(SUITE.format(["greedy"], "IntervalCeiling-v0", "ceiling"))

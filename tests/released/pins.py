@@ -59,7 +59,7 @@ def offered_names():
                         arguments(attribute) if callable(attribute) else []
                     )
     for env_id in interval_envs.TRACKS.values():
-        for entry_point in (gym.spec(env_id).entry_point, gym.spec(env_id).vector_entry_point):
+        for entry_point in filter(None, (gym.spec(env_id).entry_point, gym.spec(env_id).vector_entry_point)):
             found[entry_point] = arguments(gym.envs.registration.load_env_creator(entry_point))
     return found
 

@@ -47,7 +47,7 @@ def test_the_bootstrap_is_seeded_stratified_and_matches_scipy():
         tuple(scores.T),
         lambda *tasks, axis: stats.trim_mean(np.concatenate(tasks, axis), 0.25, axis),
         method="percentile",
-        rng=0,
+        random_state=0,
     )
     assert ours == pytest.approx(tuple(theirs.confidence_interval), abs=0.05)
 
