@@ -10,8 +10,7 @@ import numba
 import numpy as np
 import psutil
 
-from interval_envs.envs.registration import COMPILED
-from interval_envs.envs.registration import FOLDERS
+from interval_envs.envs.registration import COMPILED, FOLDERS
 from interval_envs.policies import reference_policy
 
 # An id's share of the steps, where it is not 1. Crowded maps take the longest to draw.

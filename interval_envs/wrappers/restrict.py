@@ -28,7 +28,9 @@ class Restrict(Transform):
     def continuous_actions(self) -> spaces.Box:
         return self.restriction.actions.box
 
-    def configure(self, allowed: Any, max_intervals: int, penalty: float, **others: Any) -> None:
+    def configure(
+        self, allowed: Any, max_intervals: int, penalty: float, constraints: Any = (), **others: Any
+    ) -> None:
         """The enforcer has taken the arguments."""
         restriction = self.restriction
         checked_rows(restriction.max_intervals, self.num_envs * self.components)

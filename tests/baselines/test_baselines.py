@@ -177,6 +177,7 @@ class ActionAsValue(torch.nn.Module):
         return inputs[:, -1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["dqn-masked", "pam", "mps-td3", "cs-td3", "sac-truncated"])
 def test_the_target_takes_only_allowed_actions(name):
     """Values rise with the action, so a target above 0.55, the highest allowed, has used a forbidden one."""

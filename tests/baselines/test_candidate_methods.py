@@ -61,6 +61,7 @@ def test_exploration_draws_by_the_policys_probabilities():
     np.testing.assert_allclose(choice.bincount()[choice] / len(view), log_prob.exp(), atol=0.015)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("depth", [True, False])
 def test_the_depth_curve_keeps_the_agent_off_the_ends_unless_it_is_left_out(depth):
     args = ppo_candidates.Args("toy_envs:Split-v0", depth=depth)

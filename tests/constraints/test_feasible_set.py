@@ -32,6 +32,7 @@ def probes(rng, offer, pairs):
     return [float(np.float32(value)) for value in values if np.float32(value) in IntervalSet(pairs)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_playing_only_the_ends_meets_no_dead_end_and_breaks_no_limit(case):
     play_ends(case, 60)

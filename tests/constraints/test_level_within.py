@@ -82,6 +82,7 @@ def test_losses_agree_with_trying_every_schedule(unit):
     assert min(found[True], found[False]) > 50
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", POLICIES)
 def test_no_policy_is_trapped_after_a_safe_start(policy):
     counts = play(policy, episodes=40)

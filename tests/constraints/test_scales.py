@@ -133,6 +133,7 @@ def test_widening_the_action_space_changes_no_answer(case):
     assert replaced > 15
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_limits_hold_in_units_from_a_millionth_to_a_billion(kind):
     outcomes = play(kind, range(40)) + play_in_turn(kind, range(20, 40))

@@ -66,6 +66,7 @@ def test_every_feasible_action_can_be_chosen(term):
             assert all(value in function(None, action[:turn]) for turn, value in enumerate(action))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize("term", TERMS)
 def test_obedient_play_meets_no_dead_end_and_keeps_the_sum(term, dtype):

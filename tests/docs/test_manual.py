@@ -14,6 +14,7 @@ def name_of(page):
     return page.relative_to(ROOT).as_posix()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", RUNNABLE, ids=name_of)
 def test_examples_run(page, tmp_path, monkeypatch):
     assert run_examples(page, tmp_path, monkeypatch)

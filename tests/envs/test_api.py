@@ -22,6 +22,7 @@ SINGLE_AGENT = pytest.mark.parametrize(
 )
 
 
+@pytest.mark.slow
 @EVERY_ID
 def test_checkers_pass(env_id):
     with warnings.catch_warnings():
@@ -41,12 +42,14 @@ def test_values_have_python_types_and_arrays_are_fresh(env_id):
     assert not any(np.shares_memory(before[key], after[key]) for key in before)
 
 
+@pytest.mark.slow
 @EVERY_ID
 def test_a_seed_fixes_the_history(env_id):
     assert history(gym.make(env_id), 3) == history(gym.make(env_id), 3)
     assert env_id == TRACKS["empty"] or history(gym.make(env_id), 3, 400) != history(gym.make(env_id), 4, 400)
 
 
+@pytest.mark.slow
 @EVERY_ID
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
 def test_a_copy_keeps_its_state_after_drawing(env_id, clone):
@@ -62,6 +65,7 @@ def test_a_copy_keeps_its_state_after_drawing(env_id, clone):
     assert history(twin, None, steps=20) == history(env, None, steps=20)
 
 
+@pytest.mark.slow
 @SINGLE_AGENT
 @pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
 def test_the_native_vector_equals_gymnasiums_vector_of_single_ones(env_id, mode):
@@ -108,6 +112,7 @@ def test_human_mode_works_without_a_display():
     env.close()
 
 
+@pytest.mark.slow
 @EVERY_ID
 @pytest.mark.parametrize("mode", ["next-step", "same-step"])
 def test_histories_are_the_same_on_any_number_of_threads(env_id, mode):

@@ -189,6 +189,7 @@ def test_a_whole_number_may_be_written_as_a_float(tmp_path):
     assert vector_history(as_floats, 1.0) == vector_history(as_ints, 1)
 
 
+@pytest.mark.slow
 def test_the_render_extra_is_needed_only_to_draw():
     code = """
 import sys; sys.modules["pygame"] = None

@@ -82,6 +82,7 @@ def test_unusual_discs_stay_inside_their_spaces(track, **arguments):
     play_briefly(gym.make_vec(TRACKS[track], 3, width=25, height=25, max_steps=9, **arguments))
 
 
+@pytest.mark.slow
 @given(block_radius=st.floats(1e-4, 2), block_steps=st.integers(1, 30), field_length=st.floats(3, 60))
 def test_unusual_bandits_stay_inside_their_spaces(block_radius, block_steps, field_length):
     play_briefly(

@@ -8,6 +8,7 @@ from interval_envs import TRACKS
 from interval_envs.envs.registration import COMPILED
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("track", COMPILED)
 def test_obedient_play_breaks_no_rule(track):
     assert soak(track, 30_000, slots=256) >= 30_000

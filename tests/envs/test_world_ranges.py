@@ -33,6 +33,7 @@ def test_the_toy_family_conforms_and_has_one_history_on_any_number_of_threads():
     check_interval_env(TOY["CeilingEnv"]())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["begin", "advance"])
 @pytest.mark.parametrize("ends", [("first", "last"), ("first",), ("last",)])
 def test_a_core_that_ignores_its_range_is_caught(method, ends):

@@ -11,6 +11,7 @@ from interval_envs.policies import greedy
 ANCHORED = ("bandit", "oil-field", "heating")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", COMPILED)
 def test_the_stored_track_is_what_the_environment_gives_today(name):
     """A failure here means that an environment's behaviour has changed under its id."""
@@ -23,6 +24,7 @@ def test_the_stored_track_is_what_the_environment_gives_today(name):
     assert not set(stored.seeds) & set(get_track(name, "validation").seeds)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["dense", "clutter", "trap", "moving"])
 def test_the_planner_solves_what_greedy_cannot(name):
     planner = evaluate("planner", name).summary()

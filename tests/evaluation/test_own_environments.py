@@ -96,6 +96,7 @@ class Uneven(gym.vector.VectorEnv):
         return self.shown, np.ones(self.num_envs), self.left == 0, self.left < -9_999, {}
 
 
+@pytest.mark.slow
 def test_many_sub_environments_do_not_shorten_the_limit():
     gym.register("Uneven-v0", vector_entry_point=Uneven)
     episodes = evaluate(lambda observation: np.ones(1_000), "Uneven-v0", episodes=1_000)

@@ -29,6 +29,7 @@ def by_hand(env, options):
     return total
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("days", [WEEK, DAYS, {key: [day[key] for day in DAYS] for key in DAYS[0]}])
 def test_a_week_gives_the_returns_of_a_loop_written_by_hand(days):
     track, env = interval_envs.day_track(days, tank=20), gym.make("IntervalHeating-v0", tank=20)

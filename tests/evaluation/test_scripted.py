@@ -14,6 +14,7 @@ def efficiency(policy, track):
     return evaluate(policy, track).summary()["path_efficiency"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "least"), [("noisy", 0.89), ("trap", 0.75), ("simple", 0.98), ("navigation", 0.77)]
 )

@@ -26,6 +26,7 @@ env_id = "{}"
 total_timesteps = 400
 tracks = ["{}"]
 """
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture

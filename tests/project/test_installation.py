@@ -18,6 +18,7 @@ from interval_envs import TRACKS
 
 # A module that is None in sys.modules counts as not installed.
 WITHOUT_EXTRAS = "import sys; sys.modules.update(dict.fromkeys(['torch', 'pygame', 'pandas', 'scipy']))\n"
+pytestmark = pytest.mark.slow
 
 
 def python(code, **options):

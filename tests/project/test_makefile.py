@@ -16,6 +16,7 @@ case "$*" in
     *) exec "{sys.executable}" "$@" ;;
 esac
 """
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture

@@ -14,6 +14,7 @@ from interval_envs import navigation_v0, wrappers
 from interval_envs.policies import greedy
 
 ID = "IntervalObstacleComplex-v0"
+pytestmark = pytest.mark.slow
 
 
 @pytest.mark.parametrize("context", ["fork", "spawn"])

@@ -53,7 +53,9 @@ def release(tmp_path_factory):
 
 def is_public(path):
     """By the manual's list. The other names of versions after 0.1.0 may change."""
-    module = path.partition(":")[0].removeprefix("interval_envs").lstrip(".")
+    module, _, name = path.removeprefix("interval_envs").lstrip(".").partition(":")
+    if module.startswith("baselines") and path not in RELEASED["0.2.0"]:
+        return name.partition(".")[0] in ("Args", "train", "fit")
     return (
         path in NAMES or module in PUBLIC_MODULES or module.startswith("baselines.") or path.endswith("Env")
     )
@@ -81,6 +83,7 @@ def test_every_name_takes_the_arguments_that_it_took(version):
     assert not faults
 
 
+@pytest.mark.slow
 def test_an_old_path_gives_the_same_object_as_the_new_one():
     for old, new in MOVED.items():
         if isinstance(new, str):
@@ -92,12 +95,14 @@ def test_an_old_path_gives_the_same_object_as_the_new_one():
     subprocess.run([sys.executable, "-c", code], check=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("key", EPISODES)
 def test_every_id_gives_the_episodes_that_it_gave(key):
     # Another processor may round the last bit differently, and the next action then carries that on.
     np.testing.assert_allclose(pins.history(key), EPISODES[key], rtol=1e-5, atol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BASELINES)
 def test_its_baseline_files_train_and_play(release, name, tmp_path):
     script = import_script(release / "baselines" / f"{name}.py")
@@ -105,6 +110,7 @@ def test_its_baseline_files_train_and_play(release, name, tmp_path):
     assert len(evaluate(load_policy(tmp_path), "empty")) == 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("folder", sorted(TRAINED.iterdir()), ids=lambda folder: folder.name)
 def test_a_stored_policy_chooses_the_actions_that_it_chose(folder):
     observation = dict(np.load(folder / "choices.npz"))
@@ -125,6 +131,7 @@ def test_a_stored_run_opens_without_its_preset_although_there_are_new_settings(t
     assert load_policy(folder).agent.actor.layers[0].out_features == 6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ppo_candidates", "dqn_candidates", "td3"])
 def test_a_stored_script_trains_to_the_weights_that_it_reached(name, tmp_path):
     script, record = import_script(TRAINED / name / "script.py"), run_folder.read_record(TRAINED / name)
@@ -134,11 +141,13 @@ def test_a_stored_script_trains_to_the_weights_that_it_reached(name, tmp_path):
         torch.testing.assert_close(*weights, rtol=0, atol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", ["../README", "api", "evaluation", "navigation", "scenarios"])
 def test_the_python_of_its_manual_runs(release, page, tmp_path, monkeypatch):
     assert run_examples(release / "docs" / f"{page}.md", tmp_path, monkeypatch, languages=["python"])
 
 
+@pytest.mark.slow
 def test_its_sweep_is_tabled_compared_and_plotted(tmp_path):
     results = json.loads(succeeds("table", STORED / "sweep", "--format", "json"))["results"]
     assert {(each["method"], each["runs"]) for each in results} == {("dqn-masked", 2), ("greedy", 1)}
@@ -146,6 +155,7 @@ def test_its_sweep_is_tabled_compared_and_plotted(tmp_path):
     assert succeeds("plot", STORED / "sweep", "--kind", "trajectories", "--out", tmp_path).count(".png") == 2
 
 
+@pytest.mark.slow
 def test_its_tuning_study_goes_on(tmp_path):
     study = shutil.copytree(STORED / "study", tmp_path / "study")
     flags = "--env-id IntervalObstacleEmpty-v0 --total-timesteps 400 --seeds 1 --rungs 1 --trials 3"

@@ -63,6 +63,7 @@ def single():
     return masked(wrappers, gym.make(f"interval_envs:{ID}"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make",
     [

@@ -93,6 +93,14 @@ def test_search_finds_linear_within(tab):
     expect(tab.locator("[id='interval_envs.constraints.LinearWithin']")).to_be_in_viewport()
 
 
+def test_search_finds_a_flag(tab):
+    tab.goto("")
+    if tab.viewport_size["width"] == WIDTHS["phone"]:
+        tab.locator(".md-header__button[for=__search]").click()
+    tab.get_by_role("textbox", name="Search").press_sequentially("--overwrite")
+    expect(tab.locator(".md-search-result mark", has_text="overwrite").first).to_be_attached()
+
+
 def test_the_leaderboards_first_view_loads_less_than_2_mb(tab):
     if not (SITE / "leaderboard" / "replays").exists():
         pytest.skip("`make site` builds the leaderboard")

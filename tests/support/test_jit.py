@@ -2,6 +2,7 @@ import subprocess
 import sys
 
 KERNEL = """
+import pytest
 from interval_envs.support.jit import kernel
 from .middle import FACTOR
 
@@ -11,6 +12,7 @@ def scaled(value):
 """
 
 
+@pytest.mark.slow
 def test_the_cache_notices_a_constant_two_files_away_and_nothing_else(tmp_path):
     (package := tmp_path / "mine").mkdir()
     (package / "rules.py").write_text(KERNEL)
@@ -55,6 +57,7 @@ def first(value):
 """
 
 
+@pytest.mark.slow
 def test_processes_that_start_together_compile_once_and_say_so_once(tmp_path):
     (tmp_path / "mine.py").write_text(SLOW)
     # A folder that cannot be made stands for a read-only one, which root could write to.

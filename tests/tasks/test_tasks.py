@@ -35,6 +35,7 @@ def test_an_episode_is_fixed_by_uniform_draws_alone(name):
     assert hashlib.sha256(data.tobytes()).hexdigest()[:12] == expected
 
 
+@pytest.mark.slow
 def test_it_has_the_interval_api_and_survives_pickling(name):
     env = gym.make(TRACKS[name])
     check_interval_env(env, steps=50)

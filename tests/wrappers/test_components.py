@@ -59,6 +59,7 @@ def test_one_empty_set_traps_the_step(last, violation):
     check_interval_env(env, steps=10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ProjectAction", "ReplaceAction", "ScaleAction"])
 def test_executed_actions_follow_each_set(name):
     for sets, _, action, executed, info in steps(getattr(wrappers, name)(plant())):
@@ -115,6 +116,7 @@ def test_flattening_scales_each_component_by_its_own_range():
     assert env.reset(seed=0)[0][4:] == pytest.approx(expected, abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [None, "NormalizeAction", "WidenPoints", "SequentialActions"])
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_the_api_holds(name, dtype):

@@ -91,6 +91,7 @@ CONTAINERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The environment is already wrapped")
 @pytest.mark.parametrize("container", CONTAINERS)
 def test_like_finds_the_wrappers_inside_a_container(container):

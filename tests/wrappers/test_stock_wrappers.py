@@ -123,6 +123,7 @@ def play(env, name):
 TORCH = (stock.NumpyToTorch, stock.vector.NumpyToTorch)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "vector"), CASES)
 @since("gymnasium", "1.4")
 def test_it_works_or_is_refused_with_the_cause(name, vector, bare, tmp_path, monkeypatch):

@@ -64,6 +64,7 @@ CASES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("task", "names", "mode"), CASES, ids=str)
 def test_vector_wrappers_equal_single_ones(task, names, mode):
     ours, theirs = pair(task, names, mode)

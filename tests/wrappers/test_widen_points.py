@@ -35,6 +35,7 @@ def test_what_is_shown(pairs, width, shown):
 ends = st.floats(10, 50, width=32) | st.sampled_from([10.0, 50.0, 10.000001, 10.000002])
 
 
+@pytest.mark.slow
 @given(st.lists(ends, max_size=5), st.lists(st.tuples(ends, ends).map(sorted), max_size=2), ends)
 def test_each_shown_action_plays_an_allowed_one(points, spans, width):
     env = wrappers.WidenPoints(restricted([(point, point) for point in points] + spans), width)

@@ -41,6 +41,7 @@ def refused(inner, outer):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("inner", "outer"), list(itertools.product(NAMES, NAMES)))
 def test_every_pair_works_or_says_why_not(inner, outer):
     if refused(inner, outer):

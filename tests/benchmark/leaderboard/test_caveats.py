@@ -25,6 +25,7 @@ def blind_detour(observation):
     return batched.project(observation["intervals"], observation["interval_mask"], wanted)
 
 
+@pytest.mark.slow
 def test_the_stated_score_of_the_rule_that_ignores_the_traffic():
     assert evaluate(blind_detour, "airspace").summary()["path_efficiency"] == pytest.approx(
         BLIND_DETOUR_SCORE, abs=0.0005
@@ -46,6 +47,7 @@ def test_the_methods_with_tuned_presets_are_named():
     assert not any("tuned" in note for note in caveats({"bandit": entries[:1], "trap": entries}))
 
 
+@pytest.mark.slow
 def test_versions_are_counted_from_the_submissions_and_stay_text():
     entries = [entry("pam_trap"), entry("cs-td3_trap"), entry("ppo-candidates_trap")]
     assert caveats({"trap": entries, "dense": entries[:1]}) == [

@@ -27,6 +27,7 @@ def test_the_suite_gives_every_method_the_same_steps_and_one_configuration():
     assert {job.method for job in jobs if "--count-simulator-steps" not in job.args} == {"sb3-ppo-projection"}
 
 
+@pytest.mark.slow
 def test_a_users_copy_joins_the_suite_and_its_trial_has_a_folder_of_its_own(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     source = METHODS["sac-masking"].script.read_text(encoding="utf-8")

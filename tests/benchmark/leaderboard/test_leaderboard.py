@@ -73,6 +73,7 @@ def released(name, root):
     return shutil.copytree(ROOT / "leaderboard" / "submissions" / name, root / "submissions" / name)
 
 
+@pytest.mark.slow
 def test_stated_scores_give_the_results_that_a_replay_gives(folder):
     stated = read_folders([folder.parent.parent], tracks=["noisy"])
     edit_description(folder, lambda content: content["tracks"]["noisy"].pop("by_map"))

@@ -91,6 +91,7 @@ def test_the_lists_are_frozen():
     assert UNSEEN == ("unseen-1", ("simple", "complex", "moving"), "empty")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("track", "metric"),
     [("trap", "path_efficiency"), ("navigation", "path_efficiency"), ("bandit", "normalised_score")],

@@ -18,6 +18,7 @@ from interval_envs.formats.scripts import import_script
 from interval_envs.training.settings import parse
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", METHODS)
 def test_every_space_gives_presets_that_its_baseline_accepts(name, tmp_path):
     method = METHODS[name]

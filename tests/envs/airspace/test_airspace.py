@@ -70,6 +70,7 @@ def test_the_bands_agree_with_densely_sampled_headings(arguments, look_aheads):
     assert seen >= look_aheads
 
 
+@pytest.mark.slow
 def test_a_million_obedient_steps_keep_the_separation():
     """Half the steps play the very ends. Actions are float32 and float64 in turn."""
     envs, rng = gym.make_vec(ID, 2000), np.random.default_rng(0)
@@ -110,6 +111,7 @@ def test_the_soak_check_notices_a_smaller_separation():
     assert faults > 50
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "other",
     [
@@ -199,6 +201,7 @@ def test_an_empty_sky_is_crossed_in_31_steps_and_a_late_flight_is_truncated():
     assert [env.step(45.0)[2:4] for _ in range(64)] == [(False, False)] * 63 + [(False, True)]
 
 
+@pytest.mark.slow
 def test_the_planner_flies_what_greedy_cannot():
     track = get_track("airspace", "validation")
     short = type(track)("airspace", ID, track.seeds[:20], shortest=track.shortest[:20])

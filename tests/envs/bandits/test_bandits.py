@@ -118,6 +118,7 @@ def test_the_best_sites_are_those_of_brute_force(count, apart):
     assert sorted(best_sites(curve, count, apart)) == list(best)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "gain"), [("bandit", 1.015), ("oil-field", 1.003)])
 def test_scripted_beats_the_planner_from_observations_alone(name, gain):
     track = get_track(name, "validation")

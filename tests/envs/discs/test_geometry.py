@@ -46,6 +46,7 @@ def assert_exact(intervals, blocked_at):
     assert (distances[shown] >= SAFETY_ANGLE - 1e-3).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["convex", "concave", "dense", "trap"])
 def test_allowed_sets_match_shapely(kind):
     rng, env, restricted = np.random.default_rng(1), gym.make(TRACKS.get(kind, TRACKS["empty"])), 0
@@ -107,6 +108,7 @@ def test_the_empty_map_has_the_specified_numbers():
     assert (summary["steps"], summary["return"]) == (15, pytest.approx(115.45))
 
 
+@pytest.mark.slow
 def test_the_reference_walks_agree():
     maps = {
         each["name"]: each
@@ -128,6 +130,7 @@ def test_the_reference_walks_agree():
     assert min(np.mean(same_sets), np.mean(same_rewards)) >= 0.99
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "mean_return", "steps"), [("simple", 115.2, 16.85), ("complex", 116.0, 15.98)]
 )

@@ -36,6 +36,7 @@ def nearby(core):
     return scene
 
 
+@pytest.mark.slow
 def test_lengths_and_turns_agree_with_shapely():
     env, rng, shortened, turned = gym.make(DRIVE), np.random.default_rng(0), 0, 0
     observation, _ = env.reset(seed=0)
@@ -94,6 +95,7 @@ def test_an_episode_is_truncated_after_sixty_moves():
     assert outcomes[-1][0]["observation"][5] == 60
 
 
+@pytest.mark.slow
 def test_the_reference_policies():
     track = get_track("drive")
     greedy = evaluate("greedy", track).summary()

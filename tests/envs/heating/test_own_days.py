@@ -79,6 +79,7 @@ def test_a_demand_in_a_gap_of_the_outputs_is_refused():
         gym.make(ID, pumps=[20], tank=2, hours=2).reset(options={"demand": [9, 4], "price": [0, 0]})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["random", "greedy", "scripted", "planner", "least"])
 def test_heat_is_held_back_for_peaks_above_the_pumps_power(name):
     """Each run of peaks takes all that the tank can hold."""

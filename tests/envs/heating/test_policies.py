@@ -20,6 +20,7 @@ def finish(env, observation, policy):
     return total
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("plant", "day"),
     [

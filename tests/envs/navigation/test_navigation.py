@@ -39,11 +39,13 @@ def whole_episodes(layout, seed):
     return records
 
 
+@pytest.mark.slow
 @LAYOUTS
 def test_a_seed_fixes_whole_episodes_and_finished_agents_leave(layout):
     assert whole_episodes(layout, 1) == whole_episodes(layout, 1) != whole_episodes(layout, 2)
 
 
+@pytest.mark.slow
 def test_discs_never_touch_in_a_million_obedient_steps():
     rng, total, nearest = np.random.default_rng(0), 0, np.inf
     for layout, agents, side in [("random", 16, 8), ("circle", 16, 10), ("rooms", 12, 10), ("random", 3, 4)]:
