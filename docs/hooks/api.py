@@ -59,13 +59,17 @@ def _inspect(found: griffe.Class | griffe.Function) -> griffe.Parameters:
         *(
             griffe.Parameter(
                 each.name,
-                annotation=None if each.annotation is each.empty else each.annotation,
+                annotation=None if each.annotation is each.empty else _as_text(each.annotation),
                 kind=griffe.ParameterKind[each.kind.name.lower()],
                 default=None if each.default is each.empty else repr(each.default),
             )
             for each in inspect.signature(value).parameters.values()
         )
     )
+
+
+def _as_text(annotation: Any) -> str:
+    return annotation if isinstance(annotation, str) else inspect.formatannotation(annotation)
 
 
 def _list_settings(cls: griffe.Class) -> None:

@@ -8,7 +8,7 @@ from gymnasium.wrappers import vector as stock
 
 from ..support import frames
 
-_CONSEQUENCES = {
+_CONSEQUENCES: dict[Any, str] = {
     stock.RecordEpisodeStatistics: (
         "its episode lengths are too long. Use interval_envs.wrappers.vector.RecordEpisodeStatistics"
     ),

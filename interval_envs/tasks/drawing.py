@@ -174,7 +174,8 @@ class Drawn(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
 
     def _bar(self, component: int, corners: tuple[float, ...]) -> Shape:
         colour = _COLOURS[component // self._labels.components_per_colour % len(_COLOURS)]
-        return box("bar", *corners)._replace(number=colour)
+        left, top, right, bottom = corners
+        return box("bar", left, top, right, bottom, colour)
 
 
 class TaskPresenter:

@@ -1,8 +1,9 @@
 import subprocess
 import sys
 
-KERNEL = """
 import pytest
+
+KERNEL = """
 from interval_envs.support.jit import kernel
 from .middle import FACTOR
 
