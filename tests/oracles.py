@@ -82,8 +82,8 @@ def history(env, seed, steps=60):
     observation, _ = env.reset(seed=seed)
     records = [plain(observation)]
     for _ in range(steps):
-        action = allowed(observation).sample(rng) if allowed(observation) else 0.0
-        observation, *outcome = env.step([action])
+        sets = allowed(observation) if env.action_space.shape[0] > 1 else [allowed(observation)]
+        observation, *outcome = env.step([each.sample(rng) if each else 0.0 for each in sets])
         records.append(plain((observation, *outcome)))
         if outcome[1] or outcome[2]:
             observation, _ = env.reset()

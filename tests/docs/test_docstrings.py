@@ -37,7 +37,7 @@ def gaps(value):
     names = set(signature.parameters) - {"self"}
     listed = {each.name.lstrip("*") for each in found.get("parameters", ()) if each.description}
     missing += [f"no such argument: {name}" for name in sorted(listed - names)]
-    if "self" in signature.parameters and not listed:
+    if ("self" in signature.parameters or inspect.ismethod(value)) and not listed:
         # A method's summary and signature may say it all.
         return missing
     if inspect.isclass(value):

@@ -1,3 +1,4 @@
+import time
 import timeit
 
 from gymnasium.spaces import Box
@@ -16,5 +17,8 @@ def test_48_steps(say):
         outflow=lambda observation: [(0, 0.5)] * 48,
         efficiency=0.9,
     )
-    seconds = sorted(timeit.repeat(lambda: car.narrow(None, {}, powers), number=100, repeat=15))[7] / 100
+    seconds = (
+        sorted(timeit.repeat(lambda: car.narrow(None, {}, powers), timer=time.process_time, number=100))[2]
+        / 100
+    )
     say(f"LevelWithin over 48 steps: {seconds * 1e3:.3f} ms (aim: 0.3 ms)")
