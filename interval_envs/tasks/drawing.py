@@ -10,6 +10,7 @@ import numpy as np
 from ..envs.presenter import METADATA, Screen
 from ..envs.variant import Labels
 from ..picture import MARGIN, WIDTH, Axes, Picture, Shape, box, text
+from .registered import Registered
 
 _HEIGHT, _LEFT, _RIGHT = 560, 64, WIDTH - MARGIN
 # The top and the bottom of each part.
@@ -23,7 +24,7 @@ def make_task(family: str, render_mode: str | None = None) -> gym.Env[Any, Any]:
     env = import_module(f"{family}.env").make_env()
     env.unwrapped.metadata = dict(METADATA)
     env.unwrapped.render_mode = render_mode
-    return env if render_mode is None else Drawn(env, family, render_mode)
+    return Registered(env if render_mode is None else Drawn(env, family, render_mode))
 
 
 class _Step(NamedTuple):

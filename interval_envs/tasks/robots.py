@@ -64,7 +64,7 @@ def make_env(env_id: str, **arguments: Any) -> gym.Env[Any, Any]:
     constraints = [
         SumWithin(env.action_space, -math.inf, high, term, weights) for term, weights, high in limits
     ]
-    return RestrictActions(env, constraints=constraints)
+    return Registered(RestrictActions(env, constraints=constraints))
 
 
 def register(prefix: str = "Interval") -> None:

@@ -148,12 +148,13 @@ class Sequential(Transform):
     ) -> tuple[np.ndarray, Reports]:
         violation = self.violation & live
         reports = {"violation": (violation, live), "trapped": (self.trapped & live, live)}
-        if self.trapped.any():
+        # Only a user's own limits have a cause to name. Recorders want every other info to keep its keys.
+        if self.trapped.any() and (self.allowed or self.constrained or self.inner.transforms):
             reports |= trapped_reports([self._cause(index) for index in range(self.num_envs)], live)
         return rewards - self.penalty * violation, reports
 
     def around(self, policy: Callable[[Any], Any], batch: Batch) -> np.ndarray:
-        """A choice outside the environment's own set is left for it to judge, so that none is hidden."""
+        """A choice outside the environment's own set is left for it to refuse, so that none is hidden."""
         everyone = np.ones(self.num_envs, np.bool_)
         shown, played = self.present(batch, everyone), np.zeros((self.num_envs, self.components))
         for turn, (low, high) in enumerate(self._ranges):

@@ -8,16 +8,21 @@ from torchrl.envs import GymEnv, GymWrapper
 from torchrl.envs.utils import check_env_specs
 from torchrl.modules import ProbabilisticActor
 
-from interval_envs import TRACKS, wrappers
+from interval_envs import wrappers
+from interval_envs.envs.registration import COMPILED
 from interval_envs.intervals import batched
 from interval_envs.intervals.truncated_normal import TruncatedNormal
 
 ID = "IntervalObstacleComplex-v0"
 
 
-@pytest.mark.parametrize("env_id", TRACKS.values())
+@pytest.mark.parametrize("env_id", COMPILED.values())
 def test_it_makes_each_id_by_name(env_id):
     check_env_specs(GymEnv(env_id), seed=0)
+
+
+def test_it_takes_several_components_once_they_are_flattened():
+    check_env_specs(GymWrapper(project(wrappers, gym.make("IntervalDepot-v0"))), seed=0)
 
 
 def project(family, env):
