@@ -12,6 +12,7 @@ import numpy as np
 
 from interval_envs.constraints import SumWithin
 from interval_envs.support.extras import require
+from interval_envs.tasks.registered import Registered
 from interval_envs.wrappers import RestrictActions
 
 # The coordinates that have motors. Reacher's last two place its target; the others' first three, the torso.
