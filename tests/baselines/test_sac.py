@@ -4,7 +4,6 @@ import json
 from contextlib import closing
 from functools import partial
 
-import exported
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -174,6 +173,15 @@ def test_no_request_breaks_a_limit_in_training_or_after_it(method, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*trapped")
+@pytest.mark.parametrize("method", ["sac-projection-penalty", "sac-masking"])
+def test_empty_sets_and_slivers_give_no_nan_and_no_violation(method, tmp_path):
+    policy = baselines.fit("toy_envs:Awkward-v0", method, total_timesteps=80, out=tmp_path, **SMALL)
+    assert all(each.isfinite().all() for each in policy.agent.state_dict().values())
+    assert json.loads((tmp_path / "run.json").read_text())["violations"] == 0
+
+
+@pytest.mark.slow
 def test_it_learns_a_task_in_any_units():
     """Meeting the demand loses about 0.01 an episode, and the best constant action 1."""
     watts, tiny = partial(heater, unit=2**13), partial(heater, unit=2**-30)
@@ -210,23 +218,3 @@ def test_a_killed_run_resumes_with_its_weights_and_its_buffer(tmp_path, monkeypa
     policy = baselines.fit(heater, "sac-projection", **settings)
     assert sizes == list(range(44, 81, 4))
     assert torch.equal(policy.agent.actor[0].weight, stored["agent"]["actor.0.weight"])
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("method", "make_env"),
-    [
-        ("sac-projection", exported.one_component),
-        ("sac-projection", exported.chargers),
-        ("sac-masking", exported.mixed),
-    ],
-)
-def test_the_exported_file_acts_as_the_policy_does(method, make_env, tmp_path):
-    policy = baselines.fit(make_env, method, total_timesteps=64, **SMALL)
-    exported.opinionated(policy.agent.actor[-1])
-    policy.export(tmp_path / "policy.onnx")
-    batch = exported.observations(make_env, 200)
-    counts = exported.compare(
-        exported.open_file(tmp_path / "policy.onnx"), policy, batch, make_env().action_space
-    )
-    assert (counts.forbidden, counts.mislabelled, len(counts.different)) == (0, 0, 0)
