@@ -33,7 +33,6 @@ RELEASED = {
 }
 NAMES = RELEASED["0.1.0"]
 EPISODES = dict(np.load(STORED / "episodes.npz"))
-BASELINES = sorted({name.split(":")[0].split(".")[-1] for name in NAMES if ".baselines." in name})
 PUBLIC_MODULES = {
     *("", "navigation_v0", "policies", "constraints", "wrappers", "wrappers.vector", "sb3", "intervals"),
     *("intervals.batched", "intervals.truncated_normal", "training", "training.candidates", "rendering"),
@@ -103,11 +102,14 @@ def test_every_id_gives_the_episodes_that_it_gave(key):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", BASELINES)
-def test_its_baseline_files_train_and_play(release, name, tmp_path):
-    script = import_script(release / "baselines" / f"{name}.py")
-    script.train(script.Args(total_timesteps=1200, out=str(tmp_path), progress=False))
-    assert len(evaluate(load_policy(tmp_path), "empty")) == 100
+@pytest.mark.parametrize("commit", ["554aef3", "a0f0055"])
+def test_its_baseline_files_train_and_play(commit, tmp_path):
+    paths = sorted((unpack_release(tmp_path, commit) / "baselines").glob("[!_]*.py"))
+    assert len(paths) >= 9
+    for path in paths:
+        script, out = import_script(path), tmp_path / path.stem
+        script.train(script.Args(total_timesteps=1200, out=str(out), progress=False))
+        assert len(evaluate(load_policy(out), "empty")) == 100
 
 
 @pytest.mark.slow
