@@ -47,7 +47,8 @@ def _one_line(text: str) -> str:
     return " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())
 
 
-def _parser() -> argparse.ArgumentParser:
+def parsers() -> tuple[argparse.ArgumentParser, dict[str, Any]]:
+    """The parser of the whole command line, and each command's own."""
     parser = _Parser(
         prog="interval-bench", description="Train, evaluate and rank policies under interval restrictions."
     )
@@ -59,12 +60,12 @@ def _parser() -> argparse.ArgumentParser:
         module.configure(command)
         command.add_argument("--traceback", action="store_true", help="show where an error came from")
         command.set_defaults(execute=module.execute)
-    return parser
+    return parser, commands.choices
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. An error in the user's own code, such as their policy, keeps its traceback."""
-    args = _parser().parse_args(argv)
+    args = parsers()[0].parse_args(argv)
     previous = signal.signal(signal.SIGTERM, _stop)
     try:
         require("bench")

@@ -9,6 +9,7 @@ from pathlib import Path
 from interval_envs import evaluate
 from interval_envs.policies import PRIVILEGED_POLICIES
 
+from ..methods import label
 from ..policy_sources import resolve
 from . import options
 
@@ -45,13 +46,12 @@ def execute(args: argparse.Namespace) -> None:
             if plot:
                 drawn[track.name] = episodes
     if plot:
-        from ..report.deviation import plot_deviation
+        from ..report.plots import plot_deviation
 
         plot_deviation(drawn, f"The deviation of {args.policy}, as a share of the action range", plot)
     if args.format == "json":
         options.emit(json.dumps(records[0] if len(records) == 1 else records, indent=1) + "\n", args.out)
         return
-    from ..methods import label
     from ..report.metrics import METRICS, Metric
     from ..report.tables import Report, Table, number
 
@@ -59,8 +59,7 @@ def execute(args: argparse.Namespace) -> None:
     for name, metric in {**METRICS, "deviation": Metric("Deviation", ".3f")}.items():
         values = [record.get(name) for record in records]
         if any(value is not None for value in values):
-            rows.append(
-                [metric.title, *(number(each, "d" if type(each) is int else metric.style) for each in values)]
-            )
+            cells = [number(each, "d" if type(each) is int else metric.style) for each in values]
+            rows.append([metric.title, *cells])
     table = Table(label(args.policy), ["Metric", *(track.name for track in tracks)], rows)
     options.emit(Report([table], {"results": records}).render(args.format), args.out)

@@ -6,6 +6,7 @@ from interval_envs import TRACKS
 from interval_envs.formats import presets
 from interval_envs.policies import REFERENCE_POLICIES
 
+from ..methods import METHODS, label
 from . import options
 
 KINDS = ("tracks", "methods", "suites", "presets")
@@ -17,20 +18,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> None:
-    from ..methods import METHODS, label
     from ..report.tables import Report, Table
     from ..sweep.suites import read_suite, shipped_suites
 
     suites = {name: read_suite(path) for name, path in shipped_suites().items()}
+    scripts = {name: " ".join([each.script.name, *each.args]) for name, each in METHODS.items()}
+    scripts |= {label(name): "(reference policy)" for name in REFERENCE_POLICIES}
     listings = {
         "tracks": [{"track": name, "environment": env_id} for name, env_id in TRACKS.items()],
-        "methods": [
-            *(
-                {"method": name, "file": " ".join([each.script.name, *each.args])}
-                for name, each in METHODS.items()
-            ),
-            *({"method": label(name), "file": "(reference policy)"} for name in REFERENCE_POLICIES),
-        ],
+        "methods": [{"method": name, "file": script} for name, script in scripts.items()],
         "suites": [
             {"suite": name, "runs": str(each.runs), "description": each.description}
             for name, each in suites.items()

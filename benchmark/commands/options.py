@@ -42,14 +42,14 @@ class SeedList(Words):
     def convert(self, word: str) -> list[Any]:
         first, dash, last = word.partition("-")
         last = last if dash else first
-        if not (
-            first.isdecimal()
-            and last.isdecimal()
-            and 0 <= int(last) - int(first) < 1_000
-            and int(last) < 2**31
-        ):
+        seeds = range(int(first), int(last) + 1) if first.isdecimal() and last.isdecimal() else range(0)
+        if not seeds or seeds.stop > min(seeds.start + 1_000, 2**31):
             raise argparse.ArgumentError(self, f"expected seeds such as 40 41 or 40-45, got {word!r}")
-        return list(range(int(first), int(last) + 1))
+        return list(seeds)
+
+
+def add_words(parser: Any, flag: str, about: str, kind: type[Words] = Words) -> None:
+    parser.add_argument(flag, nargs="+", action=kind, help=about)
 
 
 def add_results(parser: argparse.ArgumentParser) -> None:
@@ -60,10 +60,8 @@ def add_results(parser: argparse.ArgumentParser) -> None:
         metavar="FOLDER",
         help="the output of interval-bench run, or a leaderboard",
     )
-    parser.add_argument("--methods", nargs="+", action=Words, help="only these methods")
-    parser.add_argument(
-        "--track", nargs="+", action=Words, help="only these tracks, or lists of them such as coupled-1"
-    )
+    add_words(parser, "--methods", "only these methods")
+    add_words(parser, "--track", "only these tracks, or lists of them such as coupled-1")
 
 
 def add_output(parser: argparse.ArgumentParser) -> None:
@@ -83,12 +81,7 @@ def add_workers(parser: argparse.ArgumentParser) -> None:
 def add_tracks(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("policy", metavar="POLICY", help=POLICY_HELP)
     where = parser.add_mutually_exclusive_group()
-    where.add_argument(
-        "--track",
-        nargs="+",
-        action=Words,
-        help="track names or environment ids (default: a run's own environment)",
-    )
+    add_words(where, "--track", "track names or environment ids (default: a run's own environment)")
     where.add_argument("--scenarios", type=Path, help="run each scenario of this file instead")
     where.add_argument("--days", type=Path, help="run each heating day of this JSON file instead")
     where.add_argument(
@@ -106,9 +99,8 @@ def chosen_tracks(args: argparse.Namespace) -> list[Track]:
             return [make(path)]
     if not args.track and not is_run(args.policy):
         raise ValueError(f"give --scenarios FILE, or --track with one of {', '.join(TRACKS)}")
-    return [
-        get_track(name, args.split) for name in args.track or [run_folder.read_record(args.policy)["env_id"]]
-    ]
+    names = args.track or [run_folder.read_record(args.policy)["env_id"]]
+    return [get_track(name, args.split) for name in names]
 
 
 def emit(text: str, out: Path | None) -> None:

@@ -14,7 +14,7 @@ KINDS = ("learning", "scores", "restrictions", "trajectories", "curves", "profil
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add_results(parser)
     parser.add_argument("--out", type=Path, help="the folder for figures (default: FOLDER/plots)")
-    parser.add_argument("--kind", nargs="+", action=options.Words, help=f"only some of: {', '.join(KINDS)}")
+    options.add_words(parser, "--kind", f"only some of: {', '.join(KINDS)}")
     parser.add_argument("--against", choices=("steps", "cpu"), default="steps", help="the x axis of curves")
     parser.add_argument("--episode", type=int, default=0, help="whose trajectories to draw, from 0 to 3")
 
@@ -22,7 +22,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> None:
     from ..leaderboard.as_results import read_folders
     from ..report.plots import figures
-    from ..sweep.scores import TRAJECTORIES
+    from ..sweep.results import TRAJECTORIES
 
     kinds = [checks.choice("kind", kind, KINDS) for kind in args.kind or KINDS]
     episode = checks.whole("--episode", args.episode, 0, TRAJECTORIES - 1)

@@ -3,6 +3,7 @@
 import argparse
 import secrets
 from pathlib import Path
+from statistics import fmean
 
 from interval_envs.evaluation.tracks import FIRST_FRESH_SEED
 from interval_envs.support import checks
@@ -36,22 +37,14 @@ def execute(args: argparse.Namespace) -> None:
         raise ValueError(
             f"{args.submission} must stand in a leaderboard's {SUBMISSIONS} folder, which keeps the mark"
         )
-    first_seed = (
-        FIRST_FRESH_SEED + secrets.randbelow(FIRST_FRESH_SEED) if args.first_seed is None else args.first_seed
-    )
+    fresh = FIRST_FRESH_SEED + secrets.randbelow(FIRST_FRESH_SEED)
+    first_seed = fresh if args.first_seed is None else args.first_seed
     checks.whole("--first-seed", first_seed, FIRST_FRESH_SEED, 2 * FIRST_FRESH_SEED)
     record, rows = rerun(args.submission, gather(args.policies, submission.seeds), first_seed), []
     for track, claim in submission.tracks.items():
         metric = main_metric(track)
-        means = [
-            sum(run[metric] or 0 for run in runs.values()) / len(runs)
-            for runs in (claim.scores, record.scores[track])
-        ]
+        sides = claim.scores, record.scores[track]
+        means = [fmean(run[metric] or 0 for run in runs.values()) for runs in sides]
         rows.append([track, *(number(mean, METRICS[metric].style) for mean in means)])
-    table = Table(
-        submission.method,
-        ["Track", "Submitted", "Re-run"],
-        rows,
-        note="Now run interval-bench verify --write.",
-    )
-    options.emit(Report([table]).render("terminal"), None)
+    header, note = ["Track", "Submitted", "Re-run"], "Now run interval-bench verify --write."
+    options.emit(Report([Table(submission.method, header, rows, note=note)]).render("terminal"), None)

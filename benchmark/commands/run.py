@@ -10,23 +10,17 @@ from . import options
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("suite", metavar="SUITE", help="coupled-1, quick, thesis, full, or a TOML file")
     parser.add_argument("--out", type=Path, help="the folder for results (default: runs/SUITE)")
-    parser.add_argument(
-        "--methods",
-        nargs="+",
-        action=options.Words,
-        help="only these methods: the suite's, or your own as FILE.py or FILE.py:NAME",
+    options.add_words(
+        parser, "--methods", "only these methods: the suite's, or your own as FILE.py or FILE.py:NAME"
     )
-    parser.add_argument(
-        "--seeds", nargs="+", action=options.SeedList, help="only these of its seeds, such as 40-42"
-    )
+    options.add_words(parser, "--seeds", "only these of its seeds, such as 40-42", options.SeedList)
     parser.add_argument("--total-timesteps", type=options.count, help="another budget, as for a quick trial")
     parser.add_argument("--dry-run", action="store_true", help="list the runs and stop")
     options.add_workers(parser)
 
 
 def execute(args: argparse.Namespace) -> int:
-    from ..report import metrics
-    from ..report import summaries as reports
+    from ..report import metrics, summaries
     from ..sweep import suites
     from ..sweep.executors import open_executor
     from ..sweep.jobs import RESULT
@@ -46,7 +40,9 @@ def execute(args: argparse.Namespace) -> int:
     failed = sweep(jobs, out, lambda: open_executor(args.jobs, args.ray_address))
     results = [read_result(out / job.place / RESULT) for job in jobs if is_done(job, out)]
     if results:
-        options.emit(reports.summarise(metrics.frame(results), metrics.MAIN_METRICS).render("terminal"), None)
+        options.emit(
+            summaries.summarise(metrics.frame(results), metrics.MAIN_METRICS).render("terminal"), None
+        )
     if failed:
         print(
             f"error: {failed} of {len(jobs)} runs failed; their logs are in {out / FAILURES}", file=sys.stderr

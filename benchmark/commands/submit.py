@@ -7,6 +7,7 @@ from typing import Any
 
 from interval_envs import TRACKS
 
+from ..methods import METHODS
 from ..sweep.jobs import slug
 from . import options
 
@@ -23,12 +24,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--command", dest="reproduce", help="the command that trains it (default: from the runs)"
     )
-    parser.add_argument(
-        "--track", nargs="+", action=options.Words, help="(default: the track of the training environment)"
-    )
-    parser.add_argument(
-        "--seeds", nargs="+", action=options.SeedList, help="for a callable: one run each, such as 40-45"
-    )
+    options.add_words(parser, "--track", "(default: the track of the training environment)")
+    options.add_words(parser, "--seeds", "for a callable: one run each, such as 40-45", options.SeedList)
     parser.add_argument("--env-id", help="for a callable: where it was trained")
     parser.add_argument(
         "--total-timesteps", type=int, help="for a callable: its training budget, 0 if it has none"
@@ -65,32 +62,31 @@ def _describe(record: dict[str, Any], args: argparse.Namespace) -> tuple[Path, l
     for key, value in {**training, **recorded}.items():
         if getattr(args, key) not in (None, value):
             raise ValueError(f"--{key.replace('_', '-')} differs from the runs' own, {value}")
-    own_tracks = [name for name, env_id in TRACKS.items() if env_id == training["env_id"]]
     trained_on = [training["env_id"]] if training["env_id"] else []
-    tracks = check_tracks(args.track or trained_on)
+    tracks, method = check_tracks(args.track or trained_on), args.method or record.get("method")
+    command, budget = args.reproduce or _command(record), training["total_timesteps"]
     needed = {
-        "--method": args.method or record.get("method"),
-        "--command": args.reproduce or _command(record),
+        "--method": method,
+        "--command": command,
         "--track": tracks or None,
-        "--total-timesteps": training["total_timesteps"],
+        "--total-timesteps": budget,
     }
-    if None in needed.values():
-        raise ValueError(
-            f"this policy also needs {', '.join(flag for flag, value in needed.items() if value is None)}"
-        )
-    name = "_".join([slug(needed["--method"]), *(own_tracks or needed["--track"][:1])])
-    out = args.out or Path("leaderboard", "submissions", name)
+    if lacking := [flag for flag, value in needed.items() if value is None]:
+        raise ValueError(f"this policy also needs {', '.join(lacking)}")
+    track = next((name for name, env_id in TRACKS.items() if env_id in trained_on), tracks[0])
+    out = args.out or Path("leaderboard", "submissions", f"{slug(str(method))}_{track}")
     if (out / DESCRIPTION).exists() and not args.overwrite:
         raise ValueError(f"{out} already holds a submission: choose another --out, or --overwrite")
-    about = {"method": needed["--method"], "authors": args.authors, "links": args.link, "training": training}
-    reported = {key: getattr(args, key) for key in COSTS}
-    return out, needed["--track"], {**about, "command": needed["--command"], "reported": reported}
+    about = {"method": method, "authors": args.authors, "links": args.link, "command": command}
+    return (
+        out,
+        tracks,
+        {**about, "training": training, "reported": {key: getattr(args, key) for key in COSTS}},
+    )
 
 
 def _command(record: dict[str, Any]) -> str | None:
     """The command line of one run, if the run kept its flags."""
-    from ..methods import METHODS
-
     if "flags" not in record:
         return None
     shipped = METHODS.get(record["method"])

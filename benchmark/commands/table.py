@@ -10,9 +10,7 @@ from . import options
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add_results(parser)
     options.add_output(parser)
-    parser.add_argument(
-        "--metrics", nargs="+", action=options.Words, help="columns, or all; CSV and JSON have all"
-    )
+    options.add_words(parser, "--metrics", "columns, or all; CSV and JSON have all")
     parser.add_argument(
         "--by-track", action="store_true", help="only a table of methods by tracks, for a paper"
     )

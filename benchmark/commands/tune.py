@@ -21,7 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "method", metavar="METHOD", help="see interval-bench list methods; or FILE.py, or FILE.py:METHOD"
     )
     parser.add_argument("--env-id", default="IntervalObstacle-v0", help="where to train")
-    parser.add_argument("--track", nargs="+", action=options.Words, help="where to score (default: the same)")
+    options.add_words(parser, "--track", "where to score (default: the same)")
     parser.add_argument("--total-timesteps", type=count, default=150_000, help="the budget of the last rung")
     parser.add_argument("--trials", type=count, default=50, help="trials in the whole study (default: 50)")
     parser.add_argument("--seeds", type=count, default=4, help="runs of a trial at each rung (default: 4)")

@@ -26,8 +26,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> None:
-    from ..leaderboard.configurations import check_one_configuration
-    from ..leaderboard.entries import neighbours
+    from ..leaderboard.entries import check_one_configuration, neighbours
     from ..leaderboard.submissions import DESCRIPTION, read_submission
     from ..leaderboard.verification import replay_submission
 
@@ -45,10 +44,9 @@ def execute(args: argparse.Namespace) -> None:
 
 
 def _verify_leaderboard(root: Path, args: argparse.Namespace) -> None:
+    from ..leaderboard.assembly import add_missing_references
     from ..leaderboard.boards import RANKINGS, list_board, readme
-    from ..leaderboard.changes import changes_to_entered_methods
-    from ..leaderboard.entries import SUBMISSIONS, verified_entries
-    from ..leaderboard.references import add_missing_references
+    from ..leaderboard.entries import SUBMISSIONS, changes_to_entered_methods, verified_entries
 
     if args.picture:
         checks.choice("kind of picture", args.picture.suffix.lower(), (".png", ".pdf", ".svg"))

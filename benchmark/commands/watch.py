@@ -2,13 +2,10 @@
 
 import argparse
 import sys
-from collections.abc import Iterator
+from functools import partial
+from itertools import islice
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from interval_envs import Track
 from interval_envs.evaluation.recording import scenes
 from interval_envs.policies import reference_policy
 from interval_envs.support import checks
@@ -32,17 +29,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> None:
-    from interval_envs.rendering import Window, write_gif
+    from interval_envs.rendering import Window, draw, write_gif
 
     policy, tracks = resolve(args.policy), options.chosen_tracks(args)
     fps = checks.number("--fps", args.fps, 0.1, 50)
     for track in tracks:
         checks.whole("--episode", args.episode, 0, len(track.seeds) - 1)
+    make_policy = partial(reference_policy, policy) if isinstance(policy, str) else lambda _: policy
     frames = (
-        frame
+        draw(scene)
         for track in tracks
         for episode in range(len(track.seeds))[args.episode :][: args.episodes]
-        for frame in _frames(policy, track, episode)
+        for scene in scenes(track, episode, make_policy)
     )
     print(f"playing {label(args.policy)}", file=sys.stderr)
     window = Window(fps) if args.out is None else None
@@ -56,7 +54,7 @@ def execute(args: argparse.Namespace) -> None:
     out = args.out or Path(f"{slug(Path(args.policy).name)}-{slug(tracks[0].name)}.gif")
     if out.suffix.lower() != ".gif":
         raise ValueError(f"{out}: the name must end in .gif")
-    kept = [frame for frame, _ in zip(frames, range(MAX_GIF_FRAMES + 1), strict=False)]
+    kept = list(islice(frames, MAX_GIF_FRAMES + 1))
     if len(kept) > MAX_GIF_FRAMES:
         raise ValueError(f"a GIF holds at most {MAX_GIF_FRAMES:,} frames: lower --episodes")
     if len({frame.shape for frame in kept}) > 1:
@@ -64,14 +62,3 @@ def execute(args: argparse.Namespace) -> None:
     out.parent.mkdir(parents=True, exist_ok=True)
     write_gif(out, kept, fps)
     print(out)
-
-
-def _frames(policy: Any, track: Track, episode: int) -> Iterator[np.ndarray]:
-    from interval_envs.rendering import draw
-
-    return map(
-        draw,
-        scenes(
-            track, episode, lambda env: reference_policy(policy, env) if isinstance(policy, str) else policy
-        ),
-    )

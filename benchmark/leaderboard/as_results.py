@@ -12,14 +12,11 @@ from interval_envs.formats import run_folder
 from interval_envs.support import checks
 
 from ..report.ranking import LISTS
-from ..sweep.results import Result, TrackResult, read_results
-from ..sweep.scores import TRAJECTORIES, track_result
+from ..sweep.results import TRAJECTORIES, Result, TrackResult, read_results, track_name, track_result
 from .entries import SUBMISSIONS, Entry, read_entries
 from .standings import names
 from .submissions import read_actions
 from .verification import replay_runs
-
-_NAMES = {env_id: track for track, env_id in TRACKS.items()}
 
 
 def read_folders(
@@ -29,7 +26,7 @@ def read_folders(
     boards = [folder for folder in folders if (folder / SUBMISSIONS).is_dir()]
     results = read_results([folder for folder in folders if folder not in boards])
     entries = [entry for board in boards for entry in read_entries(board)]
-    played = {_NAMES.get(track, track) for result in results for track in result.tracks}
+    played = {track_name(track) for result in results for track in result.tracks}
     known = played | {track for entry in entries for track in entry.submission.tracks}
     wanted = {track for word in tracks or () for track in _tracks_of(word, known)} or played or known
     named = {owner: name.removesuffix(" (privileged)") for owner, name in names(entries).items()}
@@ -37,9 +34,8 @@ def read_folders(
         checks.choice("method", method, sorted({*named.values(), *(each.method for each in results)}))
     results = [_only(each, wanted) for each in results if not methods or each.method in methods]
     # The largest budget comes first and so counts. The reference policies come last, to join every task.
-    for entry in sorted(
-        entries, key=lambda each: (each.reference, -each.submission.training.total_timesteps)
-    ):
+    entries.sort(key=lambda each: (each.reference, -each.submission.training.total_timesteps))
+    for entry in entries:
         if not methods or named[entry.owner] in methods:
             results += [*_results_of(entry, named[entry.owner], wanted, results)]
     if not (results := [each for each in results if each.tracks]):
@@ -48,12 +44,12 @@ def read_folders(
 
 
 def _tracks_of(word: str, known: Collection[str]) -> Sequence[str]:
-    word = checks.choice("track", _NAMES.get(word, word), sorted({*known, *LISTS}))
+    word = checks.choice("track", track_name(word), sorted({*known, *LISTS}))
     return LISTS[word].tracks if word in LISTS else [word]
 
 
 def _only(result: Result, wanted: Collection[str]) -> Result:
-    kept = {track: each for track, each in result.tracks.items() if _NAMES.get(track, track) in wanted}
+    kept = {track: each for track, each in result.tracks.items() if track_name(track) in wanted}
     return result.model_copy(update={"tracks": kept})
 
 
@@ -100,17 +96,13 @@ def _track_results(entry: Entry, tracks: set[str]) -> dict[str, dict[int, TrackR
     for track, played in read_actions(entry.folder, list(claims)).items():
         if track in tracks and (by_map := claims[track].by_map):
             maps, actions = get_track(track).seeds, played.split()[0]
-            drawn = np.isin(played.episodes[:, 1], maps[:TRAJECTORIES])
-            found[track] = {
-                seed: TrackResult(
+            drawn, found[track] = np.isin(played.episodes[:, 1], maps[:TRAJECTORIES]), {}
+            for seed in submission.seeds:
+                first = compress(actions, drawn & (played.episodes[:, 0] == seed))
+                found[track][seed] = TrackResult(
                     summary=claims[track].scores[str(seed)],
                     scores=dict(zip(map(str, maps), by_map[str(seed)], strict=True)),
                     profile={},
-                    first_actions=[
-                        each.ravel().tolist()
-                        for each in compress(actions, drawn & (played.episodes[:, 0] == seed))
-                    ],
+                    first_actions=[each.ravel().tolist() for each in first],
                 )
-                for seed in submission.seeds
-            }
     return found

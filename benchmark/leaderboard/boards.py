@@ -6,11 +6,11 @@ from urllib.parse import quote
 
 from interval_envs import TRACKS
 
-from ..report.contest_tables import REPORTED, fewer_simulator_steps
 from ..report.contests import Contest
 from ..report.metrics import METRICS
 from ..report.ranking import CORE, COUPLED, RANK_RULE, UNSEEN, Performance, TrackList, mean_cost
 from ..report.statistics import Interval
+from ..report.summaries import REPORTED
 from ..report.tables import MISSING, markdown_rows, markdown_text, number, signed, with_interval
 from ..report.uncertainty import BOUNDED, Estimate
 from ..sweep.results import COSTS
@@ -118,7 +118,7 @@ def _cost_cells(performances: Sequence[Performance], keys: Sequence[str]) -> lis
 
 
 def _cost_notes(contest: Contest) -> list[str]:
-    return [REPORTED, *fewer_simulator_steps(contest)] if _reported(contest) else []
+    return [REPORTED, *contest.fewer_simulator_steps()] if _reported(contest) else []
 
 
 def list_board(entries: Sequence[Entry], listed: TrackList) -> Board:

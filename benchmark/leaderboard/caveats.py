@@ -49,7 +49,7 @@ def core_weaknesses(contest: Contest) -> list[str]:
         name: np.array([each.sample.scores.mean() for each in own])
         for name, own in contest.contenders.items()
     }
-    learners = {name: scores[name] for name, own in contest.contenders.items() if not own[0].reference}
+    learners = {name: scores[name] for name in contest.learners}
     if not learners:
         return []
     notes = [

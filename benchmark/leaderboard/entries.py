@@ -1,7 +1,8 @@
-"""A leaderboard folder's entries: its submissions and its reference policies."""
+"""A leaderboard folder's entries: its submissions and its reference policies, and the rules among them."""
 
 import functools
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,11 +12,11 @@ from interval_envs.policies import REFERENCE_POLICIES
 from interval_envs.support import checks
 
 from ..methods import RESERVED, label
-from ..report.ranking import Performance
-from .configurations import check_one_configuration
-from .references import REFERENCES, missing_tracks
+from ..report.ranking import COUPLED, Performance
+from ..sweep.results import track_name
+from .assembly import REFERENCES, missing_tracks
 from .reruns import Rerun, read_rerun
-from .submissions import DESCRIPTION, Submission, read_submission
+from .submissions import DESCRIPTION, Submission, digest, read_submission
 from .verification import MIN_SEEDS, Replayed, replay_submission
 
 SUBMISSIONS = "submissions"
@@ -35,8 +36,9 @@ class Entry:
     @property
     def training(self) -> str:
         env_id, budget = self.submission.training.env_id, self.submission.training.total_timesteps
-        short = next((name for name, each in TRACKS.items() if each == env_id), env_id)
-        return f"{short}, {budget:,} steps" if env_id else f"{budget:,} steps" if budget else "none"
+        return (
+            f"{track_name(env_id)}, {budget:,} steps" if env_id else f"{budget:,} steps" if budget else "none"
+        )
 
     @property
     def owner(self) -> tuple[str, tuple[str, ...]]:
@@ -99,9 +101,8 @@ def verified_entries(root: Path) -> list[Entry]:
     for folder in (*folders, *submitted):
         reference = folder.parent.name == REFERENCES
         try:
-            entry = Entry(
-                folder, read_submission(folder), reference, None if reference else read_rerun(folder)
-            )
+            submission = read_submission(folder)
+            entry = Entry(folder, submission, reference, None if reference else read_rerun(folder))
             entry.replayed  # noqa: B018
             _check_place(entry, entries)
             entries.append(entry)
@@ -124,3 +125,37 @@ def _check_place(entry: Entry, earlier: Sequence[Entry]) -> None:
         same = (other.submission.method, other.training) == (submission.method, entry.training)
         if same and not other.reference and other.submission.tracks.keys() & submission.tracks.keys():
             raise ValueError(f"{entry.folder}: repeats the method, training and a track of {other.folder}")
+
+
+def check_one_configuration(folder: Path, submission: Submission, others: Mapping[Path, Submission]) -> None:
+    ours = _coupled_configuration(submission)
+    for path, other in others.items():
+        theirs = _coupled_configuration(other) if other.owner == submission.owner else None
+        if ours and theirs and ours != theirs:
+            raise ValueError(
+                f"{folder}: {COUPLED.name} takes one configuration for all its tracks, but this has"
+                f" {ours!r} and {path} has {theirs!r}"
+            )
+
+
+def _coupled_configuration(submission: Submission) -> str | None:
+    if submission.tracks.keys().isdisjoint(COUPLED.tracks):
+        return None
+    # Without run folders there is only the command, which may differ in naming the track.
+    names = [name for track, claim in submission.tracks.items() for name in (claim.env_id, track)]
+    return submission.configuration or re.sub("|".join(map(re.escape, names)), "TRACK", submission.command)
+
+
+def changes_to_entered_methods(root: Path, accepted: Path) -> list[str]:
+    """Find the changes that a person must confirm, since anyone can type another's name."""
+    before, after = ({each.name: each for each in submission_folders(part)} for part in (accepted, root))
+    entered = {name: read_submission(folder) for name, folder in before.items()}
+    methods = {submission.method for submission in entered.values()}
+    changes = [f"{name} is removed" for name in before if name not in after]
+    for name, folder in after.items():
+        submission = read_submission(folder)
+        if name in before and (submission, digest(folder)) != (entered[name], digest(before[name])):
+            changes.append(f"{name} is changed")
+        elif name not in before and submission.method in methods:
+            changes.append(f"{name} is added under the name {checks.shown(submission.method)}")
+    return changes

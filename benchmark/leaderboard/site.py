@@ -12,8 +12,8 @@ from interval_envs import TRACKS
 from interval_envs.picture import ROLES, SERIES, WIDTH, Shape
 from interval_envs.support import checks, files
 
-from ..report.contest_tables import by_track
 from ..report.curves import AXIS_TITLES, Band, learning_band, performance_profiles, timed
+from ..report.summaries import by_track
 from ..report.tables import MISSING, Report
 from .boards import KEY, RANKINGS, SUMMARY, Board, Cell, Ranking, list_board, track_board
 from .caveats import versions_note

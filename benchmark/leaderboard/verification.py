@@ -17,8 +17,7 @@ from interval_envs.support import checks
 
 from ..report.ranking import COUPLED
 from ..report.uncertainty import BOUNDED, Sample
-from ..sweep.results import Curve
-from ..sweep.scores import action_shape, scores_by_map
+from ..sweep.results import Curve, action_shape, scores_by_map
 from .submissions import (
     Played,
     Scores,

@@ -1,21 +1,29 @@
 """A sweep's runs as contests: one for each task, and those over several tracks."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from statistics import fmean, mode
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from interval_envs import TRACKS
 from interval_envs.policies import REFERENCE_POLICIES
 
-from ..sweep.results import COSTS
-from ..sweep.scores import metric_of
+from ..methods import label
+from ..sweep.results import COSTS, metric_of, track_name
 from .metrics import DETAILS, METRICS, TASK
-from .ranking import CORE, LISTS, UNSEEN, Performance, counted
+from .ranking import CORE, COUPLED, LISTS, UNSEEN, Performance, Place, counted, mean_cost, places
 from .uncertainty import BOUNDED, Sample
 
 ALL_TASKS = "all tasks"
+_TITLES = {
+    CORE.name: f"Overall: the mean over the tracks of {CORE.name}",
+    COUPLED.name: f"Coupled actions: the mean over the tracks of {COUPLED.name}",
+    UNSEEN.name: f"Unseen restrictions: trained on {UNSEEN.trained_on}, the mean over {UNSEEN.name}",
+    ALL_TASKS: "Overall in this sweep: the mean over its tasks",
+}
+# A method that rounds its budget down to whole rollouts stays above this share of it.
+_FULL_BUDGET = 0.75
 
 
 class Contest(NamedTuple):
@@ -28,16 +36,72 @@ class Contest(NamedTuple):
     trained_on: str | None = None
     metric: str | None = None
 
+    @property
+    def learners(self) -> dict[str, list[Performance]]:
+        return {name: own for name, own in self.contenders.items() if not own[0].reference}
 
-def by_task(runs: pd.DataFrame) -> dict[tuple[str, str], Contest]:
+    @property
+    def title(self) -> str:
+        if self.over:
+            return _TITLES[self.over]
+        metric = METRICS[str(self.metric)].title.lower().replace("solved", "the share solved")
+        return f"Track {self.tracks[0]}, trained on {self.trained_on}, scored by {metric}"
+
+    @property
+    def style(self) -> str:
+        return METRICS[self.metric].style if self.metric else ".3f"
+
+    def only(self, tracks: Sequence[str]) -> "Contest":
+        kept = [self.tracks.index(track) for track in tracks]
+        contenders = {name: [own[index] for index in kept] for name, own in self.contenders.items()}
+        return Contest(None, list(tracks), contenders, {})
+
+    def places(self) -> dict[str, Place]:
+        methods = list(self.contenders)
+        return {methods[place.number]: place for place in places(list(self.contenders.values()))}
+
+    def caveats(self) -> list[str]:
+        """Name the methods whose data limit the statistics."""
+        samples = {label(name): [each.sample for each in own] for name, own in self.contenders.items()}
+        limited = {
+            "One run gives no confidence interval and no rank": [
+                name for name, own in samples.items() if any(len(e.seeds) == 1 and not e.steady for e in own)
+            ],
+            "Stored without scores by map, so the confidence interval leaves out the maps": [
+                name for name, own in samples.items() if not all(each.maps for each in own)
+            ],
+        }
+        lines = [f"{text}: {', '.join(names)}." for text, names in limited.items() if names]
+        return [*lines, *self.unequal_budgets(), *self.fewer_simulator_steps()]
+
+    def unequal_budgets(self) -> list[str]:
+        budgets = {name: tuple(track.budget for track in each) for name, each in self.learners.items()}
+        if len(set(budgets.values())) < 2:
+            return []
+        usual = mode(budgets.values())
+        words = {each: " or ".join(f"{steps:,}" for steps in sorted(set(each))) for each in budgets.values()}
+        others = ", ".join(f"{name} had {words[each]}" for name, each in budgets.items() if each != usual)
+        return [f"The budgets differ: {others} steps, and the rest {words[usual]}."]
+
+    def fewer_simulator_steps(self) -> list[str]:
+        short = [
+            f"{name} ({steps:,.0f})"
+            for name, each in self.contenders.items()
+            if (steps := mean_cost(each, "simulator_steps"))
+            and steps < _FULL_BUDGET * fmean(track.budget for track in each)
+        ]
+        cause = "as when each component of an action is chosen in a step of its own"
+        return [f"Fewer steps of the simulator than the budget, {cause}: {', '.join(short)}."] * bool(short)
+
+
+def by_task(runs: pd.DataFrame) -> list[Contest]:
     """A contest for each training environment and track."""
-    contests = {}
-    for (trained_on, track), task in runs.reindex(columns=runs.columns.union([*DETAILS, *COSTS])).groupby(
-        TASK
-    ):
+    # A frame that a program for 0.1.0 has built lacks these.
+    runs, contests = runs.reindex(columns=runs.columns.union([*DETAILS, *COSTS])), []
+    for (trained_on, track), task in runs.groupby(TASK):
         metric = metric_of(track, {name: True for name in METRICS if task[name].notna().all()})
         contenders = {method: [_performance(rows, metric)] for method, rows in task.groupby("method")}
-        contests[trained_on, track] = Contest(None, [track], contenders, {}, trained_on, metric)
+        contests.append(Contest(None, [track], contenders, {}, trained_on, metric))
     return contests
 
 
@@ -45,25 +109,19 @@ def across(tasks: list[Contest]) -> Iterator[Contest]:
     """The frozen lists that some method has in full; and without one, the mean over all tasks."""
     methods = sorted({method for task in tasks for method in task.contenders})
     played = {name: [each for task in tasks for each in task.contenders.get(name, ())] for name in methods}
-    lists = {
-        key: _contest(key, list(each.tracks), {name: counted(each, played[name]) for name in methods})
-        for key, each in LISTS.items()
-    }
-    # The reference policies have the tracks of unseen restrictions whatever was trained.
-    if all(each[0].reference for each in lists[UNSEEN.name].contenders.values()):
-        del lists[UNSEEN.name]
-    whole = [each for each in lists.values() if each.contenders]
-    yield from whole
+    has_overall = False
+    for listed in LISTS.values():
+        found = {name: counted(listed, played[name]) for name in methods}
+        contest = _contest(listed.name, list(listed.tracks), found)
+        # The reference policies have the tracks of unseen restrictions whatever was trained.
+        if contest.learners if listed == UNSEEN else contest.contenders:
+            has_overall |= listed == CORE or len(listed.tracks) == len(tasks)
+            yield contest
     # Raw returns share no scale.
-    scaled = [task for task in tasks if task.metric != "return"]
-    if len(scaled) > 1 and not any(
-        each.over == CORE.name or len(each.tracks) == len(tasks) for each in whole
-    ):
-        named = {_name(task, tasks): task.contenders for task in scaled}
-        found = {
-            name: {key: each[name][0] for key, each in named.items() if name in each} for name in methods
-        }
-        yield _contest(ALL_TASKS, list(named), found)
+    scaled = {_name(task, tasks): task.contenders for task in tasks if task.metric != "return"}
+    if len(scaled) > 1 and not has_overall:
+        found = {name: {key: own[name][0] for key, own in scaled.items() if name in own} for name in methods}
+        yield _contest(ALL_TASKS, list(scaled), found)
 
 
 def other_tasks(tasks: list[Contest], contests: list[Contest]) -> dict[str, Contest]:
@@ -95,6 +153,6 @@ def _performance(rows: pd.DataFrame, metric: str) -> Performance:
     first = rows.iloc[0]
     reference = first["method"] in REFERENCE_POLICIES and len(rows) == 1
     sample = Sample(distinct["seed"].tolist(), maps, scores, metric in BOUNDED, reference or len(rows) > 1)
-    track = next((name for name, env_id in TRACKS.items() if env_id == first["track"]), first["track"])
+    track = track_name(first["track"])
     costs = {key: float(rows[key].mean()) for key in COSTS if rows[key].notna().all()}
     return Performance(track, first["trained_on"], first["total_timesteps"], reference, sample, None, costs)

@@ -22,6 +22,11 @@ class Band(NamedTuple):
     high: np.ndarray
 
 
+def mean_band(x: np.ndarray, values: Sequence[np.ndarray]) -> Band:
+    """`values` has the runs' values at each `x`."""
+    return Band(x, *np.array([(each.mean(), *(mean_interval(each) or [each[0]] * 2)) for each in values]).T)
+
+
 def learning_band(curves: Sequence[Curve], against: str = "steps") -> Band | None:
     """Average over the steps that every run covers. Against "cpu", `x` is the runs' mean time at each."""
     curves = [curve for curve in curves if curve.step and (against == "steps" or curve.cpu_time)]
@@ -30,10 +35,9 @@ def learning_band(curves: Sequence[Curve], against: str = "steps") -> Band | Non
     last = min(curve.step[-1] for curve in curves)
     x = steps = np.linspace(min(max(curve.step[0] for curve in curves), last), last, POINTS)
     returns = np.array([np.interp(steps, curve.step, curve.mean_return) for curve in curves])
-    low, high = np.array([mean_interval(column) or (column[0], column[0]) for column in returns.T]).T
     if against == "cpu":
         x = np.mean([np.interp(steps, curve.step, curve.cpu_time or []) for curve in curves], 0)
-    return Band(x, returns.mean(0), low, high)
+    return mean_band(x, list(returns.T))
 
 
 def timed(curve: Curve, cpu_time: float | None) -> Curve:

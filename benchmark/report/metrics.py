@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..sweep.results import COSTS, Result
+from ..sweep.results import Result
 from .statistics import steps_to_solve
 
 
@@ -54,29 +54,20 @@ def frame(results: Sequence[Result]) -> pd.DataFrame:
     rows, behaviours = [], dict[Any, int]()
     for result in results:
         curve = result.curve
+        solved = steps_to_solve(curve.step, curve.success_rate) if curve and curve.success_rate else None
         played = tuple(
             (name, *track.summary.items(), *map(tuple, track.first_actions))
             for name, track in result.tracks.items()
         )
-        shared = {
-            "behaviour": behaviours.setdefault(played, len(behaviours)),
-            "total_timesteps": result.total_timesteps,
-            "method": result.method,
-            "trained_on": result.env_id,
-            "seed": result.seed,
-            "steps_to_80": steps_to_solve(curve.step, curve.success_rate)
-            if curve and curve.success_rate
-            else None,
-            "training_violations": result.training_violations,
-            **{key: getattr(result, key) for key in ("wall_time", *COSTS)},
-        }
+        shared = result.model_dump(exclude={"curve", "tracks"})
+        shared |= {"trained_on": result.env_id, "steps_to_80": solved}
+        shared["behaviour"] = behaviours.setdefault(played, len(behaviours))
         for name, track in result.tracks.items():
             scores = {"score": score(track.summary), "by_map": track.scores}
             rows.append({**shared, "track": name, **track.summary, **scores})
     numbers = [*METRICS, "score"]
-    return pd.DataFrame(rows, columns=["method", "seed", *TASK, *numbers, *DETAILS]).astype(
-        dict.fromkeys(numbers, float)
-    )
+    runs = pd.DataFrame(rows, columns=["method", "seed", *TASK, *numbers, *DETAILS])
+    return runs.astype(dict.fromkeys(numbers, float))
 
 
 def score_arrays(runs: pd.DataFrame) -> dict[str, np.ndarray]:

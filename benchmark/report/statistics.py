@@ -48,15 +48,11 @@ def bootstrap_interval(
         return None
     # RandomState's stream is frozen across NumPy versions, so that committed tables stay the same.
     rng, batch = np.random.RandomState(seed), 100
-    values = [
-        statistic(
-            *(
-                each[rng.randint(len(each), size=(batch, *each.shape)), np.arange(each.shape[1])]
-                for each in scores
-            )
-        )
-        for _ in range(RESAMPLES // batch)
-    ]
+    values = []
+    for _ in range(RESAMPLES // batch):
+        runs = [rng.randint(len(each), size=(batch, *each.shape)) for each in scores]
+        drawn = [each[rows, np.arange(each.shape[1])] for each, rows in zip(scores, runs, strict=True)]
+        values.append(statistic(*drawn))
     low, high = np.percentile(np.concatenate(values), [2.5, 97.5])
     return float(low), float(high)
 

@@ -61,9 +61,8 @@ class Report:
             return json.dumps(self.records, indent=1, allow_nan=False) + "\n"
         if style == "csv":
             return _csv(self.records)
-        return "\n".join(
-            map({"terminal": _terminal, "markdown": markdown, "latex": _latex}[style], self.tables)
-        )
+        write = {"terminal": _terminal, "markdown": markdown, "latex": _latex}[style]
+        return "\n".join(map(write, self.tables))
 
 
 def number(value: float | None, style: str) -> str:
@@ -107,10 +106,9 @@ def _terminal(table: Table) -> str:
     for row in table.cells(str, "* %s")[1:]:
         grid.add_row(*map(Text, row))
     # Wide enough that no number is ever cut short.
-    console = Console(file=io.StringIO(), width=10_000, color_system=None)
-    with console.capture() as captured:
-        console.print(grid)
-    return f"{table.title}\n{captured.get()}" + (f"{table.note}\n" if table.note else "")
+    text = io.StringIO()
+    Console(file=text, width=10_000, color_system=None, force_jupyter=False).print(grid)
+    return f"{table.title}\n{text.getvalue()}" + (f"{table.note}\n" if table.note else "")
 
 
 def _latex(table: Table) -> str:
@@ -122,15 +120,11 @@ def _latex(table: Table) -> str:
     header, *rows = (" & ".join(row) + r" \\" for row in table.cells(text, r"\textbf{%s}"))
     columns = "l" * table.names + "r" * (len(table.header) - table.names)
     caption = text(f"{table.title}. {table.note}".strip())
-    grid = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", header, r"\midrule", *rows, r"\bottomrule"]
-    grid.append(r"\end{tabular}")
+    parts = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", header, r"\midrule", *rows, r"\bottomrule"]
+    grid = "\n".join([*parts, r"\end{tabular}"])
     if table.shrinks:
-        grid = [
-            r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
-            *grid[:-1],
-            f"{grid[-1]}}}",
-        ]
-    lines = [r"\begin{table}", r"\centering", rf"\caption{{{caption}}}", *grid, r"\end{table}"]
+        grid = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%" + f"\n{grid}}}"
+    lines = [r"\begin{table}", r"\centering", rf"\caption{{{caption}}}", grid, r"\end{table}"]
     return "\n".join(lines) + "\n"
 
 

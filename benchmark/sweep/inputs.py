@@ -38,30 +38,26 @@ class InputRecorder:
 
     def save(self) -> None:
         """Write the digests to the run's folder. Paths are relative if possible, so a project can move."""
-        found = {
-            str(Path(path).relative_to(self._start))
-            if Path(path).is_relative_to(self._start)
-            else path: digest
-            for path, digest in list(self._digests.items())
-            if digest is not None and os.path.isfile(path)
-        }
+        found = {}
+        for path, digest in self._inputs().items():
+            found[str(path.relative_to(self._start) if path.is_relative_to(self._start) else path)] = digest
         if found:
             files.write_json(self._folder / INPUTS, found)
 
     def copy_data(self, origin: Path) -> None:
         """Copy the data that was read below `origin`, so that the run's copy of a module finds it too."""
-        for path in [Path(path) for path, digest in self._digests.items() if digest is not None]:
+        for path in self._inputs():
             is_data = path.suffix != ".py" and path.name not in (run_folder.RECORD, RESULT)
-            if (
-                is_data
-                and path.is_relative_to(origin)
-                and path.is_file()
-                and path.stat().st_size <= _MOST_COPIED
-            ):
+            if is_data and path.is_relative_to(origin) and path.stat().st_size <= _MOST_COPIED:
                 target = self._folder / path.relative_to(origin)
                 if not target.exists():
                     target.parent.mkdir(parents=True, exist_ok=True)
                     shutil.copyfile(path, target)
+
+    def _inputs(self) -> dict[Path, str]:
+        return {
+            Path(path): each for path, each in self._digests.copy().items() if each and os.path.isfile(path)
+        }
 
     def _notice(self, event: str, arguments: tuple[Any, ...]) -> None:
         if event != "open" or isinstance(arguments[0], int):
@@ -70,11 +66,12 @@ class InputRecorder:
         with suppress(OSError, ValueError, TypeError):
             path = os.path.abspath(os.fsdecode(arguments[0]))
             path = source_from_cache(path) if path.endswith(".pyc") else path
-            is_new = path not in self._digests
-            if is_new or arguments[2] & (os.O_WRONLY | os.O_RDWR):
+            if arguments[2] & (os.O_WRONLY | os.O_RDWR):
                 self._digests[path] = None
-            if is_new and not arguments[2] & (os.O_WRONLY | os.O_RDWR) and self._is_the_users(path):
-                self._digests[path] = _digest(path)
+            elif path not in self._digests:
+                # First, since taking the digest opens the file again.
+                self._digests[path] = None
+                self._digests[path] = _digest(path) if self._is_the_users(path) else None
 
     def _is_the_users(self, path: str) -> bool:
         system = path.startswith(_SYSTEM) and not Path(path).is_relative_to(self._start)

@@ -1,21 +1,35 @@
-"""Reading the results that sweeps leave."""
+"""A run's `result.json`: what it keeps of an evaluation, and reading those that sweeps leave."""
 
 from __future__ import annotations
 
+import functools
 import os
 import sys
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import Field, model_validator
 
+from interval_envs import TRACKS, Episodes
+from interval_envs.envs.making import make_vector
+from interval_envs.envs.registration import VARIANTS
 from interval_envs.formats import run_folder
 from interval_envs.policies import REFERENCE_POLICIES
+from interval_envs.spaces import components
 from interval_envs.support import checks, files
 
 from ..schemas import Model, Name, validate
 from .jobs import RESULT
+
+# For a user's own track: the first of these that it has.
+_FALLBACKS = ("path_efficiency", "success_rate", "normalised_score", "return")
+# How many episodes' actions a result keeps, to draw.
+TRAJECTORIES = 4
+_ATTRIBUTES = {"path_efficiency": "path_efficiency", "success_rate": "solved"}
 
 
 class Curve(Model):
@@ -29,11 +43,8 @@ class Curve(Model):
 
     @model_validator(mode="after")
     def _aligned(self) -> Curve:
-        if any(
-            len(each) != len(self.step)
-            for each in (self.mean_return, self.length, self.success_rate, self.cpu_time)
-            if each is not None
-        ):
+        lists = (self.mean_return, self.length, self.success_rate, self.cpu_time)
+        if any(each is not None and len(each) != len(self.step) for each in lists):
             raise ValueError("every list needs one value for each step")
         if self.step != sorted(self.step):
             raise ValueError("step must rise")
@@ -116,15 +127,49 @@ def read_results(folders: Sequence[Path], methods: Sequence[str] | None = None) 
     for method in methods or ():
         checks.choice("method", method, sorted({key[0] for key in runs}))
     results = [runs[key] for key in sorted(runs) if not methods or key[0] in methods]
-    settings = {(result.method, result.env_id): result.fingerprint for result in results}
-    mixed = {
-        (each.method, each.env_id)
-        for each in results
-        if settings[each.method, each.env_id] != each.fingerprint
-    }
-    for method, env_id in sorted(mixed):
-        print(
-            f"warning: the runs of {method} on {env_id} differ in settings; run the suite again",
-            file=sys.stderr,
-        )
+    settings = Counter(key[:2] for key in {(each.method, each.env_id, each.fingerprint) for each in results})
+    for method, env_id in sorted(key for key, count in settings.items() if count > 1):
+        warning = f"warning: the runs of {method} on {env_id} differ in settings; run the suite again"
+        print(warning, file=sys.stderr)
     return results
+
+
+def track_name(track: str) -> str:
+    """The name of one of our tracks that is given by its id. Any other stays as it is."""
+    return next((name for name, env_id in TRACKS.items() if env_id == track), track)
+
+
+def metric_of(track: str, summary: Mapping[str, Any]) -> str:
+    declared = [each.metric for each in VARIANTS.values() if track in (each.track, each.env_id)]
+    return next((key for key in (*declared, *_FALLBACKS) if summary.get(key) is not None), "return")
+
+
+def scores_by_map(episodes: Episodes, metric: str) -> dict[str, float]:
+    """Score each map. Agents on one map share its luck, so they are averaged."""
+    values = np.array([getattr(each, _ATTRIBUTES.get(metric, "total_reward")) for each in episodes], float)
+    if metric == "normalised_score" and episodes.anchors:
+        values = (values - episodes.anchors[0]) / (episodes.anchors[1] - episodes.anchors[0])
+    seeds, places = np.unique([each.seed for each in episodes], return_inverse=True)
+    means = np.bincount(places, values) / np.bincount(places)
+    return dict(zip(map(str, seeds.tolist()), means.round(6).tolist(), strict=True))
+
+
+def track_result(track: str, episodes: Episodes) -> dict[str, Any]:
+    """What `result.json` keeps of an evaluation."""
+    first_seeds = list(dict.fromkeys(episode.seed for episode in episodes))[:TRAJECTORIES]
+    summary = episodes.summary()
+    return {
+        "summary": summary,
+        "scores": scores_by_map(episodes, metric_of(track, summary)),
+        "profile": episodes.profile(),
+        "first_actions": [each.actions.ravel().tolist() for each in episodes if each.seed in first_seeds],
+    }
+
+
+@functools.cache
+def action_shape(track: str) -> tuple[int, ...]:
+    """The shape of one recorded action. With one component it has no axis."""
+    env: Any = make_vector(TRACKS[track], 1)
+    with closing(env):
+        count = components(env.single_action_space)
+    return (count,) if count > 1 else ()

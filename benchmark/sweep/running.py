@@ -68,13 +68,10 @@ def _drain(waiting: deque[Job], workspace: Workspace, executor: Executor, consol
                 outcome = _file_away(job, folder, succeeded, workspace)
                 failed += not succeeded
                 done_steps += _cost(job)
-                left = (
-                    (time.monotonic() - started) * sum(map(_cost, [*waiting, *running.values()])) / done_steps
-                )
+                rest = [*waiting, *running.values()]
+                left = (time.monotonic() - started) * sum(map(_cost, rest)) / done_steps
                 remaining = f"about {datetime.timedelta(seconds=round(left))} left"
-                console.print(
-                    f"[{total - len(waiting) - len(running)}/{total}, {remaining}] {job.name}: {outcome}"
-                )
+                console.print(f"[{total - len(rest)}/{total}, {remaining}] {job.name}: {outcome}")
                 bar.update(task, advance=1, description=remaining)
             bar.refresh()
     return failed

@@ -8,7 +8,7 @@ import re
 import site
 import sys
 import sysconfig
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import find_spec, resolve_name
 from pathlib import Path
@@ -18,6 +18,7 @@ import interval_envs
 from ..methods import BASELINES
 
 _ENTRY_POINT = re.compile(r"([\w.]+):[\w./-]+")
+_BUILT_IN = {*sys.stdlib_module_names, "__main__"}
 # In a checkout, the baselines and the harness lie beside the library.
 _OURS = [Path(interval_envs.__file__).parent, Path(__file__).parents[1], BASELINES]
 _INSTALLED = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
@@ -30,40 +31,43 @@ def is_library(path: str) -> bool:
 
 
 def digest_of_sources(env_ids: Iterable[str], scripts: Iterable[bytes], folders: Iterable[Path]) -> str:
-    """A digest of the modules of `module:id` names, and of what those and the scripts import. Empty if none.
+    """A digest of the modules of `module:id` names, and of what they and the scripts import, or ""."""
+    modules = [module for env_id in env_ids if (module := env_id.rpartition(":")[0])]
+    named = {module.partition(".")[0] for module in modules} - {"interval_envs"}
+    sources = follow_imports(modules, scripts, folders, named)
+    found = [(name, hashlib.sha256(each).hexdigest()) for name, each in sources.items() if each is not None]
+    return hashlib.sha256(ascii(sorted(found)).encode()).hexdigest()[:16] if found else ""
 
-    Libraries are left out, apart from the package that an id names. `folders` are searched first.
+
+def follow_imports(
+    modules: Iterable[str], scripts: Iterable[bytes], folders: Iterable[Path], own: Collection[str] = ()
+) -> dict[str, bytes | None]:
+    """These modules, and all that they and the scripts import, with their sources. `folders` come first.
+
+    A library's module has None and is not followed, unless its package is among `own`.
     """
     # The finders remember what each folder held.
     importlib.invalidate_caches()
-    waiting = [module for env_id in env_ids if (module := env_id.rpartition(":")[0])]
-    named = {module.partition(".")[0] for module in waiting} - {"interval_envs"}
-    waiting += [module for script in scripts for module in imported_modules(script, "")]
-    search, seen, found = [*map(os.path.abspath, folders)], set(), {}
+    waiting = [*modules, *(module for script in scripts for module in _imported_modules(script, ""))]
+    search, found = [*map(os.path.abspath, folders)], dict[str, bytes | None]()
     while waiting:
-        if (name := waiting.pop()) in seen:
+        if (name := waiting.pop()) in found:
             continue
-        seen.add(name)
-        waiting.append(name.rpartition(".")[0])
+        found[name], parent = None, name.rpartition(".")[0]
+        waiting.append(parent)
         spec = _find(name, search)
         if spec is None or not spec.has_location or not spec.origin or not os.path.isfile(spec.origin):
             continue
-        if name.partition(".")[0] in named or not is_library(spec.origin):
-            content = Path(spec.origin).read_bytes()
-            found[name] = hashlib.sha256(content).hexdigest()
-            waiting += imported_modules(
-                content, name if spec.submodule_search_locations else name.rpartition(".")[0]
-            )
-    return hashlib.sha256(ascii(sorted(found.items())).encode()).hexdigest()[:16] if found else ""
+        if name.partition(".")[0] in own or not is_library(spec.origin):
+            found[name] = content = Path(spec.origin).read_bytes()
+            waiting += _imported_modules(content, name if spec.submodule_search_locations else parent)
+    return found
 
 
 def _find(name: str, search: list[str]) -> ModuleSpec | None:
     """`find_spec` would import the parents of a dotted name."""
     top, *parts = name.split(".")
-    if not all(each.isidentifier() for each in (top, *parts)) or top in (
-        *sys.stdlib_module_names,
-        "__main__",
-    ):
+    if not all(each.isidentifier() for each in (top, *parts)) or top in _BUILT_IN:
         return None
     spec = PathFinder.find_spec(top, search)
     # A plain folder of that name counts only if there is no such module elsewhere.
@@ -79,7 +83,7 @@ def _find(name: str, search: list[str]) -> ModuleSpec | None:
     return spec
 
 
-def imported_modules(source: bytes, package: str) -> Iterator[str]:
+def _imported_modules(source: bytes, package: str) -> Iterator[str]:
     """The modules that the code may import, entry points such as "plant.shop:Shop" included."""
     try:
         nodes = list(ast.walk(ast.parse(source)))

@@ -70,20 +70,15 @@ def find_suite(name: str) -> Path:
 def read_suite(path: Path) -> Suite:
     """Read and check a suite, and write out "*" and `other_tracks`."""
     suite = validate(Suite, files.read_toml(path), path, FORMAT)
-    methods = [
-        each
-        for name in suite.methods
-        for each in ([*METHODS, *REFERENCE_POLICIES] if name == "*" else [name])
-    ]
+    shipped = [*METHODS, *REFERENCE_POLICIES]
+    methods = dict.fromkeys(each for name in suite.methods for each in (shipped if name == "*" else [name]))
     played = {track for training in suite.training for track in training.tracks}
     others = [
         Training(env_id=each.env_id, total_timesteps=suite.other_tracks, tracks=[track], preset=each.preset)
         for track, each in VARIANTS.items()
         if suite.other_tracks and track not in played
     ]
-    return suite.model_copy(
-        update={"methods": list(dict.fromkeys(methods)), "training": [*suite.training, *others]}
-    )
+    return suite.model_copy(update={"methods": list(methods), "training": [*suite.training, *others]})
 
 
 def plan(
@@ -111,11 +106,8 @@ def plan(
         jobs = _jobs(suite, chosen, path.parent)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-    return [
-        job
-        for job in jobs
-        if (not methods or job.method in names) and (not seeds or job.seed in seeds or job.script is None)
-    ]
+    jobs = [job for job in jobs if not methods or job.method in names]
+    return [job for job in jobs if not seeds or job.seed in seeds or job.script is None]
 
 
 def _methods(suite: Suite, folder: Path) -> dict[str, Method | Custom | None]:

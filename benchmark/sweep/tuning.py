@@ -105,23 +105,22 @@ class Tuner:
         if not self.count(TrialState.COMPLETE):
             raise ValueError("no trial finished, so there is no preset; the failures are printed above")
         best = self.study.best_trial
-        return f"# Trial {best.number}, with a validation score of {best.value:.4f}\n" + preset_text(
-            self.job.method, best.params
-        )
+        heading = f"# Trial {best.number}, with a validation score of {best.value:.4f}\n"
+        return heading + preset_text(self.job.method, best.params)
 
     def _check_same_question(self) -> None:
         job = self.job
         asked = {"method": job.method, "env_id": job.env_id, "total_timesteps": job.total_timesteps}
         asked |= {"tracks": list(job.tracks), "seeds": self.seeds, "rungs": self.rungs}
+        stored, root = self.study.user_attrs, self.workspace.root
         for key, value in asked.items():
-            if self.study.user_attrs.get(key, value) != value:
-                stored = self.study.user_attrs[key]
+            if stored.get(key, value) != value:
                 raise ValueError(
-                    f"{self.workspace.root} holds a study with {key} {stored}, not {value}: use another --out"
+                    f"{root} holds a study with {key} {stored[key]}, not {value}: use another --out"
                 )
-        if self.study.user_attrs.get("sources", job.sources) != job.sources:
+        if stored.get("sources", job.sources) != job.sources:
             raise ValueError(
-                f"a module that the study in {self.workspace.root} imports has changed since it began,"
+                f"a module that the study in {root} imports has changed since it began,"
                 " so its scores are out of date: use another --out"
             )
         for key, value in {**asked, "sources": job.sources}.items():
@@ -143,9 +142,8 @@ class Tuner:
 
     def _queue(self, progress: _Progress) -> None:
         budget = self.job.total_timesteps // FACTOR ** (self.rungs - 1 - progress.rung)
-        job = self.job._replace(
-            total_timesteps=budget, preset=preset_text(self.job.method, progress.trial.params)
-        )
+        preset = preset_text(self.job.method, progress.trial.params)
+        job = self.job._replace(total_timesteps=budget, preset=preset)
         self._waiting.extend((progress, job._replace(seed=FIRST_SEED + index)) for index in range(self.seeds))
 
     def _take(self, progress: _Progress, folder: Path, succeeded: bool) -> None:
@@ -171,10 +169,8 @@ class Tuner:
         else:
             outcome = "promoted"
             self._queue(_Progress(trial, progress.rung + 1))
-        print(
-            f"trial {trial.number}, rung {progress.rung + 1} of {self.rungs}: {score:.4f}, {outcome}",
-            file=sys.stderr,
-        )
+        rung = f"rung {progress.rung + 1} of {self.rungs}"
+        print(f"trial {trial.number}, {rung}: {score:.4f}, {outcome}", file=sys.stderr)
 
 
 def _default_settings(job: Job, workspace: Workspace) -> Any:
@@ -205,14 +201,11 @@ def _drop_cut_line(journal: Path) -> None:
 
 
 def _score(folder: Path) -> float:
+    return float(np.mean([_objective(each.summary) for each in read_result(folder / RESULT).tracks.values()]))
+
+
+def _objective(summary: dict[str, Any]) -> float:
     """Return is added in small measure: it tells apart early policies that solve nothing."""
-    scores = []
-    for track in read_result(folder / RESULT).tracks.values():
-        summary = {key: value for key, value in track.summary.items() if value is not None}
-        if "path_efficiency" in summary:
-            scores.append(
-                (summary["success_rate"] + summary["path_efficiency"]) / 2 + 1e-4 * summary["return"]
-            )
-        else:
-            scores.append(summary.get("normalised_score", summary["return"]))
-    return float(np.mean(scores))
+    if summary["path_efficiency"] is not None:
+        return (summary["success_rate"] + summary["path_efficiency"]) / 2 + 1e-4 * summary["return"]
+    return summary["return"] if summary["normalised_score"] is None else summary["normalised_score"]

@@ -3,7 +3,6 @@
 import json
 import os
 import pickle
-import random
 import runpy
 import signal
 import sys
@@ -12,12 +11,12 @@ import time
 import traceback
 from contextlib import suppress
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
-import numpy as np
 import psutil
 
 from interval_envs import __version__, evaluate, get_track
+from interval_envs.envs.seeding import seed_globals
 from interval_envs.formats import run_folder
 from interval_envs.support import files
 
@@ -26,8 +25,7 @@ from ..schemas import validate
 from .inputs import InputRecorder
 from .jobs import LOG, RESULT, Job
 from .output_folder import TRAINED
-from .results import COSTS, Result, curve_of
-from .scores import track_result
+from .results import COSTS, Result, curve_of, track_result
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 
@@ -40,17 +38,13 @@ def work(job: Job, folder: Path, parent: int) -> NoReturn:
         _train_and_evaluate(job, folder)
         status = 0
     except SystemExit as stop:
-        print(
-            stop.code if isinstance(stop.code, str) else f"the script exited with status {stop.code}",
-            file=sys.stderr,
-        )
+        cause = stop.code if isinstance(stop.code, str) else f"the script exited with status {stop.code}"
+        print(cause, file=sys.stderr)
     except BaseException as error:
         traceback.print_exc()
         if isinstance(error, FileNotFoundError) and str(folder) in str(error):
             missing = str(error).replace(f"{folder}{os.sep}", "")
-            print(
-                f"{missing}: if it lies beside your module, list it in the suite's `files`", file=sys.stderr
-            )
+            print(f"{missing}: if it lies beside your module, list it in the suite's `files`")
     finally:
         sys.stdout.flush()
         sys.stderr.flush()
@@ -108,20 +102,18 @@ def _train_and_evaluate(job: Job, folder: Path) -> None:
     inputs = InputRecorder(folder)
     if job.script is not None and not (folder / TRAINED).exists():
         started = time.perf_counter()
-        _seed(job.seed)
+        seed_globals(job.seed)
         _train(job, job.script, folder)
         inputs.save()
         files.write_atomically(folder / TRAINED, f"{time.perf_counter() - started:.2f}")
     record = {} if job.script is None else run_folder.read_record(folder)
-    _seed(job.seed)
+    seed_globals(job.seed)
     policy = job.method if job.script is None else policy_of_run(folder)
     tracks = {name: track_result(name, evaluate(policy, get_track(name, job.split))) for name in job.tracks}
     result = {
-        "format": run_folder.FORMAT,
-        **{
-            key: getattr(job, key)
-            for key in ("method", "env_id", "seed", "total_timesteps", "split", "fingerprint")
-        },
+        **_heading(job),
+        "split": job.split,
+        "fingerprint": job.fingerprint,
         "wall_time": None if job.script is None else float((folder / TRAINED).read_text()),
         "training_violations": record.get("violations"),
         **{key: record.get(key) for key in COSTS},
@@ -136,6 +128,11 @@ def _train_and_evaluate(job: Job, folder: Path) -> None:
     files.write_json(folder / RESULT, result)
 
 
+def _heading(job: Job) -> dict[str, Any]:
+    keys = ("method", "env_id", "seed", "total_timesteps")
+    return {"format": run_folder.FORMAT, **{key: getattr(job, key) for key in keys}}
+
+
 def _holds_attachments(origin: Path, job: Job) -> bool:
     """False once one has been edited, since a sweep goes on with the code that it began with."""
     return bool(job.attachments) and all(
@@ -144,24 +141,15 @@ def _holds_attachments(origin: Path, job: Job) -> bool:
     )
 
 
-def _seed(seed: int) -> None:
-    random.seed(seed)
-    np.random.seed(seed)
-
-
 def _train(job: Job, source: bytes, folder: Path) -> None:
     script = folder / run_folder.SCRIPT
     script.write_bytes(source)
-    flags = {
-        "--env-id": job.env_id,
-        "--total-timesteps": job.total_timesteps,
-        "--seed": job.seed,
-        "--out": folder,
-    }
+    task = ["--env-id", job.env_id, "--total-timesteps", str(job.total_timesteps)]
+    sys.argv = [str(script), *task, "--seed", str(job.seed), "--out", str(folder)]
     if job.preset is not None:
-        flags["--preset"] = folder / "preset.toml"
-        (folder / "preset.toml").write_text(job.preset, encoding="utf-8")
-    sys.argv = [str(script), *(str(word) for pair in flags.items() for word in pair), *job.args]
+        (preset := folder / "preset.toml").write_text(job.preset, encoding="utf-8")
+        sys.argv += ["--preset", str(preset)]
+    sys.argv += job.args
     started, used = time.perf_counter(), _cpu_seconds()
     try:
         runpy.run_path(str(script), run_name="__main__")
@@ -173,12 +161,11 @@ def _train(job: Job, source: bytes, folder: Path) -> None:
     if isinstance(reported, dict) and "format" not in reported:
         # A script that does not use interval_envs.training still leaves a run that commands can open.
         record = {
-            "format": run_folder.FORMAT,
-            **{key: getattr(job, key) for key in ("method", "env_id", "seed", "total_timesteps")},
+            **_heading(job),
             "wall_time": round(time.perf_counter() - started, 2),
             "cpu_time": round(_cpu_seconds() - used, 2),
             "versions": run_folder.versions(),
-            "flags": ["--env-id", job.env_id, "--total-timesteps", str(job.total_timesteps), *job.args],
+            "flags": [*task, *job.args],
         }
         files.write_json(path, record | reported)
 

@@ -3,16 +3,14 @@
 The text comes from the code and from stored results, so no page holds a copy of a figure.
 """
 
-import contextlib
-import io
+import argparse
+import functools
 import json
-import os
 import posixpath
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import gymnasium as gym
 from interval_envs.benchmark import cli
@@ -47,14 +45,8 @@ def on_page_markdown(markdown: str, page: Page, **_: Any) -> str:
 
 
 def ids() -> str:
-    rows = [
-        (
-            f"[`{each.env_id}`](/reference/api/environments.md#{each.env_id})",
-            f"`{track}`",
-            SCORED_BY[each.metric],
-        )
-        for track, each in VARIANTS.items()
-    ]
+    link = "[`{0}`](/reference/api/environments.md#{0})".format
+    rows = [(link(each.env_id), f"`{track}`", SCORED_BY[each.metric]) for track, each in VARIANTS.items()]
     return _table(("Id", "Track", "Score"), rows)
 
 
@@ -87,14 +79,10 @@ def environments() -> str:
         classes.setdefault((spec.entry_point, spec.vector_entry_point), []).append(each)
     parts = []
     for (single, vector), variants in classes.items():
-        rows = [
-            (
-                f"`{each.env_id}`{{#{each.env_id}}}",
-                f"`{each.track}`",
-                ", ".join(f"`{name}={value!r}`" for name, value in each.arguments.items()) or "None",
-            )
-            for each in variants
-        ]
+        rows = []
+        for each in variants:
+            arguments = ", ".join(f"`{name}={value!r}`" for name, value in each.arguments.items())
+            rows.append((_anchor(each.env_id), f"`{each.track}`", arguments or "None"))
         parts += [
             "## " + re.sub(r"(?<=.)[A-Z]", lambda capital: f" {capital[0].lower()}", variants[0].name),
             _table(("Id", "Track", "Arguments that differ from the defaults"), rows),
@@ -102,7 +90,7 @@ def environments() -> str:
             _directive(vector, show_docstring_parameters=False, members=False),
         ]
     plain = [
-        (f"`{each.env_id}`{{#{each.env_id}}}", f"[`{track}`](/environments/{track}.md)", "Only `render_mode`")
+        (_anchor(each.env_id), f"[`{track}`](/environments/{track}.md)", "Only `render_mode`")
         for track, each in VARIANTS.items()
         if not each.compiled
     ]
@@ -117,10 +105,7 @@ def baselines() -> str:
     parts = []
     for file, names in files.items():
         module = f"interval_envs.baselines.{file}"
-        rows = [
-            (f"`{name}`{{#{name}}}", " ".join(("`python -m", module, *METHODS[name].args)) + "`")
-            for name in names
-        ]
+        rows = [(_anchor(name), f"`python -m {' '.join([module, *METHODS[name].args])}`") for name in names]
         parts += [
             f"## `baselines.{file}` {{#{module}}}",
             _directive(module, members=False, show_root_heading=False, show_root_toc_entry=False),
@@ -133,16 +118,14 @@ def baselines() -> str:
 
 def commands() -> str:
     parts = []
-    for name in cli.COMMANDS:
-        printed = io.StringIO()
-        with (
-            mock.patch.dict(os.environ, COLUMNS="84"),
-            contextlib.redirect_stdout(printed),
-            contextlib.suppress(SystemExit),
-        ):
-            cli.main([name, "--help"])
-        parts += [f"## `interval-bench {name}` {{#{name}}}", f"```text\n{printed.getvalue()}```"]
+    for name, parser in cli.parsers()[1].items():
+        parser.formatter_class = functools.partial(argparse.HelpFormatter, width=82)
+        parts += [f"## `interval-bench {name}` {{#{name}}}", f"```text\n{parser.format_help()}```"]
     return "\n\n".join(parts)
+
+
+def _anchor(name: str) -> str:
+    return f"`{name}`{{#{name}}}"
 
 
 def _directive(path: str, **options: bool) -> str:

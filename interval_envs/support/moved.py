@@ -42,7 +42,7 @@ MOVED: dict[str, str | list[str]] = {
     "benchmark.executors": "benchmark.sweep.executors",
     "benchmark.jobs": "benchmark.sweep.jobs",
     "benchmark.leaderboard": [
-        f"benchmark.leaderboard.{name}" for name in ("standings", "entries", "references", "retired")
+        f"benchmark.leaderboard.{name}" for name in ("standings", "entries", "assembly", "retired")
     ],
     "benchmark.metrics": "benchmark.report.metrics",
     "benchmark.plots": "benchmark.report.plots",

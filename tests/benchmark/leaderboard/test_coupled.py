@@ -5,8 +5,7 @@ import json
 import pytest
 from harness import SCRIPT, enter_copies, refusal, succeeds
 from interval_envs.benchmark.leaderboard.boards import list_board, track_board
-from interval_envs.benchmark.leaderboard.configurations import check_one_configuration
-from interval_envs.benchmark.leaderboard.entries import Entry
+from interval_envs.benchmark.leaderboard.entries import Entry, check_one_configuration
 from interval_envs.benchmark.leaderboard.submissions import read_submission
 from interval_envs.benchmark.leaderboard.verification import check_rules
 from interval_envs.benchmark.methods import METHODS

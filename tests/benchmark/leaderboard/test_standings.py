@@ -5,10 +5,10 @@ import shutil
 import numpy as np
 import pytest
 from harness import refusal, succeeds
+from interval_envs.benchmark.leaderboard.assembly import add_missing_references, missing_tracks
 from interval_envs.benchmark.leaderboard.boards import list_board
 from interval_envs.benchmark.leaderboard.entries import Entry
 from interval_envs.benchmark.leaderboard.heatmap import colours, save_picture
-from interval_envs.benchmark.leaderboard.references import add_missing_references, missing_tracks
 from interval_envs.benchmark.leaderboard.standings import list_standings, track_standings
 from interval_envs.benchmark.leaderboard.submissions import read_actions, read_submission, write_submission
 from interval_envs.benchmark.report.ranking import UNSEEN, TrackList

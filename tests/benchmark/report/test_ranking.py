@@ -7,7 +7,7 @@ import simulation
 from harness import succeeds
 from interval_envs.benchmark.report.ranking import CORE, COUPLED, UNSEEN, Performance, places
 from interval_envs.benchmark.report.uncertainty import Sample, difference, estimate, excludes_zero, measure
-from interval_envs.benchmark.sweep.scores import metric_of, scores_by_map
+from interval_envs.benchmark.sweep.results import metric_of, scores_by_map
 from oracles import ROOT
 from scipy import stats
 
