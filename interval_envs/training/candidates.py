@@ -8,7 +8,7 @@ from torch import Tensor
 
 from ..support.jit import inlined, kernel
 from ..support.scaling import ROUNDING
-from .view import View, as_tensor
+from .view import View, as_array, as_tensor
 
 # The knots of the coarse curve over the action, and of the curve over the depth.
 KNOTS = 5
@@ -39,11 +39,10 @@ class Candidates:
                 f"num_actions must be at least 2, and give a batch at most {_MOST_CANDIDATES:,} candidates;"
                 f" got {num_actions:,} for {len(view):,} sets"
             )
-        actions = np.empty(room, np.float32)
-        depths = np.empty(room, np.float32)
-        counts = np.empty(room[0], int)
-        self._lists, self._points = (actions, depths, counts), np.zeros(room, np.bool_)
-        self._width = _list(_flat(view), view.max_intervals, num_actions, ends, *self._lists, self._points)
+        actions, depths = np.empty((2, *room), np.float32)
+        self._lists, self._points = (actions, depths, np.empty(len(view), int)), np.zeros(room, np.bool_)
+        flat = as_array(view.flat)
+        self._width = _list(flat, view.max_intervals, num_actions, ends, *self._lists, self._points)
 
     @staticmethod
     def heights(num_actions: int) -> int:
@@ -102,12 +101,8 @@ def forbidden_shares(view: View, num_bins: int) -> Tensor:
         num_bins: The number of equal parts of the range.
     """
     shares = np.ones((len(view), num_bins), np.float32)
-    _subtract_allowed(_flat(view), view.max_intervals, shares)
+    _subtract_allowed(as_array(view.flat), view.max_intervals, shares)
     return as_tensor(shares, view.flat.device)
-
-
-def _flat(view: View) -> np.ndarray:
-    return np.ascontiguousarray(view.flat.numpy(force=True))
 
 
 class _Interpolate(torch.autograd.Function):
@@ -119,8 +114,7 @@ class _Interpolate(torch.autograd.Function):
     @staticmethod
     def forward(values: Tensor, candidates: Candidates, transposed: bool, padding: float) -> Tensor:
         # NumPy has no bfloat16, and half precision cannot hold `PADDING`.
-        exact = values if values.dtype is torch.float64 else values.float()
-        given = np.ascontiguousarray(exact.numpy(force=True))
+        given = as_array(values if values.dtype is torch.float64 else values.float())
         width = candidates.heights(candidates.num_actions) if transposed else candidates._width
         result = np.full((len(given), width), padding, given.dtype)
         if transposed:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -66,20 +65,14 @@ class Encoder:
         """Scale a batch of observations for a network."""
         state, intervals, mask = self._arrays(observation)
         flat = np.zeros((len(state), self.flat_size), np.float32)
-        centres, spreads, angles = self._scales
-        _write_state(state, centres, spreads, self.clip or np.inf, flat)
-        if len(angles):
-            radians, size = np.radians(state.take(angles, 1)), self.scaler.size
-            flat[:, len(centres) : size - len(angles)] = np.sin(radians)
-            flat[:, size - len(angles) : size] = np.cos(radians)
+        flat[:, : self.scaler.size] = self._scaled(state)
         _write_sets(self._widened(intervals, mask), mask, self.low, self.high, flat[:, self.scaler.size :])
         return View(as_tensor(flat, device), self.max_intervals)
 
     def rescale(self, view: View) -> View:
         """Finish the encoding of a replayed view, whose observed values are in the environment's units."""
-        raw, (centres, spreads, _) = np.ascontiguousarray(view.flat.numpy(force=True)), self._scales
-        flat = raw.copy()
-        _write_state(raw, centres, spreads, self.clip or np.inf, flat)
+        flat, size = view.flat.numpy(force=True).copy(), len(self.scaler.centres)
+        flat[:, : self.scaler.size] = self._scaled(flat[:, :size])
         return View(as_tensor(flat, view.flat.device), self.max_intervals)
 
     def decode(self, actions: Tensor, observation: Mapping[str, np.ndarray]) -> np.ndarray:
@@ -95,14 +88,13 @@ class Encoder:
         return (played if shown is intervals else points.narrow(intervals, mask, shown, played))[:, None]
 
     def _widened(self, intervals: np.ndarray, mask: np.ndarray) -> np.ndarray:
-        if not (self.point_width and _has_points(intervals, mask)):
+        if not self.point_width:
             return intervals
         return points.widen(intervals, mask, self.low, self.high, self.point_width * (self.high - self.low))
 
-    @cached_property
-    def _scales(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        scaler = self.scaler
-        return np.array(scaler.centres, float), np.array(scaler.spreads, float), np.array(scaler.angles, int)
+    def _scaled(self, state: np.ndarray) -> np.ndarray:
+        scaled = self.scaler(state)
+        return scaled.clip(-self.clip, self.clip) if self.clip else scaled
 
     def _arrays(self, observation: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         state = observation["observation"]
@@ -120,27 +112,6 @@ class Encoder:
                 f" {self.max_intervals} interval rows, but is given {state.shape[-1]} and {mask.shape[-1]}"
             )
         return state, intervals, mask
-
-
-@kernel
-def _has_points(intervals: np.ndarray, mask: np.ndarray) -> bool:
-    for at in range(len(mask)):
-        for row in range(mask.shape[1]):
-            if not mask[at, row]:
-                break
-            if intervals[at, row, 0] == intervals[at, row, 1]:
-                return True
-    return False
-
-
-@kernel
-def _write_state(
-    state: np.ndarray, centres: np.ndarray, spreads: np.ndarray, clip: float, out: np.ndarray
-) -> None:
-    for at in range(len(state)):
-        for column in range(len(centres)):
-            value = (state[at, column] - centres[column]) / spreads[column]
-            out[at, column] = clip if value > clip else -clip if value < -clip else value
 
 
 @kernel

@@ -28,11 +28,12 @@ class Replay:
     def __init__(self, task: Task, capacity: int, alpha: float = 0.0, beta: float = 0.4) -> None:
         self.capacity = max(min(capacity, task.budget), task.num_envs)
         self.alpha, self.beta, self.device = alpha, beta, task.device
-        self._width, self._rows_in_a_set = task.encoder.flat_size, task.encoder.max_intervals
-        if self.capacity * (2 * self._width + 3) * 4 > _MAX_BYTES:
+        self._width = width = task.encoder.flat_size
+        if self.capacity * (2 * width + 3) * 4 > _MAX_BYTES:
             raise ValueError(f"buffer_size {capacity:,} would take more than {_MAX_BYTES // 2**30} GiB")
-        # One row a transition, so that a batch is a single gather.
-        self._rows = np.empty((self.capacity, 2 * self._width + 3), np.float32)
+        # The views, the next views, the actions, the rewards and `continues`.
+        shapes = [(self.capacity, width)] * 2 + [(self.capacity,)] * 3
+        self._columns = [np.empty(shape, np.float32) for shape in shapes]
         self._task, self._added = task, 0
         task.scale_on_replay()
         self._rng = np.random.default_rng(int(torch.randint(2**62, ())))
@@ -47,16 +48,18 @@ class Replay:
         """Store a row for each sub-environment, except those that are not `live`."""
         step = self._task.unscaled(step)
         parts = (step.view.flat, step.next_view.flat, step.action, step.reward, step.continues, step.live)
-        arrays = [np.ascontiguousarray(part.numpy(force=True)) for part in parts]
-        count, first = len(step.live), self._added
+        arrays, count = [part.numpy(force=True) for part in parts], len(step.live)
         shapes = [array.shape for array in arrays]
         if shapes[:2] != [(count, self._width)] * 2 or any(array.size != count for array in arrays[2:]):
             raise ValueError(
                 f"expected a row for each sub-environment and views {self._width} wide, got shapes {shapes}"
             )
-        self._added = _store(self._rows, first, *arrays[:2], *map(np.ravel, arrays[2:]))
+        live = np.flatnonzero(arrays.pop())
+        places = np.arange(self._added, self._added + len(live)) % self.capacity
+        for column, array in zip(self._columns, arrays, strict=True):
+            column[places] = array.reshape(count, *column.shape[1:]).take(live, 0)
+        self._added += len(live)
         if self.alpha:
-            places = np.arange(first, self._added) % self.capacity
             _set_priorities(self._tree, places, np.full(len(places), self._highest))
 
     def sample(self, count: int) -> Transitions:
@@ -70,11 +73,9 @@ class Replay:
             self.importance_weights = torch.from_numpy(weights / weights.max()).float().to(self.device)
         else:
             self._drawn = (self._rng.random(count) * len(self)).astype(np.int64)
-        views, scalars = np.empty((2, count, self._width), np.float32), np.empty((3, count), np.float32)
-        _gather(self._rows, self._drawn, views, scalars)
-        parts = (views[0], views[1], scalars[0], scalars[1], scalars[2], np.ones(count, np.bool_))
-        view, next_view, action, reward, continues, live = [as_tensor(part, self.device) for part in parts]
-        sets = self._rows_in_a_set
+        drawn = (as_tensor(column.take(self._drawn, 0), self.device) for column in self._columns)
+        view, next_view, action, reward, continues = drawn
+        live, sets = as_tensor(np.ones(count, np.bool_), self.device), self._task.encoder.max_intervals
         batch = Transitions(View(view, sets), action, reward, continues, View(next_view, sets), live)
         return self._task.scaled(batch)
 
@@ -93,43 +94,6 @@ class Replay:
         """Call `update_priorities`, and return the errors' importance-weighted mean square."""
         self.update_priorities(errors)
         return (self.importance_weights * errors.square()).mean()
-
-
-@kernel
-def _store(
-    rows: np.ndarray,
-    added: int,
-    view: np.ndarray,
-    next_view: np.ndarray,
-    action: np.ndarray,
-    reward: np.ndarray,
-    continues: np.ndarray,
-    live: np.ndarray,
-) -> int:
-    width = view.shape[1]
-    for at in range(len(live)):
-        if live[at]:
-            row = rows[added % len(rows)]
-            for column in range(width):
-                row[column] = view[at, column]
-            later = row[width:]
-            for column in range(width):
-                later[column] = next_view[at, column]
-            row[-3], row[-2], row[-1] = action[at], reward[at], continues[at]
-            added += 1
-    return added
-
-
-@kernel
-def _gather(rows: np.ndarray, places: np.ndarray, views: np.ndarray, scalars: np.ndarray) -> None:
-    width = views.shape[2]
-    for index in range(len(places)):
-        row = rows[places[index]]
-        for part in range(2):
-            source = row[part * width :]
-            for column in range(width):
-                views[part, index, column] = source[column]
-        scalars[0, index], scalars[1, index], scalars[2, index] = row[-3], row[-2], row[-1]
 
 
 @kernel

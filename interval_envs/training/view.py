@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -44,15 +43,18 @@ class View:
     @cached_property
     def sets(self) -> tuple[Tensor, Tensor]:
         """Intervals and mask, less the rows that are padding throughout."""
-        flat, rows = self._array(), self.max_intervals
-        used = _rows_in_use(flat, rows)
+        flat, rows = as_array(self.flat), self.max_intervals
+        mask = flat[:, -rows:] != 0
+        used = max(int(np.count_nonzero(mask.any(0))), 1)
         ends, device = slice(-3 * rows, 2 * used - 3 * rows), self.flat.device
         intervals = self.flat[:, ends] if self.flat.requires_grad else as_tensor(flat[:, ends].copy(), device)
-        return intervals.reshape(len(flat), used, 2), as_tensor(flat[:, -rows:][:, :used] != 0, device)
+        return intervals.reshape(len(flat), used, 2), as_tensor(mask[:, :used].copy(), device)
 
     def project(self, actions: Tensor) -> Tensor:
         """The nearest allowed actions, given one on [-1, 1] for each set."""
-        return self._mapped(_project, actions)
+        flat, rows, nearest = as_array(self.flat), self.max_intervals, self._one_each(actions)
+        compiled.project(flat[:, -3 * rows : -rows].reshape(len(flat), rows, 2), flat[:, -rows:], nearest)
+        return as_tensor(nearest, self.flat.device)
 
     def contains(self, actions: Tensor) -> Tensor:
         """Whether each set allows its action."""
@@ -60,40 +62,28 @@ class View:
 
     def scale(self, fractions: Tensor) -> Tensor:
         """Map a fraction from 0 to 1 onto each set's intervals, laid end to end."""
-        return self._mapped(_scale, fractions)
+        actions = self._one_each(fractions)
+        _scale(as_array(self.flat), self.max_intervals, actions)
+        return as_tensor(actions, self.flat.device)
 
     def sample(self) -> Tensor:
         """Draw uniformly from each set."""
         return self.scale(torch.rand(len(self)))
 
-    def _array(self) -> np.ndarray:
-        return np.ascontiguousarray(self.flat.numpy(force=True))
-
-    def _mapped(self, function: Callable[..., None], values: Tensor) -> Tensor:
+    def _one_each(self, values: Tensor) -> np.ndarray:
         if values.shape != (len(self),):
             raise ValueError(f"expected one value a set, of shape {(len(self),)}, got {tuple(values.shape)}")
-        mapped = values.numpy(force=True).astype(np.float32)
-        function(self._array(), self.max_intervals, mapped)
-        return as_tensor(mapped, self.flat.device)
+        return values.numpy(force=True).astype(np.float32)
+
+
+def as_array(tensor: Tensor) -> np.ndarray:
+    return np.ascontiguousarray(tensor.numpy(force=True))
 
 
 def as_tensor(array: np.ndarray, device: Any) -> Tensor:
     """Wrap an array, without a copy on the CPU."""
     tensor = torch.from_numpy(array)
     return tensor if device == _CPU else tensor.to(device)
-
-
-@kernel
-def _rows_in_use(flat: np.ndarray, rows: int) -> int:
-    used = 1
-    for at in range(len(flat)):
-        while used < rows and flat[at, used - rows]:
-            used += 1
-    return used
-
-
-def _project(flat: np.ndarray, rows: int, actions: np.ndarray) -> None:
-    compiled.project(flat[:, -3 * rows : -rows].reshape(len(flat), rows, 2), flat[:, -rows:], actions)
 
 
 @kernel
