@@ -158,9 +158,8 @@ class Learner:
     def __init__(self, args: Args, agent: Agent, replay: Replay) -> None:
         self.args, self.agent, self.replay = args, agent, replay
         self.target = copy.deepcopy(agent).requires_grad_(False)
-        self.weights: list[Tensor] = list(agent.parameters())
-        self.target_weights: list[Tensor] = list(self.target.parameters())
-        self.optimizer = torch.optim.Adam(self.weights, args.learning_rate, fused=True)
+        self.target_pairs = list(zip(self.target.parameters(), agent.parameters(), strict=True))
+        self.optimizer = torch.optim.Adam(agent.parameters(), args.learning_rate, fused=True)
         self.updates = 0
 
     @torch.no_grad()
@@ -182,9 +181,8 @@ class Learner:
         loss.backward()
         self.optimizer.step()
         self.updates += 1
-        with torch.no_grad():
-            for target, weight in zip(self.target_weights, self.weights, strict=True):
-                target.lerp_(weight, self.args.tau)
+        for target, weight in self.target_pairs:
+            target.lerp_(weight.detach(), self.args.tau)
         return {"critic_loss": loss.detach(), "action_value": value.detach(), "td_error": errors.detach()}
 
 
@@ -202,10 +200,9 @@ def train(args: Args) -> None:
         scalars: dict[str, Tensor] = {}
         recent: list[Transitions] = []
         while task.running:
-            warming_up = task.steps < args.learning_starts
-            epsilon = (
-                1.0 if warming_up else task.anneal(args.epsilon_start, args.epsilon_end, args.epsilon_steps)
-            )
+            epsilon = task.anneal(args.epsilon_start, args.epsilon_end, args.epsilon_steps)
+            if task.steps < args.learning_starts:
+                epsilon = 1.0
             recent.append(task.step(agent.explore(task.view, epsilon)))
             while len(recent) >= (args.return_steps if task.running else 1):
                 replay.add(joined(recent, args.gamma))

@@ -137,9 +137,8 @@ class Learner:
     def __init__(self, args: Args, agent: Agent, replay: Replay) -> None:
         self.args, self.agent, self.replay = args, agent, replay
         self.target = copy.deepcopy(agent).requires_grad_(False)
-        self.weights: list[Tensor] = list(agent.parameters())
-        self.target_weights: list[Tensor] = list(self.target.parameters())
-        self.optimizer = torch.optim.Adam(self.weights, args.learning_rate, fused=True)
+        self.target_pairs = list(zip(self.target.parameters(), agent.parameters(), strict=True))
+        self.optimizer = torch.optim.Adam(agent.parameters(), args.learning_rate, fused=True)
         self.updates = 0
 
     @torch.no_grad()
@@ -162,9 +161,8 @@ class Learner:
         loss.backward()
         self.optimizer.step()
         self.updates += 1
-        with torch.no_grad():
-            for target, weight in zip(self.target_weights, self.weights, strict=True):
-                target.lerp_(weight, self.args.tau)
+        for target, weight in self.target_pairs:
+            target.lerp_(weight.detach(), self.args.tau)
         return {"critic_loss": loss.detach(), "action_value": value.detach(), "td_error": errors.detach()}
 
 
@@ -181,10 +179,9 @@ def train(args: Args) -> None:
         learner = Learner(args, agent, replay)
         scalars: dict[str, Tensor] = {}
         while task.running:
-            warming_up = task.steps < args.learning_starts
-            epsilon = (
-                1.0 if warming_up else task.anneal(args.epsilon_start, args.epsilon_end, args.epsilon_steps)
-            )
+            epsilon = task.anneal(args.epsilon_start, args.epsilon_end, args.epsilon_steps)
+            if task.steps < args.learning_starts:
+                epsilon = 1.0
             replay.add(task.step(agent.explore(task.view, epsilon)))
             share = task.anneal(1.0, args.last_lr_share, task.budget)
             learner.optimizer.param_groups[0]["lr"] = share * args.learning_rate

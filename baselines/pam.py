@@ -222,8 +222,7 @@ class Learner:
     def __init__(self, args: Args, agent: Agent, replay: Replay) -> None:
         self.args, self.agent, self.replay = args, agent, replay
         self.target = copy.deepcopy(agent).requires_grad_(False)
-        self.weights: list[Tensor] = list(agent.parameters())
-        self.target_weights: list[Tensor] = list(self.target.parameters())
+        self.target_pairs = list(zip(self.target.parameters(), agent.parameters(), strict=True))
         self.actor_optimizer = torch.optim.Adam(
             agent.actor.parameters(), args.actor_lr, weight_decay=args.weight_decay, fused=True
         )
@@ -270,9 +269,8 @@ class Learner:
         if self.updates % self.args.policy_delay == 0:
             self.update_actor(batch)
         if self.updates % (self.args.policy_delay * self.args.target_every) == 0:
-            with torch.no_grad():
-                for target, weight in zip(self.target_weights, self.weights, strict=True):
-                    target.lerp_(weight, self.args.tau)
+            for target, weight in self.target_pairs:
+                target.lerp_(weight.detach(), self.args.tau)
         return scalars
 
 
@@ -289,10 +287,9 @@ def train(args: Args) -> None:
         learner = Learner(args, agent, replay)
         scalars: dict[str, Tensor] = {}
         while task.running:
-            warming_up = task.steps < args.learning_starts
-            epsilon = (
-                1.0 if warming_up else task.anneal(args.epsilon_start, args.epsilon_end, args.epsilon_steps)
-            )
+            epsilon = task.anneal(args.epsilon_start, args.epsilon_end, args.epsilon_steps)
+            if task.steps < args.learning_starts:
+                epsilon = 1.0
             noise = task.anneal(args.noise_start, args.noise_end, args.noise_steps)
             replay.add(task.step(agent.explore(task.view, epsilon, noise)))
             share = task.anneal(1.0, args.last_lr_share, task.budget)

@@ -72,10 +72,8 @@ class Args(Settings):
         "epochs": (3, 60),
     }
 
-    @property
-    def point_width(self) -> float:
-        """A density never lands on a single allowed point, so each is widened to this share of the range."""
-        return 0.2
+    # A density never lands on a single allowed point, so each is widened to this share of the range.
+    point_width = 0.2
 
 
 class MLP(nn.Module):

@@ -85,10 +85,8 @@ class Args(Settings):
         "weight_decay": [0.0, 1e-7, 1e-5, 1e-3],
     }
 
-    @property
-    def point_width(self) -> float:
-        """A density never lands on a single allowed point, so each is widened to this share of the range."""
-        return 0.2
+    # A density never lands on a single allowed point, so each is widened to this share of the range.
+    point_width = 0.2
 
 
 LEAST_LOG_SCALE, MOST_LOG_SCALE = -4.0, 1.0
@@ -191,8 +189,7 @@ class Learner:
     def __init__(self, args: Args, agent: Agent, replay: Replay) -> None:
         self.args, self.agent, self.replay = args, agent, replay
         self.target = copy.deepcopy(agent.critic).requires_grad_(False)
-        self.weights: list[Tensor] = list(agent.critic.parameters())
-        self.target_weights: list[Tensor] = list(self.target.parameters())
+        self.target_pairs = list(zip(self.target.parameters(), agent.critic.parameters(), strict=True))
         self.actor_optimizer = torch.optim.Adam(
             agent.actor.parameters(), args.actor_lr, weight_decay=args.weight_decay, fused=True
         )
@@ -247,9 +244,8 @@ class Learner:
         if self.updates % self.args.policy_delay == 0:
             self.update_actor(batch)
         if self.updates % (self.args.policy_delay * self.args.target_every) == 0:
-            with torch.no_grad():
-                for target, weight in zip(self.target_weights, self.weights, strict=True):
-                    target.lerp_(weight, self.args.tau)
+            for target, weight in self.target_pairs:
+                target.lerp_(weight.detach(), self.args.tau)
         return scalars
 
 

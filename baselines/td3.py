@@ -241,8 +241,7 @@ class Learner:
     def __init__(self, args: Args, agent: Agent, replay: Replay) -> None:
         self.args, self.agent, self.replay = args, agent, replay
         self.target = copy.deepcopy(agent).requires_grad_(False)
-        self.weights: list[Tensor] = list(agent.parameters())
-        self.target_weights: list[Tensor] = list(self.target.parameters())
+        self.target_pairs = list(zip(self.target.parameters(), agent.parameters(), strict=True))
         self.actor_optimizer = torch.optim.Adam(
             agent.actor.parameters(), args.actor_lr, weight_decay=args.weight_decay, fused=True
         )
@@ -291,9 +290,8 @@ class Learner:
         if self.updates % self.args.policy_delay == 0:
             self.update_actor(batch)
         if self.updates % (self.args.policy_delay * self.args.target_every) == 0:
-            with torch.no_grad():
-                for target, weight in zip(self.target_weights, self.weights, strict=True):
-                    target.lerp_(weight, self.args.tau)
+            for target, weight in self.target_pairs:
+                target.lerp_(weight.detach(), self.args.tau)
         return scalars
 
 
