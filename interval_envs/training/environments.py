@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
+from torch import Tensor, nn
 
 from ..envs import seeding
 from ..envs.infos import InfoReader, Outcome
@@ -18,7 +19,6 @@ from ..formats.values import meant
 from ..support.finite import require_finite
 from .settings import Settings
 from .spaces import Spaces
-from .turns import keep_waiting_rows
 
 # Sub-environments take consecutive seeds, so runs are spread apart to share none.
 _SEED_STRIDE = 2**16
@@ -138,7 +138,7 @@ class Environments:
             The same values, with each row from the step at which that sub-environment last acted.
         """
         if self._waited.any():
-            values = keep_waiting_rows(values, self._played[name], self._waited)
+            values = _keep_waiting_rows(values, self._played[name], self._waited)
         self._played[name] = values
         return values
 
@@ -218,16 +218,15 @@ class Environments:
     def _count_simulator_step(self, outcome: Outcome, restarted: np.ndarray, info: Mapping[str, Any]) -> None:
         self._choices += 1
         self._is_trapped |= outcome.trapped
+        if not self.trapped_by and "trapped_by" in info and outcome.trapped.any():
+            self.trapped_by = str(info["trapped_by"][outcome.trapped.argmax()] or "")
         if self._choices % self._choices_per_step:
             return
         self._pitfalls.after_step(outcome.ended)
         self._pitfalls.after_reset(self.observation["observation"], restarted & ~self.restarting)
         self.simulator_steps += int(np.count_nonzero(outcome.live))
-        if trapped := int(np.count_nonzero(self._is_trapped)):
-            self.trapped += trapped
-            if not self.trapped_by and "trapped_by" in info:
-                self.trapped_by = str(info["trapped_by"][self._is_trapped.argmax()] or "")
-            self._is_trapped[:] = False
+        self.trapped += int(np.count_nonzero(self._is_trapped))
+        self._is_trapped[:] = False
 
     def _count(self, outcome: Outcome, reward: np.ndarray) -> None:
         self.steps += int(np.count_nonzero(outcome.live))
@@ -241,3 +240,17 @@ class Environments:
             columns = (self._returns, self._lengths, outcome.solved)
             self.finished += zip(*(column[ended].tolist() for column in columns), strict=True)
             self._returns[ended] = self._lengths[ended] = 0
+
+
+def _keep_waiting_rows(new: Any, old: Any, waited: np.ndarray) -> Any:
+    """Keep the old values for the sub-environments whose new action was ignored."""
+    if not isinstance(new, Tensor):
+        return type(new)(_keep_waiting_rows(*pair, waited) for pair in zip(new, old, strict=True))
+    shape = np.maximum(new.shape, old.shape)
+    rows = torch.tensor(waited, device=new.device).reshape(-1, *[1] * (new.ndim - 1))
+    return torch.where(rows, _padded(old, shape), _padded(new, shape))
+
+
+def _padded(values: Tensor, shape: np.ndarray) -> Tensor:
+    missing = (shape - values.shape).tolist()
+    return nn.functional.pad(values, [side for each in reversed(missing) for side in (0, each)])

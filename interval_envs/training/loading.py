@@ -81,7 +81,10 @@ def load_policy(folder: files.PathLike) -> TrainedPolicy:
         state = deserialized(checkpoint, checkpoint)
         files.check_format(checkpoint, state.get("format"), run_folder.FORMAT)
         if "record" not in state:
-            raise ValueError(f"{checkpoint} is from release 0.3, and holds no script: resume the run first")
+            raise ValueError(
+                f"{checkpoint} is from release 0.3, which stored neither the script nor the spaces there:"
+                " resume the run first, by repeating the call or command that started it"
+            )
         return policy_of(folder, state["record"], state["files"])
     record = run_folder.read_record(folder)
     contents = {run_folder.SCRIPT: files.read_bytes(Path(folder, run_folder.SCRIPT))}

@@ -39,8 +39,6 @@ def read_observation(given: Any, spaces: Spaces) -> tuple[dict[str, np.ndarray],
     specs = {**spaces.observation, **(_constraint_specs(arrays, spaces) if constrained else {})}
     batch = {key: _checked(key, array, count, specs[key], single) for key, array in arrays.items()}
     batch["intervals"], batch["interval_mask"] = _sets(intervals, mask, spaces)
-    if constrained:
-        _check_constraints(batch)
     return batch, single
 
 
@@ -81,14 +79,6 @@ def _constraint_specs(arrays: Mapping[str, np.ndarray], spaces: Spaces) -> dict[
     rows = arrays["constraint_terms"].shape[1:2]
     specs = [((*rows, len(spaces.low)), "float64"), ((*rows, 2), "float64"), (rows, "int8")]
     return {key: ArraySpec(*spec) for key, spec in zip(CONSTRAINT_KEYS, specs, strict=True)}
-
-
-def _check_constraints(batch: Mapping[str, np.ndarray]) -> None:
-    terms = batch["constraint_terms"]
-    if ((terms < 0) | (terms > 3)).any():
-        raise ValueError(
-            f"observation['constraint_terms'] must hold 0 to 3, got {checks.shown(terms.tolist())}"
-        )
 
 
 def _shaped_sets(

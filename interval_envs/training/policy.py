@@ -36,12 +36,8 @@ if hasattr(os, "register_at_fork"):
 @contextmanager
 def own_random_state() -> Iterator[None]:
     """Use PyTorch's global generator inside a `with` block, and leave it as it was."""
-    with _GENERATOR:
-        outer = torch.get_rng_state()
-        try:
-            yield
-        finally:
-            torch.set_rng_state(outer)
+    with _GENERATOR, torch.random.fork_rng(devices=[]):
+        yield
 
 
 class TrainedPolicy:

@@ -139,12 +139,6 @@ class Adam(torch.optim.Adam):
     def parameters(self) -> list[Tensor]:
         return [parameter for group in self.param_groups for parameter in group["params"]]
 
-    def zero_grad(self, set_to_none: bool = True) -> None:
-        if not set_to_none:
-            return super().zero_grad(False)
-        for parameter in self.parameters:
-            parameter.grad = None
-
     def minimise(self, loss: Tensor, max_norm: float | None = None) -> None:
         """Call `zero_grad`, `backward`, `clip_grad_norm_` and `step`. No other tensor gets a gradient."""
         trained = [parameter for parameter in self.parameters if parameter.requires_grad]

@@ -24,6 +24,8 @@ from tqdm import tqdm
 
 from ..envs import seeding
 from ..envs.infos import core_of
+from ..evaluation.playing import evaluate
+from ..evaluation.tracks import FIRST_SEEDS, TRACKS, Track, get_track
 from ..formats import run_folder, sessions, values
 from ..support import files
 from ..support.extras import require
@@ -34,7 +36,6 @@ from .logs import Logs, dispensable
 from .policy import why_not_exportable
 from .settings import Settings
 from .task import Task
-from .validation import validation_return
 
 CURVE_POINTS = 50
 _LARGE_BLOCK = 30 * 2**20
@@ -327,7 +328,7 @@ class Run(Generic[T]):
         weights, started = self._weights(), time.process_time()
         with self._in_users_code(), seeding.GlobalStream(0).active():
             policy = policy_of(self.folder, self._record(), self._files(weights))
-            found = validation_return(policy, self.settings, self.task.num_envs)
+            found = _validation_return(policy, self.settings, self.task.num_envs)
         self._cpu_started += time.process_time() - started
         if found >= max(returns, default=found):
             self._best = weights
@@ -396,6 +397,20 @@ class Run(Generic[T]):
                     f"training diverged: the agent's {name} is not finite ({tensor[wrong][0].item()}) at step"
                     f" {self.task.steps:,}, so it is not saved; lower the learning rate"
                 )
+
+
+def _validation_return(policy: Any, settings: Settings, num_envs: int) -> float:
+    """The mean return on the first validation episodes, in copies made as those for training are."""
+    source, count = values.meant(settings.env_id), settings.validation_episodes
+    if source in TRACKS.values():
+        track = get_track(source, "validation")
+    else:
+        first, arguments = FIRST_SEEDS["validation"], {"vectorization_mode": settings.vectorization_mode}
+        track = Track(settings.env_id, source, range(first, first + count), arguments)
+    # Training has warnings of its own for what is wrong with the environment.
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        episodes = evaluate(policy, track, episodes=count, num_envs=num_envs, progress=False)
+    return episodes.summary()["return"]
 
 
 def _configure_torch(threads: int = 1, flush_denormals: bool = True) -> None:

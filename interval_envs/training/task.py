@@ -81,7 +81,7 @@ class Task(Environments):
         return Transitions(view, action, rewards, goes_on, next_view, real)
 
     def scale_on_replay(self) -> None:
-        """Take one action on [-1, 1] in every sub-environment, and update `view`."""
+        """Have `step` leave out any running scales of observations, which a replay buffer applies later."""
         self._replayed = True
 
     def unscaled(self, step: Transitions) -> Transitions:
@@ -99,7 +99,7 @@ class Task(Environments):
         self.slots, self._replayed = self.num_envs, False
         # Only an export reads examples, and an agent that chooses in turn is not exported.
         self._most_examples = 0
-        missing = _missing_hints(self.env, settings.normalize)
+        find_state_scales, find_reward_scale = _scales_to_find(self.env, settings.normalize)
         self.components: list[list[float]] | None = None
         self._takes_turns = getattr(self.env, "takes_turns", False)
         if len(self.spaces.low) > 1:
@@ -113,9 +113,9 @@ class Task(Environments):
         self.encoder = Encoder.of(self.env, settings.point_width)
         self.reward_scale = settings.reward_scale or self.env.metadata.get("reward_scale", 1.0)
         self._running_state = self._running_reward = None
-        if "observation_ranges" in missing:
+        if find_state_scales:
             self._running_state = RunningStatistics(len(self.encoder.scaler.centres))
-        if "reward_scale" in missing and settings.reward_scale is None:
+        if find_reward_scale and settings.reward_scale is None:
             self._running_reward = RewardScaler(getattr(settings, "gamma", 0.99), self.num_envs)
 
     def _reset(self, seed: int) -> None:
@@ -138,24 +138,15 @@ def _scaler_of(statistics: RunningStatistics, angles: Sequence[int]) -> StateSca
     return StateScaler(mean.tolist(), spread.tolist(), angles)
 
 
-def _missing_hints(env: Any, normalize: bool | None) -> set[str]:
-    """The hints that running statistics stand in for."""
-    missing = {"observation_ranges", "reward_scale"}
+def _scales_to_find(env: Any, normalize: bool | None) -> tuple[bool, bool]:
+    """Whether running statistics stand in for the hint on observations, and for that on rewards."""
     if normalize is not None:
-        return missing if normalize else set()
-    if "reward_scale" in env.metadata:
-        missing.remove("reward_scale")
-    if np.shape(env.metadata.get("observation_ranges")) == (
-        *env.single_observation_space["observation"].shape,
-        2,
-    ):
-        missing.remove("observation_ranges")
+        return normalize, normalize
+    hints, shape = env.metadata, env.single_observation_space["observation"].shape
+    has_ranges, has_scale = np.shape(hints.get("observation_ranges")) == (*shape, 2), "reward_scale" in hints
     # Our bandits give no ranges because their bounds are the ranges.
-    if missing == {"observation_ranges"} and any(
-        isinstance(each, ENVIRONMENTS) and core_of(each) for each in descend(env)
-    ):
-        return set()
-    return missing
+    is_ours = has_scale and any(core_of(each) for each in descend(env) if isinstance(each, ENVIRONMENTS))
+    return not (has_ranges or is_ours), not has_scale
 
 
 def _with_state(view: View, state: np.ndarray) -> View:

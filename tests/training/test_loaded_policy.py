@@ -195,6 +195,13 @@ def test_an_action_that_a_solver_got_wrong_is_not_returned(monkeypatch):
         policy(given)
 
 
+@pytest.mark.parametrize("term", [-1, 4])
+def test_an_unknown_term_of_a_constraint_is_refused(term):
+    policy, given = whole_policy(chargers), chargers().reset(seed=0)[0]
+    with pytest.raises(ValueError, match=r"constraint_terms.* 0 to 3"):
+        policy(given | {"constraint_terms": [term]})
+
+
 def test_a_discrete_component_never_gets_a_fraction():
     policy, given = whole_policy(exported.mixed), exported.mixed().reset(seed=0)[0]
     policy.agent.action.data += 0.75

@@ -273,6 +273,19 @@ def test_trapped_steps_are_counted_and_warned_of_once(tmp_path):
     assert sum("trapped" in str(each.message) for each in caught) == 1
 
 
+@pytest.mark.parametrize("kind", [Task, Environments])
+@pytest.mark.parametrize("empty", [0, 2])
+def test_the_cause_of_a_trap_is_kept_whichever_component_has_it(kind, empty):
+    def make():
+        sets = [[] if index == empty else [(0, 1)] for index in range(3)]
+        return RestrictActions(Plant((0, 0, 0), (1, 1, 1)), lambda observation: sets)
+
+    task = kind(Settings(total_timesteps=2, num_envs=1, count_simulator_steps=True), make)
+    while task.running:
+        task.step(task.view.sample() if kind is Task else np.zeros((1, 3), np.float32))
+    assert task.trapped == 2 and f"omponent {empty}" in task.trapped_by
+
+
 @pytest.mark.slow
 def test_a_policy_that_will_not_export_is_warned_of_before_training(tmp_path):
     def make():
