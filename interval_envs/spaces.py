@@ -69,29 +69,6 @@ def bounds(actions: spaces.Box) -> tuple[Any, Any]:
     return actions.low.astype(np.float64), actions.high.astype(np.float64)
 
 
-def read_actions(value: Any, count: int | None, components: int) -> np.ndarray:
-    """Finite float64 actions, one for each set of `count` observations, or of a single one if it is None."""
-    if components == 1:
-        return checks.actions(value, count)
-    shape = (components,) if count is None else (count, components)
-    try:
-        array = np.asarray(value)
-    except (ValueError, TypeError, RuntimeError):
-        array = np.asarray(None)
-    if array.dtype.kind not in "fiu":
-        raise ValueError(f"an action must be {components} numbers, got {checks.shown(value)}")
-    if array.shape != shape:
-        raise ValueError(f"the action must have shape {shape}, got {array.shape}")
-    rows = array.astype(np.float64).reshape(-1, components)
-    if not np.isfinite(rows).all():
-        index, component = np.argwhere(~np.isfinite(rows))[0]
-        where = "" if count is None else f" of sub-environment {index}"
-        raise ValueError(
-            f"an action must be finite, got {rows[index, component]} in component {component}{where}"
-        )
-    return rows
-
-
 def has_sets(observations: Any) -> bool:
     return isinstance(observations, spaces.Dict) and set(KEYS) <= set(observations.keys())
 

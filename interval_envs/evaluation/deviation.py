@@ -11,7 +11,8 @@ from ..constraints import FeasibleSet
 from ..constraints.sums import LINEAR, SQUARE
 from ..envs import seeding
 from ..envs.nesting import descend
-from ..spaces import CONSTRAINT_KEYS, has_constraints, read_actions
+from ..spaces import CONSTRAINT_KEYS, has_constraints
+from ..support import checks
 from .episodes import Episode
 
 Batch = dict[str, np.ndarray]
@@ -70,7 +71,7 @@ class Deviations:
         free = {**shown, "intervals": self._intervals.copy(), "interval_mask": self._mask.copy()}
         if has_constraints(shown):
             free["constraint_bounds"] = self._widest_bounds(shown)
-        wanted = read_actions(self._policy(free), size, len(self._low)).reshape(size, -1)
+        wanted = checks.actions(self._policy(free), size, len(self._low)).reshape(size, -1)
         # What lies outside the action space is the policy's own doing, and none of the restriction's.
         wanted = self._anything.nearest(np.clip(wanted, self._low, self._high))
         gaps = (feasible.nearest(wanted).astype(np.float64) - wanted) / (self._high - self._low)

@@ -14,7 +14,7 @@ from ..envs.infos import InfoReader, core_of
 from ..envs.making import make_unchecked, make_vector, name_of, takes_seed
 from ..intervals import statistics
 from ..policies import PRIVILEGED_POLICIES, reference_policy
-from ..spaces import bounds, components, has_sets, read_actions
+from ..spaces import bounds, components, has_sets
 from ..support import checks
 from ..support.finite import require_finite
 from ..support.limits import MAX_EPISODES, MAX_NUM_ENVS, MAX_RECORDED_STEPS, MAX_STEPS
@@ -231,7 +231,7 @@ def _record(
             keeper.observe(observation, true_sets(env, observation))
         chosen = policy(observation) if history else first_actions(policy, observation)
         try:
-            exact = read_actions(chosen, num_envs, count)
+            exact = checks.actions(chosen, num_envs, count)
         except ValueError as error:
             wanted = f"one action for each of {num_envs} observations"
             raise ValueError(f"the policy must return {wanted}: {error}. {GETS_A_BATCH}") from None

@@ -93,20 +93,25 @@ def known_arguments(given: Iterable[str], known: Collection[str]) -> None:
             )
 
 
-def actions(value: Any, count: int | None = None) -> np.ndarray:
-    """Require a finite action of one component, or one for each of `count`. Gives a flat float64 array."""
-    shapes = ((1,), ()) if count is None else ((count, 1), (count,))
+def actions(value: Any, count: int | None = None, components: int = 1) -> np.ndarray:
+    """Require a finite action, or one for each of `count`.
+
+    Gives float64 rows, of shape (N, components). With one component that axis is optional, and is dropped.
+    """
+    shape = (components,) if count is None else (count, components)
     try:
         array = np.asarray(value)
-    except (ValueError, TypeError, RuntimeError) as error:
-        raise ValueError(f"an action must be a number, got {shown(value)}") from error
+    except (ValueError, TypeError, RuntimeError):
+        array = np.asarray(None)
     if array.dtype.kind not in "fiu":
-        raise ValueError(f"an action must be a number, got {shown(value)}")
-    if array.shape not in shapes:
-        raise ValueError(f"the action must have shape {shapes[0]}, got {array.shape}")
+        wanted = "a number" if components == 1 else f"{components} numbers"
+        raise ValueError(f"an action must be {wanted}, got {shown(value)}")
+    if shape not in (array.shape, (*array.shape, 1)):
+        raise ValueError(f"the action must have shape {shape}, got {array.shape}")
     flat = array.astype(np.float64).reshape(-1)
-    if not (math.isfinite(flat[0]) if count is None else np.isfinite(flat).all()):
-        index = int(np.argmin(np.isfinite(flat)))
-        where = "" if count is None else f" in sub-environment {index}"
-        raise ValueError(f"an action must be finite, got {flat[index]}{where}")
-    return flat
+    if not (math.isfinite(flat[0]) if len(flat) == 1 else np.isfinite(flat).all()):
+        at = int(np.argmin(np.isfinite(flat)))
+        where = "" if components == 1 else f" in component {at % components}"
+        where += "" if count is None else f" in sub-environment {at // components}"
+        raise ValueError(f"an action must be finite, got {flat[at]}{where}")
+    return flat if components == 1 else flat.reshape(-1, components)

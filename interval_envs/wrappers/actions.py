@@ -9,7 +9,7 @@ from gymnasium import spaces
 from ..constraints import FeasibleSet
 from ..flat_actions import as_continuous
 from ..intervals import batched, compiled, points
-from ..spaces import action_space, box, read_actions
+from ..spaces import action_space, box
 from ..support import checks, rng
 from ..support.scaling import ROUNDING
 from .sets import keep_to_sets
@@ -93,7 +93,7 @@ class Discretize(Transform):
         }
 
     def read(self, actions: Any, count: int | None) -> np.ndarray:
-        indices, last = read_actions(actions, count, self.components), self.values.shape[-1] - 1
+        indices, last = checks.actions(actions, count, self.components), self.values.shape[-1] - 1
         wrong = (indices != indices.round()) | (indices < 0) | (indices > last)
         if wrong.any():
             raise ValueError(f"an action must be a whole number from 0 to {last}, got {indices[wrong][0]:g}")

@@ -11,7 +11,6 @@ from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils.wrappers import BaseParallelWrapper, BaseWrapper
 
 from ..constraints import LinearWithin, SumWithin
-from ..spaces import read_actions
 from ..support import checks
 from .enforcing import Decision, Enforcer
 from .restriction import MASK, Context, Offer, Restriction
@@ -118,7 +117,7 @@ class _Restricted:
         """The action for the inner environment, and how it came about."""
         enforcer = self._enforcers[agent]
         with _naming(agent):
-            request = np.clip(read_actions(action, None, enforcer.actions.size), -1e30, 1e30)
+            request = np.clip(checks.actions(action, None, enforcer.actions.size), -1e30, 1e30)
             decision = enforcer.decide(self._offers[agent], request.astype(np.float32).ravel())
         return enforcer.actions.unflatten(decision.executed), decision
 

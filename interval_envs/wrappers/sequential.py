@@ -21,7 +21,6 @@ from ..spaces import (
     box,
     has_sets,
     observation_space,
-    read_actions,
 )
 from ..support import checks
 from ..support.jit import kernel
@@ -121,7 +120,7 @@ class Sequential(Transform):
         return self._remember(self._shown(self.move, self.progress, self.turn, self.exact, self.exact_mask))
 
     def read(self, actions: Any, count: int | None) -> np.ndarray:
-        return read_actions(actions, count, 1)
+        return checks.actions(actions, count, 1)
 
     def act(self, actions: np.ndarray, live: np.ndarray) -> np.ndarray:
         """Set one component, and return all so far."""

@@ -18,7 +18,7 @@ from gymnasium import spaces
 from ..envs.infos import core_of
 from ..envs.nesting import IntervalWrapper, foreign_layers, hiding_fault, may_mislead, units_fault
 from ..intervals import batched
-from ..spaces import bounds, components, has_constraints, has_sets, read_actions, space_fault
+from ..spaces import bounds, components, has_constraints, has_sets, space_fault
 from ..support import checks
 
 Batch = dict[str, np.ndarray]
@@ -171,7 +171,7 @@ class Transform:
         usual = count is None and type(actions) is np.ndarray and actions.dtype.char in "fd"
         if usual and actions.shape == (self.components,) and math.hypot(*actions.tolist()) < 1e30:
             return (actions if self.components == 1 else actions[None]).astype(np.float32)
-        return np.clip(read_actions(actions, count, self.components), -1e30, 1e30).astype(np.float32)
+        return np.clip(checks.actions(actions, count, self.components), -1e30, 1e30).astype(np.float32)
 
     def act(self, actions: np.ndarray, live: np.ndarray) -> np.ndarray:
         """The inner actions. Sub-environments that are not `live` will ignore theirs."""
