@@ -12,8 +12,6 @@ from .support.limits import MAX_COMPONENTS, MAX_INTERVALS
 
 # Whole numbers up to this size are exact in float32.
 _LARGEST_WHOLE = 2**24
-# Keys of `metadata`: the discrete components' indices, and each component's number of values or 0.
-DISCRETE, VALUE_COUNTS = "discrete_components", "value_counts"
 # Each component's least and greatest value.
 Ranges = list[tuple[float, float]]
 
@@ -39,10 +37,8 @@ class FlatActions:
         self.box = spaces.Box(self.low.astype(self.dtype), high.astype(self.dtype), dtype=self.dtype.type)
         if fault := action_fault(self.box):
             raise ValueError(fault)
-        self._counts = [
-            int(count) for count in np.where(self.whole, self.high - self.low + 1, 0).clip(max=2**62)
-        ]
-        self.most_values = max(self._counts)
+        self._counts = np.where(self.whole, self.high - self.low + 1, 0)
+        self.most_values = int(self._counts.max())
         if self.most_values > MAX_INTERVALS:
             raise ValueError(
                 f"a discrete component may have {MAX_INTERVALS:,} values, got {self.most_values:,}"
@@ -50,17 +46,10 @@ class FlatActions:
         if np.maximum(-self.low, self.high)[self.whole].max(initial=0) > _LARGEST_WHOLE:
             raise ValueError(f"a discrete component's values must lie within ±{_LARGEST_WHOLE:,}")
 
-    def described_in(self, metadata: dict[str, Any]) -> dict[str, Any]:
-        """An environment's metadata with the discrete components, which the flat `Box` does not show."""
-        indices = np.flatnonzero(self.whole).tolist()
-        return {**metadata, DISCRETE: indices, VALUE_COUNTS: self._counts} if indices else metadata
-
     def interval_actions(self) -> spaces.Box:
-        """The float32 `Box` that a policy sees. It names its discrete components: SB3 passes no metadata."""
-        space = action_space(self.box.low, self.box.high)
-        if self.whole.any():
-            setattr(space, DISCRETE, np.flatnonzero(self.whole).tolist())
-        return space
+        """The float32 `Box` that a policy sees."""
+        counts = self._counts.astype(int).tolist() if self.most_values else None
+        return counted_space(self.box.low, self.box.high, counts)
 
     def ranges_within(self, space: spaces.Space[Any]) -> Ranges:
         """The ranges of the environment's present action space, which it may have narrowed."""
@@ -97,14 +86,22 @@ class FlatActions:
         return values.copy() if self.is_plain else _rebuild(self.space, values, 0)[0]
 
 
-def without_discrete(metadata: Mapping[str, Any]) -> dict[str, Any]:
-    """The metadata of a wrapper whose sets are no longer the inner environment's single points."""
-    return {key: value for key, value in metadata.items() if key not in (DISCRETE, VALUE_COUNTS)}
+def counted_space(low: Any, high: Any, counts: list[int] | None) -> spaces.Box:
+    """An action space that carries its `value_counts` to wherever it goes, a saved model included."""
+    space: Any = action_space(low, high)
+    space.value_counts = counts
+    return space
 
 
-def as_continuous(space: spaces.Box) -> spaces.Box:
-    """The action space of such a wrapper."""
-    return action_space(space.low, space.high) if hasattr(space, DISCRETE) else space
+def value_counts(space: Any) -> list[int] | None:
+    """If a component is discrete: each one's number of evenly spaced values, or 0 if it is continuous."""
+    return getattr(space, "value_counts", None)
+
+
+def discrete_components(space: Any) -> list[int]:
+    """The components whose values are all whole numbers, which they may no longer be on [-1, 1]."""
+    counts, widths = value_counts(space) or (), space.high - space.low
+    return [at for at, count in enumerate(counts) if count and widths[at] % max(count - 1, 1) == 0]
 
 
 def _fingerprint(space: Any) -> Any:

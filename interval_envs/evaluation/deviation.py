@@ -10,7 +10,8 @@ import numpy as np
 from ..constraints import FeasibleSet
 from ..constraints.sums import LINEAR, SQUARE
 from ..envs import seeding
-from ..envs.nesting import descend
+from ..envs.nesting import descend, single_spaces
+from ..flat_actions import value_counts
 from ..spaces import CONSTRAINT_KEYS, has_constraints
 from ..support import checks
 from .episodes import Episode
@@ -32,7 +33,8 @@ class Deviations:
         self._intervals, self._mask = _unrestricted_sets(env)
         self._anything = FeasibleSet({"intervals": self._intervals, "interval_mask": self._mask})
         self._steps: list[tuple[Batch, Batch]] = []
-        self._live: list[np.ndarray] = []
+        # For each step, the sub-environments to whose episodes it belongs.
+        self.live: list[np.ndarray] = []
         self.episodes: list[Episode] = []
 
     def observe(self, observation: Batch, true_sets: tuple[np.ndarray, np.ndarray]) -> None:
@@ -53,17 +55,13 @@ class Deviations:
                 f" {MAX_KEPT_BYTES / 2**30:g} GiB: evaluate fewer episodes"
             )
 
-    def count(self, live: np.ndarray) -> None:
-        """Note whose episodes the latest step belongs to."""
-        self._live.append(live)
-
     def measure(self) -> list[Episode]:
         """Ask the policy, in the order of the steps."""
         with seeding.GlobalStream(seeding.small_seed(self._seeds[0])).active():
             if hasattr(self._policy, "begin_episodes"):
                 self._policy.begin_episodes(self._seeds)
             shares = np.array([self._shares(*step) for step in self._steps])
-        rows = [each[live] for each, live in zip(shares.T, np.array(self._live).T, strict=True) if live.any()]
+        rows = [each[live] for each, live in zip(shares.T, np.array(self.live).T, strict=True) if live.any()]
         return [replace(episode, deviations=each) for episode, each in zip(self.episodes, rows, strict=True)]
 
     def _shares(self, shown: Batch, sets: Batch) -> np.ndarray:
@@ -91,24 +89,12 @@ def _unrestricted_sets(env: Any) -> tuple[np.ndarray, np.ndarray]:
     intervals = np.zeros((len(space.low), *shape[-2:]), np.float32)
     mask = np.zeros(intervals.shape[:-1], np.int8)
     intervals[:, 0, 0], intervals[:, 0, 1], mask[:, 0] = space.low, space.high, 1
-    flat = _flat_actions(env)
-    for at in np.flatnonzero(flat.whole) if flat is not None and flat.size == len(mask) else ():
-        # By their place in the range, which a wrapper may have rescaled.
-        count = int(flat.high[at] - flat.low[at]) + 1
+    # A wrapper on top may show the discrete values wider.
+    counts = next(filter(None, (value_counts(single_spaces(layer)[1]) for layer in descend(env))), ())
+    for at, count in enumerate(counts if len(counts) == len(mask) else ()):
         intervals[at, :count] = np.linspace(space.low[at], space.high[at], count)[:, None]
         mask[at, :count] = 1
     return (
         np.repeat(intervals.reshape(1, *shape), env.num_envs, 0),
         np.repeat(mask.reshape(1, *shape[:-1]), env.num_envs, 0),
     )
-
-
-def _flat_actions(env: Any) -> Any:
-    """The actions under a `RestrictActions`, if there is one: no observation tells which are discrete."""
-    for layer in descend(env):
-        if restriction := getattr(getattr(layer, "transform", None), "restriction", None):
-            return restriction.actions
-        for game in getattr(layer, "games", ())[:1]:
-            if hasattr(game, "restriction_of"):
-                return game.restriction_of(game.possible_agents[0]).actions
-    return None

@@ -23,17 +23,11 @@ def first_actions(policy: Callable[[Any], Any], observation: Mapping[str, np.nda
     try:
         return policy(observation)
     except (ValueError, TypeError, IndexError) as error:
-        if _succeeds(policy, {key: batch[0] for key, batch in observation.items()}):
-            raise ValueError(f"the policy works on one observation only ({error}). {GETS_A_BATCH}") from error
-        raise
-
-
-def _succeeds(policy: Callable[[Any], Any], observation: Mapping[str, np.ndarray]) -> bool:
-    try:
-        policy(observation)
-    except Exception:  # The first error is the one to report.
-        return False
-    return True
+        try:
+            policy({key: batch[0] for key, batch in observation.items()})
+        except Exception:  # The first error is the one to report.
+            raise error from error.__cause__
+        raise ValueError(f"the policy works on one observation only ({error}). {GETS_A_BATCH}") from error
 
 
 class Pitfalls:

@@ -12,6 +12,7 @@ from .. import wrappers
 from ..envs import seeding
 from ..envs.infos import InfoReader, core_of
 from ..envs.making import make_unchecked, make_vector, name_of, takes_seed
+from ..flat_actions import value_counts
 from ..intervals import statistics
 from ..policies import PRIVILEGED_POLICIES, reference_policy
 from ..spaces import bounds, components, has_sets
@@ -206,7 +207,8 @@ def _record(
     pitfalls: Pitfalls | None,
 ) -> Iterator[Episode]:
     num_envs, agents = env.num_envs, env.num_envs // len(seeds)
-    count, (low, high) = components(env.single_action_space), bounds(env.single_action_space)
+    space = env.single_action_space
+    count, (low, high) = components(space), bounds(space)
     running, reader = np.ones(num_envs, np.bool_), InfoReader(env)
     lengths, solved, trapped = np.zeros(num_envs, np.int64), ~running, ~running
     # For each step, the sub-environments that completed a step of their episode, and their rows.
@@ -224,11 +226,10 @@ def _record(
             raise ValueError(
                 f"the episodes are past the limit of {MAX_RECORDED_STEPS:,} steps in all: evaluate fewer"
             )
-        restrictions = statistics.describe_step(
-            *true_sets(env, observation), high - low, env.metadata.get("value_counts")
-        )
+        sets = true_sets(env, observation)
+        restrictions = statistics.describe_step(*sets, high - low, value_counts(space))
         if keeper:
-            keeper.observe(observation, true_sets(env, observation))
+            keeper.observe(observation, sets)
         chosen = policy(observation) if history else first_actions(policy, observation)
         try:
             exact = checks.actions(chosen, num_envs, count)
@@ -247,14 +248,14 @@ def _record(
         if pitfalls:
             pitfalls.after_step(env, len(history) + 1, observation, running & outcome.trapped, ending[-1])
         if keeper:
-            keeper.count(live)
+            keeper.live.append(live)
         rows = live.nonzero()[0]
         history.append([rows, *(each[rows] for each in (actions, rewards, outcome.violation, restrictions))])
         solved |= running & outcome.solved
         trapped |= running & outcome.trapped
         lengths += live
         running &= ~outcome.ended
-    counter.finish(len(seeds))
+    counter.finished += len(seeds)
 
     owners, *columns = (np.concatenate(column) for column in zip(*history, strict=True))
     history.clear()

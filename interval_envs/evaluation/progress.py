@@ -10,7 +10,7 @@ class Progress:
     """Counts episodes and steps, and shows them on standard error."""
 
     def __init__(self, total: int, shown: bool | None) -> None:
-        self.steps = self._finished = 0
+        self.steps = self.finished = 0
         self._total, self._written = total, False
         self._due = time.monotonic() + (0 if shown else _QUIET_SECONDS)
         self._shown = _is_watched() if shown is None else shown
@@ -19,14 +19,11 @@ class Progress:
         """Count one step of a batch of episodes."""
         self.steps += steps
         if self._shown and time.monotonic() >= self._due:
-            self._write(self._finished + ended, "")
-
-    def finish(self, episodes: int) -> None:
-        self._finished += episodes
+            self._write(self.finished + ended, "")
 
     def close(self) -> None:
         if self._written:
-            self._write(self._finished, "\n")
+            self._write(self.finished, "\n")
 
     def _write(self, episodes: int, end: str) -> None:
         line = f"\revaluating: {episodes:,} of {self._total:,} episodes, {self.steps:,} steps"

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import copy
-import functools
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,7 +13,7 @@ from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 from stable_baselines3.common.policies import MultiInputActorCriticPolicy
 from torch import Tensor, nn
 
-from ..flat_actions import DISCRETE
+from ..flat_actions import discrete_components
 from ..intervals.normal_tails import is_tracing
 from ..spaces import has_constraints, space_fault
 from ..support import frames
@@ -25,26 +23,6 @@ from ..wrappers.sets import keep_to_sets
 from .distribution import TruncatedGaussian
 
 _LARGEST_INPUT = 10.0
-
-
-def _refusing_other_algorithms(init: Callable[..., None]) -> Callable[..., None]:
-    """An algorithm does not tell its policy who is asking, and others pass other arguments."""
-
-    @functools.wraps(init)
-    def checked(*arguments: Any, **named: Any) -> None:
-        caller = frames.constructing_object()
-        if isinstance(caller, BaseAlgorithm) and (
-            not isinstance(caller, OnPolicyAlgorithm)
-            or any(kind.__module__.startswith("sb3_contrib.") for kind in type(caller).__mro__)
-        ):
-            raise ValueError(
-                f"TruncatedPolicy is for PPO and A2C, not {type(caller).__name__}. Give that algorithm one"
-                " of its own policies, and wrap the environment in ProjectAction, ScaleAction or"
-                " DiscretizeAction"
-            )
-        init(*arguments, **named)
-
-    return checked
 
 
 class TruncatedPolicy(MultiInputActorCriticPolicy):
@@ -65,16 +43,26 @@ class TruncatedPolicy(MultiInputActorCriticPolicy):
     action_low: Tensor
     action_high: Tensor
 
-    @_refusing_other_algorithms
     def __init__(
         self,
         observation_space: Any,
         action_space: Any,
-        lr_schedule: Any,
+        lr_schedule: Any = None,
         *,
         log_std_init: float = -0.7,
         **named: Any,
     ) -> None:
+        # An algorithm does not tell its policy who is asking. Some of the others pass no `lr_schedule`.
+        caller = frames.constructing_object()
+        if isinstance(caller, BaseAlgorithm) and (
+            not isinstance(caller, OnPolicyAlgorithm)
+            or any(kind.__module__.startswith("sb3_contrib.") for kind in type(caller).__mro__)
+        ):
+            raise ValueError(
+                f"TruncatedPolicy is for PPO and A2C, not {type(caller).__name__}. Give that algorithm one"
+                " of its own policies, and wrap the environment in ProjectAction, ScaleAction or"
+                " DiscretizeAction"
+            )
         if fault := space_fault(observation_space, action_space):
             raise ValueError(f"TruncatedPolicy needs the interval API, unflattened and continuous: {fault}")
         if has_constraints(observation_space):
@@ -132,7 +120,7 @@ class TruncatedPolicy(MultiInputActorCriticPolicy):
         shape = (actions.size, np.shape(observation["interval_mask"])[-1])
         intervals = np.array(observation["intervals"], np.float64, order="C").reshape(*shape, 2)
         mask = np.array(observation["interval_mask"], np.int8, order="C").reshape(shape)
-        for component in getattr(space, DISCRETE, ()):
+        for component in discrete_components(space):
             own = slice(component, None, len(space.low))
             pairs = intervals[own][mask[own] != 0]
             if len(wrong := pairs[(pairs != pairs[:, :1].round()).any(1)]):
@@ -159,13 +147,11 @@ class TruncatedPolicy(MultiInputActorCriticPolicy):
             path,
             twin,
             lambda observation, _: twin.get_distribution(observation).mode(),
-            lambda observation: super(TruncatedPolicy, twin).predict(dict(observation), deterministic=True)[
-                0
-            ],
+            lambda batch: super(TruncatedPolicy, twin).predict(dict(batch), deterministic=True)[0],
             twin._examples(),
             self.action_low.tolist(),
             self.action_high.tolist(),
-            getattr(self.action_space, DISCRETE, ()),
+            discrete_components(self.action_space),
         )
 
     def _examples(self, count: int = 64) -> dict[str, np.ndarray]:
@@ -180,7 +166,7 @@ class TruncatedPolicy(MultiInputActorCriticPolicy):
         batch["intervals"][..., 0, :] = torch.stack([self.action_low, self.action_high], -1).numpy()
         batch["interval_mask"][..., 0] = 1
         sets = batch["intervals"].reshape(count, len(self.action_low), -1, 2)
-        for component in getattr(self.action_space, DISCRETE, ()):
+        for component in discrete_components(self.action_space):
             sets[:, component, 0, 1] = sets[:, component, 0, 0]
         return batch
 

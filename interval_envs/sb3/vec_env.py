@@ -230,6 +230,8 @@ def _copied(batch: Any, index: Any = ...) -> Any:
 def _merged(restarted: np.ndarray, fresh: Any, running: Any) -> Any:
     if isinstance(fresh, dict):
         return {key: _merged(restarted, each, running[key]) for key, each in fresh.items()}
+    if isinstance(fresh, tuple):
+        return tuple(_merged(restarted, *pair) for pair in zip(fresh, running, strict=True))
     return np.where(restarted.reshape(-1, *[1] * (fresh.ndim - 1)), fresh, running)
 
 

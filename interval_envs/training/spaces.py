@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ..flat_actions import DISCRETE
+from ..flat_actions import discrete_components
 from ..support import checks
 from ..support.scaling import StateScaler
 
@@ -46,7 +46,7 @@ class Spaces:
             if space.shape is not None
         }
         scaler = StateScaler.of(observations["observation"], env.metadata)
-        discrete = tuple(env.metadata.get(DISCRETE, ()))
+        discrete = tuple(discrete_components(actions))
         return cls(actions.low.tolist(), actions.high.tolist(), scaler, arrays, discrete)
 
     def described(self) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium import spaces
 
 from ..constraints import FeasibleSet
-from ..flat_actions import as_continuous
+from ..flat_actions import counted_space, value_counts
 from ..intervals import batched, compiled, points
 from ..spaces import action_space, box
 from ..support import checks, rng
@@ -25,7 +25,7 @@ class Project(Transform):
     name, changes_action, not_outside = "ProjectAction", True, NEEDS_INTERVALS
     honours_constraints = True
 
-    def present(self, batch: Batch, first: np.ndarray) -> Batch:
+    def present(self, batch: Batch, first: np.ndarray, renewed: Any = ...) -> Batch:
         if self.constrained:
             self.feasible = FeasibleSet(batch)
         return super().present(batch, first)
@@ -87,10 +87,8 @@ class Discretize(Transform):
         return found if self.components == 1 else found.reshape(len(mask), -1)
 
     def observe(self, batch: Batch, slots: np.ndarray, first: np.ndarray) -> Batch:
-        return {
-            **batch,
-            "action_mask": self.allowed(batch["intervals"], batch["interval_mask"]).astype(np.int8),
-        }
+        allowed = self.allowed(batch["intervals"], batch["interval_mask"])
+        return {**batch, "action_mask": allowed.astype(np.int8)}
 
     def read(self, actions: Any, count: int | None) -> np.ndarray:
         indices, last = checks.actions(actions, count, self.components), self.values.shape[-1] - 1
@@ -114,7 +112,7 @@ class Normalize(Transform):
                 " NormalizeAction needs ProjectAction or SequentialActions inside it"
             )
         ones = np.ones(self.inner.observations["intervals"].shape)
-        self.action_space = action_space(-np.ones(self.components), 1.0)
+        self.action_space = counted_space(-np.ones(self.components), 1.0, value_counts(self.inner.actions))
         self.observation_space = self.with_keys(intervals=box(-ones, ones))
 
     def normalized(self, intervals: np.ndarray, mask: np.ndarray) -> np.ndarray:
@@ -151,15 +149,13 @@ class Widen(Transform):
 
     def configure(self, width: Any) -> None:
         self.width = None if width is None else self.for_each_component("width", width, checks.positive)
-        self.action_space = as_continuous(self.inner.actions)
-
-    def widened(self, intervals: np.ndarray, mask: np.ndarray) -> np.ndarray:
-        return points.widen(intervals, mask, self.low, self.high, self.width)
+        self.action_space = action_space(self.low, self.high)
 
     def observe(self, batch: Batch, slots: np.ndarray, first: np.ndarray) -> Batch:
-        return {**batch, "intervals": self.widened(batch["intervals"], batch["interval_mask"])}
+        widened = points.widen(batch["intervals"], batch["interval_mask"], self.low, self.high, self.width)
+        return {**batch, "intervals": widened}
 
-    def present(self, batch: Batch, first: np.ndarray) -> Batch:
+    def present(self, batch: Batch, first: np.ndarray, renewed: Any = ...) -> Batch:
         shown = super().present(batch, first)
         self.shown = shown["intervals"].copy()
         return shown

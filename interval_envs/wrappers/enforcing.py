@@ -1,6 +1,6 @@
 """Deciding which action an environment receives. The single, vector and multi-agent wrappers share this."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +11,7 @@ from ..constraints.check import keeps_limits
 from ..intervals import compiled
 from ..support import checks
 from ..support.calling import StateFunction
-from .restriction import Context, Offer, Restriction
+from .restriction import Offer, Restriction
 
 
 @dataclass(slots=True)
@@ -29,33 +29,17 @@ class Decision:
 
 
 class Enforcer:
-    """Takes the arguments of `RestrictActions`. It keeps nothing of an episode.
-
-    `first_state` gives an observation and its context. It is called only if a matrix's size is unknown.
-    """
+    """Keeps each action to what a `Restriction` has offered. It keeps nothing of an episode."""
 
     def __init__(
-        self,
-        observations: Any,
-        actions: Any,
-        first_state: Callable[[], tuple[Any, Context]],
-        penalty: float,
-        trapped_penalty: float = 0.0,
-        fallback: Callable[..., Any] | None = None,
-        **limits: Any,
+        self, restriction: Restriction, penalty: float, trapped_penalty: float = 0.0, fallback: Any = None
     ) -> None:
-        self.restriction = restriction = Restriction(observations, actions, **limits)
+        self.restriction, self.actions = restriction, restriction.actions
         self.penalty = checks.number("penalty", penalty)
         self.trapped_penalty = checks.number("trapped_penalty", trapped_penalty)
         self.fallback = None if fallback is None else StateFunction("fallback", fallback)
         self.functions = restriction.functions + ([self.fallback] if self.fallback else [])
-        if unknown := [each for each in restriction.constraints if each.rows is None]:
-            state = first_state()
-            for each in unknown:
-                each.numbers(*state)
-        self.actions = restriction.actions
         self._is_float32 = self.actions.dtype == np.float32 and np.float16 not in self.actions.dtypes
-        self._no_rows = np.zeros((0, self.actions.size)), np.zeros((0, 2)), np.zeros(0, np.int8)
 
     def check_context(self, offered: Iterable[str], advice: str = "") -> None:
         for function in self.functions:
@@ -75,7 +59,7 @@ class Enforcer:
             if violation and feasible.is_empty().item():
                 return self._trapped(offer, request, feasible)
         else:
-            weights, bounds, terms = offer.rows or self._no_rows
+            weights, bounds, terms = offer.rows
             executed, checked = request, keeps_limits(intervals, mask, weights, bounds, terms, request)
             if violation := not checked:
                 compiled.project(intervals, mask, executed := request.copy())
@@ -89,10 +73,10 @@ class Enforcer:
 
     def _in_own_precision(self, offer: Offer, action: np.ndarray, violation: bool) -> Decision:
         """An observation shows float32 ends, but the environment must receive an action within the user's."""
-        limits = (*_in_float64(offer), *(offer.rows or self._no_rows))
+        limits = (*_in_float64(offer), *offer.rows)
         values = action.astype(np.float64)
         compiled.project(limits[0], limits[1], values)
-        if (executed := self._rounded(values, limits)) is None and offer.rows:
+        if (executed := self._rounded(values, limits)) is None and offer.feasible is not None:
             if (feasible := FeasibleSet.of_one(*limits)).is_empty().item():
                 return self._trapped(offer, action, feasible)
             executed = self._rounded(feasible.nearest(values[None])[0], limits)

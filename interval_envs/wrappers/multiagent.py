@@ -12,8 +12,10 @@ from pettingzoo.utils.wrappers import BaseParallelWrapper, BaseWrapper
 
 from ..constraints import LinearWithin, SumWithin
 from ..support import checks
-from .enforcing import Decision, Enforcer
-from .restriction import MASK, Context, Offer, Restriction
+from .enforcing import Decision
+from .restrict import Restrict
+from .restriction import MASK, Context, Offer
+from .transform import Inner
 
 Info = dict[str, Any]
 
@@ -30,19 +32,13 @@ def RestrictActions(
 ) -> Any:
     """Give each agent of a PettingZoo environment the interval API, and execute no forbidden action.
 
-    Each agent gets the spaces and the `info` keys of `wrappers.RestrictActions`, and agents' spaces may
-    differ. With `Discrete` actions, an `action_mask` in the observation or the `info` narrows the set.
-    In an AEC environment an action is checked against the set that the agent observes at its turn.
+    It takes the arguments of `wrappers.RestrictActions`, and gives each agent that wrapper's spaces and
+    `info` keys. Agents' spaces may differ. The functions receive one agent's observation, and parameters
+    named `agent`, `step` and `info` receive its name, its count of actions and its latest `info`.
+    Constraints and penalties apply to each agent's own action.
 
-    Args:
-        env: A parallel or AEC environment.
-        allowed: As for one environment, for one agent's observation. Parameters named `agent`, `step`, `info`
-            and `env` receive the agent's name, its count of actions, its latest `info`, and `env`.
-        max_intervals: The most intervals that the function returns for one continuous component.
-        penalty: What a forbidden action costs the agent that chose it.
-        constraints: As for one environment. They apply to each agent's own action.
-        trapped_penalty: What a trapped step costs that agent.
-        fallback: A function with the parameters of `allowed`, which gives the action of a trapped agent.
+    With `Discrete` actions, an `action_mask` in the observation or the `info` narrows the set. In an AEC
+    environment an action is checked against the set that the agent observes at its turn.
 
     Returns:
         An environment of the same kind as `env`. Its `restriction(observation, agent=..., **named)` makes an
@@ -66,14 +62,14 @@ def RestrictActions(
 
 
 class _Restricted:
-    """What both kinds share: an `Enforcer` for each agent, and the offers that await an action."""
+    """What both kinds share: a transform for each agent, and the offers that await an action."""
 
     env: Any
 
     def __init__(self, env: Any, **arguments: Any) -> None:
         super().__init__(env)  # type: ignore[call-arg]
         self._arguments = arguments
-        self._enforcers: dict[Any, Enforcer] = {}
+        self._transforms: dict[Any, Restrict] = {}
         self._offers: dict[Any, Offer] = {}
         self._steps: Counter[Any] = Counter()
         # An environment that generates its agents has no such list.
@@ -82,23 +78,23 @@ class _Restricted:
         self.action_spaces = {agent: self.action_space(agent) for agent in known}
 
     def observation_space(self, agent: Any) -> gym.Space[Any]:
-        return self.restriction_of(agent).observation_space
+        return self._transform(agent).observation_space
 
     def action_space(self, agent: Any) -> gym.Space[Any]:
-        return self.restriction_of(agent).action_space
+        return self._transform(agent).action_space
 
     def restriction(self, observation: Any, *, agent: Any, **named: Any) -> dict[str, np.ndarray]:
-        return self.restriction_of(agent)(observation, agent=agent, **named)
+        return self._transform(agent).restriction(observation, agent=agent, **named)
 
-    def restriction_of(self, agent: Any) -> Restriction:
-        if agent not in self._enforcers:
-            observations, actions = self.env.observation_space(agent), self.env.action_space(agent)
+    def _transform(self, agent: Any) -> Restrict:
+        if agent not in self._transforms:
+            inner = Inner(self.env.observation_space(agent), self.env.action_space(agent), {}, ())
             with _naming(agent):
-                enforcer = Enforcer(observations, actions, self._first_state, **self._arguments)
+                transform = Restrict(inner, 1, first_state=self._first_state, **self._arguments)
             # A game's own mask holds beside `allowed`: PettingZoo ends a game at an illegal move.
-            enforcer.restriction.reads_mask = isinstance(actions, gym.spaces.Discrete)
-            self._enforcers[agent] = enforcer
-        return self._enforcers[agent].restriction
+            transform.restriction.reads_mask = isinstance(inner.actions, gym.spaces.Discrete)
+            self._transforms[agent] = transform
+        return self._transforms[agent]
 
     def _first_state(self) -> tuple[Any, Context]:
         raise NotImplementedError
@@ -107,23 +103,21 @@ class _Restricted:
         return {"agent": agent, "step": self._steps[agent], "info": infos.get(agent, {}), "env": self.env}
 
     def _show(self, agent: Any, observation: Any, infos: Mapping[Any, Info]) -> dict[str, np.ndarray]:
-        restriction = self.restriction_of(agent)
         context = {**self._context(agent, infos), "action_space": self.env.action_space(agent)}
         with _naming(agent):
-            shown, self._offers[agent] = restriction.observe(observation, context)
+            shown, self._offers[agent] = self._transform(agent).restriction.observe(observation, context)
         return shown
 
     def _decide(self, agent: Any, action: Any) -> tuple[Any, Decision]:
         """The action for the inner environment, and how it came about."""
-        enforcer = self._enforcers[agent]
+        transform = self._transforms[agent]
         with _naming(agent):
-            request = np.clip(checks.actions(action, None, enforcer.actions.size), -1e30, 1e30)
-            decision = enforcer.decide(self._offers[agent], request.astype(np.float32).ravel())
-        return enforcer.actions.unflatten(decision.executed), decision
+            decision = transform.enforcer.decide(self._offers[agent], transform.read(action, None).ravel())
+        return transform.to_inner(decision.executed), decision
 
     def _info(self, agent: Any, inner: Info, decision: Decision | None) -> Info:
         """Recorders want the same keys before an agent's first action as after it."""
-        restriction = self.restriction_of(agent)
+        restriction = self._transform(agent).restriction
         if decision is None:
             decision = Decision(np.zeros(restriction.actions.size, restriction.actions.dtype))
         info = decision.added_to(inner)
@@ -144,7 +138,7 @@ class _RestrictedParallel(_Restricted, BaseParallelWrapper):
             raise gym.error.ResetNeeded("call reset() before step()")
         if not isinstance(actions, Mapping):
             raise ValueError(f"actions must be a dict from agent to action, got {checks.shown(actions)}")
-        for agent in actions.keys() - self._enforcers.keys():
+        for agent in actions.keys() - self._transforms.keys():
             raise ValueError(f"there is no agent {checks.shown(agent)}")
         for agent in set(self.env.agents) - actions.keys():
             raise ValueError(f"no action for {agent}, which has not finished")
@@ -169,7 +163,7 @@ class _RestrictedParallel(_Restricted, BaseParallelWrapper):
     ) -> tuple[dict[Any, Any], dict[Any, Info]]:
         """Keys that name no agent, such as "common", pass through."""
         shown, told = dict(observations), dict(infos)
-        for agent in dict.fromkeys([*decisions, *self.env.agents, *self._enforcers]):
+        for agent in dict.fromkeys([*decisions, *self.env.agents, *self._transforms]):
             if observations.get(agent) is not None:
                 shown[agent] = self._show(agent, observations[agent], infos)
             if agent in observations or agent in decisions:

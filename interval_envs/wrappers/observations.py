@@ -7,9 +7,9 @@ import numpy as np
 from gymnasium import spaces
 
 from ..envs.noise import IntervalNoise
-from ..flat_actions import VALUE_COUNTS, as_continuous
+from ..flat_actions import value_counts
 from ..intervals import compiled, statistics
-from ..spaces import KEYS, box
+from ..spaces import KEYS, action_space, box
 from ..support import checks
 from ..support.scaling import StateScaler
 from .transform import Batch, Reports, Transform
@@ -57,33 +57,25 @@ class Noisy(Transform):
 
     def configure(self, noise: Any, correlation: float) -> None:
         rows = self.inner.observations["intervals"].shape[-2]
-        self.action_space = as_continuous(self.inner.actions)
+        self.action_space = action_space(self.low, self.high)
         if noise is None:
             noise = (self.high - self.low) * 5 / 220
         deviation = self.for_each_component("noise", noise, checks.number)
-        self.noises = [
-            IntervalNoise(self.num_envs, rows, low, high, spread, correlation)
-            for low, high, spread in np.column_stack(
-                np.broadcast_arrays(self.low, self.high, deviation)
-            ).tolist()
-        ]
+        each = np.column_stack([self.low, self.high, np.broadcast_to(deviation, self.components)])
+        self.noises = [IntervalNoise(self.num_envs, rows, *numbers, correlation) for numbers in each.tolist()]
+        shape = (self.num_envs, *self.inner.observations["interval_mask"].shape)
+        self.shown = np.zeros((*shape, 2), np.float32), np.zeros(shape, np.int8)
 
     def seed(self, seeds: Sequence[int | None]) -> None:
         for component, noise in enumerate(self.noises):
             noise.seed([None if seed is None else seed * self.components + component for seed in seeds])
 
-    def present(self, batch: Batch, first: np.ndarray) -> Batch:
-        shown = super().present(batch, first)
-        self.shown = {key: shown[key].copy() for key in ("intervals", "interval_mask")}
-        return shown
-
-    def present_again(self, batch: Batch, restarted: np.ndarray) -> Batch:
+    def present(self, batch: Batch, first: np.ndarray, renewed: Any = ...) -> Batch:
         self.intervals, self.mask = batch["intervals"].copy(), batch["interval_mask"].copy()
-        indices = np.flatnonzero(restarted)
-        fresh = self.observe({key: batch[key][indices] for key in self.shown}, indices, restarted[indices])
-        for key, values in self.shown.items():
-            values[indices] = fresh[key]
-        return {**batch, **{key: values.copy() for key, values in self.shown.items()}}
+        true = {"intervals": self.intervals[renewed], "interval_mask": self.mask[renewed]}
+        noisy, (intervals, mask) = self.observe(true, self.every_env[renewed], first[renewed]), self.shown
+        intervals[renewed], mask[renewed] = noisy["intervals"], noisy["interval_mask"]
+        return {**batch, "intervals": intervals.copy(), "interval_mask": mask.copy()}
 
     def observe(self, batch: Batch, slots: np.ndarray, first: np.ndarray) -> Batch:
         intervals, mask = batch["intervals"], batch["interval_mask"]
@@ -102,7 +94,7 @@ class RecordStatistics(Transform):
     name, belongs_to_policy, honours_constraints = "RecordIntervalStatistics", False, True
 
     def configure(self) -> None:
-        self.value_counts = self.inner.metadata.get(VALUE_COUNTS)
+        self.value_counts = value_counts(self.continuous_actions())
         self.totals = np.zeros((self.num_envs, len(statistics.NAMES)))
         self.counts = np.zeros((self.num_envs, 2), np.int64)
 

@@ -5,6 +5,7 @@ Gymnasium stacks a key's values in the type of the first, so that 0.9 becomes 0 
 
 import warnings
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
@@ -22,10 +23,11 @@ class OwnInfos:
         self._latest: dict[int, Info] = {}
         self._last_step: dict[int, Info] = {}
         if isinstance(container, gym.vector.SyncVectorEnv):
+            # Their methods are replaced, so that the container's `envs` stay the user's own objects.
             env: Any
             for index, env in enumerate(container.envs):
-                env.reset = _Noting(env.reset, index, self._latest)
-                env.step = _Noting(env.step, index, self._latest, self._last_step)
+                env.reset = partial(_noting, env.reset, index, [self._latest])
+                env.step = partial(_noting, env.step, index, [self._latest, self._last_step])
 
     def split(self, info: Info, num_envs: int, final: bool = False) -> list[Info]:
         """`final` says that this is the `final_info` of a same-step restart."""
@@ -59,17 +61,11 @@ def _was_cast(original: Any, stacked: Any) -> bool:
     return given.astype(stacked.dtype).tobytes() == stacked.tobytes()
 
 
-class _Noting:
-    """Stands in for `reset` or `step`, so that the container's `envs` stay the user's own objects."""
-
-    def __init__(self, method: Callable[..., Any], index: int, *notes: dict[int, Info]) -> None:
-        self._method, self._index, self._notes = method, index, notes
-
-    def __call__(self, *arguments: Any, **named: Any) -> Any:
-        result = self._method(*arguments, **named)
-        for notes in self._notes:
-            notes[self._index] = result[-1]
-        return result
+def _noting(method: Callable[..., Any], index: int, notes: list[Any], *arguments: Any, **named: Any) -> Any:
+    result = method(*arguments, **named)
+    for each in notes:
+        each[index] = result[-1]
+    return result
 
 
 class _Doubtful(dict[str, Any]):

@@ -8,7 +8,7 @@ from gymnasium import spaces
 from gymnasium.vector.utils import batch_space, iterate
 
 from .enforcing import Enforcer
-from .restriction import Offer
+from .restriction import Offer, Restriction
 from .sets import checked_rows
 from .transform import Batch, Reports, Transform, trapped_reports
 
@@ -20,10 +20,15 @@ class Restrict(Transform):
     flags = ("violation", "trapped")
 
     def check_inner(self) -> None:
-        first_state = self.arguments.pop("first_state", None)
-        self.enforcer = Enforcer(self.inner.observations, self.inner.actions, first_state, **self.arguments)
-        self.restriction = self.enforcer.restriction
-        self.arguments["constraints"] = self.restriction.constraints
+        """`first_state` gives an observation and its context, in case a matrix's size is unknown."""
+        given, first_state = self.arguments, self.arguments.pop("first_state", None)
+        limits = given["allowed"], given["max_intervals"], given.get("constraints", ())
+        self.restriction = Restriction(self.inner.observations, self.inner.actions, *limits)
+        given["constraints"] = self.restriction.constraints
+        if unknown := [each for each in self.restriction.constraints if each.rows is None]:
+            state = first_state()
+            for each in unknown:
+                each.numbers(*state)
 
     def continuous_actions(self) -> spaces.Box:
         return self.restriction.actions.box
@@ -31,8 +36,7 @@ class Restrict(Transform):
     def configure(
         self, allowed: Any, max_intervals: int, penalty: float, constraints: Any = (), **others: Any
     ) -> None:
-        """The enforcer has taken the arguments."""
-        restriction = self.restriction
+        restriction, self.enforcer = self.restriction, Enforcer(self.restriction, penalty, **others)
         checked_rows(restriction.max_intervals, self.num_envs * self.components)
         self.dtype = restriction.actions.dtype
         self.observation_space, self.action_space = restriction.observation_space, restriction.action_space
@@ -44,11 +48,13 @@ class Restrict(Transform):
     def stack(self, observations: Sequence[Any]) -> list[Any]:
         return list(observations)
 
-    def present(self, batch: Any, first: np.ndarray) -> Batch:
-        return self._present(batch, self.every_env, first)
-
-    def present_again(self, batch: Any, restarted: np.ndarray) -> Batch:
-        return self._present(batch, np.flatnonzero(restarted), restarted)
+    def present(self, batch: Any, first: np.ndarray, renewed: Any = ...) -> Batch:
+        observations, self.steps[first] = list(iterate(self._batch_space, batch)), 0
+        for index in self.every_env[renewed].tolist():
+            self._states[index] = self._observe(observations[index], index)
+        shown = super().stack([each for each, _ in self._states.values()])
+        self.mask = shown["interval_mask"]
+        return {key: each.copy() for key, each in shown.items()} if self.num_envs == 1 else shown
 
     def observe(self, batch: list[Any], slots: np.ndarray, first: np.ndarray) -> Batch:
         return super().stack([shown for shown, _ in map(self._observe, batch, slots.tolist())])
@@ -72,14 +78,6 @@ class Restrict(Transform):
         reports = trapped_reports([each.trapped_by for each in self._decisions], live)
         costs = live * [each.cost for each in self._decisions]
         return rewards - costs, {"violation": (violations, live), **reports}
-
-    def _present(self, batch: Any, indices: np.ndarray, first: np.ndarray) -> Batch:
-        observations, self.steps[first] = list(iterate(self._batch_space, batch)), 0
-        for index in indices.tolist():
-            self._states[index] = self._observe(observations[index], index)
-        shown = super().stack([each for each, _ in self._states.values()])
-        self.mask = shown["interval_mask"]
-        return {key: each.copy() for key, each in shown.items()} if self.num_envs == 1 else shown
 
     def _observe(self, observation: Any, index: int) -> tuple[Batch, Offer]:
         return self.restriction.observe(observation, {**self.contexts[index], "step": self.steps.item(index)})

@@ -40,7 +40,7 @@ class Offer:
     # component, the constraints have narrowed them.
     intervals: np.ndarray
     mask: np.ndarray
-    # The weights, bounds and terms of the constraints, if there are any.
+    # The weights, bounds and terms of the constraints. Without a row, `feasible` is None.
     rows: tuple[np.ndarray, ...]
     feasible: FeasibleSet | None
 
@@ -88,6 +88,7 @@ class Restriction:
         self._is_vector = isinstance(observation_space, spaces.Box)
         self._narrowing: list[Any] = [each for each in self.constraints if each.rows == 0]
         self._with_rows = [each for each in self.constraints if each.rows != 0]
+        self._no_rows: Any = np.zeros((0, flat.size)), np.zeros((0, 2)), np.zeros(0, np.int8)
         # A sum is kept for the values shown, so those must lie inside a float64 environment's own ends.
         self._keep_inside = bool(self._with_rows) and flat.dtype != _FLOAT32
         # The latest numbers and their feasible set, since many tasks never change them.
@@ -150,8 +151,7 @@ class Restriction:
             if sets is self._everything
             else as_arrays(sets, self.max_intervals, self._keep_inside)
         )
-        shown, feasible = {"observation": state}, None
-        rows: tuple[np.ndarray, ...] = ()
+        shown, rows, feasible = {"observation": state}, self._no_rows, None
         if self._with_rows:
             if self._is_unchecked:
                 self._is_unchecked = False

@@ -10,18 +10,9 @@ from gymnasium import spaces
 from gymnasium.vector.utils import batch_space, iterate
 
 from ..constraints import FeasibleSet
-from ..flat_actions import without_discrete
 from ..intervals import IntervalSet, compiled
 from ..intervals.rounding import inward, within
-from ..spaces import (
-    CONSTRAINT_KEYS,
-    KEYS,
-    action_fault,
-    action_space,
-    box,
-    has_sets,
-    observation_space,
-)
+from ..spaces import CONSTRAINT_KEYS, KEYS, action_fault, action_space, box, has_sets, observation_space
 from ..support import checks
 from ..support.jit import kernel
 from .actions import NEEDS_INTERVALS
@@ -39,7 +30,7 @@ class _Move(NamedTuple):
     # The flat state, any further keys, and any sets of the environment's own.
     arrays: Batch
     # What its constraints allow, if it has any.
-    feasible: FeasibleSet | None = None
+    feasible: FeasibleSet | None
 
 
 class Sequential(Transform):
@@ -82,42 +73,38 @@ class Sequential(Transform):
         whole = box(np.append(state.low, progress[:, 0]), np.append(state.high, progress[:, 1]))
         self.action_space = action_space(-1.0, 1.0)
         outer = observation_space(whole, self.action_space, self.rows)
-        kept = (
-            {key: each for key, each in inner.items() if key not in CONSTRAINT_KEYS} if self.own_sets else {}
-        )
-        self.observation_space = spaces.Dict({**kept, **outer})
-        self.metadata = without_discrete(self.inner.metadata)
+        further = {key: inner[key] for key in (inner if self.own_sets else ()) if key not in CONSTRAINT_KEYS}
+        self.observation_space = spaces.Dict({**further, **outer})
+        self.metadata = dict(self.inner.metadata)
         hinted = np.array(self.metadata.pop("observation_ranges", ()), np.float64)
         if hinted.shape == (*state.shape, 2):
             self.metadata["observation_ranges"] = [*hinted.tolist(), *progress.tolist()]
         self._ranges = self.ranges.tolist()
+        # The next component's sets, in the inner environment's units.
+        self.exact, self.exact_mask = self._empty_sets(self.num_envs)
         self._batch_space = batch_space(inner, self.num_envs)
 
     def stack(self, observations: Sequence[Any]) -> list[Any]:
         return list(observations)
 
-    def present(self, batch: Any, first: np.ndarray) -> Batch:
+    def present(self, batch: Any, first: np.ndarray, renewed: Any = ...) -> Batch:
         self.move, self.turn = self._move(batch), 0
         # In the inner environment's units, and as the observation shows them.
         self.chosen = np.zeros((self.num_envs, self.components))
         self.progress = np.zeros((self.num_envs, 2 * self.components), np.float32)
-        return self.offer()
-
-    def present_again(self, batch: Any, restarted: np.ndarray) -> Batch:
-        self.move, indices = self._move(batch), np.flatnonzero(restarted)
-        self.exact[indices], self.exact_mask[indices] = self._sets(self.move, indices, self.chosen[:, :0])
-        return self._remember(self._shown(self.move, self.progress, 0, self.exact, self.exact_mask))
+        return self.offer(renewed)
 
     def observe(self, batch: Any, slots: np.ndarray, first: np.ndarray) -> Batch:
         move, progress = self._move(batch), np.zeros((len(slots), 2 * self.components), np.float32)
         return self._shown(move, progress, 0, *self._sets(move, np.arange(len(slots)), progress[:, :0]))
 
-    def offer(self) -> Batch:
+    def offer(self, renewed: Any = ...) -> Batch:
         """The observation for the component whose turn it is."""
-        self.exact, self.exact_mask = self._sets(
-            self.move, np.arange(self.num_envs), self.chosen[:, : self.turn]
-        )
-        return self._remember(self._shown(self.move, self.progress, self.turn, self.exact, self.exact_mask))
+        indices, chosen = self.every_env[renewed], self.chosen[:, : self.turn]
+        self.exact[renewed], self.exact_mask[renewed] = self._sets(self.move, indices, chosen)
+        shown = self._shown(self.move, self.progress, self.turn, self.exact, self.exact_mask)
+        self.intervals, self.mask = shown["intervals"].copy(), shown["interval_mask"].copy()
+        return shown
 
     def read(self, actions: Any, count: int | None) -> np.ndarray:
         return checks.actions(actions, count, 1)
@@ -176,16 +163,17 @@ class Sequential(Transform):
     def _move(self, batch: Any) -> _Move:
         listed, space = isinstance(batch, list), self.inner.observations
         each = batch if listed else [] if self.allowed is None else list(iterate(self._batch_space, batch))
-        if not self.own_sets:
-            return _Move(
-                each, {"observation": np.array([spaces.flatten(space, one) for one in each], np.float32)}
-            )
-        arrays = Transform.stack(self, batch) if listed else batch
+        if self.own_sets:
+            arrays = super().stack(batch) if listed else batch
+        else:
+            arrays = {"observation": np.array([spaces.flatten(space, one) for one in each], np.float32)}
         return _Move(each, arrays, FeasibleSet(arrays) if self.constrained else None)
 
+    def _empty_sets(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        return np.zeros((count, self.rows, 2)), np.zeros((count, self.rows), np.int8)
+
     def _sets(self, move: _Move, indices: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The next component's sets, in the inner environment's units."""
-        turn = chosen.shape[1]
+        turn, (exact, mask) = chosen.shape[1], self._empty_sets(len(indices))
         if move.feasible is not None:
             pairs, used = (each[indices] for each in move.feasible.next_intervals(chosen))
             if (width := used.shape[1]) > self.rows:
@@ -193,16 +181,14 @@ class Sequential(Transform):
                     f"the constraints leave component {turn} {width} intervals, more than max_intervals="
                     f"{self.rows}: raise max_intervals in RestrictActions"
                 )
-            exact, mask = np.zeros((len(indices), self.rows, 2)), np.zeros((len(indices), self.rows), np.int8)
             exact[:, :width], mask[:, :width] = pairs, used
             return exact, mask
         if self.own_sets:
             where = (indices, turn) if self.components > 1 else indices
             own, own_mask = move.arrays["intervals"][where], move.arrays["interval_mask"][where]
-            if self.allowed is None:
-                return own.astype(np.float64), own_mask.astype(np.int8)
-        assert self.allowed is not None
-        exact, mask = np.zeros((len(indices), self.rows, 2)), np.zeros((len(indices), self.rows), np.int8)
+        if self.allowed is None:
+            exact[:], mask[:] = own, own_mask
+            return exact, mask
         for row, index in enumerate(indices.tolist()):
             answer = self.allowed(move.observations[index], chosen[index].astype(np.float64))
             asked = [inward(*pair, self.inner.actions.dtype) for pair in within(answer, *self._ranges[turn])]
@@ -227,10 +213,6 @@ class Sequential(Transform):
             key: values.copy() for key, values in move.arrays.items() if key not in KEYS + CONSTRAINT_KEYS
         }
         return {"observation": state, "intervals": intervals, "interval_mask": mask, **further}
-
-    def _remember(self, shown: Batch) -> Batch:
-        self.intervals, self.mask = shown["intervals"].copy(), shown["interval_mask"].copy()
-        return shown
 
 
 def _check_function(allowed: Any, actions: spaces.Box) -> None:

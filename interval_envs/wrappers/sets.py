@@ -16,7 +16,6 @@ from ..support.limits import MAX_BATCH_ITEMS, MAX_INTERVALS
 
 EVERYTHING = [(-math.inf, math.inf)]
 _FLOAT32 = np.dtype(np.float32)
-_NO_ROWS = np.zeros((0, 1)), np.zeros((0, 2)), np.zeros(0, np.int8)
 
 
 def checked_rows(max_intervals: Any, sets: int) -> int:
@@ -123,35 +122,28 @@ def keep_to_sets(intervals: np.ndarray, mask: np.ndarray, ranges: np.ndarray, ac
 
     The sets have the shapes (N * D, K, 2) and (N * D, K), and may be untidy. The actions are float32.
     """
-    at = _first_outside(intervals, mask, *_NO_ROWS, actions, 0)
+    at = _first_outside(intervals, mask, actions, 0)
     while at < len(actions):
         given, (low, high) = intervals[at, mask[at] != 0].tolist(), ranges[at % len(ranges)].tolist()
         tidy, used = as_arrays([within(given, low, high)], len(given), keep_inside=True)
         action = actions[at : at + 1]
         if np.isfinite(action).all():
             compiled.project(tidy, used, action)
-        if not used.any() or _first_outside(tidy, used, *_NO_ROWS, action, 0) == 0:
+        if not used.any() or _first_outside(tidy, used, action, 0) == 0:
             raise ValueError(
                 f"component {at % len(ranges)} cannot take the action {action.item()} into its set {given}"
                 f" within its range of {low:g} to {high:g}"
             )
-        at = _first_outside(intervals, mask, *_NO_ROWS, actions, at + 1)
+        at = _first_outside(intervals, mask, actions, at + 1)
 
 
 @kernel
-def _first_outside(
-    intervals: np.ndarray,
-    mask: np.ndarray,
-    weights: Any,
-    bounds: Any,
-    terms: Any,
-    actions: np.ndarray,
-    start: int,
-) -> int:
+def _first_outside(intervals: np.ndarray, mask: np.ndarray, actions: np.ndarray, start: int) -> int:
     """The number of actions, if each lies in its set or has an empty one."""
     for at in range(start, len(actions)):
-        one = slice(at, at + 1)
-        if not keeps_limits(intervals[one], mask[one], weights, bounds, terms, actions[one]):
+        # A kernel cannot allocate, so empty slices stand for the constraints' arrays.
+        one, no_rows, no_terms = slice(at, at + 1), intervals[at, :0], mask[at, :0]
+        if not keeps_limits(intervals[one], mask[one], no_rows, no_rows, no_terms, actions[one]):
             for used in mask[at]:
                 if used:
                     return at

@@ -9,13 +9,13 @@ import numpy as np
 from ..constraints import LinearWithin, SumWithin
 from ..envs import old_api
 from ..envs.nesting import IntervalWrapper
-from ..flat_actions import without_discrete
 from ..support import checks
 from . import actions, observations, restrict, sequential
 from .restriction import Context, Offer, Restriction
 from .transform import Inner, Transform, layers
 
 Env = gym.Env[Any, Any]
+Step = tuple[Any, float, bool, bool, dict[str, Any]]
 _YES, _NO = np.ones(1, np.bool_), np.zeros(1, np.bool_)
 
 
@@ -32,7 +32,6 @@ class _Wrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs,
         gym.utils.RecordConstructorArgs.__init__(self, _disable_deepcopy=True, **transform.arguments)
         self.observation_space, self.action_space = transform.observation_space, transform.action_space
         self._autoresets = any(isinstance(layer, gym.wrappers.Autoreset) for layer in layers(env))
-        self._reports_action = transform.changes_action and not transform.inner.reports_action
         self._concludes = kind.conclude is not Transform.conclude
         # False where the next step will only restart the episode, as it does with `Autoreset` inside.
         self._live = _YES
@@ -48,16 +47,20 @@ class _Wrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs,
         transform.seed([None if seed is None else int(seed)])
         return self._present(observation, _YES), self._reset_info(info)
 
-    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        transform, action = self.transform, self._act(action)
-        given = transform.to_inner(action) if self._reports_action or transform.suspect else action
+    def step(self, action: Any) -> Step:
+        return self._step_inside(self.transform.translate(action, None, self._live))
+
+    def _step_inside(self, action: Any) -> Step:
+        transform = self.transform
+        given = transform.to_inner(action) if transform.reports_action or transform.suspect else action
         observation, reward, terminated, truncated, info = old_api.step(self.env, given)
         if transform.suspect and info.get("violation"):
             transform.audit(action, self._live)
         ended, info = terminated or truncated, self._with_action(info, action)
         if self._concludes:
             reward, info = self._conclude(reward, ended, info)
-        return self._after(observation, ended), _number(reward), bool(terminated), bool(truncated), info
+        first, self._live = _NO if self._live[0] else _YES, _NO if ended and self._autoresets else _YES
+        return self._present(observation, first), _number(reward), bool(terminated), bool(truncated), info
 
     def _reset_info(self, info: dict[str, Any]) -> dict[str, Any]:
         """Recorders want the same keys at a reset as at a step."""
@@ -65,16 +68,8 @@ class _Wrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs,
         info = {**info, **dict.fromkeys(transform.flags, False)}
         return self._with_action(info, np.zeros(transform.components, transform.dtype))
 
-    def _act(self, action: Any) -> Any:
-        transform = self.transform
-        if not len(transform.mask):
-            raise gym.error.ResetNeeded("call reset() before step()")
-        if not transform.changes_action:
-            return action
-        return transform.act(transform.read(action, None), self._live).ravel().astype(transform.dtype)
-
     def _with_action(self, info: dict[str, Any], action: Any) -> dict[str, Any]:
-        return {**info, "executed_action": action} if self._reports_action else dict(info)
+        return {**info, "executed_action": action} if self.transform.reports_action else dict(info)
 
     def _conclude(self, reward: Any, ended: Any, info: dict[str, Any]) -> tuple[float, dict[str, Any]]:
         rewards, reports = self.transform.conclude(
@@ -87,10 +82,6 @@ class _Wrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs,
                 else values.item()
             )
         return rewards.item(), info
-
-    def _after(self, observation: Any, ended: Any) -> Any:
-        first, self._live = _NO if self._live[0] else _YES, _NO if ended and self._autoresets else _YES
-        return self._present(observation, first)
 
     def _present(self, observation: Any, first: np.ndarray) -> Any:
         given = self.transform.stack([observation])
@@ -177,7 +168,6 @@ class WidenPoints(_Wrapper):
 
     def __init__(self, env: Env, width: Any = None) -> None:
         super().__init__(env, actions.Widen, width=width)
-        self.metadata = without_discrete(env.metadata)
 
 
 class FlattenIntervals(_Wrapper):
@@ -261,7 +251,6 @@ class RestrictActions(_Wrapper):
             first_state=first_state,
         )
         self.restriction: Restriction = self.transform.restriction
-        self.metadata = self.restriction.actions.described_in(env.metadata)
         self._enforcer = self.transform.enforcer
         self._enforcer.check_context(("step", "info", "env"))
         self._offer: Offer | None = None
@@ -275,7 +264,7 @@ class RestrictActions(_Wrapper):
         self._steps, self._restarts = 0, False
         return self._show(observation, info), self._reset_info(info)
 
-    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+    def step(self, action: Any) -> Step:
         if self._offer is None:
             raise gym.error.ResetNeeded("call reset() before step()")
         enforcer, request = self._enforcer, self.transform.read(action, None).ravel()
@@ -325,26 +314,21 @@ class SequentialActions(_Wrapper):
         observation, self._info = super().reset(seed=seed, options=options)
         return observation, self._latest_info()
 
-    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        transform, action = self.transform, self._act(action)
-        if not transform.complete:
-            paid, info = self._conclude(0.0, False, self._latest_info())
-            return {key: each[0] for key, each in transform.offer().items()}, paid, False, False, info
-        observation, reward, terminated, truncated, info = old_api.step(self.env, action.copy())
-        self._info = self._with_action(info, action)
-        self._info.pop("trapped_by", None)
-        paid, ours = self._conclude(reward, terminated or truncated, self._latest_info())
-        if ours["trapped"] and "trapped_by" in info:
-            ours["trapped_by"] = info["trapped_by"]
+    def step(self, action: Any) -> Step:
+        action = self.transform.translate(action, None, self._live)
+        if self.transform.complete:
+            return self._step_inside(action)
+        paid, info = super()._conclude(0.0, False, self._latest_info())
+        return {key: each[0] for key, each in self.transform.offer().items()}, paid, False, False, info
+
+    def _conclude(self, reward: Any, ended: Any, info: dict[str, Any]) -> tuple[float, dict[str, Any]]:
+        cause, self._info = info.pop("trapped_by", None), info
+        paid, ours = super()._conclude(reward, ended, self._latest_info())
+        if ours["trapped"] and cause is not None:
+            ours["trapped_by"] = cause
         # Where the sets shown are noisy, only the environment knows.
-        ours["violation"] |= transform.own_sets and bool(info.get("violation"))
-        return (
-            self._after(observation, terminated or truncated),
-            paid,
-            bool(terminated),
-            bool(truncated),
-            ours,
-        )
+        ours["violation"] |= self.transform.own_sets and bool(info.get("violation"))
+        return paid, ours
 
     def _latest_info(self) -> dict[str, Any]:
         """It is repeated until `env` steps again, so that every step has the same keys."""

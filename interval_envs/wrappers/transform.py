@@ -9,11 +9,11 @@ import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium import spaces
+from gymnasium.error import ResetNeeded
 
 from ..envs.infos import core_of
 from ..envs.nesting import IntervalWrapper, foreign_layers, hiding_fault, may_mislead, units_fault
@@ -75,11 +75,6 @@ class Inner:
         fault = units_fault(found) or hiding_fault(found)
         return cls(observations, actions, env.metadata, transforms, fault, suspect, noisy)
 
-    @cached_property
-    def reports_action(self) -> bool:
-        """Whether an `executed_action` from inside is ours. It then wins, being nearer to the environment."""
-        return any(transform.changes_action for transform in self.transforms)
-
     def has(self, name: str) -> bool:
         return any(transform.name == name for transform in self.transforms)
 
@@ -110,6 +105,9 @@ class Transform:
         self.dtype, self.constrained = inner.actions.dtype, has_constraints(inner.observations)
         watches = self.changes_action and has_sets(inner.observations) and not inner.noisy
         self.suspect = inner.suspect if watches else None
+        # An `executed_action` of ours from inside wins, being nearer to the environment.
+        reported_inside = any(transform.changes_action for transform in inner.transforms)
+        self.reports_action = self.changes_action and not reported_inside
         # The inner sets that govern the next action.
         self.intervals: np.ndarray = np.zeros(0)
         self.mask: np.ndarray = np.zeros(0)
@@ -152,14 +150,13 @@ class Transform:
             return {key: np.asarray(value)[None] for key, value in observations[0].items()}
         return {key: np.array([each[key] for each in observations]) for key in observations[0]}
 
-    def present(self, batch: Any, first: np.ndarray) -> Any:
-        """`observe` for all sub-environments, remembering the sets that the next action meets."""
+    def present(self, batch: Any, first: np.ndarray, renewed: Any = ...) -> Any:
+        """`observe` for all sub-environments, remembering the sets that the next action meets.
+
+        A reset may mark only some as `renewed`. The others must be shown what they were shown before.
+        """
         self.intervals, self.mask = batch["intervals"].copy(), batch["interval_mask"].copy()
         return self.observe(batch, self.every_env, first)
-
-    def present_again(self, batch: Any, restarted: np.ndarray) -> Any:
-        """`present` after a partial reset. The others must be shown what they were shown before."""
-        return self.present(batch, restarted)
 
     def observe(self, batch: Any, slots: np.ndarray, first: np.ndarray) -> Any:
         """What the sub-environments at the indices `slots` see. `first` marks the episodes that begin."""
@@ -176,6 +173,15 @@ class Transform:
     def act(self, actions: np.ndarray, live: np.ndarray) -> np.ndarray:
         """The inner actions. Sub-environments that are not `live` will ignore theirs."""
         return actions
+
+    def translate(self, actions: Any, count: int | None, live: np.ndarray) -> Any:
+        """A wrapper's `read` and `act`, for `count` sub-environments, or for a single environment if None."""
+        if not len(self.mask):
+            raise ResetNeeded("call reset() before step()")
+        if not self.changes_action:
+            return actions
+        inner = self.act(self.read(actions, count), live).astype(self.dtype)
+        return inner.ravel() if count is None else inner.reshape(count, -1)
 
     def to_inner(self, actions: np.ndarray) -> Any:
         """Flat actions as a new value of the inner environment's own type."""

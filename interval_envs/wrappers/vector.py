@@ -1,4 +1,7 @@
-"""The wrappers of a vector environment, in any autoreset mode."""
+"""The wrappers of a vector environment, in any autoreset mode.
+
+Each takes a vector environment as `env`, and otherwise the arguments of its namesake in `wrappers`.
+"""
 
 import time
 import warnings
@@ -18,15 +21,12 @@ from ..envs.idle import warn_if_idle_steps_are_counted
 from ..envs.infos import IDLE_ROWS, InfoReader, autoreset_mode, core_of, flag
 from ..envs.nesting import IntervalWrapper
 from ..envs.vector import reset_mask, spread_seeds
-from ..flat_actions import without_discrete
 from . import actions, observations, restrict, sequential
 from .own_infos import OwnInfos
 from .restriction import MASK, Context, Restriction
 from .transform import Inner, Reports, Transform, layers
 
 Env = gym.vector.VectorEnv[Any, Any, Any]
-
-
 Step = tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]
 _CONVERTERS = {"DictInfoToList", "NumpyToTorch", "JaxToTorch"}
 
@@ -64,11 +64,10 @@ class _Wrapper(gym.vector.VectorWrapper, IntervalWrapper):
         # Recorders want the same keys at a reset as at a step.
         reports: Reports = {key: (np.zeros_like(restarted), restarted) for key in transform.flags}
         _report(info, reports | self._executed(np.zeros((self.num_envs, transform.components)), restarted))
-        present = transform.present if restarted.all() else transform.present_again
-        return present(observation, restarted), info
+        return transform.present(observation, restarted, restarted), info
 
     def step(self, actions: Any) -> Step:
-        return self._step_inside(self._act(actions))
+        return self._step_inside(self.transform.translate(actions, self.num_envs, ~self._reader.restarting))
 
     def _own_seeds(self, seed: Any) -> list[int | None]:
         if not isinstance(seed, Sequence | np.ndarray) or len(seed) == self.num_envs:
@@ -79,24 +78,13 @@ class _Wrapper(gym.vector.VectorWrapper, IntervalWrapper):
             each if each is None else int(each) * agents + agent for each in seed for agent in range(agents)
         ]
 
-    def _act(self, actions: Any) -> Any:
-        transform = self.transform
-        if not len(transform.mask):
-            raise gym.error.ResetNeeded("call reset() before step()")
-        if not transform.changes_action:
-            return actions
-        inner = transform.act(transform.read(actions, self.num_envs), ~self._reader.restarting)
-        return inner.astype(transform.dtype).reshape(self.num_envs, -1)
-
     def _inform(self, info: dict[str, Any], first: np.ndarray | None) -> None:
         """Receive the `info` of the observations that are shown next. For final ones, `first` is None."""
 
     def _executed(self, actions: np.ndarray, live: np.ndarray) -> Reports:
-        transform = self.transform
-        if not transform.changes_action or transform.inner.reports_action:
+        if not self.transform.reports_action:
             return {}
-        values = np.where(live[:, None], actions, 0).astype(transform.dtype)
-        return {"executed_action": (values, live)}
+        return {"executed_action": (np.where(live[:, None], actions, 0).astype(self.transform.dtype), live)}
 
     def _conclude(
         self, rewards: np.ndarray, live: np.ndarray, ended: np.ndarray, info: dict[str, Any]
@@ -156,45 +144,28 @@ def _report(info: dict[str, Any], reports: Reports, among: Any = True) -> None:
 
 
 class ProjectAction(_Wrapper):
-    """`wrappers.ProjectAction` for a vector environment.
-
-    Args:
-        env: A vector environment with the interval API.
-    """
+    """`wrappers.ProjectAction` for a vector environment."""
 
     def __init__(self, env: Env) -> None:
         super().__init__(env, actions.Project)
 
 
 class ReplaceAction(_Wrapper):
-    """`wrappers.ReplaceAction` for a vector environment.
-
-    Args:
-        env: A vector environment with the interval API.
-    """
+    """`wrappers.ReplaceAction` for a vector environment."""
 
     def __init__(self, env: Env) -> None:
         super().__init__(env, actions.Replace)
 
 
 class ScaleAction(_Wrapper):
-    """`wrappers.ScaleAction` for a vector environment.
-
-    Args:
-        env: A vector environment with the interval API.
-    """
+    """`wrappers.ScaleAction` for a vector environment."""
 
     def __init__(self, env: Env) -> None:
         super().__init__(env, actions.Scale)
 
 
 class DiscretizeAction(_Wrapper):
-    """`wrappers.DiscretizeAction` for a vector environment.
-
-    Args:
-        env: A vector environment with the interval API.
-        k: The number of values for each component, both ends of its range included.
-    """
+    """`wrappers.DiscretizeAction` for a vector environment, with the same arguments."""
 
     def __init__(self, env: Env, k: int = 9) -> None:
         super().__init__(env, actions.Discretize, k=k)
@@ -205,66 +176,39 @@ class DiscretizeAction(_Wrapper):
 
 
 class NormalizeAction(_Wrapper):
-    """`wrappers.NormalizeAction` for a vector environment.
-
-    Args:
-        env: A vector environment with the interval API.
-    """
+    """`wrappers.NormalizeAction` for a vector environment."""
 
     def __init__(self, env: Env) -> None:
         super().__init__(env, actions.Normalize)
 
 
 class WidenPoints(_Wrapper):
-    """`wrappers.WidenPoints` for a vector environment.
-
-    Args:
-        env: A vector environment with the interval API.
-        width: As for one environment.
-    """
+    """`wrappers.WidenPoints` for a vector environment, with the same arguments."""
 
     def __init__(self, env: Env, width: Any = None) -> None:
         super().__init__(env, actions.Widen, width=width)
-        self.metadata = without_discrete(env.metadata)
 
 
 class FlattenIntervals(_Wrapper):
-    """`wrappers.FlattenIntervals` for a vector environment.
-
-    Args:
-        env: A vector environment with the interval API.
-    """
+    """`wrappers.FlattenIntervals` for a vector environment."""
 
     def __init__(self, env: Env) -> None:
         super().__init__(env, observations.Flatten)
 
 
 class NoisyIntervals(_Wrapper):
-    """`wrappers.NoisyIntervals` for a vector environment.
-
-    Args:
-        env: A vector environment with the interval API.
-        noise: As for one environment.
-        correlation: The correlation of each end's error from one step to the next.
-    """
+    """`wrappers.NoisyIntervals` for a vector environment, with the same arguments."""
 
     def __init__(self, env: Env, noise: Any = None, correlation: float = 0.0) -> None:
         super().__init__(env, observations.Noisy, noise=noise, correlation=correlation)
 
 
 class RestrictActions(_Wrapper):
-    """`wrappers.RestrictActions` for a vector environment. Its functions are called for each sub-environment.
+    """`wrappers.RestrictActions` for a vector environment.
 
-    Args:
-        env: The vector environment.
-        allowed: As for one environment. A parameter named `info` receives the sub-environment's own, and one
-            named `env` the sub-environment, which needs a `SyncVectorEnv`.
-        max_intervals: The most intervals that the function returns for one continuous component.
-        penalty: What a forbidden action costs.
-        constraints: `SumWithin`, `LinearWithin` and `LevelWithin` objects.
-        trapped_penalty: What a trapped step costs.
-        fallback: A function with the parameters of `allowed`, which gives one sub-environment's action at a
-            trapped step.
+    The arguments are the same, and the functions are called for each sub-environment. A parameter named
+    `info` receives the sub-environment's own, and one named `env` the sub-environment, which needs a
+    `SyncVectorEnv`.
 
     Attributes:
         restriction: Makes one sub-environment's observations without the environment.
@@ -287,11 +231,8 @@ class RestrictActions(_Wrapper):
         def first_state() -> tuple[Any, Context]:
             observations, info = env.reset()
             first = next(iter(iterate(env.observation_space, observations)))
-            return first, {
-                "step": 0,
-                "info": OwnInfos().split(info, 1)[0],
-                "env": next(iter(self._envs), None),
-            }
+            own = OwnInfos().split(info, 1)[0]
+            return first, {"step": 0, "info": own, "env": next(iter(self._envs), None)}
 
         super().__init__(
             env,
@@ -305,7 +246,6 @@ class RestrictActions(_Wrapper):
             first_state=first_state,
         )
         self.restriction: Restriction = self.transform.restriction
-        self.metadata = self.restriction.actions.described_in(env.metadata)
         enforcer = self.transform.enforcer
         enforcer.check_context(
             ("step", "info", *(["env"] if self._envs else [])),
@@ -338,16 +278,10 @@ class RestrictActions(_Wrapper):
 
 
 class SequentialActions(_Wrapper):
-    """`wrappers.SequentialActions` for a vector environment.
+    """`wrappers.SequentialActions` for a vector environment, with the same arguments.
 
     All sub-environments choose the same component at once. So in next-step autoreset a restart takes a step
     for each component, during which `info["idle"]` is true.
-
-    Args:
-        env: A vector environment with the interval API or, if `allowed` is given, any bounded `Box` action.
-        allowed: As for one environment. It is called for each sub-environment.
-        max_intervals: The most intervals that the function or the constraints leave for one component.
-        penalty: What a forbidden choice costs.
     """
 
     def __init__(
@@ -385,10 +319,11 @@ class SequentialActions(_Wrapper):
                 f"sub-environment {self._over.argmax()} has ended and autoreset is disabled:"
                 " call reset(options={'reset_mask': ...}) before step()"
             )
-        actions, transform = self._act(actions), self.transform
+        transform, live = self.transform, ~self._reader.restarting
+        actions = transform.translate(actions, self.num_envs, live)
         if transform.complete:
             return self._step_inside(actions)
-        live, never = ~self._reader.restarting, np.zeros(self.num_envs, np.bool_)
+        never = np.zeros(self.num_envs, np.bool_)
         rewards, reports = transform.conclude(np.zeros(self.num_envs), live, never)
         # An outer wrapper leaves the key to us, and no sub-environment has a value for it yet.
         reports["executed_action"] = (np.zeros_like(actions), never)
@@ -414,11 +349,7 @@ class SequentialActions(_Wrapper):
 
 
 class RecordIntervalStatistics(_Wrapper):
-    """`wrappers.RecordIntervalStatistics` for a vector environment.
-
-    Args:
-        env: A vector environment with the interval API.
-    """
+    """`wrappers.RecordIntervalStatistics` for a vector environment."""
 
     def __init__(self, env: Env) -> None:
         super().__init__(env, observations.RecordStatistics)

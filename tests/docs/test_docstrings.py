@@ -3,11 +3,13 @@ import dataclasses
 import functools
 import inspect
 import itertools
+import re
 import textwrap
 
 import griffe
 from public_names import functions_and_classes, members
 
+from interval_envs import wrappers
 from interval_envs.training import Settings
 
 
@@ -35,6 +37,9 @@ def gaps(value):
         return missing
     signature = inspect.signature(getattr(value, "py_func", value))
     names = set(signature.parameters) - {"self"}
+    if referral := re.search(r"(?:^|takes the arguments of )`wrappers\.(\w+)`", value.__doc__ or ""):
+        # A wrapper's vector or multi-agent form must then have the very arguments of its single one.
+        found = sections(getattr(wrappers, referral[1]))
     listed = {each.name.lstrip("*") for each in found.get("parameters", ()) if each.description}
     missing += [f"no such argument: {name}" for name in sorted(listed - names)]
     if ("self" in signature.parameters or inspect.ismethod(value)) and not listed:

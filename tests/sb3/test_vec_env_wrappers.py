@@ -60,6 +60,17 @@ def test_gymnasiums_reward_normalisation_keeps_the_running_returns():
     assert inner.accumulated_reward.tolist() == [1, 4, 4]
 
 
+@since("gymnasium", "1.4")
+def test_a_tuple_observation_survives_a_partial_reset():
+    def paired(env):
+        space = gym.spaces.Tuple([env.observation_space] * 2)
+        return gym.wrappers.TransformObservation(env, lambda left: (left, left), space)
+
+    envs = as_vec_env(stock.RecordEpisodeStatistics(gym.vector.SyncVectorEnv(makers(paired))))
+    envs.reset(), envs.step(ACTIONS), envs.step(ACTIONS)
+    assert [part.ravel().tolist() for part in envs.step(ACTIONS)[0]] == [[3, 2, 4]] * 2
+
+
 @pytest.mark.parametrize("hold", [np.array, list, lambda values: {"all": np.array(values)}])
 @pytest.mark.parametrize("honours_mask", [True, False])
 def test_a_users_wrapper_is_refused_only_if_it_loses_state(hold, honours_mask):

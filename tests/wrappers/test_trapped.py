@@ -1,9 +1,11 @@
 """Steps at which nothing is allowed: their cause, their cost and their action."""
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium import spaces
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
+from oracles import since
 from restricted_problems import Recorder
 from toy_games import InTurn, Together
 
@@ -141,3 +143,24 @@ def test_a_dead_end_of_sequential_choices_is_named_at_its_step():
     infos = [env.step([1.0])[4] for _ in range(3)]
     causes = [info.get("trapped_by") for info in infos]
     assert causes == [None, "component 1 has no allowed value after the choices [10.0]", None]
+
+
+def trapped_envs():
+    return wrappers.vector.RestrictActions(SyncVectorEnv([lambda: Recorder(LINE)]), lambda _: [])
+
+
+def test_a_list_of_infos_keeps_the_cause():
+    envs = gym.wrappers.vector.DictInfoToList(trapped_envs())
+    assert "trapped_by" not in envs.reset()[1][0]
+    assert "component 0" in envs.step([[1]])[4][0]["trapped_by"]
+
+
+@since("gymnasium", "1.4")
+def test_the_conversion_to_tensors_fails_on_the_cause_as_the_manual_says():
+    envs = gym.wrappers.vector.NumpyToTorch(trapped_envs())
+    envs.reset()
+    with pytest.raises(BufferError):
+        envs.step([[1.0]])
+    env = gym.wrappers.NumpyToTorch(wrappers.RestrictActions(Recorder(LINE), lambda _: []))
+    env.reset()
+    assert "component 0" not in env.step([1.0])[4]["trapped_by"]
