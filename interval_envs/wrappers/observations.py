@@ -61,8 +61,10 @@ class Noisy(Transform):
         if noise is None:
             noise = (self.high - self.low) * 5 / 220
         deviation = self.for_each_component("noise", noise, checks.number)
-        each = np.column_stack([self.low, self.high, np.broadcast_to(deviation, self.components)])
-        self.noises = [IntervalNoise(self.num_envs, rows, *numbers, correlation) for numbers in each.tolist()]
+        numbers = np.column_stack(np.broadcast_arrays(self.low, self.high, deviation)).tolist()
+        self.noises = [
+            IntervalNoise(self.num_envs, rows, low, high, size, correlation) for low, high, size in numbers
+        ]
         shape = (self.num_envs, *self.inner.observations["interval_mask"].shape)
         self.shown = np.zeros((*shape, 2), np.float32), np.zeros(shape, np.int8)
 

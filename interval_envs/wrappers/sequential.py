@@ -173,7 +173,7 @@ class Sequential(Transform):
         return np.zeros((count, self.rows, 2)), np.zeros((count, self.rows), np.int8)
 
     def _sets(self, move: _Move, indices: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        turn, (exact, mask) = chosen.shape[1], self._empty_sets(len(indices))
+        turn = chosen.shape[1]
         if move.feasible is not None:
             pairs, used = (each[indices] for each in move.feasible.next_intervals(chosen))
             if (width := used.shape[1]) > self.rows:
@@ -181,14 +181,15 @@ class Sequential(Transform):
                     f"the constraints leave component {turn} {width} intervals, more than max_intervals="
                     f"{self.rows}: raise max_intervals in RestrictActions"
                 )
+            exact, mask = self._empty_sets(len(indices))
             exact[:, :width], mask[:, :width] = pairs, used
             return exact, mask
         if self.own_sets:
             where = (indices, turn) if self.components > 1 else indices
             own, own_mask = move.arrays["intervals"][where], move.arrays["interval_mask"][where]
         if self.allowed is None:
-            exact[:], mask[:] = own, own_mask
-            return exact, mask
+            return own.astype(np.float64), own_mask.astype(np.int8)
+        exact, mask = self._empty_sets(len(indices))
         for row, index in enumerate(indices.tolist()):
             answer = self.allowed(move.observations[index], chosen[index].astype(np.float64))
             asked = [inward(*pair, self.inner.actions.dtype) for pair in within(answer, *self._ranges[turn])]
