@@ -415,11 +415,7 @@ def update(
 
 
 def train(args: Args) -> None:
-    """Train an agent and save its run folder.
-
-    Args:
-        args: The settings.
-    """
+    """Train an agent with the settings in `args`, and save its run folder."""
     with Run(args, train, whole_actions=True) as run:
         envs = run.task
         agent = Agent(args, envs.spaces)

@@ -268,11 +268,7 @@ def update(args: Args, agent: Agent, optimizer: torch.optim.Optimizer, rollout: 
 
 
 def train(args: Args) -> None:
-    """Train an agent and save its run folder.
-
-    Args:
-        args: The settings.
-    """
+    """Train an agent with the settings in `args`, and save its run folder."""
     with Run(args, train) as run:
         task = run.task
         agent = Agent(args, task.encoder).to(task.device)

@@ -42,6 +42,9 @@ def gaps(value):
         found = sections(getattr(wrappers, referral[1]))
     listed = {each.name.lstrip("*") for each in found.get("parameters", ()) if each.description}
     missing += [f"no such argument: {name}" for name in sorted(listed - names)]
+    if len(names) == 1:
+        # A summary that names the only argument describes it.
+        listed |= {name for name in names if f"`{name}`" in found.get("text", "")}
     if ("self" in signature.parameters or inspect.ismethod(value)) and not listed:
         # A method's summary and signature may say it all.
         return missing
