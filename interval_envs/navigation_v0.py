@@ -1,7 +1,5 @@
 """Multi-agent navigation, in PettingZoo's usual module form."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from pettingzoo import AECEnv

@@ -9,7 +9,7 @@ import griffe
 
 BASELINES = Path(__file__).parents[2] / "baselines"
 # They make a signature and a docstring at import.
-DECORATORS = {"interval_envs.envs.signatures.with_arguments", "interval_envs.envs.signatures.forwards_to"}
+DECORATORS = {"interval_envs.envs.signatures.with_core", "interval_envs.envs.signatures.forwards_to"}
 SETTINGS = "interval_envs.training.settings.Settings"
 
 

@@ -56,6 +56,14 @@ def check_action(out: Buffers, env: int, action: float) -> bool:
 
 
 @inlined
+def count_step(out: Buffers, world: int, terminated: bool, max_steps: int) -> None:
+    """Finish the step of a world with one agent."""
+    out.steps[world] += 1
+    out.over[world] = over = terminated or out.steps[world] >= max_steps
+    out.flags[TERMINATED, world], out.flags[TRUNCATED, world] = terminated, over and not terminated
+
+
+@inlined
 def start_set(pieces: np.ndarray, low: float, high: float) -> int:
     pieces[0, 0], pieces[0, 1] = low, high
     return 1 if low <= high else 0

@@ -1,31 +1,31 @@
 """What the API classes need from a batched simulation."""
 
-from __future__ import annotations
-
-import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar
 
 import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 
+from ..intervals import batched
 from ..picture import Picture, Shape
 from ..spaces import action_space, observation_space
 from ..support import checks, rng
+from ..support.jit import call_without_dispatch
 from ..support.limits import MAX_BATCH_ITEMS, MAX_NUM_ENVS, MAX_STEPS
 from .buffers import FLAG_COUNT, Buffers
 from .threads import Team
 
 Observation = dict[str, np.ndarray]
 Policy = Callable[[Observation], Any]
-Config = TypeVar("Config", bound=Any)
 
 
 class Core(ABC):
     """`num_worlds` independent worlds, each with `agents` sub-environments, stepped together."""
 
+    # The named tuples that declare its arguments, as `arguments.py` describes.
+    defaults: ClassVar[tuple[Any, ...]] = ()
     has_goal: ClassVar[bool] = False
     multi_agent: ClassVar[bool] = False
     reset_options: ClassVar[tuple[str, ...]] = ()
@@ -64,7 +64,7 @@ class Core(ABC):
             last=self.num_worlds,
         )
         self.streams = rng.unseeded(self.num_worlds)
-        self.team = Team(self.out, 1)
+        self.team, self._last_actions = Team(self.out, 1), np.zeros(self.num_envs)
 
     def check_batch_size(self, what: str, per_world: int) -> None:
         if self.num_worlds * per_world > MAX_BATCH_ITEMS:
@@ -89,10 +89,23 @@ class Core(ABC):
         self.restart(worlds)
 
     def step(self, actions: np.ndarray) -> None:
+        self._last_actions = actions
         self.team.run(self.advance, actions)
 
     def restart(self, worlds: np.ndarray) -> None:
         self.team.run(self.begin, worlds)
+
+    def begin(self, out: Buffers, worlds: np.ndarray) -> None:
+        """Begin an episode in those of `out`'s worlds that are marked. Leave the rewards and flags."""
+        call_without_dispatch(*self._kernel(), self.streams, out, np.zeros(0), worlds)
+
+    def advance(self, out: Buffers, actions: np.ndarray) -> None:
+        """Step `out`'s worlds with finite float64 actions. One that is over restarts, and is idle."""
+        call_without_dispatch(*self._kernel(), self.streams, out, actions, out.over)
+
+    def present(self) -> np.ndarray:
+        """Which sub-environments are still playing."""
+        return ~self.out.over.repeat(self.agents)
 
     def envs_of(self, world: int) -> slice:
         return slice(world * self.agents, (world + 1) * self.agents)
@@ -131,13 +144,12 @@ class Core(ABC):
     def _seed(self, seeds: Sequence[int | None]) -> None:
         rng.reseed(self.streams, seeds)
 
-    @abstractmethod
-    def begin(self, out: Buffers, worlds: np.ndarray) -> None:
-        """Begin an episode in those of `out`'s worlds that are marked. Leave the rewards and flags."""
+    def _kernel(self) -> tuple[Any, ...]:
+        """The kernel behind `begin` and `advance`, and its arguments before `streams, out, actions, marked`.
 
-    @abstractmethod
-    def advance(self, out: Buffers, actions: np.ndarray) -> None:
-        """Step `out`'s worlds with finite float64 actions. One that is over restarts, and is idle."""
+        It restarts the marked worlds, and steps the others unless `actions` is empty.
+        """
+        raise NotImplementedError
 
     @abstractmethod
     def background(self, world: int) -> Picture:
@@ -155,9 +167,34 @@ class Core(ABC):
         """The best policy that we know without learning. It reads the observations alone."""
         return self.greedy()
 
-    @abstractmethod
     def planner(self) -> Policy:
         """The privileged policy, which reads this core's hidden state."""
+        return self._following(self.plan)
+
+    def _following(self, plan: Callable[[int], np.ndarray]) -> Policy:
+        """Play each sub-environment's plan, or `greedy` if there is none. One that strays is planned anew."""
+        # The rest of each plan, which holds for one count of steps and one last action.
+        rests: dict[tuple[int, int, float], np.ndarray] = {}
+
+        def follow(observation: Observation) -> np.ndarray:
+            out, paths = self.out, {}
+            actions = self.greedy()(Core.observe(self))
+            for env in np.flatnonzero(self.present() & (out.mask[:, 0] != 0)).tolist():
+                steps = out.steps.item(env // self.agents)
+                rest = rests.get((env, steps, self._last_actions.item(env)))
+                # Other agents cannot be foreseen, so among them every step is planned afresh.
+                paths[env, steps + 1] = path = plan(env) if rest is None or self.agents > 1 else rest
+                if len(path):
+                    actions[env] = path[0]
+            # Scaling an interval's end to an action can round it outward.
+            actions = batched.project(out.intervals, out.mask, actions)
+            rests.clear()
+            for (env, due), path in paths.items():
+                if len(path) != 1:
+                    rests[env, due, actions.item(env)] = path[1:]
+            return actions
+
+        return follow
 
 
 def read_options(options: Any, but: str = "") -> dict[str, Any]:
@@ -165,11 +202,6 @@ def read_options(options: Any, but: str = "") -> dict[str, Any]:
     if options is not None and not hasattr(options, "items"):
         raise ValueError(f"options must be a dict, or a data frame of columns, got {checks.shown(options)}")
     return {} if options is None else {key: value for key, value in options.items() if key != but}
-
-
-def configure(config_type: type[Config], arguments: Mapping[str, Any]) -> Config:
-    checks.known_arguments(arguments, [field.name for field in dataclasses.fields(config_type)])
-    return config_type(**arguments)
 
 
 def make_core(core_type: Any, num_worlds: int, arguments: Mapping[str, Any], time_limit: int | None) -> Core:

@@ -12,11 +12,10 @@ from pettingzoo import AECEnv, ParallelEnv
 from ..spaces import space_fault
 from ..support import checks
 from ..support.limits import MAX_AGENTS, MAX_NUM_ENVS
-from .infos import AGENT_ROWS, IDLE_ROWS
+from .infos import AGENT_ROWS, IDLE_ROWS, stackable
 from .vector import spread_seeds
 
 GAMES = (ParallelEnv, AECEnv)
-_FLAGS = ("violation", "trapped", "is_success")
 
 
 class GameVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
@@ -176,10 +175,10 @@ class GameVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
         self._earned[row] += np.asarray(reward, float).item()
         if self.waiting[row]:
             self._rewards[row], self._earned[row], self.waiting[row] = self._earned[row], 0.0, False
-            self._causes[row] = info.get("trapped_by")
-            for key in _FLAGS:
-                if key in info:
-                    self._flags[key][row] = info[key]
+            flags = stackable(info)
+            self._causes[row] = flags.pop("trapped_by", None)
+            for key, value in flags.items():
+                self._flags[key][row] = value
         self._terminated[row], self._truncated[row] = terminated, truncated
         self._done[row], self.acting[row] = terminated or truncated, not (terminated or truncated)
 

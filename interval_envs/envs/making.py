@@ -154,15 +154,14 @@ def _copies(
             if in_workers:
                 # At once, since a simulator may allow only one instance in a process.
                 opened.close()
+        if in_workers:
+            return Workers(make, num_envs, **vector_kwargs or {})
         if isinstance(env, GAMES):
-            games = GameVectorEnv(list(envs.values()))
-            opened.pop_all()
-            return games
-        if not in_workers:
+            vector: Any = GameVectorEnv(list(envs.values()))
+        else:
             vector = gym.vector.SyncVectorEnv([partial(envs.get, key) for key in envs], **vector_kwargs or {})  # type: ignore[misc]
-            opened.pop_all()
-            return vector
-    return Workers(make, num_envs, **vector_kwargs or {})
+        opened.pop_all()
+    return vector
 
 
 def _single(function: Callable[[], Any], wrappers: Sequence[Callable[[Any], Any]]) -> Any:

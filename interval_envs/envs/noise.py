@@ -34,35 +34,29 @@ class IntervalNoise:
         expected = (len(envs), *self.errors.shape[1:])
         if intervals.shape != expected or mask.shape != expected[:2]:
             raise ValueError(f"the intervals must have their space's shape {expected}, got {intervals.shape}")
-        _advance(self.errors, self.streams, envs, first, self.deviation, self.correlation)
-        _shift(intervals, mask, self.errors, envs, self.low, self.high)
+        numbers = self.deviation, self.correlation, self.low, self.high
+        _perturb(intervals, mask, self.errors, self.streams, envs, first, numbers)
         return intervals, mask
 
 
 @kernel
-def _advance(
+def _perturb(
+    intervals: np.ndarray,
+    mask: np.ndarray,
     errors: np.ndarray,
     streams: np.ndarray,
     envs: np.ndarray,
     first: np.ndarray,
-    deviation: float,
-    correlation: float,
+    numbers: tuple[float, float, float, float],
 ) -> None:
+    deviation, correlation, low, high = numbers
     for index, env in enumerate(envs):
         kept = 0.0 if first[index] else correlation
         fresh = deviation * math.sqrt(1.0 - kept * kept)
-        for row in range(errors.shape[1]):
-            for end in range(2):
-                errors[env, row, end] = kept * errors[env, row, end] + fresh * rng.normal(streams, env)
-
-
-@kernel
-def _shift(
-    intervals: np.ndarray, mask: np.ndarray, errors: np.ndarray, envs: np.ndarray, low: float, high: float
-) -> None:
-    for index, env in enumerate(envs):
         rows, count = intervals[index], 0
         for row in range(len(rows)):
+            for side in range(2):
+                errors[env, row, side] = kept * errors[env, row, side] + fresh * rng.normal(streams, env)
             start = np.float32(max(rows[row, 0] + errors[env, row, 0], low))
             end = np.float32(min(rows[row, 1] + errors[env, row, 1], high))
             if mask[index, row] == 0 or start > end:

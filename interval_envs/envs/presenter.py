@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 
 from ..picture import FOOT, MARGIN, WIDTH, Axes, Picture, Shape, box, text
@@ -16,8 +17,8 @@ _TRIM_EVERY = 256
 class Screen:
     """Turns pictures into images, and shows them in a window if the mode is "human"."""
 
-    def __init__(self, mode: str) -> None:
-        self.mode = checks.choice("render_mode", mode, METADATA["render_modes"])
+    def __init__(self, mode: str | None) -> None:
+        self.mode = None if mode is None else checks.choice("render_mode", mode, METADATA["render_modes"])
         self._window: Any = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -40,12 +41,14 @@ class Screen:
 
 
 class Presenter:
-    def __init__(self, core: Core, mode: str = "rgb_array") -> None:
+    def __init__(self, core: Core, mode: str | None = "rgb_array") -> None:
         self.core, self.screen = core, Screen(mode)
         self._traces: list[bytes] = []
 
     def record(self, stepped: bool = True) -> None:
         """Call after every reset and step. It only keeps bytes, which cost less than an array's copy."""
+        if self.screen.mode is None:
+            return
         traces = self._traces
         if not stepped:
             del traces[-1:]
@@ -70,10 +73,12 @@ class Presenter:
         return background._replace(shapes=[*background.shapes, *self.frame(world, background.height)])
 
     def render(self, world: int = 0) -> np.ndarray | None:
+        if self.screen.mode is None:
+            gym.logger.warn('render() draws nothing without a mode: pass render_mode="rgb_array" to make()')
+            return None
+        if not self._traces:
+            raise gym.error.ResetNeeded("call reset() before render()")
         return self.screen.render(self.picture(world))
-
-    def close(self) -> None:
-        self.screen.close()
 
 
 def _foot(core: Core, world: int, top: float) -> list[Shape]:

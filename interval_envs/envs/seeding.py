@@ -65,10 +65,9 @@ class GlobalStream:
     """A state of the global generators that is kept apart from the program's own."""
 
     def __init__(self, seed: int) -> None:
-        outer = global_state()
-        seed_globals(seed)
         self._state = global_state()
-        set_global_state(outer)
+        with self.active():
+            seed_globals(seed)
 
     @contextmanager
     def active(self) -> Iterator[None]:

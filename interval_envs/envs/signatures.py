@@ -1,44 +1,38 @@
 """Real signatures and whole docstrings for the environment classes, from what each family declares once."""
 
-from __future__ import annotations
-
 import inspect
 import re
 from collections.abc import Callable, Iterable
 from inspect import Parameter
 from typing import Any, TypeVar
 
+from .arguments import arguments_of, open_constructors
+
 Decorated = TypeVar("Decorated", bound=Callable[..., Any])
 _HEADING = "\n\nArgs:\n"
 _ENTRY = re.compile(r"^    (\w+):.*(?:\n        .*)*", re.MULTILINE)
 
 
-def with_arguments(*sources: Any, like: type | None = None) -> Callable[[Decorated], Decorated]:
-    """Show the arguments of `sources`, which are dataclasses or cores, in place of a class's `**arguments`.
+def with_core(core_type: Any, like: type | None = None) -> Callable[[Decorated], Decorated]:
+    """Give a class its `core_type`, and show that core's arguments in place of the class's `**arguments`.
 
     The docstring gains the entries under `Args:` that it lacks, from its base classes and from `like`. A
     class without a description of its own beyond the summary also gains that of `like`.
     """
 
     def decorate(kind: Any) -> Any:
-        inherited = next(each.__init__ for each in kind.__mro__ if _takes_any_keyword(each))
+        inherited = open_constructors(kind)[0]
 
         # This name lets `frames.time_limit_of_make` look through the call.
         def __init__(self: Any, *arguments: Any, **named: Any) -> None:
             inherited(self, *arguments, **named)
 
         own = [each for each in _parameters(inherited) if each.kind is not Parameter.VAR_KEYWORD]
-        added = [
-            each.replace(kind=Parameter.KEYWORD_ONLY)
-            for source in sources
-            for each in _parameters(source)
-            if each.default is not each.empty
-        ]
-        signature = inspect.Signature([*own, *added], return_annotation=None)
+        signature = inspect.Signature([*own, *arguments_of(core_type).values()], return_annotation=None)
         __init__.__signature__ = signature  # type: ignore[attr-defined]
         __init__.__qualname__, __init__.__module__ = f"{kind.__qualname__}.__init__", kind.__module__
-        kind.__init__ = __init__
-        kind.__doc__ = _docstring(kind, like, [each.name for each in (*own[1:], *added)])
+        kind.__init__, kind.core_type = __init__, core_type
+        kind.__doc__ = _docstring(kind, like, signature.parameters)
         return kind
 
     return decorate
@@ -63,10 +57,6 @@ def forwards_to(kind: type) -> Callable[[Decorated], Decorated]:
 
 def _parameters(source: Any) -> list[Parameter]:
     return list(inspect.signature(source).parameters.values())
-
-
-def _takes_any_keyword(kind: Any) -> bool:
-    return any(each.kind is Parameter.VAR_KEYWORD for each in _parameters(kind.__init__))
 
 
 def _parts(kind: type) -> tuple[str, str]:

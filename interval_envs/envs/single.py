@@ -36,7 +36,7 @@ class IntervalEnv(gym.Env[Observation, Any]):
         self.observation_space: Any = self.core.observation_space
         self.metadata = {**METADATA, **self.core.hints}
         self.render_mode = render_mode
-        self._presenter = None if render_mode is None else Presenter(self.core, render_mode)
+        self._presenter = Presenter(self.core, render_mode)
         self._running = False
         self._seeded_with: np.random.Generator | None = None
 
@@ -71,19 +71,12 @@ class IntervalEnv(gym.Env[Observation, Any]):
 
     def render(self) -> Any:
         """Draw the present state. With `render_mode="rgb_array"`, return it as an array."""
-        if self._presenter is None:
-            gym.logger.warn('render() draws nothing without a mode: pass render_mode="rgb_array" to make()')
-            return None
-        if self._seeded_with is None:
-            raise gym.error.ResetNeeded("call reset() before render()")
         return self._presenter.render()
 
     def close(self) -> None:
         """Close the window, if there is one."""
-        if self._presenter is not None:
-            self._presenter.close()
+        self._presenter.screen.close()
 
     def _observe(self) -> Observation:
-        if self._presenter is not None:
-            self._presenter.record()
+        self._presenter.record()
         return {key: batch[0] for key, batch in self.core.observe().items()}

@@ -1,7 +1,5 @@
 """What a family declares about each of its ids."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any

@@ -90,7 +90,7 @@ class IntervalVectorEnv(gym.vector.VectorEnv[Observation, Any, np.ndarray]):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.metadata = {**METADATA, **self.core.hints, "autoreset_mode": self.autoreset_mode}
         self.render_mode = render_mode
-        self._presenter = None if render_mode is None else Presenter(self.core, render_mode)
+        self._presenter = Presenter(self.core, render_mode)
         self._seeds: list[int] = []
         self._seeded_with: np.random.Generator | None = None
         self._info_rows = {"violation": VIOLATION, "trapped": TRAPPED}
@@ -120,8 +120,7 @@ class IntervalVectorEnv(gym.vector.VectorEnv[Observation, Any, np.ndarray]):
             super().reset(seed=seeds[0])
         self._seeded_with = self.np_random
         self._report_seeds(seeds)
-        if self._presenter is not None:
-            self._presenter.record(stepped=False)
+        self._presenter.record(stepped=False)
         info = self._info(np.zeros_like(core.out.flags), worlds.repeat(core.agents))
         return core.observe(), self._with_idle(info, self._finished())
 
@@ -147,17 +146,12 @@ class IntervalVectorEnv(gym.vector.VectorEnv[Observation, Any, np.ndarray]):
         info = self._with_idle(self._info(flags, ~flags[IDLE]), flags[IDLE])
         if self.autoreset_mode is AutoresetMode.SAME_STEP:
             self._restart_at_once(flags, info)
-        if self._presenter is not None:
-            self._presenter.record()
+        self._presenter.record()
         return core.observe(), core.out.reward.copy(), flags[TERMINATED], flags[TRUNCATED], info
 
     def render(self) -> tuple[Any, ...] | None:
         """Give a frame of each sub-environment's whole world. In "human" mode, show the first world."""
-        if self._presenter is None:
-            return None
-        if not self._seeds:
-            raise gym.error.ResetNeeded("call reset() before render()")
-        if self.render_mode == "human":
+        if self.render_mode != "rgb_array":
             self._presenter.render()
             return None
         frames: list[Any] = [self._presenter.render(world) for world in range(self.core.num_worlds)]
@@ -165,9 +159,9 @@ class IntervalVectorEnv(gym.vector.VectorEnv[Observation, Any, np.ndarray]):
 
     def close_extras(self, **kwargs: Any) -> None:
         """Close the window and end the threads."""
-        if getattr(self, "_presenter", None) is not None:
-            self._presenter.close()  # type: ignore[union-attr]
-        if hasattr(self, "core"):
+        # Gymnasium also closes an environment whose constructor failed.
+        if hasattr(self, "_presenter"):
+            self._presenter.screen.close()
             self.core.team.close()
 
     def _world_seeds(self, seed: Any) -> list[int | None]:

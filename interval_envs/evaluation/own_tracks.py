@@ -29,7 +29,7 @@ def day_track(days: Any, **arguments: Any) -> Track:
     from ..envs.heating.own_days import split_days
 
     core = HeatingCore(1, **arguments)
-    options = split_days(core.plant, _read(days), core.hours)
+    options = split_days(core.plant, _read(days))
     track = Track("days", TRACKS["heating"], range(len(options["demand"])), arguments, options=options)
     worst, best = (evaluate(policy, track).summary()["return"] for policy in ("random", "planner"))
     return replace(track, anchors=(worst, best)) if best > worst else track

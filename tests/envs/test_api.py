@@ -15,6 +15,8 @@ from oracles import history, obedient, plain
 
 from interval_envs import TRACKS, check_interval_env
 from interval_envs.envs.registration import COMPILED
+from interval_envs.navigation_v0 import parallel_env
+from interval_envs.policies import reference_policy
 
 EVERY_ID = pytest.mark.parametrize("env_id", COMPILED.values())
 SINGLE_AGENT = pytest.mark.parametrize(
@@ -153,3 +155,23 @@ def test_an_error_on_another_thread_reaches_the_caller():
         env.reset(seed=0)
     with pytest.raises(ValueError, match="num_threads"):
         gym.make_vec(TRACKS["complex"], 2, num_threads=0)
+
+
+@pytest.mark.parametrize("track", ["complex", "drive", "airspace"])
+def test_the_planner_plans_again_where_its_action_was_not_taken(track):
+    env = gym.make(TRACKS[track])
+    for seed in range(3):
+        (observation, _), planner = env.reset(seed=seed), reference_policy("planner", env)
+        for _ in range(2):
+            planner(observation)
+            observation = env.step(observation["intervals"][0, 0])[0]
+            assert planner(observation) == reference_policy("planner", env)(observation)
+            observation = env.step(planner(observation))[0]
+
+
+@pytest.mark.parametrize("make", [gym.make, gym.make_vec, lambda _, **named: parallel_env(**named)])
+def test_render_says_what_it_lacks(make):
+    with pytest.raises(gym.error.ResetNeeded, match="before render"):
+        make(TRACKS["navigation"], render_mode="rgb_array").unwrapped.render()
+    with pytest.warns(UserWarning, match="without a mode"):
+        assert make(TRACKS["navigation"]).unwrapped.render() is None

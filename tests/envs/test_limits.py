@@ -1,32 +1,26 @@
-import dataclasses
+import inspect
 
 import gymnasium as gym
 import numpy as np
 import pytest
+from gymnasium.envs.registration import load_env_creator
 from hypothesis import given
 from hypothesis import strategies as st
 from oracles import obedient
 
 from interval_envs import TRACKS
-from interval_envs.envs.bandits.core import BanditConfig, OilFieldConfig
-from interval_envs.envs.discs.config import ObstacleConfig
-from interval_envs.envs.navigation.core import NavigationConfig
 
-CONFIGS = {
-    "moving": ObstacleConfig,
-    "navigation": NavigationConfig,
-    "bandit": BanditConfig,
-    "oil-field": OilFieldConfig,
-}
+FAMILIES = ("moving", "noisy", "drive", "navigation", "bandit", "oil-field", "heating", "airspace")
+CLASSES = {track: load_env_creator(gym.spec(TRACKS[track]).entry_point) for track in FAMILIES}
 NUMBERS = [
-    (track, field.name)
-    for track, config in CONFIGS.items()
-    for field in dataclasses.fields(config)
-    if type(field.default) in (int, float)
+    (track, name)
+    for track, kind in CLASSES.items()
+    for name, each in inspect.signature(kind).parameters.items()
+    if type(each.default) in (int, float)
 ]
 
 
-@pytest.mark.parametrize(("track", "name"), [*NUMBERS, ("noisy", "noise"), ("noisy", "correlation")])
+@pytest.mark.parametrize(("track", "name"), NUMBERS)
 def test_a_bad_number_is_refused_by_name(track, name):
     for value in (np.nan, np.inf, "3", 10**30, *([] if name == "heading" else [-1])):
         with pytest.raises(ValueError, match=name):

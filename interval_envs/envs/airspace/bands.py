@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from ...support.angles import direction, unit_vector
-from ...support.jit import inlined, kernel
+from ...support.jit import inlined, kernel, on_stack
 from ..buffers import cut, start_set
 from .config import MAX_TRAFFIC, Rules
 
@@ -22,10 +22,8 @@ Pose = tuple[float, float, float]  # x, y and the heading
 SKIN = 1e-8
 # A needless edge does no harm and a missed one does, so doubtful ones are kept.
 _DOUBT = 1e-6
-_EDGES = 8
 # Room for one aircraft's edges, the threats, and the intervals: six edges add at most three.
-_SLOPES = _EDGES + 4 * MAX_TRAFFIC
-SCRATCH = _SLOPES + 2 * (3 * MAX_TRAFFIC + 2)
+_EDGES, _THREATS, _SLOPES = 8, 4 * MAX_TRAFFIC, 2 * (3 * MAX_TRAFFIC + 2)
 
 
 @inlined
@@ -46,7 +44,7 @@ def _find_threats(threats: np.ndarray, rules: Rules, traffic: np.ndarray, pose: 
     """
     x, y, heading = pose
     (ux, uy), (cosine, sine) = unit_vector(heading), unit_vector(rules.max_turn)
-    ahead, count = rules.look_ahead, 0
+    ahead, count = rules.steps_ahead, 0
     reach, radius = rules.step_length * ahead, rules.separation + 2.0 * SKIN * ahead
     rear, side = reach * cosine - radius, reach * (sine if cosine > 0.0 else 1.0) + radius
     for index in range(len(traffic)):
@@ -135,12 +133,12 @@ def _to_turns(pieces: np.ndarray, rules: Rules, slopes: np.ndarray, count: int) 
 
 @kernel
 def allowed_turns(
-    pieces: np.ndarray, scratch: np.ndarray, rules: Rules, traffic: np.ndarray, pose: Pose, steps: int
+    pieces: np.ndarray, rules: Rules, traffic: np.ndarray, pose: Pose, steps: int
 ) -> tuple[int, float]:
     """Write a pose's allowed turns into `pieces`. Returns their count, and the look-ahead in force."""
-    edges, threats = scratch[:_EDGES], scratch[_EDGES:_SLOPES].reshape(MAX_TRAFFIC, 4)
-    slopes = scratch[_SLOPES:SCRATCH].reshape(3 * MAX_TRAFFIC + 2, 2)
-    near, ahead = _find_threats(threats, rules, traffic, pose, steps), rules.look_ahead
+    threats = on_stack(_THREATS, np.float64).reshape(MAX_TRAFFIC, 4)
+    edges, slopes = on_stack(_EDGES, np.float64), on_stack(_SLOPES, np.float64).reshape(_SLOPES // 2, 2)
+    near, ahead = _find_threats(threats, rules, traffic, pose, steps), rules.steps_ahead
     while True:
         count = start_set(slopes, -rules.max_slope, rules.max_slope)
         for index in range(near):

@@ -1,7 +1,5 @@
 """The Python side of the airspace kernels."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,16 +7,13 @@ import numpy as np
 
 from ...spaces import box
 from ...support import checks
-from ...support.angles import moved
-from ...support.jit import call_without_dispatch
-from ..buffers import Buffers
-from ..core import Core, Observation, Policy, configure
-from ..signatures import with_arguments
+from ..arguments import configure
+from ..core import Core, Policy
+from ..signatures import with_core
 from ..single import IntervalEnv
 from ..vector import IntervalVectorEnv
 from . import drawing, steering
-from .bands import SCRATCH
-from .config import MAX_KNOTS, AirspaceConfig
+from .config import MAX_KNOTS, Recipe, Rules
 from .encounters import describe_traffic, is_list, parse_traffic
 from .rules import BEARING, FARTHEST, FLIGHT, HEADING, step_worlds
 from .search import best_flight
@@ -27,16 +22,18 @@ _PLANNER_WIDTH = 200
 
 
 class AirspaceCore(Core):
+    defaults = Rules(), Recipe()
     has_goal = True
     reset_options = ("traffic", "encounters")
     background, frame = drawing.background, drawing.frame
 
     def __init__(self, num_worlds: int, **arguments: Any) -> None:
-        config = configure(AirspaceConfig, arguments)
-        self.rules = rules = config.rules()
-        self.recipe, self.max_steps = config.recipe(rules), rules.max_steps
+        rules, self.recipe = configure(self, arguments)
+        self.rules: Rules = rules.completed()
+        self.recipe.check(rules.separation)
+        rules, self.max_steps = self.rules, rules.max_steps
         fix, longest = rules.fix_distance, (rules.max_steps + 1) * rules.step_length
-        shared = [(0.0, 360.0), (0.0, float(rules.max_steps)), (0.0, float(config.look_ahead))]
+        shared = [(0.0, 360.0), (0.0, float(rules.max_steps)), (0.0, rules.look_ahead)]
 
         def ranges(x: Any, y: float, distance: float, miles: float, knots: float) -> list[Any]:
             other = [(-miles, miles)] * 2 + [(-knots, knots)] * 2
@@ -44,8 +41,8 @@ class AirspaceCore(Core):
 
         bounds = ranges((-longest, longest), longest, fix + longest, FARTHEST, MAX_KNOTS)
         turns = (-rules.max_turn, rules.max_turn)
-        super().__init__(num_worlds, 1, box(*zip(*bounds, strict=True)), turns, rules.max_intervals, SCRATCH)
-        usual = ranges((0.0, fix), fix / 3, fix, fix / 2, self.recipe.most_speed / rules.knot)
+        super().__init__(num_worlds, 1, box(*zip(*bounds, strict=True)), turns, rules.max_intervals)
+        usual = ranges((0.0, fix), fix / 3, fix, fix / 2, self.recipe.traffic_speeds[1])
         self.hints = {
             "observation_ranges": tuple(usual),
             "observation_angles": (BEARING, HEADING),
@@ -54,12 +51,6 @@ class AirspaceCore(Core):
         self.check_batch_size("aircraft", max(self.recipe.num_traffic, rules.num_observed))
         self.flights = np.zeros(self.num_worlds, FLIGHT)
         self._traffic = np.zeros((self.num_worlds, self.recipe.num_traffic, 4))
-
-    def begin(self, out: Buffers, worlds: np.ndarray) -> None:
-        self._run(out, np.zeros(0), worlds)
-
-    def advance(self, out: Buffers, actions: np.ndarray) -> None:
-        self._run(out, actions, out.over)
 
     def pose(self, world: int) -> tuple[float, float, float]:
         return self.flights[world].item()[:3]
@@ -79,32 +70,14 @@ class AirspaceCore(Core):
         return steering.Pilot(self.rules)
 
     def planner(self) -> Policy:
-        # Each flight's remaining turns, by the state that it expects. Any other state is planned afresh.
-        expected: dict[Any, np.ndarray] = {}
-
-        def state(world: int, steps: int, pose: Any) -> Any:
-            return self.traffic(world).tobytes(), steps, *(round(each, 9) for each in pose)
-
-        def follow(observation: Observation) -> np.ndarray:
-            actions, known = steering.greedy(self.observe()), dict(expected)
-            expected.clear()
-            for world in np.flatnonzero(~self.out.over & (self.out.mask[:, 0] != 0)).tolist():
-                pose, steps = self.pose(world), self.out.steps.item(world)
-                turns = known.get(state(world, steps, pose))
-                if turns is None or not len(turns):
-                    turns, _ = self._search(world)
-                actions[world] = turns[0]
-                expected[state(world, steps + 1, moved(*pose, turns[0], self.rules.step_length))] = turns[1:]
-            return actions
-
-        return follow
+        # Unlike `plan`, a flight that cannot arrive goes as far as it can.
+        return self._following(lambda world: self._search(world)[0])
 
     def action_labels(self, world: int) -> list[str]:
         return [f"-{self.rules.max_turn:g}° (right)", "straight on", f"{self.rules.max_turn:g}° (left)"]
 
-    def _run(self, out: Buffers, actions: np.ndarray, marked: np.ndarray) -> None:
-        state = self.rules, self.recipe, self.flights, self._traffic, self.streams, out
-        call_without_dispatch(step_worlds, *state, actions, marked)
+    def _kernel(self) -> tuple[Any, ...]:
+        return step_worlds, self.rules, self.recipe, self.flights, self._traffic
 
     def _search(self, world: int) -> tuple[np.ndarray, bool]:
         bands, now = np.reshape(self.sets(world), (-1, 2)), self.out.steps.item(world)
@@ -133,7 +106,7 @@ class AirspaceCore(Core):
             self.flights["traffic"][world], self.flights["given"][world] = len(traffic), True
 
 
-@with_arguments(AirspaceConfig)
+@with_core(AirspaceCore)
 class AirspaceEnv(IntervalEnv):
     """An aircraft must reach a fix through crossing traffic, and keep its distance: `IntervalAirspace-v0`.
 
@@ -178,7 +151,6 @@ class AirspaceEnv(IntervalEnv):
         start_clearance: An aircraft that would start nearer than this is drawn again.
     """
 
-    core_type = AirspaceCore
     core: AirspaceCore
 
     def traffic(self) -> list[dict[str, float]]:
@@ -186,8 +158,6 @@ class AirspaceEnv(IntervalEnv):
         return describe_traffic(self.core.traffic(0), self.core.rules)
 
 
-@with_arguments(AirspaceConfig, like=AirspaceEnv)
+@with_core(AirspaceCore, like=AirspaceEnv)
 class AirspaceVectorEnv(IntervalVectorEnv):
     """A batch of `AirspaceEnv`, stepped in one compiled call."""
-
-    core_type = AirspaceCore

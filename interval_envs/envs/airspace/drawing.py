@@ -11,7 +11,7 @@ import numpy as np
 
 from ...picture import FOOT, MARGIN, WIDTH, Axes, Picture, Shape, cross, fan, framed, text
 from ..buffers import TRAPPED, VIOLATION
-from .bands import SCRATCH, allowed_turns
+from .bands import allowed_turns
 from .rules import DISTANCE, LOOK_AHEAD
 
 _AREA = _LEFT, _TOP, _RIGHT, _BOTTOM = MARGIN, 30, WIDTH - MARGIN, 430
@@ -75,8 +75,8 @@ def background(core: Any, world: int) -> Picture:
 
 
 def _closes_a_heading(core: Any, world: int, aircraft: np.ndarray, steps: int, ahead: float) -> bool:
-    rules, pieces = core.rules._replace(look_ahead=ahead), np.zeros_like(core.out.pieces)
-    _, in_force = allowed_turns(pieces, np.empty(SCRATCH), rules, aircraft[None], core.pose(world), steps)
+    rules, pieces = core.rules._replace(steps_ahead=ahead), np.zeros_like(core.out.pieces)
+    _, in_force = allowed_turns(pieces, rules, aircraft[None], core.pose(world), steps)
     return in_force < ahead or pieces[0].tolist() != [-rules.max_turn, rules.max_turn]
 
 
@@ -109,7 +109,7 @@ def frame(core: Any, world: int, trail: np.ndarray) -> list[Shape]:
 
     closest = f"nearest {nearest:.1f} NM" if nearest < math.inf else "no traffic"
     outlook = f"look-ahead {seconds:g} s" if out.mask[world, 0] else "no heading is safe"
-    shortened = not out.mask[world, 0] or ahead < 0.999 * rules.look_ahead
+    shortened = not out.mask[world, 0] or ahead < 0.999 * rules.steps_ahead
     return [
         *shapes,
         text("reading", f"fix {out.observation[world, DISTANCE]:.0f} NM", _LEFT, 15),

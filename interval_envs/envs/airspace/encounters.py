@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...support import checks
-from .bands import SCRATCH, SKIN, allowed_turns
+from .bands import SKIN, allowed_turns
 from .config import MAX_KNOTS, MAX_MILES, MAX_TRAFFIC, Rules
 
 _RANGES = {
@@ -30,8 +30,7 @@ def parse_traffic(name: str, source: Any, rules: Rules) -> np.ndarray:
             f" farther than the separation, {rules.separation:g}"
         )
     traffic = np.column_stack([x, y, speed * np.cos(angle), speed * np.sin(angle)])
-    pieces, scratch = np.zeros((rules.max_intervals + 1, 2)), np.zeros(SCRATCH)
-    if not allowed_turns(pieces, scratch, rules, traffic, (0.0, 0.0, 0.0), 0)[0]:
+    if not allowed_turns(np.zeros((rules.max_intervals + 1, 2)), rules, traffic, (0.0, 0.0, 0.0), 0)[0]:
         raise ValueError(
             f"{name} cannot be flown: every turn comes within {rules.separation:g} miles of an aircraft in"
             f" the first step. The nearest is {name}[{distances.argmin()}]"

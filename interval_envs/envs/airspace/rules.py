@@ -5,20 +5,11 @@ import math
 import numpy as np
 
 from ...support.angles import direction, moved, unit_vector, wrap
-from ...support.jit import inlined, kernel
+from ...support.jit import inlined, kernel, on_stack
 from ...support.rng import normal, uniform
-from ..buffers import (
-    SUCCESS,
-    TERMINATED,
-    TRUNCATED,
-    Buffers,
-    check_action,
-    clear_outcome,
-    publish,
-    single_precision,
-)
+from ..buffers import SUCCESS, Buffers, check_action, clear_outcome, count_step, publish, single_precision
 from .bands import Pose, allowed_turns, seen_from
-from .config import Recipe, Rules
+from .config import MAX_OBSERVED, Recipe, Rules
 
 # `given` marks a world whose next episode has the user's traffic.
 FLIGHT = np.dtype(
@@ -30,6 +21,7 @@ X, Y, BEARING, DISTANCE, HEADING, STEPS, LOOK_AHEAD, OWN_VALUES = range(8)
 ABSENT = -100.0
 # Observed positions are clipped to this, which bounds the space.
 FARTHEST = 1e6
+_RANKED = MAX_OBSERVED + 1
 
 
 @inlined
@@ -44,11 +36,11 @@ def fix_bearing(rules: Rules, x: float, y: float, heading: float) -> float:
 
 @kernel
 def _draw_traffic(rules: Rules, recipe: Recipe, traffic: np.ndarray, streams: np.ndarray, world: int) -> None:
-    count = 0
+    count, (slowest, fastest) = 0, recipe.traffic_speeds
     while count < recipe.num_traffic:
         ux, uy = unit_vector(uniform(streams, world, 0.0, 360.0))
-        speed = uniform(streams, world, recipe.least_speed, recipe.most_speed)
-        x = uniform(streams, world, recipe.first_crossing, recipe.last_crossing)
+        speed = uniform(streams, world, slowest * rules.knot, fastest * rules.knot)
+        x = uniform(streams, world, *recipe.crossing_range)
         y = recipe.crossing_deviation * normal(streams, world)
         way = speed * x / rules.step_length
         x, y = x - way * ux, y - way * uy
@@ -58,12 +50,10 @@ def _draw_traffic(rules: Rules, recipe: Recipe, traffic: np.ndarray, streams: np
 
 
 @kernel
-def _observe_traffic(
-    row: np.ndarray, scratch: np.ndarray, rules: Rules, traffic: np.ndarray, pose: Pose, steps: int
-) -> None:
+def _observe_traffic(row: np.ndarray, rules: Rules, traffic: np.ndarray, pose: Pose, steps: int) -> None:
     x, y, heading = pose
     shown, (ux, uy) = rules.num_observed, unit_vector(heading)
-    distances, nearest = scratch[: shown + 1], scratch[shown + 1 :]
+    distances, nearest = on_stack(_RANKED, np.float64), on_stack(_RANKED, np.int64)
     for index in range(len(traffic)):
         px, py, _, _ = seen_from(traffic, index, x, y, ux, uy, steps)
         squared, place = px * px + py * py, min(index, shown)
@@ -74,7 +64,7 @@ def _observe_traffic(
     for place in range(shown):
         px, py, vx, vy = ABSENT, 0.0, 0.0, 0.0
         if place < len(traffic):
-            px, py, vx, vy = seen_from(traffic, int(nearest[place]), x, y, ux, uy, steps)
+            px, py, vx, vy = seen_from(traffic, nearest[place], x, y, ux, uy, steps)
         at = OWN_VALUES + 4 * place
         row[at], row[at + 1] = min(max(px, -FARTHEST), FARTHEST), min(max(py, -FARTHEST), FARTHEST)
         row[at + 2], row[at + 3] = vx / rules.knot, vy / rules.knot
@@ -91,7 +81,6 @@ def step_worlds(
     actions: np.ndarray,
     marked: np.ndarray,
 ) -> None:
-    """Restart the marked worlds, and step the others unless `actions` is empty."""
     for world in range(out.first, out.last):
         flight, restarting = flights[world], marked[world]
         if len(actions):
@@ -104,11 +93,10 @@ def step_worlds(
             out.steps[world], out.over[world] = 0, False
         elif len(actions):
             turn = single_precision(actions[world])
-            out.steps[world] += 1
             if not check_action(out, world, turn):
+                count_step(out, world, True, rules.max_steps)
                 # Nothing flies on, so the last observation shows the situation in which the turn was chosen.
                 out.reward[world], out.observation[world, STEPS] = -rules.violation_penalty, out.steps[world]
-                out.flags[TERMINATED, world] = out.over[world] = True
                 continue
             before = fix_distance(rules, flight["x"], flight["y"])
             flight["x"], flight["y"], flight["heading"] = moved(
@@ -116,15 +104,14 @@ def step_worlds(
             )
             after = fix_distance(rules, flight["x"], flight["y"])
             out.reward[world] = (before - after) / rules.step_length - rules.step_cost
-            arrived, late = after <= rules.fix_radius, out.steps[world] >= rules.max_steps
-            out.flags[TERMINATED, world] = out.flags[SUCCESS, world] = arrived
-            out.flags[TRUNCATED, world], out.over[world] = late and not arrived, late or arrived
+            out.flags[SUCCESS, world] = arrived = after <= rules.fix_radius
+            count_step(out, world, arrived, rules.max_steps)
         else:
             continue
 
         x, y, heading, steps = flight["x"], flight["y"], flight["heading"], out.steps[world]
         others, row = traffic[world, : flight["traffic"]], out.observation[world]
-        count, ahead = allowed_turns(out.pieces, out.scratch, rules, others, (x, y, heading), steps)
+        count, ahead = allowed_turns(out.pieces, rules, others, (x, y, heading), steps)
         publish(out, world, count)
         bearing = np.float32(fix_bearing(rules, x, y, heading))
         row[X], row[Y], row[DISTANCE] = x, y, fix_distance(rules, x, y)
@@ -132,4 +119,4 @@ def step_worlds(
         row[BEARING] = bearing if bearing > -180.0 else 180.0
         row[HEADING] = heading if 0.0 <= np.float32(heading) < 360.0 else 0.0
         row[STEPS], row[LOOK_AHEAD] = steps, ahead * rules.step_seconds
-        _observe_traffic(row, out.scratch, rules, others, (x, y, heading), steps)
+        _observe_traffic(row, rules, others, (x, y, heading), steps)

@@ -7,7 +7,7 @@ import numpy as np
 from ...support.angles import moved
 from ...support.jit import kernel
 from ..buffers import single_precision
-from .bands import SCRATCH, Pose, allowed_turns
+from .bands import Pose, allowed_turns
 from .config import Rules
 from .rules import fix_bearing, fix_distance
 
@@ -31,9 +31,9 @@ def best_flight(
     depth = min(max(rules.max_steps - now, 0), _DEPTH)
     states, ranking = np.zeros((depth + 1, width), _STATE), np.zeros((3, width + 1))
     states[0, 0], turns = (*pose, 0.0, 0), np.zeros(depth)
-    pieces, scratch = np.zeros((rules.max_intervals + 1, 2)), np.zeros(SCRATCH)
+    pieces = np.zeros((rules.max_intervals + 1, 2))
     pieces[: len(bands)] = bands
-    steps, arrives = _search(rules, traffic, now, pieces, len(bands), scratch, states, ranking, turns)
+    steps, arrives = _search(rules, traffic, now, pieces, len(bands), states, ranking, turns)
     return turns[:steps], arrives
 
 
@@ -67,7 +67,6 @@ def _search(
     now: int,
     pieces: np.ndarray,
     count: int,
-    scratch: np.ndarray,
     states: np.ndarray,
     ranking: np.ndarray,
     turns: np.ndarray,
@@ -80,7 +79,7 @@ def _search(
             state = states[steps, parent]
             x, y, heading = state["x"], state["y"], state["heading"]
             if steps > 0:
-                count, _ = allowed_turns(pieces, scratch, rules, traffic, (x, y, heading), now + steps)
+                count, _ = allowed_turns(pieces, rules, traffic, (x, y, heading), now + steps)
             bearing = fix_bearing(rules, x, y, heading)
             for row in range(count):
                 low, high = pieces[row, 0], pieces[row, 1]

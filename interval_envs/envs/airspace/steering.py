@@ -1,7 +1,5 @@
 """The reference policies that fly from observations alone."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 
 import numpy as np

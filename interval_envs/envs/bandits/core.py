@@ -1,9 +1,6 @@
 """The Python side of the bandit kernels."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
@@ -11,10 +8,10 @@ from gymnasium import spaces
 from ...intervals import batched
 from ...spaces import box
 from ...support import checks
-from ...support.limits import MAX_INTERVALS, MAX_MAP_SIDE, MAX_STEPS
-from ..buffers import Buffers
-from ..core import Core, Policy, configure
-from ..signatures import with_arguments
+from ...support.limits import MAX_INTERVALS, MAX_MAP_SIDE
+from ..arguments import Dependent, as_float32, configure
+from ..core import Core, Policy
+from ..signatures import with_core
 from ..single import IntervalEnv
 from ..vector import IntervalVectorEnv
 from . import drawing, scripted
@@ -25,49 +22,20 @@ from .rules import MAX_LIFETIME, PLACEMENT, PUMP_HIGH, PUMP_LOW, Fields, Rules, 
 _MOST_SCALES = 200
 
 
-@dataclass(frozen=True)
-class BanditConfig:
-    block_radius: float = 0.1
-    block_steps: int = 7
-    curve_seed: int = 8
-    length_scale: float = 0.08
-    reward_noise: float = 0.1
-    violation_penalty: float = 1.0
-    max_steps: int = 100
+class Curve(NamedTuple):
+    curve_seed: Annotated[int, checks.whole, 0, 2**64]
+    length_scale: Dependent
 
-
-@dataclass(frozen=True)
-class OilFieldConfig:
-    field_length: float = 40.0
-    curve_seed: int = 13
-    length_scale: float = 3.0
-    reward_noise: float = 0.2
-    violation_penalty: float = 10.0
-    max_steps: int = 100
-
-
-def _rules(
-    config: BanditConfig | OilFieldConfig, low: float, high: float, block_radius: float = 0.0
-) -> Rules:
-    return Rules(
-        pumps=isinstance(config, OilFieldConfig),
-        low=low,
-        high=high,
-        block_radius=block_radius,
-        reward_noise=checks.number("reward_noise", config.reward_noise),
-        violation_penalty=checks.number("violation_penalty", config.violation_penalty),
-        max_steps=checks.whole("max_steps", config.max_steps, 1, MAX_STEPS),
-    )
-
-
-def _curve(config: BanditConfig | OilFieldConfig, rules: Rules) -> np.ndarray:
-    width = rules.high - rules.low
-    length_scale = checks.number("length_scale", config.length_scale, width / _MOST_SCALES, 10 * width)
-    seed = checks.whole("curve_seed", config.curve_seed, 0, 2**64)
-    return draw_curve(seed, rules.low, rules.high, length_scale)
+    def drawn(self, low: float, high: float) -> np.ndarray:
+        scale = checks.number(
+            "length_scale", self.length_scale, (high - low) / _MOST_SCALES, 10 * (high - low)
+        )
+        return draw_curve(self.curve_seed, low, high, scale)
 
 
 class FieldCore(Core):
+    background, frame = drawing.background, drawing.frame
+
     def __init__(
         self, num_worlds: int, rules: Rules, curve: np.ndarray, state: spaces.Box, ring: int
     ) -> None:
@@ -75,12 +43,6 @@ class FieldCore(Core):
         self.rules, self.max_steps = rules, rules.max_steps
         self.hints = {"reward_scale": 1.0}
         self.fields = Fields(curve, np.zeros(self.num_worlds), np.zeros((self.num_worlds, ring), PLACEMENT))
-
-    def begin(self, out: Buffers, worlds: np.ndarray) -> None:
-        step_fields(self.rules, self.fields, self.streams, out, np.zeros(0), worlds)
-
-    def advance(self, out: Buffers, actions: np.ndarray) -> None:
-        step_fields(self.rules, self.fields, self.streams, out, actions, out.over)
 
     def greedy(self) -> Policy:
         curve = self.fields.curve
@@ -94,15 +56,20 @@ class FieldCore(Core):
     def trace(self) -> np.ndarray:
         return self.fields.last_action
 
-    background, frame = drawing.background, drawing.frame
+    def _kernel(self) -> tuple[Any, ...]:
+        return step_fields, self.rules, self.fields
 
 
 class BanditCore(FieldCore):
-    def __init__(self, num_worlds: int, **arguments: Any) -> None:
-        config = configure(BanditConfig, arguments)
-        rules = _rules(config, -1.0, 1.0, checks.number("block_radius", config.block_radius, 1e-4, 2.0))
-        curve = _curve(config, rules)
-        ring = checks.whole("block_steps", config.block_steps, 1, MAX_INTERVALS - 1)
+    defaults = Curve(curve_seed=8, length_scale=0.08), Rules()
+
+    def __init__(
+        self, num_worlds: int, block_radius: float = 0.1, block_steps: int = 7, **arguments: Any
+    ) -> None:
+        recipe, rules = configure(self, arguments)
+        rules = rules._replace(block_radius=checks.number("block_radius", block_radius, 1e-4, 2.0))
+        ring = checks.whole("block_steps", block_steps, 1, MAX_INTERVALS - 1)
+        curve = recipe.drawn(rules.low, rules.high)
         scaled = (curve - curve.min()) / np.ptp(curve)
         super().__init__(num_worlds, rules, scaled, box([0], [rules.max_steps]), ring)
 
@@ -111,17 +78,19 @@ class BanditCore(FieldCore):
 
 
 class OilFieldCore(FieldCore):
-    def __init__(self, num_worlds: int, **arguments: Any) -> None:
-        config = configure(OilFieldConfig, arguments)
-        length = checks.number("field_length", config.field_length, PUMP_HIGH[0], MAX_MAP_SIDE)
-        rules = _rules(config, 0.0, float(np.float32(length)))
-        super().__init__(num_worlds, rules, _curve(config, rules), box(PUMP_LOW, PUMP_HIGH), MAX_LIFETIME)
+    defaults = Curve(curve_seed=13, length_scale=3.0), Rules(reward_noise=0.2, violation_penalty=10.0)
+
+    def __init__(self, num_worlds: int, field_length: float = 40.0, **arguments: Any) -> None:
+        recipe, rules = configure(self, arguments)
+        length = as_float32("field_length", field_length, PUMP_HIGH[0], MAX_MAP_SIDE)
+        rules = rules._replace(pumps=True, low=0.0, high=length)
+        super().__init__(num_worlds, rules, recipe.drawn(0.0, length), box(PUMP_LOW, PUMP_HIGH), MAX_LIFETIME)
 
     def scripted(self) -> Policy:
         return scripted.Foresight(self.rules, self.fields.curve)
 
 
-@with_arguments(BanditConfig)
+@with_core(BanditCore)
 class BanditEnv(IntervalEnv):
     """A bandit on a line, in which each action forbids its neighbourhood for a while: `IntervalBandit-v0`.
 
@@ -147,17 +116,13 @@ class BanditEnv(IntervalEnv):
         max_steps: The steps after which an episode is truncated.
     """
 
-    core_type = BanditCore
 
-
-@with_arguments(BanditConfig, like=BanditEnv)
+@with_core(BanditCore, like=BanditEnv)
 class BanditVectorEnv(IntervalVectorEnv):
     """A batch of `BanditEnv`, stepped in one compiled call."""
 
-    core_type = BanditCore
 
-
-@with_arguments(OilFieldConfig, like=BanditEnv)
+@with_core(OilFieldCore, like=BanditEnv)
 class OilFieldEnv(IntervalEnv):
     """Pumps are placed along an oil field, one a step, and may not overlap: `IntervalOilField-v0`.
 
@@ -179,11 +144,7 @@ class OilFieldEnv(IntervalEnv):
         violation_penalty: The cost of each unit of overlap.
     """
 
-    core_type = OilFieldCore
 
-
-@with_arguments(OilFieldConfig, like=OilFieldEnv)
+@with_core(OilFieldCore, like=OilFieldEnv)
 class OilFieldVectorEnv(IntervalVectorEnv):
     """A batch of `OilFieldEnv`, stepped in one compiled call."""
-
-    core_type = OilFieldCore

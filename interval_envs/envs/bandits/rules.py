@@ -10,12 +10,13 @@ import numpy as np
 
 from ...support.jit import inlined, kernel
 from ...support.rng import capped_poisson, clipped_normal, normal
+from ..arguments import Amount, Steps
 from ..buffers import (
-    TRUNCATED,
     VIOLATION,
     Buffers,
     check_action,
     clear_outcome,
+    count_step,
     cut,
     publish,
     single_precision,
@@ -30,13 +31,13 @@ MAX_LIFETIME = 5
 
 
 class Rules(NamedTuple):
-    pumps: bool
-    low: float
-    high: float
-    block_radius: float
-    reward_noise: float
-    violation_penalty: float
-    max_steps: int
+    reward_noise: Amount = 0.1
+    violation_penalty: Amount = 1.0
+    max_steps: Steps = 100
+    pumps: bool = False
+    low: float = -1.0
+    high: float = 1.0
+    block_radius: float = 0.0
 
 
 class Fields(NamedTuple):
@@ -111,7 +112,6 @@ def _reward(rules: Rules, fields: Fields, out: Buffers, world: int, action: floa
 def step_fields(
     rules: Rules, fields: Fields, streams: np.ndarray, out: Buffers, actions: np.ndarray, marked: np.ndarray
 ) -> None:
-    """Restart the marked worlds, and step the others unless `actions` is empty."""
     for world in range(out.first, out.last):
         if len(actions):
             clear_outcome(out, world, marked[world])
@@ -124,8 +124,7 @@ def step_fields(
             noise = rules.reward_noise * normal(streams, world)
             action = fields.last_action[world] = single_precision(actions[world])
             out.reward[world] = _reward(rules, fields, out, world, action, noise)
-            out.steps[world] += 1
-            out.over[world] = out.flags[TRUNCATED, world] = out.steps[world] >= rules.max_steps
+            count_step(out, world, False, rules.max_steps)
         else:
             continue
         _observe(rules, fields, streams, out, world)

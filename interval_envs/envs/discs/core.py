@@ -1,7 +1,5 @@
 """The Python side of the disc kernels."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -9,59 +7,62 @@ from typing import Any
 import numpy as np
 
 from ...spaces import box
-from ...support.jit import call_without_dispatch
-from ...support.limits import MAX_MAP_SIDE
-from ..buffers import Buffers
-from ..core import Core, Observation, Policy, configure
+from ...support import checks
+from ...support.limits import MAX_INTERVALS, MAX_MAP_SIDE
+from ..arguments import configure
+from ..core import Core, Observation, Policy
 from ..noise import IntervalNoise
-from ..signatures import with_arguments
+from ..signatures import with_core
 from ..single import IntervalEnv
 from ..vector import IntervalVectorEnv
-from . import drawing, packing, steering, styles
-from .config import DiscConfig, ObstacleConfig
+from . import drawing, packing, state, steering, styles
 from .geometry import obstacle_position
+from .layouts import ROOM_WALLS
+from .maps import BARS_IN_A_TRAP
 from .planner import shortest_moves
 from .rules import step_worlds
-from .scenarios import load_scenarios, parse_scenario
+from .scenarios import Scenario, check_endpoints, load_scenarios, parse_scenario
 from .scripted import Script
-from .state import BATCH, DISC, MAP, OBSTACLE, SCENARIO, SHAPE_VERTICES, Library, Worlds
+from .state import BATCH, DISC, MAP, OBSTACLE, SCENARIO, Course, Recipe, Rules, Worlds
+
+_GENERATORS = {"scatter": state.SCATTER, "centre": state.CENTRE, "traps": state.TRAPS}
 
 
 class DiscCore(Core):
     has_goal, unit = True, "°"
     background, frame, choices = drawing.background, drawing.frame, drawing.choices
 
-    def __init__(self, num_worlds: int, config: DiscConfig) -> None:
-        self.rules, self.recipe = rules, recipe = config.rules(), config.recipe()
-        self.config = config
+    def __init__(self, num_worlds: int, rules: Rules, recipe: Recipe) -> None:
+        margin = checks.positive("safety_margin", rules.safety_margin, 2 * rules.radius)
+        angle = math.degrees(2 * math.asin(margin / (2 * rules.radius)))
+        if rules.max_turn >= MAX_INTERVALS * angle:
+            raise ValueError(f"safety_margin {margin:g} would allow more than {MAX_INTERVALS:,} intervals")
+        self.rules = rules._replace(safety_margin=margin, safety_angle=angle)
+        self.recipe, self.max_steps = recipe, rules.max_steps
         # Any scenario may be played on any id, so the space covers the largest map.
-        self.state_space = box(*zip(*self._ranges(MAX_MAP_SIDE, MAX_MAP_SIDE), strict=True))
+        space = box(*zip(*self._ranges(MAX_MAP_SIDE, MAX_MAP_SIDE), strict=True))
         # Intervals lie at least two safety angles apart.
-        self.max_intervals = math.floor(rules.max_turn / rules.safety_angle) + 1
-        steering.KNOWN_ROWS.add(self.max_intervals)
-        sets = (BATCH, self.max_intervals + 1, 2)
-        super().__init__(
-            num_worlds, rules.agents, self.state_space, config.action_range(), self.max_intervals, sets
-        )
-        self.max_steps = rules.max_steps
+        self.max_intervals = rows = math.floor(rules.max_turn / angle) + 1
+        steering.KNOWN_ROWS.add(rows)
+        super().__init__(num_worlds, rules.agents, space, self._action_range(), rows, (BATCH, rows + 1, 2))
         self._hint_at(recipe.width, recipe.height)
 
-        points = recipe.num_obstacles * (recipe.waypoints + 1) if recipe.waypoints else 0
-        self.check_batch_size("obstacles and waypoints", max(points, config.capacity()))
+        capacity = recipe.num_obstacles * (BARS_IN_A_TRAP if recipe.generator == state.TRAPS else 1)
+        capacity += ROOM_WALLS if recipe.layout == state.ROOMS else 0
+        waypoints = recipe.course.num_waypoints
+        points = recipe.num_obstacles * (waypoints + 1) if waypoints else 0
+        self.check_batch_size("obstacles and waypoints", max(points, capacity))
         self.worlds = Worlds(
             np.zeros(self.num_worlds, MAP),
             np.zeros(self.num_envs, DISC),
-            np.zeros((self.num_worlds, config.capacity()), OBSTACLE),
-            SHAPE_VERTICES.copy(),
+            np.zeros((self.num_worlds, capacity), OBSTACLE),
+            state.SHAPE_VERTICES.copy(),
             np.zeros((self.num_worlds * points, 3)),
+            np.zeros(0, SCENARIO),
+            np.zeros(0, OBSTACLE),
+            drawn=0,
+            requested=np.full(self.num_worlds, -1),
         )
-        self.library = Library(np.zeros(0, SCENARIO), np.zeros(0, OBSTACLE), 0, np.full(self.num_worlds, -1))
-
-    def begin(self, out: Buffers, worlds: np.ndarray) -> None:
-        self._run(out, np.zeros(0), worlds)
-
-    def advance(self, out: Buffers, actions: np.ndarray) -> None:
-        self._run(out, actions, out.over)
 
     def present(self) -> np.ndarray:
         """Which discs are on their map."""
@@ -82,24 +83,6 @@ class DiscCore(Core):
         style = self._style()
         return self.greedy() if style is None else Script(self.rules, style)
 
-    def planner(self) -> Policy:
-        expected: dict[int, tuple[Any, np.ndarray]] = {}
-
-        def follow(observation: Observation) -> np.ndarray:
-            actions = self.greedy()(Core.observe(self))
-            for env in np.flatnonzero(self.present() & (self.out.mask[:, 0] != 0)).tolist():
-                steps = int(self.out.steps[env // self.agents])
-                due, path = expected.get(env, (None, np.zeros(0)))
-                # Other discs cannot be foreseen, so among them every step is planned afresh.
-                if steps != due or steps == 0 or self.agents > 1:
-                    path = self.plan(env)
-                if len(path):
-                    actions[env] = path[0]
-                expected[env] = (steps + 1, path[1:])
-            return actions
-
-        return follow
-
     def polygons(self, world: int, moving: bool) -> list[list[tuple[float, float]]]:
         """The outlines of the obstacles that move, or of those that do not, as they stand now."""
         obstacles = self.worlds.obstacles[world, : self.worlds.maps[world]["obstacles"]]
@@ -109,9 +92,8 @@ class DiscCore(Core):
             for each in obstacles[(obstacles["speed"] > 0) == moving]
         ]
 
-    def _run(self, out: Buffers, actions: np.ndarray, marked: np.ndarray) -> None:
-        state = self.rules, self.recipe, self.worlds, self.library, self.streams, out
-        call_without_dispatch(step_worlds, *state, actions, marked)
+    def _kernel(self) -> tuple[Any, ...]:
+        return step_worlds, self.rules, self.recipe, self.worlds
 
     def _search(
         self, env: int, lengths: np.ndarray, first_length: float, first_turns: np.ndarray
@@ -122,9 +104,12 @@ class DiscCore(Core):
     def _style(self) -> styles.Style | None:
         return styles.for_map(self.rules, self.recipe)
 
+    def _action_range(self) -> tuple[float, float]:
+        return -self.rules.max_turn, self.rules.max_turn
+
     def _ranges(self, width: float, height: float) -> tuple[tuple[float, float], ...]:
         highs = (width, height, 180.0, math.hypot(width, height), 360.0, float(self.rules.max_steps))
-        return (*zip((0.0, 0.0, -180.0, 0.0, 0.0, 0.0), highs, strict=True), *self.config.further_ranges())
+        return tuple(zip((0.0, 0.0, -180.0, 0.0, 0.0, 0.0), highs, strict=True))
 
     def _hint_at(self, width: float, height: float) -> None:
         self.hints = {
@@ -136,22 +121,34 @@ class DiscCore(Core):
 
 class ObstacleCore(DiscCore):
     reset_options = ("scenario", "scenarios")
-    config_type: type[ObstacleConfig] = ObstacleConfig
+    defaults = Rules(), Recipe(), Course()
 
-    def __init__(self, num_worlds: int, **arguments: Any) -> None:
-        config = configure(self.config_type, arguments)
-        super().__init__(num_worlds, config)
-        self._blank = config.blank_scenario()
-        drawn = (
-            [] if config.scenarios is None else load_scenarios(config.scenarios, self._blank, config.radius)
+    def __init__(
+        self, num_worlds: int, generator: str = "scatter", scenarios: Any = None, **arguments: Any
+    ) -> None:
+        rules, recipe, course = configure(self, arguments)
+        # Its values fill in what a scenario leaves out.
+        self._blank = Scenario("", recipe.width, recipe.height, course.start, course.heading, course.goal, ())
+        check_endpoints(self._blank, rules.radius)
+        checks.choice("generator", generator, _GENERATORS)
+        if generator == "centre" and recipe.num_obstacles > 1:
+            raise ValueError(
+                f"num_obstacles must be 0 or 1 with generator='centre', got {recipe.num_obstacles}"
+            )
+        if generator == "traps" and course.obstacle_speed > 0:
+            raise ValueError("obstacle_speed must be 0 with generator='traps': a U does not move")
+        recipe = recipe._replace(
+            start_clearance=rules.radius + rules.step_length,
+            generator=_GENERATORS[generator],
+            course=course if course.obstacle_speed > 0 else course._replace(num_waypoints=0),
         )
-        empty = packing.Packed(
-            self.library.scenarios, self.library.obstacles, SHAPE_VERTICES, self.worlds.paths
-        )
-        self._standing = packing.extend(empty, drawn)
-        self._install(self._standing, self.worlds.obstacles)
-        if drawn:
+        super().__init__(num_worlds, rules, recipe)
+        if scenarios is not None:
+            drawn = load_scenarios(scenarios, self._blank, rules.radius)
+            self._install(self.worlds._replace(drawn=len(drawn)), drawn)
             self._hint_at(max(each.width for each in drawn), max(each.height for each in drawn))
+        # What outlasts the scenarios of a reset.
+        self._base = self.worlds
 
     def scenario(self, world: int = 0) -> dict[str, Any]:
         layout = self.worlds.maps[world]
@@ -175,19 +172,12 @@ class ObstacleCore(DiscCore):
                 raise ValueError(
                     f"'scenarios' needs one per sub-environment: {self.num_worlds}, not {len(requested)}"
                 )
-        kept, obstacles = packing.carry_over(self._standing, self.worlds, ~worlds)
-        self._install(packing.extend(kept, requested), obstacles)
-        self.library.requested[worlds] = self.library.drawn + np.flatnonzero(worlds) % len(requested)
+        self._install(packing.carry_over(self._base, self.worlds, ~worlds), requested)
+        self.worlds.requested[worlds] = self.worlds.drawn + np.flatnonzero(worlds) % len(requested)
 
-    def _install(self, packed: packing.Packed, obstacles: np.ndarray) -> None:
-        needed = int(packed.scenarios["obstacles"].max(initial=0))
-        if needed > obstacles.shape[1]:
-            self.check_batch_size("obstacles", needed)
-            room = np.zeros((self.num_worlds, needed - obstacles.shape[1]), OBSTACLE)
-            obstacles = np.concatenate([obstacles, room], 1, dtype=OBSTACLE)
-        self.worlds = self.worlds._replace(obstacles=obstacles, vertices=packed.vertices, paths=packed.paths)
-        drawn = len(self._standing.scenarios)
-        self.library = Library(packed.scenarios, packed.obstacles, drawn, self.library.requested)
+    def _install(self, worlds: Worlds, scenarios: list[Scenario]) -> None:
+        self.check_batch_size("obstacles", max(len(each.obstacles) for each in scenarios))
+        self.worlds = packing.extend(worlds, scenarios)
 
 
 class NoisyObstacleCore(ObstacleCore):
@@ -228,7 +218,7 @@ class NoisyObstacleCore(ObstacleCore):
         self._intervals[envs], self._mask[envs] = reported
 
 
-@with_arguments(ObstacleConfig)
+@with_core(ObstacleCore)
 class ObstacleEnv(IntervalEnv):
     """A disc must reach a goal among obstacles that it cannot see. It sees only which turns are safe.
 
@@ -288,7 +278,6 @@ class ObstacleEnv(IntervalEnv):
             maps.
     """
 
-    core_type = ObstacleCore
     core: ObstacleCore
 
     def scenario(self) -> dict[str, Any]:
@@ -296,14 +285,12 @@ class ObstacleEnv(IntervalEnv):
         return self.core.scenario()
 
 
-@with_arguments(ObstacleConfig, like=ObstacleEnv)
+@with_core(ObstacleCore, like=ObstacleEnv)
 class ObstacleVectorEnv(IntervalVectorEnv):
     """A batch of `ObstacleEnv`, stepped in one compiled call."""
 
-    core_type = ObstacleCore
 
-
-@with_arguments(NoisyObstacleCore, ObstacleConfig)
+@with_core(NoisyObstacleCore)
 class NoisyObstacleEnv(ObstacleEnv):
     """Obstacle avoidance with noisy intervals. The true ones still decide what is allowed.
 
@@ -327,11 +314,7 @@ class NoisyObstacleEnv(ObstacleEnv):
         correlation: The correlation of each end's error from one step to the next.
     """
 
-    core_type = NoisyObstacleCore
 
-
-@with_arguments(NoisyObstacleCore, ObstacleConfig, like=NoisyObstacleEnv)
+@with_core(NoisyObstacleCore, like=NoisyObstacleEnv)
 class NoisyObstacleVectorEnv(IntervalVectorEnv):
     """A batch of `NoisyObstacleEnv`, stepped in one compiled call."""
-
-    core_type = NoisyObstacleCore

@@ -9,7 +9,7 @@ from ...support.jit import inlined, kernel
 from ...support.rng import index_below, uniform
 from . import maps
 from .maps import TRIES, WALL_THICKNESS, add_obstacle, overlaps
-from .state import CENTRE, CIRCLE, FIXED, RANDOM, ROOMS, SQUARE, TRAPS, Library, Recipe, Rules, Worlds
+from .state import CENTRE, CIRCLE, FIXED, RANDOM, ROOMS, SQUARE, TRAPS, Recipe, Rules, Worlds
 
 ROOM_WALLS = 2
 # Distances, in radii: between starts or between goals, and from either to a wall or an obstacle.
@@ -97,7 +97,7 @@ def _try_recipe(rules: Rules, recipe: Recipe, worlds: Worlds, streams: np.ndarra
     layout["width"], layout["height"], layout["obstacles"] = recipe.width, recipe.height, 0
     discs = worlds.discs[world * rules.agents : (world + 1) * rules.agents]
     if recipe.layout == FIXED:
-        _set_disc(discs[0], recipe.start_x, recipe.start_y, recipe.heading, recipe.goal_x, recipe.goal_y)
+        _set_disc(discs[0], *recipe.course.start, recipe.course.heading, *recipe.course.goal)
     elif recipe.layout == ROOMS:
         _build_rooms(recipe, worlds, world)
     elif recipe.layout == CIRCLE and not _place_on_circle(rules, recipe, discs, streams, world):
@@ -110,7 +110,7 @@ def _try_recipe(rules: Rules, recipe: Recipe, worlds: Worlds, streams: np.ndarra
             return maps.set_traps(rules, recipe, worlds, streams, world)
         elif not maps.scatter(rules, recipe, worlds, streams, world):
             return False
-    if recipe.waypoints > 0:
+    if recipe.course.num_waypoints > 0:
         return maps.draw_paths(rules, recipe, worlds, streams, world)
     if recipe.layout in (RANDOM, ROOMS):
         return _place_at_random(rules, recipe, worlds, discs, streams, world)
@@ -118,25 +118,23 @@ def _try_recipe(rules: Rules, recipe: Recipe, worlds: Worlds, streams: np.ndarra
 
 
 @kernel
-def _load_scenario(worlds: Worlds, library: Library, world: int, index: int) -> None:
-    scenario, layout = library.scenarios[index], worlds.maps[world]
+def _load_scenario(worlds: Worlds, world: int, index: int) -> None:
+    scenario, layout = worlds.scenarios[index], worlds.maps[world]
     layout["width"], layout["height"] = scenario["width"], scenario["height"]
     layout["obstacles"] = scenario["obstacles"]
     for number in range(scenario["obstacles"]):
-        worlds.obstacles[world, number] = library.obstacles[scenario["first_obstacle"] + number]
+        worlds.obstacles[world, number] = worlds.scenario_obstacles[scenario["first_obstacle"] + number]
     x, y, heading = scenario["x"], scenario["y"], scenario["heading"]
     _set_disc(worlds.discs[world], x, y, heading, scenario["goal_x"], scenario["goal_y"])
 
 
 @inlined
-def lay_out(
-    rules: Rules, recipe: Recipe, worlds: Worlds, library: Library, streams: np.ndarray, world: int
-) -> None:
-    if library.requested[world] >= 0:
-        _load_scenario(worlds, library, world, library.requested[world])
-        library.requested[world] = -1
-    elif library.drawn > 0:
-        _load_scenario(worlds, library, world, index_below(streams, world, library.drawn))
+def lay_out(rules: Rules, recipe: Recipe, worlds: Worlds, streams: np.ndarray, world: int) -> None:
+    if worlds.requested[world] >= 0:
+        _load_scenario(worlds, world, worlds.requested[world])
+        worlds.requested[world] = -1
+    elif worlds.drawn > 0:
+        _load_scenario(worlds, world, index_below(streams, world, worlds.drawn))
     else:
         for _ in range(_ATTEMPTS):
             if _try_recipe(rules, recipe, worlds, streams, world):

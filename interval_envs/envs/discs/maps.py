@@ -98,25 +98,23 @@ def _take_cells(recipe: Recipe, taken: np.ndarray, x: float, y: float, radius: f
 def scatter(rules: Rules, recipe: Recipe, worlds: Worlds, streams: np.ndarray, world: int) -> bool:
     """Most draws land where even the least size would not fit. A grid of such places rejects them at once."""
     discs, taken = worlds.discs[_placed(rules, recipe, world)], on_stack(GRID, np.uint64)
-    first, least_margin = worlds.maps[world]["obstacles"], recipe.least_size * _REACH_PER_SIZE + recipe.gap
+    first, least_margin = worlds.maps[world]["obstacles"], recipe.size_range[0] * _REACH_PER_SIZE + recipe.gap
     columns, rows = GRID / recipe.width, GRID / recipe.height
     # Side by side, they are compared four at once.
     xs, ys = on_stack(MAX_OBSTACLES, np.float64), on_stack(MAX_OBSTACLES, np.float64)
     reaches = on_stack(MAX_OBSTACLES, np.float64)
-    crowded = recipe.num_obstacles > _FEW
+    crowded, deviation = recipe.num_obstacles > _FEW, math.sqrt(recipe.position_variance)
     for row in range(GRID):
         taken[row] = 0
     for number in range(recipe.num_obstacles):
         for _ in range(TRIES):
-            x = 0.5 * recipe.width + recipe.position_deviation * normal(streams, world)
-            y = 0.5 * recipe.height + recipe.position_deviation * normal(streams, world)
+            x = 0.5 * recipe.width + deviation * normal(streams, world)
+            y = 0.5 * recipe.height + deviation * normal(streams, world)
             # A position off the map wraps to some cell, and fails either way.
             column, row = int(x * columns) & (GRID - 1), int(y * rows) & (GRID - 1)
             if (taken[row] >> np.uint64(column)) & np.uint64(1):
                 continue
-            size = clipped_normal(
-                streams, world, recipe.size_mean, recipe.size_deviation, recipe.least_size, recipe.most_size
-            )
+            size = clipped_normal(streams, world, recipe.size_mean, recipe.size_deviation, *recipe.size_range)
             reach = size * _REACH_PER_SIZE
             margin = reach + recipe.gap
             touched = 0
@@ -145,11 +143,11 @@ def _draw_waypoint(
 ) -> bool:
     everyone = worlds.obstacles[world, : recipe.num_obstacles]
     discs = worlds.discs[_placed(rules, recipe, world)]
-    margin, paths = obstacle["reach"] + recipe.gap, worlds.paths
+    margin, paths, course = obstacle["reach"] + recipe.gap, worlds.paths, recipe.course
     from_x, from_y, length = paths[point - 1, 0], paths[point - 1, 1], paths[point - 1, 2]
     for _ in range(_WAYPOINT_TRIES):
         ux, uy = unit_vector(uniform(streams, world, 0.0, 360.0))
-        distance = recipe.waypoint_distance + recipe.waypoint_deviation * normal(streams, world)
+        distance = course.waypoint_distance + course.waypoint_deviation * normal(streams, world)
         x, y = from_x + distance * ux, from_y + distance * uy
         near_itself = (x - obstacle["x"]) ** 2 + (y - obstacle["y"]) ** 2 < (margin + obstacle["reach"]) ** 2
         # A sum has no branches, where a chain of conditions would have one to mispredict for each.
@@ -164,7 +162,7 @@ def _draw_waypoint(
 
 @inlined
 def draw_paths(rules: Rules, recipe: Recipe, worlds: Worlds, streams: np.ndarray, world: int) -> bool:
-    points = recipe.waypoints + 1
+    points, speed = recipe.course.num_waypoints + 1, recipe.course.obstacle_speed
     for index in range(recipe.num_obstacles):
         obstacle = worlds.obstacles[world, index]
         first = (world * recipe.num_obstacles + index) * points
@@ -172,7 +170,7 @@ def draw_paths(rules: Rules, recipe: Recipe, worlds: Worlds, streams: np.ndarray
         for point in range(first + 1, first + points):
             if not _draw_waypoint(rules, recipe, worlds, streams, world, obstacle, point):
                 return False
-        obstacle["speed"], obstacle["first_point"], obstacle["points"] = recipe.speed, first, points
+        obstacle["speed"], obstacle["first_point"], obstacle["points"] = speed, first, points
         leg = obstacle["first_leg"] = worlds.paths[first + 1, 2]
         obstacle["leg_x"] = (worlds.paths[first + 1, 0] - obstacle["x"]) / leg
         obstacle["leg_y"] = (worlds.paths[first + 1, 1] - obstacle["y"]) / leg
@@ -181,7 +179,7 @@ def draw_paths(rules: Rules, recipe: Recipe, worlds: Worlds, streams: np.ndarray
 
 @kernel
 def place_at_centre(recipe: Recipe, worlds: Worlds, streams: np.ndarray, world: int) -> None:
-    size = uniform(streams, world, recipe.least_size, recipe.most_size)
+    size = uniform(streams, world, *recipe.size_range)
     shape = index_below(streams, world, SHAPE_COUNT)
     add_obstacle(worlds, world, shape, 0.5 * recipe.width, 0.5 * recipe.height, size, size, 1.0, 0.0)
 
@@ -191,8 +189,9 @@ def _add_trap(
     recipe: Recipe, worlds: Worlds, world: int, x: float, y: float, width: float, depth: float
 ) -> None:
     """A U of three bars about (x, y), open toward the start."""
-    distance = math.sqrt((x - recipe.start_x) ** 2 + (y - recipe.start_y) ** 2)
-    ux, uy = (x - recipe.start_x) / distance, (y - recipe.start_y) / distance
+    dx, dy = x - recipe.course.start[0], y - recipe.course.start[1]
+    distance = math.sqrt(dx**2 + dy**2)
+    ux, uy = dx / distance, dy / distance
     back, side = 0.5 * (depth - WALL_THICKNESS), 0.5 * (width - WALL_THICKNESS)
     add_obstacle(worlds, world, SQUARE, x + back * ux, y + back * uy, WALL_THICKNESS, width, ux, uy)
     add_obstacle(worlds, world, SQUARE, x - side * uy, y + side * ux, depth, WALL_THICKNESS, ux, uy)
@@ -202,18 +201,17 @@ def _add_trap(
 @kernel
 def set_traps(rules: Rules, recipe: Recipe, worlds: Worlds, streams: np.ndarray, world: int) -> bool:
     """From one U up to `num_obstacles`: the first near the straight path, the rest anywhere."""
-    discs = worlds.discs[_placed(rules, recipe, world)]
+    discs, deviation = worlds.discs[_placed(rules, recipe, world)], math.sqrt(recipe.position_variance)
+    (start_x, start_y), (goal_x, goal_y) = recipe.course.start, recipe.course.goal
     for number in range(1 + index_below(streams, world, recipe.num_obstacles)):
         bars = worlds.obstacles[world, : number * BARS_IN_A_TRAP]
         for _ in range(TRIES):
-            width = uniform(streams, world, recipe.least_size, recipe.most_size)
-            depth = uniform(streams, world, recipe.least_depth, recipe.most_depth)
+            width = uniform(streams, world, *recipe.size_range)
+            depth = uniform(streams, world, *recipe.course.depth_range)
             if number == 0:
                 share = uniform(streams, world, 0.0, 1.0)
-                x = recipe.start_x + share * (recipe.goal_x - recipe.start_x)
-                y = recipe.start_y + share * (recipe.goal_y - recipe.start_y)
-                x += recipe.position_deviation * normal(streams, world)
-                y += recipe.position_deviation * normal(streams, world)
+                x = start_x + share * (goal_x - start_x) + deviation * normal(streams, world)
+                y = start_y + share * (goal_y - start_y) + deviation * normal(streams, world)
             else:
                 x, y = uniform(streams, world, 0.0, recipe.width), uniform(streams, world, 0.0, recipe.height)
             margin = 0.5 * math.sqrt(width * width + depth * depth) + recipe.gap

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -10,21 +10,15 @@ from .scenarios import Scenario, centroid
 from .state import OBSTACLE, SCENARIO, Worlds
 
 
-class Packed(NamedTuple):
-    scenarios: np.ndarray
-    obstacles: np.ndarray
-    vertices: np.ndarray
-    paths: np.ndarray
-
-
-def extend(base: Packed, scenarios: Sequence[Scenario]) -> Packed:
-    """`base` with `scenarios` appended."""
+def extend(worlds: Worlds, scenarios: Sequence[Scenario]) -> Worlds:
+    """Append scenarios, and give every world room for the obstacles of any one."""
     headers: list[tuple[float, ...]] = []
     records: list[tuple[float, ...]] = []
     vertices: list[tuple[float, float]] = []
     paths: list[tuple[float, float, float]] = []
+    known = worlds.scenario_obstacles
     for scenario in scenarios:
-        first, count = len(base.obstacles) + len(records), len(scenario.obstacles)
+        first, count = len(known) + len(records), len(scenario.obstacles)
         pose = (*scenario.start, scenario.heading)
         headers.append((scenario.width, scenario.height, *pose, *scenario.goal, first, count))
         for obstacle in scenario.obstacles:
@@ -36,24 +30,28 @@ def extend(base: Packed, scenarios: Sequence[Scenario]) -> Packed:
                 if leg > 1e-9:
                     path.append((*waypoint, path[-1][2] + leg))
             reach = max(math.hypot(*vertex) for vertex in outline)
-            runs = (len(base.vertices) + len(vertices), len(outline), len(base.paths) + len(paths), len(path))
+            run_of_vertices = len(worlds.vertices) + len(vertices), len(outline)
+            run_of_points = len(worlds.paths) + len(paths), len(path)
             motion = (0.0, 0.0, 0.0, 0.0)
             if len(path) > 1:
                 to_x, to_y, leg = path[1]
                 motion = (obstacle.speed, leg, (to_x - x) / leg, (to_y - y) / leg)
-            records.append((x, y, reach, *motion, 1, 0, 0, 1, *runs))
+            records.append((x, y, reach, *motion, 1, 0, 0, 1, *run_of_vertices, *run_of_points))
             vertices += outline
             paths += path
-    return Packed(
-        np.concatenate([base.scenarios, np.array(headers, SCENARIO)], dtype=SCENARIO),
-        np.concatenate([base.obstacles, np.array(records, OBSTACLE)], dtype=OBSTACLE),
-        np.concatenate([base.vertices, np.reshape(vertices, (-1, 2))]),
-        np.concatenate([base.paths, np.reshape(paths, (-1, 3))]),
+    missing = max(len(each.obstacles) for each in scenarios) - worlds.obstacles.shape[1]
+    room = np.zeros((len(worlds.maps), max(missing, 0)), OBSTACLE)
+    return worlds._replace(
+        obstacles=np.concatenate([worlds.obstacles, room], 1, dtype=OBSTACLE),
+        vertices=np.concatenate([worlds.vertices, np.reshape(vertices, (-1, 2))]),
+        paths=np.concatenate([worlds.paths, np.reshape(paths, (-1, 3))]),
+        scenarios=np.concatenate([worlds.scenarios, np.array(headers, SCENARIO)], dtype=SCENARIO),
+        scenario_obstacles=np.concatenate([known, np.array(records, OBSTACLE)], dtype=OBSTACLE),
     )
 
 
-def carry_over(base: Packed, worlds: Worlds, running: np.ndarray) -> tuple[Packed, np.ndarray]:
-    """`base` with the outlines and paths that `running` worlds still use, and obstacles that point there."""
+def carry_over(base: Worlds, worlds: Worlds, running: np.ndarray) -> Worlds:
+    """`base` with the present obstacles, and the outlines and paths that `running` worlds still use."""
     obstacles = worlds.obstacles.copy()
     in_use = running[:, None] & (np.arange(obstacles.shape[1]) < worlds.maps["obstacles"][:, None])
     beyond = in_use & (obstacles["first_vertex"] >= len(base.vertices))
@@ -66,10 +64,10 @@ def carry_over(base: Packed, worlds: Worlds, running: np.ndarray) -> tuple[Packe
             [source[:kept], source[np.repeat(starts - offsets, counts) + np.arange(counts.sum())]]
         )
 
-    # The worlds' arrays begin as the base's do, but hold the paths that they have drawn since.
+    # Those of `worlds` begin as the base's do, but hold the paths that have been drawn since.
     vertices = appended(len(base.vertices), worlds.vertices, "first_vertex", "vertices")
     paths = appended(len(base.paths), worlds.paths, "first_point", "points")
-    return base._replace(vertices=vertices, paths=paths), obstacles
+    return base._replace(obstacles=obstacles, vertices=vertices, paths=paths)
 
 
 def polygon(worlds: Worlds, obstacle: Any, position: tuple[float, float]) -> list[tuple[float, float]]:

@@ -21,7 +21,7 @@ from ..buffers import (
 )
 from .geometry import block_wall
 from .layouts import lay_out
-from .state import BATCH, POSE, Library, Recipe, Rules, Worlds
+from .state import BATCH, POSE, Recipe, Rules, Worlds
 from .turns import allowed_turns, set_pose
 
 
@@ -54,6 +54,7 @@ def act(rules: Rules, disc: Any, out: Buffers, env: int, allowed: bool, turn: fl
     else:
         out.reward[env] = -rules.violation_penalty
         out.flags[TERMINATED, env] = True
+    disc["present"] = not out.flags[TERMINATED, env]
 
 
 @inlined
@@ -115,7 +116,6 @@ def step_worlds(
     rules: Rules,
     recipe: Recipe,
     worlds: Worlds,
-    library: Library,
     streams: np.ndarray,
     out: Buffers,
     actions: np.ndarray,
@@ -131,12 +131,11 @@ def step_worlds(
             if not out.flags[IDLE, env]:
                 turn = single_precision(actions[env])
                 act(rules, disc, out, env, check_action(out, env, turn), turn, out.steps[world])
-                disc["present"] = not out.flags[TERMINATED, env]
         out.steps[world] += 1
     for world in range(out.first, out.last):
         if marked[world]:
             out.over[world] = True
-            lay_out(rules, recipe, worlds, library, streams, world)
+            lay_out(rules, recipe, worlds, streams, world)
             out.steps[world], out.over[world] = 0, False
     _observe(rules, worlds, out, marked, stepping)
 

@@ -1,7 +1,5 @@
 """Reading and checking scenarios: obstacle maps written by users."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

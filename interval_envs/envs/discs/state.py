@@ -1,9 +1,13 @@
-"""The data that the disc kernels work on."""
+"""The arguments and the data that the disc kernels work on."""
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
+
+from ...support.checks import number, pair, positive, span, whole
+from ...support.limits import MAX_MAP_SIDE, MAX_OBSTACLES, MAX_WAYPOINTS
+from ..arguments import Amount, Dependent, Pair, Steps, as_float32
 
 MAP = np.dtype([("width", "f8"), ("height", "f8"), ("obstacles", "i8")], align=True)
 DISC = np.dtype(
@@ -52,50 +56,55 @@ GRID = 64
 BATCH = 32
 SCATTER, CENTRE, TRAPS = range(3)
 FIXED, RANDOM, CIRCLE, ROOMS = range(4)
+# The least is far above the rounding of positions on the largest map.
+Length = Annotated[float, number, 1e-3, MAX_MAP_SIDE]
 
 
 class Rules(NamedTuple):
-    radius: float
-    step_length: float
-    max_turn: float
-    safety_angle: float
-    goal_tolerance: float
-    goal_reward: float
-    violation_penalty: float
-    progress_reward: float
-    step_cost: float
-    max_steps: int
-    agents: int
-    turn_when_trapped: bool
+    radius: Length = 0.4
+    step_length: Length = 1.0
+    max_turn: Annotated[float, as_float32, 1e-3, 180.0] = 110.0
+    safety_margin: Dependent = 0.05
+    goal_tolerance: Length = 0.5
+    max_steps: Steps = 40
+    goal_reward: Amount = 50.0
+    violation_penalty: Amount = 20.0
+    progress_reward: Amount = 5.0
+    step_cost: Amount = 0.05
+    safety_angle: float = 0.0
+    agents: int = 1
+    turn_when_trapped: bool = False
+
+
+class Course(NamedTuple):
+    """The part of a recipe that is only for a disc alone on its map."""
+
+    start: Annotated[Pair, pair] = (1.0, 1.0)
+    heading: Annotated[float, number, -1e6, 1e6] = 90.0
+    goal: Annotated[Pair, pair] = (12.0, 12.0)
+    obstacle_speed: Annotated[float, number, 0.0, MAX_MAP_SIDE] = 0.1
+    num_waypoints: Annotated[int, whole, 0, MAX_WAYPOINTS] = 2
+    waypoint_distance: Length = 4.0
+    waypoint_deviation: Amount = 0.25
+    depth_range: Annotated[Pair, span, MAX_MAP_SIDE] = (1.5, 3.5)
 
 
 class Recipe(NamedTuple):
     """How maps are drawn."""
 
-    width: float
-    height: float
-    num_obstacles: int
-    position_deviation: float
-    size_mean: float
-    size_deviation: float
-    least_size: float
-    most_size: float
-    gap: float
-    start_clearance: float
+    width: Length = 15.0
+    height: Length = 15.0
+    num_obstacles: Annotated[int, whole, 0, MAX_OBSTACLES] = 4
+    position_variance: Annotated[float, positive] = 7.5
+    size_mean: Length = 1.0
+    size_deviation: Amount = 0.25
+    size_range: Annotated[Pair, span, MAX_MAP_SIDE] = (0.25, 1.75)
+    gap: Amount = 0.95
+    start_clearance: float = 0.0
     generator: int = SCATTER
     layout: int = FIXED
-    start_x: float = 0.0
-    start_y: float = 0.0
-    heading: float = 0.0
-    goal_x: float = 0.0
-    goal_y: float = 0.0
-    speed: float = 0.0
-    waypoints: int = 0
-    waypoint_distance: float = 0.0
-    waypoint_deviation: float = 0.0
-    least_depth: float = 0.0
-    most_depth: float = 0.0
     door_width: float = 0.0
+    course: Course = Course(num_waypoints=0)
 
 
 class Worlds(NamedTuple):
@@ -104,13 +113,9 @@ class Worlds(NamedTuple):
     obstacles: np.ndarray  # (worlds, capacity) OBSTACLE
     vertices: np.ndarray  # (n, 2): the built-in outlines, then the scenarios'
     paths: np.ndarray  # (n, 3): x, y and the length so far; each world's own, then the scenarios'
-
-
-class Library(NamedTuple):
-    """Scenarios, ready to be copied into a world."""
-
+    # Scenarios, ready to be copied into a world.
     scenarios: np.ndarray  # (n,) SCENARIO
-    obstacles: np.ndarray  # (n,) OBSTACLE
+    scenario_obstacles: np.ndarray  # (n,) OBSTACLE
     # Episodes draw from this many leading scenarios instead of a recipe, unless it is 0.
     drawn: int
     # For each world, the scenario that its next episode must play, or -1.

@@ -1,8 +1,6 @@
 """Drive's arguments, policies, picture and classes."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,40 +8,40 @@ import numpy as np
 from ...intervals import batched
 from ...picture import Shape, fan
 from ...support import checks
-from ...support.jit import call_without_dispatch
-from ..buffers import Buffers
 from ..core import Observation, Policy
-from ..discs.config import ObstacleConfig
 from ..discs.core import ObstacleCore, ObstacleEnv
-from ..signatures import with_arguments
+from ..discs.scripted import Script
+from ..discs.state import Course, Recipe, Rules
+from ..discs.styles import Style
+from ..signatures import with_core
 from ..vector import IntervalVectorEnv
-from .rules import TURNING, drive_worlds, length_of
-from .scripted import Driver
+from .rules import LENGTH, TURNING, drive_worlds, length_of
 
 _BEARING = 2
 # The lengths that the planner tries, as actions.
 _PLANNED = (1.0, 0.5, 0.0, -0.5, -1.0)
+_STYLE = Style(turning=0.2, blocked=0.4, earlier=0.4, ahead=1.65, reach=0.8)
+# What `scripted` takes of a restricted range of lengths. Its longest leaves hardly a choice of turn.
+_SHARE = 0.7
 
 
-@dataclass(frozen=True)
-class DriveConfig(ObstacleConfig):
-    max_steps: int = 60
-    min_step_length: float = 0.25
-
-    def action_range(self) -> tuple[float, float]:
-        return -1.0, 1.0
-
-    def further_ranges(self) -> list[tuple[float, float]]:
-        return [(0.0, 1.0), (0.0, float(self.step_length))]
+def _drive(script: Script, observation: Observation) -> np.ndarray:
+    """The discs' script chooses each turn."""
+    state, intervals, rules = observation["observation"], observation["intervals"], script.rules
+    in_degrees = {**observation, "intervals": intervals * np.float64(rules.max_turn)}
+    turns = script.turns(in_degrees, state[:, LENGTH].astype(np.float64) / rules.step_length)
+    longest = intervals[:, 0, 1:]
+    lengths = np.where(longest < 1, _SHARE * (longest + 1) - 1, longest)
+    wanted = np.where(state[:, TURNING, None], turns / rules.max_turn, lengths)
+    return batched.project(intervals, observation["interval_mask"], wanted)
 
 
 class DriveCore(ObstacleCore):
-    config_type = DriveConfig
-    config: DriveConfig
+    defaults = Rules(max_steps=60), Recipe(), Course()
 
-    def __init__(self, num_worlds: int, **arguments: Any) -> None:
+    def __init__(self, num_worlds: int, min_step_length: float = 0.25, **arguments: Any) -> None:
         super().__init__(num_worlds, **arguments)
-        self.least = checks.positive("min_step_length", self.config.min_step_length)
+        self.least = checks.positive("min_step_length", min_step_length)
         if self.least >= self.rules.step_length:
             raise ValueError(f"min_step_length must be below step_length, got {self.least:g}")
         self.lengths = np.zeros(self.num_worlds)
@@ -69,12 +67,7 @@ class DriveCore(ObstacleCore):
         return steer
 
     def scripted(self) -> Policy:
-        return Driver(self.rules)
-
-    def planner(self) -> Policy:
-        follow = super().planner()
-        # A turn at an interval's end is rounded anew when it becomes an action.
-        return lambda observation: batched.project(self.out.intervals, self.out.mask, follow(observation))
+        return partial(_drive, Script(self.rules, _STYLE))
 
     def action_labels(self, world: int) -> list[str]:
         turn, most = self.rules.max_turn, self.rules.step_length
@@ -98,15 +91,20 @@ class DriveCore(ObstacleCore):
                 shapes.append(Shape("arc", f"{kind} {part}", at, sizes))
         return shapes
 
+    def _action_range(self) -> tuple[float, float]:
+        return -1.0, 1.0
+
+    def _ranges(self, width: float, height: float) -> tuple[tuple[float, float], ...]:
+        return *super()._ranges(width, height), (0.0, 1.0), (0.0, self.rules.step_length)
+
     def _turning(self, world: int) -> int:
         return self.out.steps.item(world) % 2
 
-    def _run(self, out: Buffers, actions: np.ndarray, marked: np.ndarray) -> None:
-        state = self.rules, self.recipe, self.worlds, self.library, self.streams, out
-        call_without_dispatch(drive_worlds, *state, actions, marked, self.least, self.lengths)
+    def _kernel(self) -> tuple[Any, ...]:
+        return drive_worlds, self.rules, self.recipe, self.worlds, self.least, self.lengths
 
 
-@with_arguments(DriveConfig)
+@with_core(DriveCore)
 class DriveEnv(ObstacleEnv):
     """Obstacle avoidance in which the disc also chooses how far it steps.
 
@@ -133,11 +131,7 @@ class DriveEnv(ObstacleEnv):
         min_step_length: The shortest move.
     """
 
-    core_type = DriveCore
 
-
-@with_arguments(DriveConfig, like=DriveEnv)
+@with_core(DriveCore, like=DriveEnv)
 class DriveVectorEnv(IntervalVectorEnv):
     """A batch of `DriveEnv`, stepped in one compiled call."""
-
-    core_type = DriveCore

@@ -3,19 +3,10 @@
 import numpy as np
 
 from ...support.jit import inlined, kernel
-from ..buffers import (
-    TERMINATED,
-    TRUNCATED,
-    Buffers,
-    check_action,
-    clear_outcome,
-    publish,
-    single_precision,
-    start_set,
-)
+from ..buffers import Buffers, check_action, clear_outcome, count_step, publish, single_precision, start_set
 from ..discs.layouts import lay_out
 from ..discs.rules import act, observe_pose, with_step
-from ..discs.state import Library, Recipe, Rules, Worlds
+from ..discs.state import Recipe, Rules, Worlds
 from ..discs.turns import turns_at
 
 # Places in the observation.
@@ -73,22 +64,21 @@ def drive_worlds(
     rules: Rules,
     recipe: Recipe,
     worlds: Worlds,
-    library: Library,
+    least: float,
+    lengths: np.ndarray,
     streams: np.ndarray,
     out: Buffers,
     actions: np.ndarray,
     marked: np.ndarray,
-    least: float,
-    lengths: np.ndarray,
 ) -> None:
-    """Take the actions, if any, and restart the marked worlds. `lengths` holds each disc's chosen length."""
+    """`lengths` holds each disc's chosen length."""
     for world in range(out.first, out.last):
         disc, steps = worlds.discs[world], out.steps[world]
         if len(actions):
             clear_outcome(out, world, out.over[world])
         if marked[world]:
             out.over[world] = True
-            lay_out(rules, recipe, worlds, library, streams, world)
+            lay_out(rules, recipe, worlds, streams, world)
             out.steps[world], out.over[world] = 0, False
         elif len(actions):
             action = single_precision(actions[world])
@@ -98,9 +88,7 @@ def drive_worlds(
                 act(with_step(rules, lengths[world]), disc, out, world, allowed, turn, steps // 2)
             if steps % 2 == 0:
                 lengths[world] = length_of(min(max(action, -1.0), 1.0), least, rules.step_length)
-            out.steps[world] += 1
-            ended, late = out.flags[TERMINATED, world], steps + 1 == 2 * rules.max_steps
-            out.flags[TRUNCATED, world], out.over[world] = late and not ended, late or ended
+            count_step(out, world, not disc["present"], 2 * rules.max_steps)
             disc["present"] = not out.over[world]
         else:
             continue

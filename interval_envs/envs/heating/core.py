@@ -1,56 +1,74 @@
 """The Python side of the heating kernels."""
 
-from __future__ import annotations
-
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from ...intervals import IntervalSet
 from ...spaces import box
-from ...support.jit import call_without_dispatch
-from ..buffers import Buffers
-from ..core import Core, Policy, configure
-from ..signatures import with_arguments
+from ...support import checks
+from ...support.limits import MAX_STEPS
+from ..arguments import configure
+from ..core import Core, Policy
+from ..signatures import with_core
 from ..single import IntervalEnv
 from ..vector import IntervalVectorEnv
 from . import drawing, own_days, policies, units
-from .config import HeatingConfig
-from .days import DEMAND, MAX_PRICE, PRICE
-from .rules import STATE, step_plants
+from .days import DEMAND, MAX_PRICE, PRICE, Climate
+from .rules import MAX_PUMPS, SIZES, STATE, Plant, step_plants
+
+
+def _with_pumps(plant: Plant, pumps: Any) -> Plant:
+    given = pumps.tolist() if hasattr(pumps, "tolist") else pumps
+    if not isinstance(given, list | tuple) or not 1 <= len(given) <= MAX_PUMPS:
+        raise ValueError(f"pumps must be a list of 1 to {MAX_PUMPS} sizes in kW, got {checks.shown(pumps)}")
+    sizes = np.array([checks.number(f"pumps[{index}]", size, *SIZES) for index, size in enumerate(given)])
+    sets = [[(0.0, 0.0)]]
+    for size in sizes[::-1].tolist():
+        running = [(low + plant.min_load * size, high + size) for low, high in sets[0]]
+        sets.insert(0, list(IntervalSet([*sets[0], *running])))
+    counts = np.array([len(each) for each in sets])
+    outputs = np.zeros((len(sets), counts.max(), 2))
+    for row, each in zip(outputs, sets, strict=True):
+        row[: len(each)] = each
+    return plant._replace(sizes=sizes, outputs=outputs, counts=counts, slack=2.0**-22 * float(sizes.sum()))
 
 
 class HeatingCore(Core):
+    defaults = Plant(), Climate()
     reset_options = own_days.KEYS
+    background, frame = drawing.background, drawing.frame
 
-    def __init__(self, num_worlds: int, **arguments: Any) -> None:
-        config = configure(HeatingConfig, arguments)
-        self.plant = plant = config.plant()
-        self.hours, power = int(config.hours), float(plant.sizes.sum())
-        self.climate = climate = config.climate(power)
-        units.warn_of_prices("the drawn price", climate.price.clip(climate.cheapest, climate.dearest), plant)
+    def __init__(
+        self,
+        num_worlds: int,
+        pumps: Sequence[float] = (16.0, 8.0, 4.0),
+        max_steps: int | None = None,
+        **arguments: Any,
+    ) -> None:
+        plant, climate = configure(self, arguments)
+        plant = _with_pumps(plant, pumps)
+        steps = plant.hours * len(plant.sizes) if max_steps is None else max_steps
+        self.max_steps, power = checks.whole("max_steps", steps, 1, MAX_STEPS), float(plant.sizes.sum())
+        self.plant: Plant = plant._replace(max_steps=self.max_steps)
+        self.climate = climate = climate.completed(power)
+        units.warn_of_prices("the drawn price", climate.price.clip(*climate.price_range), plant)
         # Beyond the slack with which a day is accepted.
         most = 1.001 * (plant.tank + power)
         bounds = self._columns((0, most), (0, most), (-MAX_PRICE, MAX_PRICE))
         super().__init__(num_worlds, 1, box(*zip(*bounds, strict=True)), (0.0, 1.0), int(plant.counts[1]) + 1)
-        self.max_steps = plant.max_steps
-        self.check_batch_size("hours", max(self.hours, plant.forecast))
-        self.states, self.days = np.zeros(self.num_worlds, STATE), np.zeros((self.num_worlds, 3, self.hours))
+        self.check_batch_size("hours", max(plant.hours, plant.forecast_hours))
+        self.states, self.days = np.zeros(self.num_worlds, STATE), np.zeros((self.num_worlds, 3, plant.hours))
         usual_prices = (
-            max(float(climate.price.min()) - 2 * climate.price_drift, climate.cheapest),
-            min(float(climate.price.max()) + 2 * climate.price_drift, climate.dearest),
+            max(float(climate.price.min()) - 2 * climate.price_drift, climate.price_range[0]),
+            min(float(climate.price.max()) + 2 * climate.price_drift, climate.price_range[1]),
         )
         self.hints = {
             "observation_ranges": self._columns((0, 2 * plant.tank), (0, climate.max_demand), usual_prices),
             "reward_scale": 1.0,
         }
-
-    def begin(self, out: Buffers, worlds: np.ndarray) -> None:
-        self._run(out, np.zeros(0), worlds)
-
-    def advance(self, out: Buffers, actions: np.ndarray) -> None:
-        self._run(out, actions, out.over)
 
     def day(self, world: int = 0) -> dict[str, list[float]]:
         return {"demand": self.days[world, DEMAND].tolist(), "price": self.days[world, PRICE].tolist()}
@@ -59,7 +77,7 @@ class HeatingCore(Core):
         return partial(policies.greedy, self.plant)
 
     def scripted(self) -> Policy:
-        return partial(policies.scripted, self.plant, self.hours)
+        return partial(policies.scripted, self.plant)
 
     def planner(self) -> Policy:
         return policies.Planner(self)
@@ -70,24 +88,21 @@ class HeatingCore(Core):
     def action_labels(self, world: int) -> list[str]:
         return ["off", "50% load", "100%"]
 
-    background, frame = drawing.background, drawing.frame
-
-    def _run(self, out: Buffers, actions: np.ndarray, marked: np.ndarray) -> None:
-        state = self.plant, self.climate, self.states, self.days, self.streams, out
-        call_without_dispatch(step_plants, *state, actions, marked)
+    def _kernel(self) -> tuple[Any, ...]:
+        return step_plants, self.plant, self.climate, self.states, self.days
 
     def _prepare(self, options: Mapping[str, Any], worlds: np.ndarray) -> None:
-        days = own_days.read_days(self.plant, options, self.num_worlds, self.hours)
+        days = own_days.read_days(self.plant, options, self.num_worlds)
         self.days[worlds] = np.broadcast_to(days, self.days.shape)[worlds]
         self.states["own_day"][worlds] = True
 
     def _columns(self, level: Any, demand: Any, price: Any) -> tuple[Any, ...]:
         """A range for each observed value."""
-        flags, ahead = 2 * len(self.plant.sizes), self.plant.forecast
-        return (*[(0, 1)] * flags, (0, self.hours), level, *[demand] * ahead, *[price] * ahead)
+        flags, ahead = 2 * len(self.plant.sizes), self.plant.forecast_hours
+        return (*[(0, 1)] * flags, (0, self.plant.hours), level, *[demand] * ahead, *[price] * ahead)
 
 
-@with_arguments(HeatingConfig)
+@with_core(HeatingCore)
 class HeatingEnv(IntervalEnv):
     """Heat pumps feed a tank from which a building draws heat, under changing prices: `IntervalHeating-v0`.
 
@@ -134,7 +149,6 @@ class HeatingEnv(IntervalEnv):
         drift_correlation: The correlation of both noises from one hour to the next.
     """
 
-    core_type = HeatingCore
     core: HeatingCore
 
     def day(self) -> dict[str, list[float]]:
@@ -142,8 +156,6 @@ class HeatingEnv(IntervalEnv):
         return self.core.day()
 
 
-@with_arguments(HeatingConfig, like=HeatingEnv)
+@with_core(HeatingCore, like=HeatingEnv)
 class HeatingVectorEnv(IntervalVectorEnv):
     """A batch of `HeatingEnv`, stepped in one compiled call."""
-
-    core_type = HeatingCore

@@ -30,7 +30,7 @@ def _charts(core: Any, world: int) -> list[Axes]:
     least, most = 0.0 - _round_up(max(-price.min(), 0)), _round_up(max(price.max(), 0))
     spans = [(0, heat), (0, core.plant.tank), (least, most) if price.any() else (0, 1)]
     return [
-        Axes((_LEFT, top, _RIGHT, bottom), (0, core.hours), span)
+        Axes((_LEFT, top, _RIGHT, bottom), (0, core.plant.hours), span)
         for (top, bottom), span in zip(_CHARTS.values(), spans, strict=True)
     ]
 
@@ -51,8 +51,9 @@ def _gauge(core: Any, pump: int) -> Axes:
 
 def background(core: Any, world: int) -> Picture:
     heat, _, price = charts = _charts(core, world)
-    clock, every = int(core.states["clock"][world]), 3 * 2 ** max(math.ceil(math.log2(core.hours / 24)), 0)
-    ticks = [hour for hour in range(core.hours + 1) if (clock + hour) % every == 0]
+    clock, hours = int(core.states["clock"][world]), core.plant.hours
+    every = 3 * 2 ** max(math.ceil(math.log2(hours / 24)), 0)
+    ticks = [hour for hour in range(hours + 1) if (clock + hour) % every == 0]
     shapes = []
     for hour in ticks:
         x = min(price((hour, 0))[0], _RIGHT - 6)
@@ -66,7 +67,7 @@ def background(core: Any, world: int) -> Picture:
         ]
     tariff, key = _stairs(core.days[world, PRICE]), heat.area[1] - 10
     shapes += [
-        Shape("polygon", "area", price((0, 0), *tariff, (core.hours, 0)), number=_PRICE_COLOUR),
+        Shape("polygon", "area", price((0, 0), *tariff, (hours, 0)), number=_PRICE_COLOUR),
         Shape("line", "curve", price(*tariff)),
         Shape("line", "curve", heat(*_stairs(core.days[world, DEMAND]))),
         Shape("line", "curve", (_RIGHT - 180, key, _RIGHT - 162, key)),

@@ -17,13 +17,13 @@ KEYS = ("demand", "price")
 MAX_LEVEL_PIECES = 2_000
 
 
-def read_days(plant: Plant, options: Mapping[str, Any], worlds: int, hours: int) -> np.ndarray:
+def read_days(plant: Plant, options: Mapping[str, Any], worlds: int) -> np.ndarray:
     """An array of shape (1, 3, hours) for a day that all worlds share, or else (worlds, 3, hours)."""
     for key in KEYS:
         if key not in options:
             raise ValueError(f"a day needs both 'demand' and 'price', but {key!r} is missing")
-    demand = _series("demand", options["demand"], worlds, hours, 0.0, 1e9)
-    price = _series("price", options["price"], worlds, hours, -MAX_PRICE, MAX_PRICE)
+    demand = _series("demand", options["demand"], worlds, plant.hours, 0.0, 1e9)
+    price = _series("price", options["price"], worlds, plant.hours, -MAX_PRICE, MAX_PRICE)
     for world, row in enumerate(demand):
         if fault := _unmet(plant, row):
             raise ValueError(
@@ -32,16 +32,16 @@ def read_days(plant: Plant, options: Mapping[str, Any], worlds: int, hours: int)
             )
     units.warn_of_demand(demand, plant)
     units.warn_of_prices("price", price, plant)
-    days = np.zeros((max(len(demand), len(price)), 3, hours))
+    days = np.zeros((max(len(demand), len(price)), 3, plant.hours))
     days[:, DEMAND], days[:, PRICE] = demand, price
     set_reserves(plant, days)
     return days
 
 
-def split_days(plant: Plant, source: Any, hours: int) -> dict[str, list[list[float]]]:
+def split_days(plant: Plant, source: Any) -> dict[str, list[list[float]]]:
     """Columns that run over whole days, or a list of days, as the reset options with a day for each world."""
     if isinstance(source, Mapping) or hasattr(source, "columns"):
-        source = _cut(source, hours)
+        source = _cut(source, plant.hours)
     if not isinstance(source, list | tuple) or not source:
         raise ValueError(
             f"days must be columns named 'demand' and 'price', or a list of days, got {checks.shown(source)}"
@@ -52,7 +52,7 @@ def split_days(plant: Plant, source: Any, hours: int) -> dict[str, list[list[flo
             if not (isinstance(day, Mapping) or hasattr(day, "columns")):
                 raise ValueError(f"a day needs 'demand' and 'price', got {checks.shown(day)}")
             _check_time_columns(day)
-            days.append(read_days(plant, day, 1, hours)[0])
+            days.append(read_days(plant, day, 1)[0])
         except ValueError as error:
             raise ValueError(f"day {index}: {error}") from None
     return {key: [day[row].tolist() for day in days] for key, row in zip(KEYS, (DEMAND, PRICE), strict=True)}
@@ -122,7 +122,7 @@ def _unmet(plant: Plant, demands: np.ndarray) -> str | None:
     outputs, slack = plant.outputs[0, : plant.counts[0]], plant.slack / 2
     if demands.max() <= outputs[-1, 1] and (outputs[1:, 0] - outputs[:-1, 1]).max() <= plant.tank:
         return None
-    levels = np.full((1, 2), plant.start_level)
+    levels = np.full((1, 2), plant.tank * plant.start_fill)
     for hour, demand in enumerate(demands.tolist()):
         after = (levels[:, None] + outputs).reshape(-1, 2) - demand
         kept = after[(after[:, 1] >= -slack) & (after[:, 0] <= plant.tank + slack)].clip(0.0, plant.tank)

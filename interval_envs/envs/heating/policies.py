@@ -1,7 +1,5 @@
 """The reference policies of the heating task."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,9 +26,9 @@ class _Seen(NamedTuple):
     price: np.ndarray
 
     @classmethod
-    def of(cls, plant: Plant, batch: Observation) -> _Seen:
+    def of(cls, plant: Plant, batch: Observation) -> "_Seen":
         pumps, state = len(plant.sizes), batch["observation"].astype(np.float64)
-        ends = np.cumsum([pumps, pumps, 2, plant.forecast])
+        ends = np.cumsum([pumps, pumps, 2, plant.forecast_hours])
         next_pump, running, now, demand, price = np.split(state, ends, 1)
         bits = running.astype(np.int64) @ (1 << np.arange(pumps))
         return cls(next_pump.argmax(1), bits, now[:, 0].astype(np.int64), now[:, 1], demand, price)
@@ -39,8 +37,8 @@ class _Seen(NamedTuple):
 def greedy(plant: Plant, batch: Observation) -> np.ndarray:
     """The allowed load with the best reward now: an end, or the top of the reward's parabola."""
     seen, intervals = _Seen.of(plant, batch), batch["intervals"]
-    price = seen.price[:, :1, None]
-    slope, bend = plant.heat_value - price * plant.linear, price * plant.square
+    price, (linear, square) = seen.price[:, :1, None], plant.power_curve
+    slope, bend = plant.heat_value - price * linear, price * square
     top = (slope / (2 * np.maximum(bend, 1e-12))).astype(np.float32)
     loads = np.concatenate([intervals, top.clip(intervals[..., :1], intervals[..., 1:])], 2)
     start = plant.start_cost * (seen.running >> seen.pump & 1 == 0)[:, None, None]
@@ -50,16 +48,16 @@ def greedy(plant: Plant, batch: Observation) -> np.ndarray:
     return np.take_along_axis(loads.reshape(len(loads), -1), best[:, None], 1)
 
 
-def scripted(plant: Plant, hours: int, batch: Observation) -> np.ndarray:
+def scripted(plant: Plant, batch: Observation) -> np.ndarray:
     """The first load of the best plan for the hours in the forecast."""
-    seen, pumps = _Seen.of(plant, batch), len(plant.sizes)
-    days, loads = np.zeros((len(seen.hour), 3, plant.forecast)), np.zeros((len(seen.hour), 1), np.float32)
+    seen, pumps, ahead = _Seen.of(plant, batch), len(plant.sizes), plant.forecast_hours
+    days, loads = np.zeros((len(seen.hour), 3, ahead)), np.zeros((len(seen.hour), 1), np.float32)
     days[:, DEMAND], days[:, PRICE] = seen.demand, seen.price
-    left = hours - seen.hour
-    days[:, DEMAND] *= np.arange(plant.forecast) < left[:, None]
+    left = plant.hours - seen.hour
+    days[:, DEMAND] *= np.arange(ahead) < left[:, None]
     set_reserves(plant, days)
     for world in np.flatnonzero(left > 0):
-        stretch = seen.pump[world], pumps * min(left[world], plant.forecast)
+        stretch = seen.pump[world], pumps * min(left[world], ahead)
         state = seen.level[world], seen.running[world]
         loads[world] = plan(plant, days[world], *stretch, *state, _SCRIPTED_RESOLUTION)[0, 0]
     return batched.project(batch["intervals"], batch["interval_mask"], loads)
@@ -77,7 +75,7 @@ class Planner:
 
     def __init__(self, core: Any) -> None:
         self.core, self.days = core, core.days.copy()
-        self.last = min(core.hours * len(core.plant.sizes), core.plant.max_steps)
+        self.last = min(core.plant.hours * len(core.plant.sizes), core.plant.max_steps)
         self.resolution = _resolution(core.plant, self.last)
         self.schedules = np.full((core.num_worlds, self.last + 1, 3), -1.0)
 

@@ -1,14 +1,19 @@
 """One step of the heating task: one pump's load for one hour."""
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from ...intervals.compiled import nearest
+from ...support.checks import number, pair, whole
 from ...support.jit import inlined, kernel
-from ..buffers import TERMINATED, TRUNCATED, Buffers, check_action, clear_outcome, publish, single_precision
+from ..arguments import Amount, Pair, as_float32
+from ..buffers import Buffers, check_action, clear_outcome, count_step, publish, single_precision
 from .days import DEMAND, PRICE, RESERVE, Climate, draw_day
 
+# The planner's table doubles with each pump, and has a row for each step.
+MAX_PUMPS, MAX_HOURS = 6, 168
+SIZES = (0.01, 1e6)
 STATE = np.dtype(
     [
         ("level", "f8"),  # of the tank, with this hour's heat so far
@@ -22,22 +27,22 @@ STATE = np.dtype(
 
 
 class Plant(NamedTuple):
-    sizes: np.ndarray  # (pumps,)
+    min_load: Annotated[float, as_float32, 0.01, 1.0] = 0.4
+    tank: Annotated[float, number, *SIZES] = 12.0
+    start_fill: Annotated[float, number, 0.0, 1.0] = 0.5
+    hours: Annotated[int, whole, 1, MAX_HOURS] = 24
+    forecast_hours: Annotated[int, whole, 1, MAX_HOURS] = 6
+    heat_value: Amount = 0.09
+    power_curve: Annotated[Pair, pair] = (0.2, 0.14)
+    start_cost: Amount = 0.03
+    violation_penalty: Amount = 1.0
+    max_steps: int = 0
+    sizes: np.ndarray = np.zeros(0)
     # Row i holds the heat that the pumps from i on can give together, as `counts[i]` rising intervals.
-    outputs: np.ndarray  # (pumps + 1, pieces, 2)
-    counts: np.ndarray
-    min_load: float
-    tank: float
-    start_level: float
+    outputs: np.ndarray = np.zeros((0, 0, 2))
+    counts: np.ndarray = np.zeros(0)
     # More heat than rounding a load to float32 can gain or lose.
-    slack: float
-    heat_value: float
-    linear: float
-    square: float
-    start_cost: float
-    violation_penalty: float
-    forecast: int
-    max_steps: int
+    slack: float = 0.0
 
 
 @kernel
@@ -70,7 +75,8 @@ def allowed_loads(
 @inlined
 def earnings(plant: Plant, pump: int, price: float, load: float) -> float:
     """The heat's value less the power's cost."""
-    return plant.sizes[pump] * load * (plant.heat_value - price * (plant.linear + plant.square * load))
+    linear, square = plant.power_curve
+    return plant.sizes[pump] * load * (plant.heat_value - price * (linear + square * load))
 
 
 @inlined
@@ -93,9 +99,9 @@ def _observe(plant: Plant, states: np.ndarray, days: np.ndarray, out: Buffers, w
         seen[each], seen[pumps + each] = each == pump, state["running"] >> each & 1
     seen[2 * pumps], seen[2 * pumps + 1] = hour, state["level"]
     last = day.shape[1] - 1
-    for ahead in range(plant.forecast):
+    for ahead in range(plant.forecast_hours):
         seen[2 * pumps + 2 + ahead] = day[DEMAND, min(hour + ahead, last)]
-        seen[2 * pumps + 2 + plant.forecast + ahead] = day[PRICE, min(hour + ahead, last)]
+        seen[2 * pumps + 2 + plant.forecast_hours + ahead] = day[PRICE, min(hour + ahead, last)]
     publish(out, world, allowed_loads(plant, day, min(hour, last), pump, state["level"], out.pieces))
 
 
@@ -110,14 +116,13 @@ def step_plants(
     actions: np.ndarray,
     marked: np.ndarray,
 ) -> None:
-    """Restart the marked worlds, and step the others unless `actions` is empty."""
     for world in range(out.first, out.last):
         state, day = states[world], days[world]
         if len(actions):
             clear_outcome(out, world, marked[world])
         if marked[world]:
             state["clock"] = 0 if state["own_day"] else draw_day(climate, streams, world, day)
-            state["level"], state["load"], state["running"] = plant.start_level, 0.0, 0
+            state["level"], state["load"], state["running"] = plant.tank * plant.start_fill, 0.0, 0
             out.steps[world], out.over[world], state["own_day"] = 0, False, False
         elif len(actions):
             hour, pump = divmod(out.steps[world], len(plant.sizes))
@@ -131,10 +136,7 @@ def step_plants(
             out.reward[world] = reward + earnings(plant, pump, day[PRICE, hour], load)
             state["running"] = state["running"] & ~(1 << pump) | (load > 0) << pump
             state["level"], state["load"] = next_level(plant, day, hour, pump, state["level"], load), load
-            out.steps[world] += 1
-            done = out.flags[TERMINATED, world] = out.steps[world] == day.shape[1] * len(plant.sizes)
-            out.over[world] = done or out.steps[world] >= plant.max_steps
-            out.flags[TRUNCATED, world] = out.over[world] and not done
+            count_step(out, world, out.steps[world] + 1 == plant.hours * len(plant.sizes), plant.max_steps)
         else:
             continue
         _observe(plant, states, days, out, world)

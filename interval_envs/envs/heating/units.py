@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from .config import HeatingConfig
 from .rules import Plant
 
 _HOUR, _DAY = 3_600, 86_400
@@ -38,7 +37,7 @@ def check_times(name: str, times: Any) -> None:
 
 def warn_of_prices(name: str, prices: np.ndarray, plant: Plant) -> None:
     # Where only the cost counts, the other rewards still assume the usual scale.
-    heat_value = plant.heat_value or HeatingConfig.heat_value
+    heat_value = plant.heat_value or Plant().heat_value
     usual, highest = np.median(abs(prices), -1).max(), abs(prices).max()
     if usual > _PRICE_RATIO * heat_value:
         found = f"is over {_PRICE_RATIO} times heat_value={heat_value:g}"

@@ -1,62 +1,46 @@
 """Navigation's arguments and classes."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass
 from typing import Any
 
 from ...support import checks
 from ...support.limits import MAX_AGENTS, MAX_MAP_SIDE
-from ..core import configure
+from ..arguments import configure
 from ..discs import state, styles
-from ..discs.config import DiscConfig
 from ..discs.core import DiscCore, ObstacleEnv
-from ..discs.layouts import ROOM_WALLS
 from ..discs.state import Recipe, Rules
-from ..signatures import with_arguments
+from ..signatures import with_core
 from ..single import IntervalEnv
 from ..vector import IntervalVectorEnv
 
 _LAYOUTS = {"random": state.RANDOM, "circle": state.CIRCLE, "rooms": state.ROOMS}
 
 
-@dataclass(frozen=True)
-class NavigationConfig(DiscConfig):
-    max_steps: int = 60
-    num_obstacles: int = 0
-    num_agents: int = 8
-    layout: str = "random"
-    door_width: float = 3.0
-
-    def rules(self) -> Rules:
-        agents = checks.whole("num_agents", self.num_agents, 1, MAX_AGENTS)
-        return super().rules()._replace(agents=agents, turn_when_trapped=True)
-
-    def recipe(self) -> Recipe:
-        base = super().recipe()
-        layout = _LAYOUTS[checks.choice("layout", self.layout, _LAYOUTS)]
-        door_width = checks.number("door_width", self.door_width, 1e-3, MAX_MAP_SIDE)
-        if layout == state.ROOMS and not 2 * self.radius < door_width < base.height:
-            raise ValueError(
-                f"door_width must lie between a disc's diameter and the height, got {door_width:g}"
-            )
-        return base._replace(layout=layout, door_width=door_width)
-
-    def capacity(self) -> int:
-        return super().capacity() + ROOM_WALLS
-
-
 class NavigationCore(DiscCore):
+    defaults = Rules(max_steps=60, turn_when_trapped=True), Recipe(num_obstacles=0)
     multi_agent = True
 
-    def __init__(self, num_worlds: int, **arguments: Any) -> None:
-        super().__init__(num_worlds, configure(NavigationConfig, arguments))
+    def __init__(
+        self,
+        num_worlds: int,
+        num_agents: int = 8,
+        layout: str = "random",
+        door_width: float = 3.0,
+        **arguments: Any,
+    ) -> None:
+        rules, recipe = configure(self, arguments)
+        rules = rules._replace(agents=checks.whole("num_agents", num_agents, 1, MAX_AGENTS))
+        checks.choice("layout", layout, _LAYOUTS)
+        door = checks.number("door_width", door_width, 1e-3, MAX_MAP_SIDE)
+        if layout == "rooms" and not 2 * rules.radius < door < recipe.height:
+            raise ValueError(f"door_width must lie between a disc's diameter and the height, got {door:g}")
+        recipe = recipe._replace(start_clearance=rules.radius, layout=_LAYOUTS[layout], door_width=door)
+        super().__init__(num_worlds, rules, recipe)
 
     def _style(self) -> styles.Style | None:
         return {state.RANDOM: styles.AMONG_DISCS, state.CIRCLE: styles.ROUNDABOUT}.get(self.recipe.layout)
 
 
-@with_arguments(NavigationConfig, like=ObstacleEnv)
+@with_core(NavigationCore, like=ObstacleEnv)
 class NavigationEnv(IntervalEnv):
     """The first of several discs that share a map, each with its own goal. The others follow `greedy`.
 
@@ -83,14 +67,10 @@ class NavigationEnv(IntervalEnv):
         door_width: The width of the door in the layout "rooms".
     """
 
-    core_type = NavigationCore
 
-
-@with_arguments(NavigationConfig, like=NavigationEnv)
+@with_core(NavigationCore, like=NavigationEnv)
 class NavigationVectorEnv(IntervalVectorEnv):
     """A batch of navigation worlds, with one sub-environment for each disc of each world.
     A world restarts when its last disc is done. Until then a finished disc is idle: `info["idle"]` is true,
     its action is ignored and its reward is 0.
     """
-
-    core_type = NavigationCore

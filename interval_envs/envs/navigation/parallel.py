@@ -1,7 +1,5 @@
 """The PettingZoo form of multi-agent navigation."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Mapping
 from copy import deepcopy
@@ -16,15 +14,15 @@ from ...support import checks
 from ..buffers import TERMINATED, TRUNCATED
 from ..core import Observation, read_options
 from ..presenter import METADATA, Presenter
-from ..signatures import with_arguments
+from ..signatures import with_core
 from ..single import step_info
-from .core import NavigationConfig, NavigationCore, NavigationEnv
+from .core import NavigationCore, NavigationEnv
 
 Observations = dict[str, Observation]
 Infos = dict[str, dict[str, Any]]
 
 
-@with_arguments(NavigationConfig, like=NavigationEnv)
+@with_core(NavigationCore, like=NavigationEnv)
 class NavigationParallelEnv(ParallelEnv):
     """Several discs share a map, each with its own goal, as a PettingZoo parallel environment.
 
@@ -56,11 +54,11 @@ class NavigationParallelEnv(ParallelEnv):
             name: deepcopy(self.core.observation_space) for name in self.possible_agents
         }
         self.action_spaces = {name: deepcopy(self.core.action_space) for name in self.possible_agents}
-        state = self.core.state_space
+        state: Any = self.core.observation_space["observation"]
         low, high = np.append(state.low, 0), np.append(state.high, 1)
         self.state_space = box(np.tile(low, self.core.agents), np.tile(high, self.core.agents))
         self._indices = {name: index for index, name in enumerate(self.possible_agents)}
-        self._presenter = None if render_mode is None else Presenter(self.core, render_mode)
+        self._presenter = Presenter(self.core, render_mode)
         self._terminated = np.zeros(self.core.agents, np.bool_)
 
     def observation_space(self, agent: str) -> gym.Space[Any]:
@@ -113,11 +111,10 @@ class NavigationParallelEnv(ParallelEnv):
         return np.column_stack([self.core.out.observation, self.core.present()]).astype(np.float32).ravel()
 
     def render(self) -> np.ndarray | None:
-        return None if self._presenter is None else self._presenter.render()
+        return self._presenter.render()
 
     def close(self) -> None:
-        if self._presenter is not None:
-            self._presenter.close()
+        self._presenter.screen.close()
 
     def _gather(self, actions: Mapping[str, Any], acting: np.ndarray) -> np.ndarray:
         if not isinstance(actions, Mapping):
@@ -136,7 +133,6 @@ class NavigationParallelEnv(ParallelEnv):
         return gathered
 
     def _observe(self) -> Observations:
-        if self._presenter is not None:
-            self._presenter.record()
+        self._presenter.record()
         batch = self.core.observe()
         return {name: {key: batch[key][self._indices[name]] for key in batch} for name in self.agents}
