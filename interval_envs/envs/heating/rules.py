@@ -91,7 +91,7 @@ def next_level(plant: Plant, day: np.ndarray, hour: int, pump: int, level: float
     return min(max(level, 0.0), plant.tank)
 
 
-@kernel
+@inlined
 def _observe(plant: Plant, states: np.ndarray, days: np.ndarray, out: Buffers, world: int) -> None:
     state, day, seen, pumps = states[world], days[world], out.observation[world], len(plant.sizes)
     hour, pump = divmod(out.steps[world], pumps)
