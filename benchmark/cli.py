@@ -31,6 +31,11 @@ COMMANDS = (
 
 
 class _Parser(argparse.ArgumentParser):
+    def add_argument(self, *flags: Any, **options: Any) -> argparse.Action:
+        if options.get("default") not in (None, [], argparse.SUPPRESS):
+            options["help"] = f"{options.get('help', '')} (default: %(default)s)".lstrip()
+        return super().add_argument(*flags, **options)
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"error: {_one_line(message)} (see {self.prog} --help)\n")
 

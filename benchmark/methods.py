@@ -1,6 +1,7 @@
 """Methods: each is a baseline file with flags. A file's `Args` declares them, and is read without torch."""
 
 import ast
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -26,10 +27,8 @@ class Method(NamedTuple):
 def declared(source: bytes, name: str, path: files.PathLike) -> dict[str, Any]:
     """The dict that a script's class `Args` assigns to `name`."""
     try:
-        classes = [
-            node for node in ast.parse(source).body if isinstance(node, ast.ClassDef) and node.name == "Args"
-        ]
-        for node in classes[0].body if classes else ():
+        classes = {node.name: node.body for node in ast.parse(source).body if isinstance(node, ast.ClassDef)}
+        for node in classes.get("Args", ()):
             targets = [node.target] if isinstance(node, ast.AnnAssign) else getattr(node, "targets", [])
             if name in map(ast.unparse, targets):
                 return dict(eval(ast.unparse(node.value), {"__builtins__": {}}))  # type: ignore[attr-defined]
@@ -38,19 +37,16 @@ def declared(source: bytes, name: str, path: files.PathLike) -> dict[str, Any]:
     raise ValueError(f"{path}: its class Args declares no {name}; see any shipped baseline")
 
 
-def _methods_of(script: Path) -> dict[str, Method]:
-    def flags(key: str, value: Any) -> list[str]:
-        flag = key.replace("_", "-")
-        if isinstance(value, bool):
-            return [f"--{flag}" if value else f"--no-{flag}"]
-        return [f"--{flag}", *map(str, value if isinstance(value, tuple) else [value])]
+def _flags(settings: dict[str, Any]) -> Iterator[str]:
+    for key, value in settings.items():
+        yield f"--{'no-' if value is False else ''}{key.replace('_', '-')}"
+        if not isinstance(value, bool):
+            yield from map(str, value if isinstance(value, tuple) else [value])
 
-    return {
-        name: Method(
-            script.stem, tuple(word for pair in chosen.items() for word in flags(*pair)), script.parent
-        )
-        for name, chosen in declared(files.read_bytes(script), "methods", script).items()
-    }
+
+def _methods_of(script: Path) -> dict[str, Method]:
+    variants = declared(files.read_bytes(script), "methods", script)
+    return {name: Method(script.stem, tuple(_flags(each)), script.parent) for name, each in variants.items()}
 
 
 METHODS = {

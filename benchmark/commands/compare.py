@@ -10,7 +10,7 @@ from . import options
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add_results(parser)
     options.add_output(parser)
-    parser.add_argument("--metric", default="return", help="what Welch's tests compare (default: return)")
+    parser.add_argument("--metric", default="return", help="what Welch's tests compare")
 
 
 def execute(args: argparse.Namespace) -> None:

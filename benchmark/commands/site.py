@@ -8,20 +8,13 @@ from interval_envs.support import checks, files
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", nargs="?", type=Path, default=Path("leaderboard"))
     parser.add_argument(
-        "folder", nargs="?", type=Path, default=Path("leaderboard"), help="(default: leaderboard)"
+        "--out", type=Path, default=Path("site"), help="the folder for index.html and replays/"
     )
+    parser.add_argument("--episodes", type=int, default=20, help="episodes of each track in the viewer")
     parser.add_argument(
-        "--out",
-        type=Path,
-        default=Path("site"),
-        help="the folder for index.html and replays/ (default: site)",
-    )
-    parser.add_argument(
-        "--episodes", type=int, default=20, help="episodes of each track in the viewer (default: 20)"
-    )
-    parser.add_argument(
-        "--manual-url", default="../", metavar="URL", help="the manual that the page links to (default: ../)"
+        "--manual-url", default="../", metavar="URL", help="the manual that the page links to"
     )
     parser.add_argument(
         "--single-file", action="store_true", help="put every replay inside index.html, which makes it large"

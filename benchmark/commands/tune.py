@@ -23,11 +23,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--env-id", default="IntervalObstacle-v0", help="where to train")
     options.add_words(parser, "--track", "where to score (default: the same)")
     parser.add_argument("--total-timesteps", type=count, default=150_000, help="the budget of the last rung")
-    parser.add_argument("--trials", type=count, default=50, help="trials in the whole study (default: 50)")
-    parser.add_argument("--seeds", type=count, default=4, help="runs of a trial at each rung (default: 4)")
-    parser.add_argument(
-        "--rungs", type=count, default=3, help="budgets, each twice the one before (default: 3)"
-    )
+    parser.add_argument("--trials", type=count, default=50, help="trials in the whole study")
+    parser.add_argument("--seeds", type=count, default=4, help="runs of a trial at each rung")
+    parser.add_argument("--rungs", type=count, default=3, help="budgets, each twice the one before")
     parser.add_argument("--sampler-seed", type=int, default=0, help="seeds the search itself")
     parser.add_argument("--out", type=Path, help="the folder of the study and of preset.toml")
     options.add_workers(parser)

@@ -7,9 +7,7 @@ from interval_envs.support import checks, files
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "folder", nargs="?", type=Path, default=Path("leaderboard"), help="(default: leaderboard)"
-    )
+    parser.add_argument("folder", nargs="?", type=Path, default=Path("leaderboard"))
     parser.add_argument(
         "--write", action="store_true", help="add what the reference policies lack, and write the README"
     )

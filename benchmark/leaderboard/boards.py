@@ -107,9 +107,8 @@ def _against_best(standing: Standing) -> Cell:
 
 
 def _reported(contest: Contest) -> list[str]:
-    return [
-        key for key in COSTS if any(mean_cost(each, key) is not None for each in contest.contenders.values())
-    ]
+    played = contest.contenders.values()
+    return [key for key in COSTS if any(mean_cost(each, key) is not None for each in played)]
 
 
 def _cost_cells(performances: Sequence[Performance], keys: Sequence[str]) -> list[Cell]:
@@ -203,12 +202,9 @@ def _markdown(board: Board) -> str:
         if entry.reference:
             row[1] = f"*{row[1]}*"
         else:
-            row = [
-                f"[{text}]({cell.entry.folder.parent.name}/{quote(cell.entry.folder.name)})"
-                if cell.entry
-                else text
-                for text, cell in zip(row, cells, strict=True)
-            ]
+            for column, cell in enumerate(cells):
+                if folder := cell.entry and cell.entry.folder:
+                    row[column] = f"[{row[column]}]({folder.parent.name}/{quote(folder.name)})"
         rows.append(row)
     notes = "".join(f"- {markdown_text(note)}\n" for note in board.notes)
     return f"{notes}\n{markdown_rows(board.header, rows, board.names)}".strip()

@@ -37,26 +37,22 @@ def caveats(shown: Mapping[str, Sequence[Entry]]) -> list[str]:
     notes = _airspace_note(learners["airspace"]) if learners.get("airspace") else []
     notes += [note for track, note in _MEASURED.items() if learners.get(track)]
     for preset in dict.fromkeys(filter(None, (VARIANTS[track].preset for track in shown))):
-        notes += _preset_note(
-            preset, {key: each for key, each in learners.items() if VARIANTS[key].preset == preset}
-        )
+        tuned = {track: each for track, each in learners.items() if VARIANTS[track].preset == preset}
+        notes += _preset_note(preset, tuned)
     return notes + versions_note(chain(*learners.values()), "in this table")
 
 
 def core_weaknesses(contest: Contest) -> list[str]:
     """What limits a conclusion from the core tracks, as far as the entries themselves show it."""
-    scores = {
-        name: np.array([each.sample.scores.mean() for each in own])
-        for name, own in contest.contenders.items()
-    }
-    learners = {name: scores[name] for name in contest.learners}
+    means = {name: [each.sample.scores.mean() for each in own] for name, own in contest.contenders.items()}
+    learners = {name: np.array(means[name]) for name in contest.learners}
     if not learners:
         return []
     notes = [
         f"Every action on these tracks has one component, so none tests a constraint. {COUPLED.name} does."
     ]
-    if "scripted" in scores:
-        near = (np.max([*learners.values()], 0) >= scores["scripted"] - _NEAR).sum()
+    if "scripted" in means:
+        near = (np.max([*learners.values()], 0) >= np.subtract(means["scripted"], _NEAR)).sum()
         notes.append(
             f"There is little left to win: on {near} of the {len(contest.tracks)} tracks, the best learner is"
             f" within {_NEAR} of scripted, or above it."

@@ -74,7 +74,6 @@ def play(entrants: Sequence[Entrant], tracks: Sequence[Track]) -> dict[str, dict
 
 
 def _kind(record: dict[str, Any]) -> Any:
-    settings = {
-        key: value for key, value in record.get("settings", {}).items() if key not in run_folder.INCIDENTAL
-    }
-    return record["method"], record["env_id"], record["total_timesteps"], settings
+    settings = record.get("settings", {})
+    deciding = {key: value for key, value in settings.items() if key not in run_folder.INCIDENTAL}
+    return record["method"], record["total_timesteps"], deciding

@@ -36,9 +36,8 @@ def _figure(board: Board) -> Figure:
     grid, means = figure.subplots(1, 2, sharey=True, width_ratios=(0.3 * (last - first), 1))
     labels = []
     for height, (entry, cells) in enumerate(rows):
-        name = (
-            cells[1].text if len(cells[1].text) <= _LONGEST_NAME else f"{cells[1].text[: _LONGEST_NAME - 1]}…"
-        )
+        name = cells[1].text
+        name = name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
         labels.append(f"{name}   {'ref.' if entry.reference else cells[0].text or '–':>4}")
         for column, cell in enumerate(cells[first:last]):
             fill, ink = ("#f1f3f5", SLATE) if cell.value is None else colours(cell.value)

@@ -36,18 +36,18 @@ class Replays:
     """The replays that a page needs. Each is named after all that decides it, and drawn when written."""
 
     def __init__(self, episodes: int) -> None:
-        self._episodes = episodes
+        self.episodes = episodes
         self._drawings: dict[str, Callable[[], Any]] = {}
 
     def add_backgrounds(self, track: str) -> str:
-        return self._add(track, b"", lambda: _draw_backgrounds(track, self._episodes))
+        return self._add(track, b"", lambda: _draw_backgrounds(track, self.episodes))
 
     def add_run(self, track: str, played: Played) -> str:
         """Add the first episodes of an entry's first run."""
-        count = self._episodes * agents_of(get_track(track))
+        count = self.episodes * agents_of(get_track(track))
         actions, violations = ([part.copy() for part in each[:count]] for each in played.split())
         content = fingerprint([*actions, *violations])
-        return self._add(track, content, lambda: _draw_run(track, self._episodes, actions, violations))
+        return self._add(track, content, lambda: _draw_run(track, self.episodes, actions, violations))
 
     def script(self) -> str:
         return "".join(map(self._script, self._drawings))
@@ -65,9 +65,8 @@ class Replays:
                 path.unlink()
 
     def _add(self, track: str, content: bytes, draw: Callable[[], Any]) -> str:
-        name = hashlib.sha256(_code_digest() + f"{track} {self._episodes} ".encode() + content).hexdigest()[
-            :20
-        ]
+        causes = _code_digest() + f"{track} {self.episodes} ".encode() + content
+        name = hashlib.sha256(causes).hexdigest()[:20]
         self._drawings[name] = draw
         return name
 
@@ -81,11 +80,8 @@ class Replays:
 def _code_digest() -> bytes:
     """Of the code and the tracks behind a drawing, so that a change to them leaves no stale replay."""
     library = Path(interval_envs.__file__).parent
-    sources = [
-        *sorted(path for path in library.rglob("*") if path.suffix in (".py", ".json")),
-        Path(__file__),
-    ]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).digest()
+    sources = sorted(path for path in library.rglob("*") if path.suffix in (".py", ".json"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in (*sources, Path(__file__)))).digest()
 
 
 def _plain(shapes: Sequence[Shape]) -> list[list[Any]]:

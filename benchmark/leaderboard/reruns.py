@@ -40,9 +40,7 @@ def rerun(folder: Path, entrants: Sequence[Entrant], first_seed: int) -> Rerun:
             f"the runs must have the submission's seeds: {', '.join(map(str, submission.seeds))}"
         )
     played = play(entrants, [_fresh_track(name, first_seed) for name in submission.tracks])
-    scores = {
-        name: {str(seed): scores_of(each) for seed, each in runs.items()} for name, runs in played.items()
-    }
+    scores = {name: {str(seed): scores_of(runs[seed]) for seed in runs} for name, runs in played.items()}
     today = datetime.date.today().isoformat()
     record = Rerun(format=FORMAT, submission=digest(folder), date=today, first_seed=first_seed, scores=scores)
     rerun_path(folder).parent.mkdir(exist_ok=True)

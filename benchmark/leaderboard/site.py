@@ -34,17 +34,15 @@ def write_site(entries: Sequence[Entry], episodes: int, folder: Path, manual: st
     Replays that the folder already holds are not drawn again.
     """
     replays = Replays(episodes)
-    data = _data(entries, replays)
+    text = _render(entries, replays, manual, with_replays=False)
     # In this order, the folder holds a whole site whenever the command is stopped.
     replays.write_missing(folder / "replays")
-    files.write_atomically(folder / "index.html", _render(entries, data, episodes, manual, ""))
+    files.write_atomically(folder / "index.html", text)
     replays.delete_others(folder / "replays")
 
 
 def page(entries: Sequence[Entry], episodes: int, manual: str = MANUAL) -> str:
-    replays = Replays(episodes)
-    data = _data(entries, replays)
-    return _render(entries, data, episodes, manual, replays.script())
+    return _render(entries, Replays(episodes), manual, with_replays=True)
 
 
 def manual_address(address: str) -> str:
@@ -57,18 +55,9 @@ def manual_address(address: str) -> str:
     return address.removesuffix("/") + "/"
 
 
-def _render(entries: Sequence[Entry], data: dict[str, Any], episodes: int, manual: str, replays: str) -> str:
-    templates = Environment(loader=FileSystemLoader(PAGE), autoescape=True)
-    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    words = {"summary": SUMMARY, "key": KEY, "versions": versions_note(entries), "manual": manual}
-    return templates.get_template("index.html").render(
-        data={**data, "manual": manual}, episodes=episodes, replays=replays, **words
-    )
-
-
-def _data(entries: Sequence[Entry], replays: Replays) -> dict[str, Any]:
+def _render(entries: Sequence[Entry], replays: Replays, manual: str, with_replays: bool) -> str:
     named = names(entries)
-    return {
+    data = {
         "width": WIDTH,
         "roles": [
             [role, style.width, [Shape("", role, (), (), number).colour for number in range(len(SERIES))]]
@@ -81,7 +70,14 @@ def _data(entries: Sequence[Entry], replays: Replays) -> dict[str, Any]:
         "missing": MISSING,
         "rankings": [_ranking(name, each, entries) for name, each in RANKINGS.items()],
         "tracks": [_track(name, entries, replays) for name in TRACKS],
+        "manual": manual,
     }
+    templates = Environment(loader=FileSystemLoader(PAGE), autoescape=True)
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    words = {"summary": SUMMARY, "key": KEY, "versions": versions_note(entries), "manual": manual}
+    return templates.get_template("index.html").render(
+        data=data, episodes=replays.episodes, replays=replays.script() if with_replays else "", **words
+    )
 
 
 def _ranking(name: str, ranking: Ranking, entries: Sequence[Entry]) -> dict[str, Any]:

@@ -97,13 +97,10 @@ def list_contest(standings: Sequence[Standing], listed: TrackList, named: Mappin
 
 
 def _interquartile_mean(performances: Sequence[Performance]) -> float:
-    columns = [
-        [
-            score(run) or 0.0
-            for run in _distinct(each.source, each.source.submission.tracks[each.track].scores)
-        ]
-        for each in performances
-    ]
+    columns = []
+    for each in performances:
+        stated = each.source.submission.tracks[each.track].scores
+        columns.append([score(run) or 0.0 for run in _distinct(each.source, stated)])
     # Tracks weigh the same even where their numbers of runs differ.
     runs = min(np.lcm.reduce([len(column) for column in columns]), 1_000)
     return float(statistics.interquartile_mean(np.column_stack([np.resize(each, runs) for each in columns])))

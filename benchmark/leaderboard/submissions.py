@@ -78,13 +78,10 @@ class Played(NamedTuple):
 
     @classmethod
     def of(cls, runs: Mapping[int, Episodes]) -> Played:
-        rows = [
-            (seed, each.seed, each.agent, each.steps) for seed, episodes in runs.items() for each in episodes
-        ]
-        everything = [episode for episodes in runs.values() for episode in episodes]
-        actions, violations = (
-            np.concatenate([getattr(each, name) for each in everything]) for name in cls._fields[1:]
-        )
+        pairs = [(seed, episode) for seed, episodes in runs.items() for episode in episodes]
+        rows = [(seed, each.seed, each.agent, each.steps) for seed, each in pairs]
+        actions = np.concatenate([each.actions for _, each in pairs])
+        violations = np.concatenate([each.violations for _, each in pairs])
         return cls(np.array(rows, "<i8"), actions.astype("<f4"), violations)
 
     def split(self) -> tuple[list[np.ndarray], list[np.ndarray]]:

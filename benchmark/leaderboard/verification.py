@@ -4,6 +4,7 @@ import dataclasses
 import math
 from collections import Counter
 from collections.abc import Collection
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -151,9 +152,7 @@ def agents_of(track: Track) -> int:
 
 
 def _verify_track(track: Track, seeds: list[int], claim: TrackClaim, played: Played) -> dict[int, Episodes]:
-    expected = [
-        (seed, world, agent) for seed in seeds for world in track.seeds for agent in range(agents_of(track))
-    ]
+    expected = list(product(seeds, track.seeds, range(agents_of(track))))
     _check_records(played, expected)
     if played.actions.shape[1:] != (shape := action_shape(track.name)):
         raise ValueError(f"an action must have the shape {shape}, got {played.actions.shape[1:]}")
@@ -168,11 +167,9 @@ def _verify_track(track: Track, seeds: list[int], claim: TrackClaim, played: Pla
             )
     if not np.array_equal(np.concatenate([each.violations for each in episodes]), played.violations):
         raise ValueError("the recorded violations are not those that the actions give")
-    count = len(expected) // len(seeds)
-    runs = {
-        seed: Episodes(episodes[index * count :][:count], track.anchors) for index, seed in enumerate(seeds)
-    }
-    for seed, run in runs.items():
+    count, runs = len(expected) // len(seeds), {}
+    for index, seed in enumerate(seeds):
+        runs[seed] = run = Episodes(episodes[index * count :][:count], track.anchors)
         _compare(seed, claim.scores[str(seed)], scores_of(run))
         if claim.by_map is not None:
             actual = scores_by_map(run, main_metric(track.name))
@@ -203,9 +200,8 @@ def _check_records(played: Played, expected: list[tuple[int, int, int]]) -> None
 def _compare(seed: int, claimed: Scores, actual: Scores) -> None:
     for key in {**actual, **claimed}:
         stated, true = claimed.get(key), actual.get(key)
-        if stated != true and (
-            stated is None or true is None or not math.isclose(stated, true, **_TOLERANCE)
-        ):
+        is_close = stated is not None and true is not None and math.isclose(stated, true, **_TOLERANCE)
+        if stated != true and not is_close:
             raise ValueError(
                 f"seed {seed}: changed score: {checks.shown(key)} is given as {stated} but replays as {true}"
             )

@@ -122,7 +122,7 @@ def _title(name: str) -> str:
 
 
 def _panels(
-    count: int, size: tuple[float, float], margin: tuple[float, float], most_columns: int = 4, **shared: bool
+    count: int, size: tuple[float, float], margin: tuple[float, float], most_columns: int = 4, **shared: Any
 ) -> tuple[Figure, list[Any]]:
     """A grid of panels. The `size` of each, and the `margin` around them all, are in inches."""
     columns, rows = min(count, most_columns), math.ceil(count / most_columns)

@@ -50,9 +50,8 @@ class Job(NamedTuple):
 
     @property
     def fingerprint(self) -> str:
-        settings = self._replace(
-            seed=0, import_folder=None, attachments=dict(sorted(self.attachments.items()))
-        )
+        attachments = dict(sorted(self.attachments.items()))
+        settings = self._replace(seed=0, import_folder=None, attachments=attachments)
         # Without sources it is what earlier releases stored.
         fields = settings[:-1] if self.sources else settings[:-2]
         return hashlib.sha256(ascii(fields).encode()).hexdigest()[:16]
@@ -79,16 +78,13 @@ def local_modules(env_ids: Iterable[str], folder: Path) -> dict[str, bytes]:
     found = {}
     for env_id in env_ids:
         module, _, name = env_id.rpartition(":")
-        nearby = [
-            path for path in (folder / f"{module}.py", Path(f"{module}.py")) if module and path.is_file()
-        ]
+        nearby = [path for path in (folder / f"{module}.py", Path(f"{module}.py")) if path.is_file()]
         top = module.partition(".")[0]
-        if nearby:
+        if module and nearby:
             found[nearby[0].name] = files.read_bytes(nearby[0])
         elif not module and name not in gym.registry:
-            raise ValueError(
-                checks.unknown("environment", name, (key for key in gym.registry if "Interval" in key))
-            )
+            ours = [key for key in gym.registry if "Interval" in key]
+            raise ValueError(checks.unknown("environment", name, ours))
         elif module and not (top.isidentifier() and (Path(top).is_dir() or find_spec(top))):
             raise ValueError(f"no module {checks.shown(module)} for the environment {checks.shown(env_id)}")
     return found

@@ -63,3 +63,16 @@ def test_a_profile_counts_the_runs_above_each_score_and_weighs_tracks_equally():
     assert (band.low <= band.mean).all() and (band.mean <= band.high).all()
     # Of the second track's two runs, a resample holds neither or both a quarter of the time each.
     assert [np.interp(0.85, band.x, end) for end in (band.low, band.high)] == [0, 0.5]
+
+
+def test_methods_that_share_no_task_get_a_profile_on_each():
+    def scored(method, track):
+        run = result(method, 0)
+        played = run.tracks["Mine-v0"].model_copy(update={"summary": {"normalised_score": 0.5}})
+        return run.model_copy(update={"tracks": {track: played}})
+
+    drawn = dict(figures([scored("one", "bandit"), scored("other", "heating")], ["profiles"]))
+    assert [[line.get_label() for line in each.axes[0].lines] for each in drawn.values()] == [
+        ["one"],
+        ["other"],
+    ]

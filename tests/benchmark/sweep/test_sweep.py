@@ -35,6 +35,15 @@ def test_killed_and_concurrent_sweeps_give_the_table_of_an_undisturbed_one(tmp_p
     )
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="Only there are runs forked")
+def test_a_script_that_does_not_seed_torch_draws_other_numbers_in_each_run(tmp_path):
+    suite = write_suite(tmp_path, seeds=(1, 2))
+    with (tmp_path / "agent.py").open("a") as script:
+        script.write("    import torch\n    print(torch.rand(1).item())\n")
+    assert finish(start("run", suite, "--out", tmp_path / "out")).status == 0
+    assert len({path.read_text() for path in tmp_path.glob("out/mine/*/*/log.txt")}) == 2
+
+
 def test_a_crash_is_reported_while_others_go_on_and_changes_are_redone(tmp_path):
     suite, out = write_suite(tmp_path, ["--crash", "2"], others=["greedy"]), tmp_path / "out"
     outcome = finish(start("run", suite, "--out", out))
