@@ -1,6 +1,5 @@
 """The constraints that a user states. Each is some rows `low <= sum(term(weights * action)) <= high`."""
 
-import functools
 import math
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -12,9 +11,8 @@ from ..flat_actions import FlatActions
 from ..intervals import IntervalSet
 from ..support import checks
 from ..support.calling import StateFunction
-from .explaining import reach
 from .feasible import FeasibleSet, UnsolvableMixture
-from .problem import LINEAR, SQUARE, TERMS
+from .rows import LINEAR, SQUARE, TERMS, row_ranges
 
 MAX_ROWS = 1_024
 # A bound past this is none, and a weight past it is refused: networks read both in float32.
@@ -28,6 +26,8 @@ class Constraint:
     """What `SumWithin` and `LinearWithin` share. Each of its numbers is given, or comes from a function."""
 
     _weights_name: str
+    # None until the given numbers, or a function's first answer, tell it.
+    rows: int | None = None
 
     def __init__(self, action_space: spaces.Space[Any], term: str, weights: Any, low: Any, high: Any) -> None:
         try:
@@ -40,10 +40,12 @@ class Constraint:
         given = {self._weights_name: weights, "low": low, "high": high}
         self.functions = {name: StateFunction(name, each) for name, each in given.items() if callable(each)}
         self._given = {name: self._read(name, each) for name, each in given.items() if not callable(each)}
-        # None until a function's first answer tells it.
-        self.rows: int | None = self._count_rows(self._given, None)
-        if "low" in self._given and "high" in self._given:
-            self._ordered(self._given["low"], self._given["high"])
+        self.rows = self._count_rows(self._given)
+        lows, highs = self._given.get("low", -math.inf), self._given.get("high", math.inf)
+        for row, (least, most) in enumerate(pairs := np.broadcast(lows, highs)):
+            if least > most:
+                where = f" in row {row}" if pairs.size > 1 else ""
+                raise ValueError(f"low must not be above high, got low={least:g} and high={most:g}{where}")
         self._constant = None if self.functions else self._complete(self._given)
         self._recent: dict[bytes, FeasibleSet] = {}
 
@@ -87,7 +89,7 @@ class Constraint:
         for name, function in self.functions.items():
             values[name] = value = self._read(name, function(observation, context))
             if type(value) is not float and len(value) != self.rows:
-                self.rows = self._count_rows(values, self.rows)
+                self.rows = self._count_rows(values)
         return self._complete(values)
 
     def _read(self, name: str, given: Any) -> Any:
@@ -110,7 +112,8 @@ class Constraint:
     def _shaped(self, weights: np.ndarray) -> np.ndarray:
         raise NotImplementedError
 
-    def _count_rows(self, values: Mapping[str, Any], rows: int | None) -> int | None:
+    def _count_rows(self, values: Mapping[str, Any]) -> int | None:
+        rows = self.rows
         for name in (self._weights_name, "low", "high"):
             if isinstance(value := values.get(name), np.ndarray):
                 if len(value) != (rows := rows or len(value)):
@@ -126,7 +129,7 @@ class Constraint:
         weights = values[self._weights_name]
         low, high = values["low"], values["high"]
         if type(low) is type(high) is float and -_HUGE <= low <= high <= _HUGE:
-            return weights, _same_bounds(low, high, len(weights))
+            return weights, np.array([(low, high)] * len(weights))
         products = abs(weights) * self._largest
         sizes = np.add.reduce(products * products if self.term_index == SQUARE else products, 1).tolist()
         lows, highs = ([each] * len(sizes) if type(each) is float else each.tolist() for each in (low, high))
@@ -139,20 +142,13 @@ class Constraint:
             bounds.append((least, max(size, least) if most > _HUGE else most))
         return weights, np.array(bounds)
 
-    def _ordered(self, low: Any, high: Any) -> None:
-        low, high = np.broadcast_arrays(np.atleast_1d(low), high)
-        if (crossed := low > high).any():
-            at = int(crossed.argmax())
-            where = f" in row {at}" if len(low) > 1 else ""
-            raise ValueError(f"low must not be above high, got low={low[at]:g} and high={high[at]:g}{where}")
-
     def _feasible(self, weights: np.ndarray, bounds: np.ndarray) -> FeasibleSet:
         """One state's numbers come again for each component, between those of other sub-environments."""
         if (key := weights.tobytes() + bounds.tobytes()) not in self._recent:
             if len(self._recent) >= _REMEMBERED:
                 self._recent.clear()
             terms = np.full(len(weights), self.term_index, np.int8)
-            self._recent[key] = FeasibleSet.of_one(*_whole_space(self.actions), weights, bounds, terms)
+            self._recent[key] = FeasibleSet.of_one(*whole_space(self.actions), weights, bounds, terms)
         return self._recent[key]
 
 
@@ -171,15 +167,13 @@ class SumWithin(Constraint):
     """
 
     _weights_name = "weights"
+    rows = 1
 
     def __init__(
         self, action_space: spaces.Space[Any], low: Any, high: Any, term: str = "linear", weights: Any = 1
     ) -> None:
         super().__init__(action_space, term, weights, low, high)
         self.weights = weights
-
-    def _count_rows(self, values: Mapping[str, Any], rows: int | None) -> int | None:
-        return super()._count_rows(values, 1)
 
     def _shaped(self, weights: np.ndarray) -> np.ndarray:
         count = self.actions.size
@@ -219,27 +213,19 @@ class LinearWithin(Constraint):
         return weights
 
 
-def mixture_warning(
-    constraints: Iterable[Constraint], intervals: np.ndarray | None = None, mask: np.ndarray | None = None
-) -> str | None:
+def mixture_warning(constraints: Iterable[Constraint], intervals: np.ndarray, mask: np.ndarray) -> str | None:
     """Why these constraints cannot be solved together once all their bounds bind, if that is so.
 
-    The sets, of shapes (D, K, 2) and (D, K), are by default the action space's. Weights that come from a
-    function tell nothing in advance, so their rows are left out.
+    The sets have the shapes (D, K, 2) and (D, K). Weights that come from a function tell nothing in advance,
+    so their rows are left out.
     """
-    known = [each for each in constraints if each._weights_name in each._given]
-    if not known:
-        return None
-    if intervals is None or mask is None:
-        intervals, mask = _whole_space(known[0].actions)
-    mask = mask.reshape(known[0].actions.size, -1)
-    intervals, parts = intervals.reshape(*mask.shape, 2), []
-    if not mask.any(1).all():
+    known, parts = [each for each in constraints if each._weights_name in each._given], []
+    if not known or not mask.any(1).all():
         return None
     for each in known:
         weights = each._given[each._weights_name]
         terms = np.full(len(weights), each.term_index, np.int8)
-        least, most = reach(intervals, mask, weights, terms).T
+        least, most = row_ranges(intervals, mask, weights, terms)
         # A function's bound is taken to bind only just, so that it contradicts no other.
         inset = 1e-6 * (most - least)
         low, high = each._given.get("low", least + inset), each._given.get("high", most - inset)
@@ -252,12 +238,7 @@ def mixture_warning(
     return None
 
 
-@functools.lru_cache(16)
-def _same_bounds(low: float, high: float, rows: int) -> np.ndarray:
-    return np.array([(low, high)] * rows)
-
-
-def _whole_space(actions: FlatActions) -> tuple[np.ndarray, np.ndarray]:
+def whole_space(actions: FlatActions) -> tuple[np.ndarray, np.ndarray]:
     """The intervals and the mask that allow every action."""
     room = np.arange(max(actions.most_values, 1))
     points = actions.low[:, None] + room

@@ -4,22 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .problem import LINEAR, POSITIVE, SQUARE
+from .rows import row_ranges
 
 # Leaving out one row takes a whole solution, so with more rows than this all are named as suspects.
 _MOST_TRIALS, _MOST_SHOWN = 32, 6
-
-
-def reach(pairs: np.ndarray, mask: np.ndarray, weights: np.ndarray, terms: np.ndarray) -> np.ndarray:
-    """The least and the most of each row's sum, of shape (R, 2), if no set is empty."""
-    values = np.dstack([pairs, np.clip(0.0, pairs[..., 0], pairs[..., 1])])
-    products = weights[..., None, None] * values
-    kinds = terms[:, None, None, None]
-    real = mask[..., None] != 0
-    shapes = [products, products**2, products.clip(0)]
-    added = np.select([kinds == LINEAR, kinds == SQUARE, kinds == POSITIVE], shapes, abs(products))
-    ends = added.min((2, 3), initial=np.inf, where=real), added.max((2, 3), initial=-np.inf, where=real)
-    return np.stack(ends, -1).sum(1)
 
 
 def why_empty(given: tuple[np.ndarray, ...], is_empty: Callable[[list[int]], bool]) -> str:
@@ -28,8 +16,7 @@ def why_empty(given: tuple[np.ndarray, ...], is_empty: Callable[[list[int]], boo
     mask = (mask != 0) & (pairs[..., 0] <= pairs[..., 1])
     if not mask.any(1).all():
         return f"component {mask.any(1).argmin()} has no allowed value"
-    totals = reach(pairs, mask, weights, terms)
-    (low, high), (least, most) = bounds.T, totals.T
+    (low, high), (least, most) = bounds.T, row_ranges(pairs, mask, weights, terms)
 
     def wanted(row: int) -> str:
         if low[row] <= least[row] and low[row] <= high[row] < most[row]:
@@ -56,6 +43,6 @@ def why_empty(given: tuple[np.ndarray, ...], is_empty: Callable[[list[int]], boo
     start = f"row {row} of the constraints must be {wanted(row)}, but the allowed values"
     if low[row] > most[row]:
         return f"{start} give at most {most[row]:.10g}"
-    return (
-        f"{start} give at least {least[row]:.10g}" if high[row] < least[row] else f"{start} leave a gap there"
-    )
+    if high[row] < least[row]:
+        return f"{start} give at least {least[row]:.10g}"
+    return f"{start} leave a gap there"

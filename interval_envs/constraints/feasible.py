@@ -11,20 +11,18 @@ import numpy as np
 from ..intervals.compiled import nearest_in
 from ..spaces import CONSTRAINT_KEYS, has_constraints
 from ..support import checks
-from . import explaining, nearest, preparing, row_by_row, sums
+from . import explaining, nearest, preparing, sums
 from .check import keeps_limits
 from .linear import LinearRows
 from .pieces import MAX_PIECES, TOO_MANY_PIECES
-from .problem import ABS, BY_PROGRAMS, BY_TARGETS, BY_TREE, HOPELESS, LINEAR, MIXED, TERM, TERMS, Problem
+from .problem import Limits, Method, Problem
+from .rows import ABS, LINEAR, TERMS
 
 _MAX_TARGETS = 2**26
+# For how many pieces each target gets room. Most need few, so the least is tried first.
+_ROOMS = (2, 16, 128, MAX_PIECES)
 _LARGEST = float(np.finfo(np.float32).max)
 _FLOAT32, _FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
-_MIXED = (
-    "these constraints cannot be solved exactly together: {}. What can be solved is one SumWithin or nested"
-    " linear sums, with any sets; any linear rows with one interval for each component; or any one-sided"
-    " limits that one allowed action, such as all zeros, is the best for"
-)
 
 
 class UnsolvableMixture(ValueError):
@@ -67,7 +65,7 @@ class FeasibleSet:
             )
         if np.isinf(intervals).any():
             intervals = intervals.clip(-_LARGEST, _LARGEST)
-        self._prepare(intervals, mask, weights, bounds, terms)
+        self._prepare((intervals, mask, weights, bounds, terms))
 
     @classmethod
     def of_one(
@@ -88,9 +86,8 @@ class FeasibleSet:
             terms: Shape (R,), int8.
         """
         self = object.__new__(cls)
-        self._prepare(
-            intervals[None], mask.reshape(1, len(intervals), -1), weights[None], bounds[None], terms[None]
-        )
+        mask = mask.reshape(1, len(intervals), -1)
+        self._prepare((intervals[None], mask, weights[None], bounds[None], terms[None]))
         return self
 
     def __getstate__(self) -> dict[str, Any]:
@@ -98,7 +95,7 @@ class FeasibleSet:
 
     def is_empty(self) -> np.ndarray:
         """Where no action is feasible, of shape (N,)."""
-        return self._empty.copy()
+        return self._problems.empty.copy()
 
     def why_empty(self, index: int = 0) -> str:
         """A sentence that names the component or the rows that leave an observation no action, or else "".
@@ -106,20 +103,18 @@ class FeasibleSet:
         Args:
             index: Which observation of the batch. Components and rows are counted from 0 too.
         """
-        if not self._empty[index]:
+        if not self._problems.empty[index]:
             return ""
-        intervals, mask, *numbers = given = tuple(each[index] for each in self._given)
+        intervals, mask, *numbers = self._limits(index)
+        intervals = intervals.astype(self._dtype)
 
         def is_empty(rows: list[int]) -> bool:
             try:
-                fewer = FeasibleSet.of_one(
-                    intervals.astype(self._dtype), mask, *(each[rows] for each in numbers)
-                )
+                return FeasibleSet.of_one(intervals, mask, *(each[rows] for each in numbers)).is_empty()[0]
             except ValueError:
                 return False
-            return bool(fewer._empty[0])
 
-        return explaining.why_empty(given, is_empty)
+        return explaining.why_empty(self._limits(index), is_empty)
 
     def next_intervals(self, chosen: Any, closest: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """The values of the next component from which the later ones can complete a feasible action.
@@ -133,23 +128,21 @@ class FeasibleSet:
             The intervals of component j, of shape (N, P, 2), and their mask, of shape (N, P). P is as large
             as this batch needs.
         """
-        chosen, (size, components) = np.array(chosen, np.float64, order="C"), self._counts.shape
+        chosen, (size, components) = np.array(chosen, np.float64, order="C"), self._problems.counts.shape
         if chosen.ndim != 2 or len(chosen) != size or chosen.shape[1] >= components:
             raise ValueError(
                 f"chosen must have {size} rows of fewer than {components} components, got {chosen.shape}"
             )
         turn, (out, found) = chosen.shape[1], self._offers(chosen)
         for at in self._linear:
-            if self._counts[at, turn] > 1:
-                # No row that binds has this component.
-                found[at] = self._own_set(at, turn, out)
-            elif (span := self._span(at, chosen[at])) is not None:
-                out[at, 0], found[at] = span, 1
+            pairs = self._offer_by_programs(at, chosen[at])
+            out[at, : len(pairs)], found[at] = pairs, len(pairs)
         if not closest:
-            out[self._empty] = found[self._empty] = 0
+            out[self._problems.empty] = found[self._problems.empty] = 0
         elif not found.all():
             for at in np.flatnonzero(found == 0).tolist():
-                found[at] = self._own_set(at, turn, out)
+                pairs = self._own_set(at, turn)
+                out[at, : len(pairs)], found[at] = pairs, len(pairs)
         width = int(found.max(initial=1))
         return out[:, :width].astype(self._dtype), np.arange(width) < found[:, None]
 
@@ -180,7 +173,7 @@ class FeasibleSet:
         """
         moved = self._read(actions)
         if self._given[2].shape[1] > 1:
-            row_by_row.project(self._batch, *self._ways[:2], moved)
+            nearest.project_row_by_row(self._batch, moved)
         return self.nearest(moved)
 
     def enforce(self, actions: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -199,119 +192,107 @@ class FeasibleSet:
             repaired[at] = answer
         return repaired.astype(self._dtype), inside
 
-    def _prepare(
-        self,
-        intervals: np.ndarray,
-        mask: np.ndarray,
-        weights: np.ndarray,
-        bounds: np.ndarray,
-        terms: np.ndarray,
-    ) -> None:
-        single, room = intervals.dtype != _FLOAT64, 2
-        self._dtype, mask = _FLOAT32 if single else _FLOAT64, mask.astype(np.int8, order="C")
-        self._given = intervals.astype(_FLOAT64, order="C"), mask, weights, bounds, terms
+    @property
+    def search(self) -> str | None:
+        """What the offers take, if the rows of any observation pull against each other."""
+        if self._linear:
+            return "linear programs"
+        return "a search through their nested sums" if self._trees else None
+
+    def _prepare(self, given: Limits) -> None:
+        intervals, mask, weights, bounds, terms = given
+        single, mask = intervals.dtype != _FLOAT64, mask.astype(np.int8, order="C")
+        self._dtype = _FLOAT32 if single else _FLOAT64
+        self._given: Limits = intervals.astype(_FLOAT64, order="C"), mask, weights, bounds, terms
+        for room in _ROOMS:
+            if weights.size * room > _MAX_TARGETS:
+                size, count, components = weights.shape
+                raise ValueError(
+                    f"{size:,} observations of {count:,} rows, {components} components and {room} pieces are"
+                    f" past the limit of {_MAX_TARGETS:,} for their product: use a smaller batch"
+                )
+            self._batch = preparing.prepare(self._given, single, room)
+            self._problems = problems = Problem(*self._batch)
+            if Method.NO_ROOM not in (methods := problems.method.tobytes()):
+                break
+        else:
+            raise ValueError(TOO_MANY_PIECES)
+        self._width, self._trees = problems.sets.shape[2], Method.BY_TREE in methods or None
         # The problems that take linear programs, and the linear rows of any that have needed them.
         self._linear: list[int] = []
         self._programs: dict[int, LinearRows] = {}
-        while room <= MAX_PIECES and weights.size * room <= _MAX_TARGETS:
-            self._batch, methods, self._empty, highest = preparing.prepare(self._given, single, room)
-            if highest >= 0:
-                self._ways: tuple[bool, np.ndarray, bool | None] = single, methods, None
-                self._counts, self._width = self._batch[1], self._batch[0].shape[2]
-                if highest != BY_TARGETS:
-                    self._prepare_coupled(methods)
-                return
-            room *= 8
-        size, count, components = weights.shape
-        if room > MAX_PIECES:
-            raise ValueError(TOO_MANY_PIECES)
-        raise ValueError(
-            f"{size:,} observations of {count:,} rows, {components} components and {room} pieces are past the"
-            f" limit of {_MAX_TARGETS:,} for their product: use a smaller batch"
-        )
-
-    @property
-    def needs_programs(self) -> bool:
-        """Whether the offers of any observation take linear programs."""
-        return bool(self._linear)
-
-    @property
-    def has_nested_sums(self) -> bool:
-        """Whether any observation has nested sums that pull against each other."""
-        return self._ways[2] is not None
-
-    def _prepare_coupled(self, methods: np.ndarray) -> None:
-        if BY_TREE in methods.tobytes():
-            self._ways = self._ways[0], methods, True
-            self._empty |= (self._offers(np.zeros((len(methods), 0)))[1] == 0) & (methods == BY_TREE)
-        for at, method in enumerate(methods.tolist()):
-            if method == MIXED:
-                problem = self._problem(at)
-                binding = np.isfinite(problem.rows[:, :2]).any(1)
-                terms = sorted({TERMS[int(term)] for term in problem.rows[binding, TERM]} - {"linear"})
-                gaps = np.flatnonzero((problem.counts > 1) & problem.weights[binding].any(0))
-                cause = f"a term is {terms[0]!r}" if terms else f"component {gaps[0]} has several intervals"
-                raise UnsolvableMixture(
-                    _MIXED.format(f"their rows pull in different directions, and {cause}")
-                )
-            if method == BY_PROGRAMS:
+        if self._trees:
+            _, found = self._offers(np.zeros((len(methods), 0)))
+            problems.empty[(found == 0) & (problems.method == Method.BY_TREE.value)] = True
+        if Method.MIXED in methods:
+            raise UnsolvableMixture(_why_mixed(self._problem(methods.index(Method.MIXED))))
+        for at in range(len(methods)) if Method.BY_PROGRAMS in methods else ():
+            if methods[at] == Method.BY_PROGRAMS:
                 program = self._program(at)
-                if self._project(at, program.smallest) is None and program.vertex() is None:
-                    methods[at], self._empty[at] = HOPELESS, True
+                if program.nearest(program.smallest) is None and program.vertex() is None:
+                    problems.method[at], problems.empty[at] = Method.HOPELESS, True
                 else:
                     self._linear.append(at)
 
     def _offers(self, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The intervals that compiled code offers, and their counts."""
         while True:
-            out, found = np.zeros((len(chosen), self._width, 2)), np.zeros(len(chosen), np.int64)
-            sums.next_sets(self._batch, *self._ways, chosen, out, found)
+            out = np.zeros((len(chosen), self._width, 2))
+            found = sums.next_sets(self._batch, self._trees, chosen, out)
             if (most := int(found.max(initial=0))) <= out.shape[1]:
                 return out, found
             self._width = most
 
+    def _offer_by_programs(self, at: int, chosen: np.ndarray) -> np.ndarray:
+        # No row that binds has a component with gaps.
+        if len(own := self._own_set(at, len(chosen))) > 1:
+            return own
+        span = self._program(at).span(chosen)
+        return own[:0] if span is None else np.array([span])
+
+    def _limits(self, at: int) -> Limits:
+        intervals, mask, weights, bounds, terms = self._given
+        return intervals[at], mask[at], weights[at], bounds[at], terms[at]
+
     def _problem(self, at: int) -> Problem:
         return Problem(*(each[at] for each in self._batch))
 
+    def _own_set(self, at: int, component: int) -> np.ndarray:
+        return self._problems.sets[at, component, : self._problems.counts[at, component]]
+
     def _program(self, at: int) -> LinearRows:
         if at not in self._programs:
-            sets, _, weights, _, rows, *_ = self._problem(at)
-            # No row that binds has a component with gaps, or a term that bends within its set.
-            binding, ends = np.isfinite(rows[:, :2]).any(1), sets[:, 0].T
-            weights, rows = weights[binding], rows[binding]
-            if rows[:, TERM].any():
-                negative, term = weights * ends.sum(0) < 0, rows[:, TERM, None]
-                weights = np.where(negative & (term != LINEAR), -weights * (term == ABS), weights)
-            self._programs[at] = LinearRows(ends, weights, rows[:, :2].T, self._dtype)
+            problem = self._problem(at)
+            ends, (weights, bounds, kinds) = problem.sets[:, 0].T, _binding(problem)
+            # No such row has a term that bends within its component's set.
+            if kinds.any():
+                negative, kinds = weights * ends.sum(0) < 0, kinds[:, None]
+                weights = np.where(negative & (kinds != LINEAR), -weights * (kinds == ABS), weights)
+            passes = functools.partial(keeps_limits, *self._limits(at))
+            self._programs[at] = LinearRows(ends, weights, bounds, self._dtype, passes)
         return self._programs[at]
-
-    def _own_set(self, at: int, component: int, out: np.ndarray) -> int:
-        count = self._counts[at, component]
-        out[at, :count] = self._batch[0][at, component, :count]
-        return int(count)
 
     def _read(self, actions: Any) -> np.ndarray:
         read = np.array(actions, self._dtype).astype(np.float64, order="C")
-        if read.shape != self._counts.shape:
-            raise ValueError(f"the actions must have the shape {self._counts.shape}, got {read.shape}")
+        if read.shape != (shape := self._problems.counts.shape):
+            raise ValueError(f"the actions must have the shape {shape}, got {read.shape}")
         return read
 
     def _repair(self, actions: np.ndarray) -> tuple[np.ndarray, list[tuple[int, int]]]:
         """Which actions were feasible, and (index, way to try) for each that is not yet replaced."""
         inside, left = np.empty(len(actions), np.bool_), np.zeros(len(actions), np.int8)
-        unfinished = nearest.repair(self._given, self._batch, *self._ways, self._empty, actions, inside, left)
+        unfinished = nearest.repair(self._given, self._batch, self._trees, actions, inside, left)
         return inside, [(at, way) for at, way in enumerate(left.tolist()) if way] if unfinished else []
 
     def _passes(self, at: int, action: np.ndarray) -> bool:
-        intervals, mask, weights, bounds, terms = self._given
-        return keeps_limits(intervals[at], mask[at], weights[at], bounds[at], terms[at], action)
+        return keeps_limits(*self._limits(at), action)
 
     def _answers(self, at: int, request: np.ndarray, left: int, inside: bool) -> Iterator[np.ndarray | None]:
         """The best way to replace a request that compiled code has left, and then ever safer ones."""
-        by_programs = self._ways[1][at] == BY_PROGRAMS
+        by_programs = self._problems.method.item(at) == Method.BY_PROGRAMS
         if left == nearest.NEAR_MISS:
             yield self._near_miss(at, request)
-        if left == nearest.QUADRATIC and (projected := self._project(at, request)) is not None:
+        if left == nearest.QUADRATIC and (projected := self._program(at).nearest(request)) is not None:
             # Targets take back what rounding to float32 has put past an inequality.
             yield None if by_programs else self._in_order(at, projected)
             yield projected
@@ -321,34 +302,47 @@ class FeasibleSet:
         yield self._in_order(at, np.zeros(len(request)))
         if by_programs:
             program = self._program(at)
-            yield self._project(at, program.smallest)
-            yield None if (vertex := program.vertex()) is None else self._project(at, vertex)
-
-    def _project(self, at: int, request: np.ndarray) -> np.ndarray | None:
-        return self._program(at).nearest(request, functools.partial(self._passes, at))
-
-    def _span(self, at: int, chosen: np.ndarray) -> tuple[float, float] | None:
-        return self._program(at).span(chosen, functools.partial(self._passes, at))
+            yield program.nearest(program.smallest)
+            yield None if (vertex := program.vertex()) is None else program.nearest(vertex)
 
     def _near_miss(self, at: int, request: np.ndarray) -> np.ndarray | None:
         boxes = np.empty((2, len(request)))
         nearest.near_boxes(self._problem(at), request, boxes)
         sets, mask = boxes.T[:, None].astype(self._dtype), np.ones(len(request), np.int8)
         try:
-            near = FeasibleSet.of_one(sets, mask, *(each[at] for each in self._given[2:]))
+            near = FeasibleSet.of_one(sets, mask, *self._limits(at)[2:])
         except UnsolvableMixture:
             return None
-        return None if near._empty[0] else near._in_order(0, request)
+        return None if near._problems.empty[0] else near._in_order(0, request)
 
     def _in_order(self, at: int, request: np.ndarray) -> np.ndarray:
-        action, one, (single, methods, trees) = request.copy(), slice(at, at + 1), self._ways
-        if methods[at] != BY_PROGRAMS:
+        action, one = request.copy(), slice(at, at + 1)
+        if self._problems.method.item(at) != Method.BY_PROGRAMS:
             given, batch = (tuple(each[one] for each in arrays) for arrays in (self._given, self._batch))
-            results = action[None], np.empty(1, np.bool_), np.full(1, nearest.IN_ORDER, np.int8)
-            nearest.repair(given, batch, single, methods[one], trees, self._empty[one], *results)
+            inside, left = np.empty(1, np.bool_), np.full(1, nearest.IN_ORDER, np.int8)
+            nearest.repair(given, batch, self._trees, action[None], inside, left)
             return action
-        for turn, count in enumerate(self._counts[at].tolist()):
-            span = self._span(at, action[:turn]) if count == 1 else None
-            pairs = self._batch[0][at, turn, :count] if span is None else np.array([span])
-            action[turn] = nearest_in(pairs, action[turn])
+        for turn in range(len(action)):
+            pairs = self._offer_by_programs(at, action[:turn])
+            action[turn] = nearest_in(pairs if len(pairs) else self._own_set(at, turn), action[turn])
         return action
+
+
+def _binding(problem: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The weights, the bounds, of shape (2, R), and the terms of the rows that can bind."""
+    bounds = np.array([problem.rows["low"], problem.rows["high"]])
+    binds = np.isfinite(bounds).any(0)
+    return problem.weights[binds], bounds[:, binds], problem.rows["kind"][binds]
+
+
+def _why_mixed(problem: Problem) -> str:
+    weights, _, kinds = _binding(problem)
+    terms = sorted(TERMS[kind] for kind in kinds if kind != LINEAR)
+    gaps = np.flatnonzero((problem.counts > 1) & weights.any(0))
+    cause = f"a term is {terms[0]!r}" if terms else f"component {gaps[0]} has several intervals"
+    return (
+        "these constraints cannot be solved exactly together: their rows pull in different directions, and"
+        f" {cause}. What can be solved is one SumWithin or nested linear sums, with any sets; any linear rows"
+        " with one interval for each component; or any one-sided limits that one allowed action, such as all"
+        " zeros, is the best for"
+    )

@@ -8,11 +8,11 @@ import numpy as np
 from gymnasium import spaces
 
 from ..intervals import IntervalSet
-from ..intervals.rounding import FLOAT32_STEP, Pairs, inward
+from ..intervals.rounding import FLOAT32_STEP, Pairs, inward, merged
 from ..support import checks
 from ..support.calling import StateFunction
-from .definitions import SumWithin
-from .feasible import MAX_PIECES
+from .definitions import SumWithin, whole_space
+from .pieces import MAX_PIECES
 
 MAX_STEPS = 10_000
 _FLOAT32 = np.dtype(np.float32)
@@ -96,6 +96,10 @@ class LevelWithin(SumWithin):
         self.functions = {name: StateFunction(name, each) for name, each in given.items() if callable(each)}
         self._fixed = {name: _read(name, each) for name, each in given.items() if not callable(each)}
         fixed = _of_one_length(self._fixed)
+        # The row's bounds follow the level, so `mixture_warning` must take them as it takes a function's.
+        for name in ("low", "high"):
+            if name not in fixed or np.isfinite(fixed[name]).any():
+                del self._given[name]
         if fixed.get("flows") == []:
             raise ValueError("flows must hold at least one (low, high) pair")
         for step, (least, most) in enumerate(zip(fixed.get("low", ()), fixed.get("high", ()), strict=False)):
@@ -112,7 +116,8 @@ class LevelWithin(SumWithin):
         """Cut the intervals of a store's only component to the safe values."""
         store, (weight,) = self._store(observation, context), self._weighted.values()
         safe = [inward(*each, _FLOAT32) for each in _scaled(self._safe_inflows(store), 1 / weight)]
-        return _merged([each for part in self._reached(store, safe, pairs, abs(weight)) for each in part])
+        parts = self._reached(store, safe, pairs, abs(weight))
+        return merged([each for part in parts for each in part], _FLOAT64_SLACK)
 
     def numbers(
         self, observation: Any, context: Mapping[str, Any], sets: Sequence[Pairs] | None = None
@@ -123,7 +128,8 @@ class LevelWithin(SumWithin):
         ranges = [(part[0][0], part[-1][1]) for part in self._reached(store, safe, totals, 1.0) if part]
         # Where none is safe, a total beyond reach makes the step trapped, and pulls the level the right way.
         beyond = 2 * max(abs(totals[0][0]), abs(totals[-1][1])) + 1
-        beyond *= -1 if self._is_too_full(store, safe, totals) else 1
+        too_full = safe[-1][1] < totals[0][0] if safe else store.level > max(min(store.high), max(store.low))
+        beyond *= -1 if too_full else 1
         widest = max(ranges, key=lambda each: each[1] - each[0], default=(beyond, beyond))
         return self._row, np.array([widest])
 
@@ -144,17 +150,13 @@ class LevelWithin(SumWithin):
         return _Store(**_of_one_length(self._fixed | found))
 
     def _ranges(self) -> list[Pairs]:
-        ends = zip(self.actions.low.tolist(), self.actions.high.tolist(), self.actions.whole, strict=True)
-        return [
-            [(at, at) for at in range(int(low), int(high) + 1)] if whole else [(low, high)]
-            for low, high, whole in ends
-        ]
+        return [pairs[real].tolist() for pairs, real in zip(*whole_space(self.actions), strict=True)]
 
     def _totals(self, sets: Sequence[Pairs]) -> Pairs:
         totals = [(0.0, 0.0)]
         for at, weight in self._weighted.items():
             added = _scaled(sets[at], weight) or [(0.0, 0.0)]
-            totals = _merged([(start + low, end + high) for start, end in totals for low, high in added])
+            totals = merged([(a + low, b + high) for a, b in totals for low, high in added], _FLOAT64_SLACK)
             if len(totals) > MAX_PIECES:
                 totals = [(totals[0][0], totals[-1][1])]
         return totals
@@ -174,9 +176,10 @@ class LevelWithin(SumWithin):
                 elif start - end < _FLOAT64_SLACK * (abs(start) + abs(most)):
                     targets.append((end, start))
             if step:
-                levels = _merged(
-                    [((a - up) / retention, (b - down) / retention) for a, b in targets for down, up in gains]
-                )
+                earlier = [
+                    ((a - up) / retention, (b - down) / retention) for a, b in targets for down, up in gains
+                ]
+                levels = merged(earlier, _FLOAT64_SLACK)
                 if len(levels) > MAX_PIECES:
                     raise ValueError(
                         f"the safe levels split into more than {MAX_PIECES:,} pieces, which is the limit:"
@@ -202,10 +205,6 @@ class LevelWithin(SumWithin):
                 break
         return parts
 
-    @staticmethod
-    def _is_too_full(store: _Store, safe: Pairs, totals: Pairs) -> bool:
-        return safe[-1][1] < totals[0][0] if safe else store.level > max(min(store.high), max(store.low))
-
 
 def _rounding(store: _Store, inflow: float) -> float:
     """What float32 does to the level. A store at rest still has the error of the move that took it there."""
@@ -224,16 +223,6 @@ def _scaled(pairs: Pairs, factor: float) -> Pairs:
     if factor > 0:
         return [(start * factor, end * factor) for start, end in pairs]
     return [(end * factor, start * factor) for start, end in reversed(pairs)]
-
-
-def _merged(pairs: Pairs) -> Pairs:
-    merged: Pairs = []
-    for start, end in sorted(pairs):
-        if not merged or start - merged[-1][1] > _FLOAT64_SLACK * abs(start):
-            merged.append((start, end))
-        elif end > merged[-1][1]:
-            merged[-1] = (merged[-1][0], end)
-    return merged
 
 
 def _read(name: str, given: Any) -> Any:

@@ -1,5 +1,6 @@
 """Linear rows that depend on each other: the nearest action from DAQP, and a component's span from HiGHS."""
 
+import dataclasses
 import functools
 from collections.abc import Callable
 from typing import Any
@@ -32,19 +33,26 @@ _HIGHS_OPTIONS: dict[str, Any] = {
 }
 
 
+@dataclasses.dataclass
 class LinearRows:
-    """The actions with `ends[0] <= action <= ends[1]` and `bounds[0] <= matrix @ action <= bounds[1]`."""
+    """The actions with `ends[0] <= action <= ends[1]` and `bounds[0] <= matrix @ action <= bounds[1]`.
 
-    def __init__(
-        self, ends: np.ndarray, matrix: np.ndarray, bounds: np.ndarray, dtype: np.dtype[Any]
-    ) -> None:
+    `passes` is the final check, which takes an action once it is rounded to `dtype`.
+    """
+
+    ends: np.ndarray
+    matrix: np.ndarray
+    bounds: np.ndarray
+    dtype: np.dtype[Any]
+    passes: Callable[[np.ndarray], bool]
+
+    def __post_init__(self) -> None:
         # DAQP ignores an array's strides.
-        self.ends, self.matrix, self.bounds = map(np.ascontiguousarray, (ends, matrix, bounds))
-        self.dtype = dtype
-        self.smallest = np.clip(0.0, *ends)
+        self.ends, self.matrix, self.bounds = map(np.ascontiguousarray, (self.ends, self.matrix, self.bounds))
+        self.smallest = np.clip(0.0, *self.ends)
 
-    def nearest(self, request: np.ndarray, passes: Callable[[np.ndarray], bool]) -> np.ndarray | None:
-        """The nearest action that `passes`, or None. A projection that does not is projected again."""
+    def nearest(self, request: np.ndarray) -> np.ndarray | None:
+        """The nearest action that passes, or None. A projection that does not is projected again."""
         for power in _POWERS:
             units = self._scales**power if power else np.ones(len(request))
             point, sizes = request, abs(self.smallest)
@@ -53,11 +61,11 @@ class LinearRows:
                 if (moved := next((each for each in attempts if each is not None), None)) is None:
                     break
                 point, sizes = moved, abs(moved)
-                if passes(action := point.clip(*self.ends).astype(self.dtype).astype(np.float64)):
+                if self.passes(action := point.clip(*self.ends).astype(self.dtype).astype(np.float64)):
                     return action
         return None
 
-    def span(self, chosen: np.ndarray, passes: Callable[[np.ndarray], bool]) -> tuple[float, float] | None:
+    def span(self, chosen: np.ndarray) -> tuple[float, float] | None:
         """The least and the most value of the component after `chosen`, or None if it has none."""
         turn, ends = len(chosen), self.ends.copy()
         ends[:, :turn] = chosen
@@ -69,8 +77,8 @@ class LinearRows:
                 start, end = sorted(self._unscaled(each[turn], turn) for each in (least, most))
                 return inward(start, end, self.dtype)
         # Where HiGHS gives up, one completion is better than none.
-        rest = LinearRows(ends, self.matrix, self.bounds, self.dtype)
-        action = rest.nearest(rest.smallest, passes)
+        rest = dataclasses.replace(self, ends=ends)
+        action = rest.nearest(rest.smallest)
         return None if action is None else (action[turn], action[turn])
 
     def vertex(self) -> np.ndarray | None:
@@ -154,9 +162,7 @@ class LinearRows:
 
     def _unscaled(self, value: float, column: int) -> float:
         """The solver's own rounding must not turn an end of 8 into 7.9999995, or one of 0 into 1e-17."""
-        scale = self._scales[column]
-        value = min(
-            max(0.0 if abs(value) <= 1e-13 else value * scale, self.ends[0, column]), self.ends[1, column]
-        )
+        scale, (low, high) = self._scales[column], self.ends[:, column]
+        value = min(max(0.0 if abs(value) <= 1e-13 else value * scale, low), high)
         near = float(self.dtype.type(value))
         return near if abs(near - value) <= 1e-13 * max(scale, abs(value)) else value

@@ -1,7 +1,5 @@
 """Finding the nearest feasible actions, as far as compiled code does."""
 
-from typing import Any
-
 import numpy as np
 
 from ..intervals.compiled import nearest_in
@@ -9,26 +7,8 @@ from ..support.jit import kernel, kernel_with_memory
 from . import sums
 from .check import keeps_limits
 from .pieces import FLOAT32_ERROR, FLOAT64_ERROR
-from .problem import (
-    BY_PROGRAMS,
-    BY_TARGETS,
-    BY_TREE,
-    HIGH,
-    HOPELESS,
-    LINEAR,
-    LOW,
-    NESTED,
-    SQUARE,
-    TERM,
-    Problem,
-    Scratch,
-    binds,
-    image,
-    problem_at,
-    scratch_for,
-    spend,
-    term_of,
-)
+from .problem import Batch, Limits, Method, Problem, Scratch, problem_at, scratch_for, spend, term_at
+from .rows import LINEAR, SQUARE, Term, added, binds, image, is_equality
 
 # What is left to do for an action: nothing, to try it as a near miss, a quadratic program, or to serve its
 # components in order.
@@ -40,15 +20,7 @@ _MOST_SWEEPS, _MOST_HALVINGS = 10_000, 200
 
 @kernel_with_memory
 def repair(
-    given: tuple[Any, ...],
-    batch: tuple[Any, ...],
-    single: bool,
-    methods: np.ndarray,
-    trees: bool | None,
-    empty: np.ndarray,
-    actions: np.ndarray,
-    inside: np.ndarray,
-    left: np.ndarray,
+    given: Limits, batch: Batch, trees: bool | None, actions: np.ndarray, inside: np.ndarray, left: np.ndarray
 ) -> bool:
     """Say which actions are `inside`, and replace the others. One that is not `DONE` in `left` is unchanged.
 
@@ -57,35 +29,55 @@ def repair(
     components, scratch, unfinished = actions.shape[1], scratch_for(batch, trees), False
     answer, work, multipliers = np.empty(components), np.empty((5, components)), np.empty(len(scratch.spent))
     for at in range(len(actions)):
-        problem, method, request = problem_at(batch, at), methods[at], actions[at]
+        problem, request = problem_at(batch, at), actions[at]
         limits = given[0][at], given[1][at], given[2][at], given[3][at], given[4][at]
-        inside[at] = _passes(limits, request) and not empty[at]
-        in_order, left[at], convex = left[at] == IN_ORDER, DONE, is_convex(problem)
-        may_defer = not (in_order or empty[at])
+        inside[at] = keeps_limits(*limits, request) and not problem.empty
+        in_order, left[at], convex = left[at] == IN_ORDER, DONE, _is_convex(problem)
+        may_defer = not (in_order or problem.empty)
         _own_nearest(problem, request, answer)
-        if method == HOPELESS or _is_final(limits, problem, method, answer, scratch):
+        if problem.method == Method.HOPELESS or _is_final(limits, problem, answer, scratch):
             pass
         elif may_defer and not convex and near_boxes(problem, request, work[:2]):
             left[at] = NEAR_MISS
         elif may_defer and convex and _are_coupled_linear(problem):
             left[at] = QUADRATIC
-        elif method == BY_PROGRAMS:
+        elif problem.method == Method.BY_PROGRAMS:
             left[at] = IN_ORDER
-        elif convex and method == BY_TARGETS and not in_order:
+        elif convex and problem.method == Method.BY_TARGETS and not in_order:
             _project(problem, request, work, multipliers)
             for component in range(components):
-                answer[component] = rounded(work[3, component], request[component], single)
-            if not _is_final(limits, problem, method, answer, scratch):
-                _serve_in_order(problem, answer, trees, single, scratch, answer)
+                answer[component] = _rounded(work[3, component], request[component], problem.single)
+            if not _is_final(limits, problem, answer, scratch):
+                _serve_in_order(problem, answer, trees, scratch, answer)
         else:
-            _serve_in_order(problem, request, trees, single, scratch, answer)
-        if left[at] == DONE and not (empty[at] or _passes(limits, answer)):
+            _serve_in_order(problem, request, trees, scratch, answer)
+        if left[at] == DONE and not (problem.empty or keeps_limits(*limits, answer)):
             left[at] = IN_ORDER
         unfinished |= left[at] != DONE
         if left[at] == DONE and not (inside[at] and _is_far(answer, request)):
             for component in range(components):
                 request[component] = answer[component]
     return unfinished
+
+
+@kernel_with_memory
+def project_row_by_row(batch: Batch, actions: np.ndarray) -> None:
+    """In convex problems that targets solve, project onto each row alone and keep each furthest move.
+
+    Such rows all move a shared component toward its one best value, so the result keeps every row. Unlike
+    the projection onto them all, this takes a fixed number of steps, and so exports.
+    """
+    work = np.zeros((5, actions.shape[1]))
+    for at in range(len(actions)):
+        problem = problem_at(batch, at)
+        if problem.method == Method.BY_TARGETS and _is_convex(problem):
+            request, action = actions[at].copy(), actions[at]
+            for row in range(len(problem.rows)):
+                _balance(problem, row, request, work)
+                for component, wanted in enumerate(request):
+                    value = _rounded(work[3, component], wanted, problem.single)
+                    if abs(value - wanted) > abs(action[component] - wanted):
+                        action[component] = value
 
 
 @kernel
@@ -127,33 +119,26 @@ def near_boxes(problem: Problem, request: np.ndarray, boxes: np.ndarray) -> bool
             if pair[0] <= closest <= pair[1]:
                 boxes[0, component] = max(pair[0], value - reach)
                 boxes[1, component] = min(pair[1], value + reach)
-    for at in range(len(problem.rows)):
-        row, least, most, margin = problem.rows[at], 0.0, 0.0, 0.0
+    for at, row in enumerate(problem.rows):
+        least = most = margin = 0.0
         for component in range(len(request)):
-            low, high = image(boxes[:, component], problem.weights[at, component], row[TERM])
+            low, high = image(term_at(problem, at, component), boxes[:, component])
             least, most, margin = least + low, most + high, margin + 4 * FLOAT32_ERROR * max(-low, high)
-        if least - margin > row[HIGH] or most + margin < row[LOW]:
+        if least - margin > row.high or most + margin < row.low:
             return False
     return True
 
 
 @kernel
-def _passes(limits: tuple[Any, ...], action: np.ndarray) -> bool:
-    return keeps_limits(limits[0], limits[1], limits[2], limits[3], limits[4], action)
-
-
-@kernel
-def _is_final(
-    limits: tuple[Any, ...], problem: Problem, method: int, action: np.ndarray, scratch: Scratch
-) -> bool:
+def _is_final(limits: Limits, problem: Problem, action: np.ndarray, scratch: Scratch) -> bool:
     """Whether it passes the check, and meets to float64 rounding each inequality that is solved alone."""
-    if not _passes(limits, action):
+    if not keeps_limits(*limits, action):
         return False
     spend(problem, action, 0, scratch.spent)
-    for at in range(len(problem.rows) if method <= BY_TREE else 0):
+    for at in range(len(problem.rows) if problem.method <= Method.BY_TREE else 0):
         row, total, margin = problem.rows[at], scratch.spent[at, 0], scratch.spent[at, 1]
-        misses = max(row[LOW] - total, total - row[HIGH]) > margin * FLOAT32_ERROR / 2
-        if misses and not (row[NESTED] or sums.is_equality(row, margin)):
+        misses = max(row.low - total, total - row.high) > margin * FLOAT32_ERROR / 2
+        if misses and not (row.nested or is_equality(row, margin)):
             return False
     return True
 
@@ -169,31 +154,31 @@ def _is_far(answer: np.ndarray, request: np.ndarray) -> bool:
 
 @kernel
 def _serve_in_order(
-    problem: Problem, request: np.ndarray, trees: bool | None, single: bool, scratch: Scratch, out: np.ndarray
+    problem: Problem, request: np.ndarray, trees: bool | None, scratch: Scratch, out: np.ndarray
 ) -> None:
     for turn in range(len(request)):
         spend(problem, out[:turn], max(turn - 1, 0), scratch.spent)
-        found = sums.offer(problem, out[:turn], trees, single, scratch)
+        found = sums.offer(problem, out[:turn], trees, scratch)
         pairs = scratch.pairs[0, :found] if found else problem.sets[turn, : problem.counts[turn]]
         out[turn] = nearest_in(pairs, request[turn])
 
 
 @kernel
-def is_convex(problem: Problem) -> bool:
+def _is_convex(problem: Problem) -> bool:
     for component in range(len(problem.counts)):
         if problem.counts[component] > 1:
             return False
         for at in range(len(problem.rows)):
-            if problem.rows[at, LOW] > -np.inf and _bends(problem, at, component):
+            if problem.rows[at].low > -np.inf and _bends(problem, at, component):
                 return False
     return True
 
 
 @kernel
 def _bends(problem: Problem, row: int, component: int) -> bool:
-    term = problem.rows[row, TERM]
+    kind, weight, _ = term_at(problem, row, component)
     crosses_zero = problem.sets[component, 0, 0] < 0.0 < problem.sets[component, 0, 1]
-    return problem.weights[row, component] != 0.0 and (term == SQUARE or (term != LINEAR and crosses_zero))
+    return weight != 0.0 and (kind == SQUARE or (kind != LINEAR and crosses_zero))
 
 
 @kernel
@@ -212,7 +197,7 @@ def _are_coupled_linear(problem: Problem) -> bool:
 
 
 @kernel
-def rounded(value: float, request: float, single: bool) -> float:
+def _rounded(value: float, request: float, single: bool) -> float:
     """To float32, away from the request, which is toward the inside."""
     near = np.float32(value)
     if not single:
@@ -228,22 +213,21 @@ def _project(problem: Problem, request: np.ndarray, work: np.ndarray, multiplier
 
     `work[:3]` holds what the other rows add to each component's cost: see `_cost`.
     """
-    sets, weights, rows = problem.sets, problem.weights, problem.rows
-    for at in range(len(rows)):
-        multipliers[at] = 0.0
-    for sweep in range(_MOST_SWEEPS if len(rows) > 1 else 1):
+    rows = len(problem.rows)
+    multipliers.fill(0.0)
+    for sweep in range(_MOST_SWEEPS if rows > 1 else 1):
         settled = sweep > 0
-        for at in range(len(rows)):
+        for at in range(rows):
             for component in range(len(request)):
                 work[0, component] = work[1, component] = work[2, component] = 0.0
                 work[4, component] = work[3, component]
-            for other in range(len(rows)):
+            for other in range(rows):
                 if other != at and multipliers[other] != 0.0:
                     for component in range(len(request)):
-                        cost = _cost(rows[other, TERM], weights[other, component], multipliers[other])
+                        cost = _cost(term_at(problem, other, component), multipliers[other])
                         for part in range(3):
                             work[part, component] += cost[part]
-            multipliers[at] = balance(sets, weights[at], rows[at], request, work)
+            multipliers[at] = _balance(problem, at, request, work)
             for component in range(len(request)):
                 size = max(abs(work[3, component]), 1e-3 * abs(request[component]))
                 settled &= abs(work[3, component] - work[4, component]) <= 1e-11 * size
@@ -252,53 +236,45 @@ def _project(problem: Problem, request: np.ndarray, work: np.ndarray, multiplier
 
 
 @kernel
-def _cost(term: float, weight: float, multiplier: float) -> tuple[float, float, float]:
-    """The curvature of `multiplier * term(weight * x)`, and its slopes just above and just below zero."""
-    if term == SQUARE:
-        return 2 * multiplier * weight * weight, 0.0, 0.0
-    return 0.0, multiplier * term_of(term, weight), -multiplier * term_of(term, -weight)
+def _cost(term: Term, multiplier: float) -> tuple[float, float, float]:
+    """The curvature of `multiplier * added(term, x)`, and its slopes just above and just below zero."""
+    if term.kind == SQUARE:
+        return 2 * multiplier * term.weight * term.weight, 0.0, 0.0
+    return 0.0, multiplier * added(term, 1.0), -multiplier * added(term, -1.0)
 
 
 @kernel
-def balance(
-    sets: np.ndarray, weights: np.ndarray, row: np.ndarray, request: np.ndarray, work: np.ndarray
-) -> float:
+def _balance(problem: Problem, at: int, request: np.ndarray, work: np.ndarray) -> float:
     """The multiplier that brings a row to its bound, by bisection. The sum falls as the multiplier grows."""
-    total = _respond(sets, weights, row[TERM], request, work, 0.0)
-    if row[LOW] <= total <= row[HIGH]:
+    row, total = problem.rows[at], _respond(problem, at, request, work, 0.0)
+    if row.low <= total <= row.high:
         return 0.0
-    sign, bound = (1.0, row[HIGH]) if total > row[HIGH] else (-1.0, row[LOW])
+    sign, bound = (1.0, row.high) if total > row.high else (-1.0, row.low)
     short, enough = 0.0, np.inf
     for _ in range(_MOST_HALVINGS):
         trial = max(16 * short, 1.0) if enough == np.inf else 0.5 * (short + enough)
         if not short < trial < min(enough, 1e100):
             break
-        if sign * (_respond(sets, weights, row[TERM], request, work, sign * trial) - bound) > 0:
+        if sign * (_respond(problem, at, request, work, sign * trial) - bound) > 0:
             short = trial
         else:
             enough = trial
     multiplier = sign * (short if enough == np.inf else enough)
-    _respond(sets, weights, row[TERM], request, work, multiplier)
+    _respond(problem, at, request, work, multiplier)
     return multiplier
 
 
 @kernel
-def _respond(
-    sets: np.ndarray,
-    weights: np.ndarray,
-    term: float,
-    request: np.ndarray,
-    work: np.ndarray,
-    multiplier: float,
-) -> float:
+def _respond(problem: Problem, row: int, request: np.ndarray, work: np.ndarray, multiplier: float) -> float:
     """Write each component's cheapest value under this multiplier, and return the row's sum."""
     total = 0.0
     for component in range(len(request)):
-        curvature, above, below = _cost(term, weights[component], multiplier)
+        term = term_at(problem, row, component)
+        curvature, above, below = _cost(term, multiplier)
         stiffness = 1.0 + work[0, component] + curvature
-        low, high = sets[component, 0, 0], sets[component, 0, 1]
+        low, high = problem.sets[component, 0, 0], problem.sets[component, 0, 1]
         right = max(request[component] - work[1, component] - above, 0.0) if high > 0.0 else 0.0
         left = min(request[component] - work[2, component] - below, 0.0) if low < 0.0 else 0.0
         work[3, component] = value = min(max((left + right) / stiffness, low), high)
-        total += term_of(term, weights[component] * value)
+        total += added(term, value)
     return total

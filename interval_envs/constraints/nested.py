@@ -9,7 +9,8 @@ import numpy as np
 from ..support.jit import kernel
 from . import pieces
 from .pieces import FLOAT32_ERROR, FLOAT64_ERROR, MAX_PIECES, TOO_MANY_PIECES, WHOLE_ERROR, Piece
-from .problem import LINEAR, NESTED, TERM, Problem, Scratch, band_of, images
+from .problem import Problem, Scratch, term_at
+from .rows import LINEAR, band_of
 
 # The lines of `Scratch.tree`. `ORDER` lists the rows, parents first. `INNERMOST` is a row for each component,
 # and the others have an entry for each row.
@@ -18,12 +19,12 @@ ORDER, PARENT, ROOT, COUNT, INNERMOST = range(5)
 
 @kernel
 def arrange(problem: Problem, tree: np.ndarray) -> int:
-    """Fill `tree` from the rows marked `NESTED`. Returns how many there are, or 0 if they are not nested."""
+    """Fill `tree` from the rows marked `nested`. Returns how many there are, or 0 if they are not nested."""
     weights, rows, count = problem.weights, problem.rows, 0
     for component in range(weights.shape[1]):
         tree[INNERMOST, component] = -1
     for row in range(len(rows)):
-        if rows[row, NESTED]:
+        if rows[row].nested:
             tree[COUNT, row], place = 0, count
             for weight in weights[row]:
                 tree[COUNT, row] += weight != 0.0
@@ -38,7 +39,7 @@ def arrange(problem: Problem, tree: np.ndarray) -> int:
             weight = scale * weights[row, component]
             if weight != 0.0:
                 same = abs(weight - weights[root, component]) <= FLOAT64_ERROR * abs(weight)
-                if not same or tree[INNERMOST, component] != parent or rows[row, TERM] != LINEAR:
+                if not same or tree[INNERMOST, component] != parent or rows[row].kind != LINEAR:
                     return 0
                 tree[INNERMOST, component] = row
     return count
@@ -54,9 +55,8 @@ def find_target(problem: Problem, chosen: np.ndarray, scratch: Scratch) -> tuple
     order, innermost = tree[ORDER, : arrange(problem, tree)], tree[INNERMOST, len(chosen)]
     for component in range(len(problem.counts)):
         if tree[INNERMOST, component] >= 0:
-            _, scratch.reach[component, 0], scratch.reach[component, 1] = _terms(
-                problem, chosen, component, scratch
-            )
+            _, least, most = _terms(problem, chosen, component, scratch)
+            scratch.reach[component, 0], scratch.reach[component, 1] = least, most
     for row in order[::-1]:
         if not _is_within(tree, innermost, row):
             pieces.put(totals[row], 0, (0.0, 0.0, 0.0, 0.0))
@@ -100,9 +100,8 @@ def _add_members(
             others, low, high = _terms(problem, chosen, member, scratch)
         least, most = least - low, most - high
         sign, floor, ceiling = (-1.0, least, most) if down else (1.0, band[0] - most, band[1] - least)
-        count = pieces.add(
-            scratch.totals[2 + into], count, others, sign, floor - margin, ceiling + margin, scratch.totals
-        )
+        kept = floor - margin, ceiling + margin
+        count = pieces.add(scratch.totals[2 + into], count, others, sign, kept, scratch.totals)
         if count > MAX_PIECES:
             raise ValueError(TOO_MANY_PIECES)
     return count
@@ -114,12 +113,12 @@ def _terms(
 ) -> tuple[np.ndarray, float, float]:
     """What a component adds to its root's sum, as pieces, and the least and the most of that."""
     root, count = scratch.tree[ROOT, scratch.tree[INNERMOST, component]], problem.counts[component]
-    weight, error, out = problem.weights[root, component], problem.errors[root, component], scratch.images
+    term, out = term_at(problem, root, component), scratch.images
     if component < len(chosen):
-        term = weight * chosen[component]
-        pieces.put(out, 0, (term, term, 2 * error * abs(term), 2 * error * abs(term)))
-        return out[:1], term, term
-    images(problem.sets[component, :count], weight, float(LINEAR), error, out)
+        value = term.weight * chosen[component]
+        pieces.put(out, 0, (value, value, 2 * term.error * abs(value), 2 * term.error * abs(value)))
+        return out[:1], value, value
+    pieces.images(term, problem.sets[component, :count], out)
     return out[:count], min(out[0, 0], out[count - 1, 0]), max(out[0, 1], out[count - 1, 1])
 
 

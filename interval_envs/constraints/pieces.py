@@ -7,6 +7,7 @@ its own, so a huge term at one end, as in `Box(0, 1e9)`, loosens nothing at the 
 import numpy as np
 
 from ..support.jit import kernel
+from .rows import Term, image
 
 MAX_PIECES = 1_024
 TOO_MANY_PIECES = (
@@ -17,6 +18,7 @@ TOO_MANY_PIECES = (
 FLOAT32_ERROR, FLOAT64_ERROR, WHOLE_ERROR = 2.0**-23, 2.0**-50, 2.0**-52
 NOISE = FLOAT64_ERROR / FLOAT32_ERROR
 Piece = tuple[float, float, float, float]
+Pair = tuple[float, float]
 
 
 @kernel
@@ -32,16 +34,18 @@ def copy(source: np.ndarray, count: int, out: np.ndarray) -> None:
 
 
 @kernel
+def images(term: Term, pairs: np.ndarray, out: np.ndarray) -> None:
+    """Write what each interval adds to a sum."""
+    for at in range(len(pairs)):
+        low, high = image(term, pairs[at])
+        put(out, at, (low, high, term.error * abs(low), term.error * abs(high)))
+
+
+@kernel
 def add(
-    totals: np.ndarray,
-    count: int,
-    others: np.ndarray,
-    sign: float,
-    least: float,
-    most: float,
-    spare: np.ndarray,
+    totals: np.ndarray, count: int, others: np.ndarray, sign: float, kept: Pair, spare: np.ndarray
 ) -> int:
-    """Add or subtract `others` in place, and keep the pieces that touch the range from `least` to `most`.
+    """Add or subtract `others` in place, and keep the pieces that touch the range `kept`.
 
     Returns the new count, which is past the room if that is too small. `spare` is two arrays like `totals`.
     """
@@ -50,18 +54,18 @@ def add(
     if spacing:
         # Evenly spaced whole numbers are added by doubling: 36 values take 7 merges.
         shift, covered = _signed(others[0], sign), 1
-        found = _merge(result[:0], totals[:count], shift, -np.inf, np.inf, result)
+        found = _merge(result[:0], totals[:count], shift, (-np.inf, np.inf), result)
         while covered < len(others) and found <= len(totals):
             step = min(covered, len(others) - covered)
             covered += step
             rest, shift = (len(others) - covered) * spacing, (step * spacing, step * spacing, 0.0, 0.0)
-            so_far = result[:found]
-            found = _merge(so_far, so_far, shift, least - max(rest, 0.0), most - min(rest, 0.0), merged)
+            wider = kept[0] - max(rest, 0.0), kept[1] - min(rest, 0.0)
+            found = _merge(result[:found], result[:found], shift, wider, merged)
             result, merged = merged, result
     if not spacing or found > len(totals):
         found = 0
         for at in range(len(others)):
-            found = _merge(result[:found], totals[:count], _signed(others[at], sign), least, most, merged)
+            found = _merge(result[:found], totals[:count], _signed(others[at], sign), kept, merged)
             result, merged = merged, result
             if found > len(totals):
                 return found
@@ -86,9 +90,8 @@ def clip(totals: np.ndarray, count: int, band: Piece) -> int:
 
 @kernel
 def _signed(piece: np.ndarray, sign: float) -> Piece:
-    return (
-        (piece[0], piece[1], piece[2], piece[3]) if sign > 0 else (-piece[1], -piece[0], piece[3], piece[2])
-    )
+    low, high, below, above = piece
+    return (low, high, below, above) if sign > 0 else (-high, -low, above, below)
 
 
 @kernel
@@ -107,10 +110,8 @@ def _spacing(pieces: np.ndarray) -> float:
 
 
 @kernel
-def _merge(
-    first: np.ndarray, second: np.ndarray, shift: Piece, least: float, most: float, out: np.ndarray
-) -> int:
-    """The union of `first` and of `second` plus `shift`."""
+def _merge(first: np.ndarray, second: np.ndarray, shift: Piece, kept: Pair, out: np.ndarray) -> int:
+    """The union of `first` and of `second` plus `shift`, as far as its pieces touch the range `kept`."""
     old = new = count = 0
     while old < len(first) or new < len(second):
         if new == len(second) or (old < len(first) and first[old, 0] <= second[new, 0] + shift[0]):
@@ -120,7 +121,7 @@ def _merge(
             low, high = second[new, 0] + shift[0], second[new, 1] + shift[1]
             below, above = second[new, 2] + shift[2], second[new, 3] + shift[3]
             new += 1
-        if low > most or high < least:
+        if low > kept[1] or high < kept[0]:
             continue
         if count and low - NOISE * below <= out[count - 1, 1] + NOISE * out[count - 1, 3]:
             last = out[count - 1]

@@ -1,96 +1,56 @@
 """Reading a batch of problems: which bounds can bind, and which method solves each exactly."""
 
-from typing import Any
-
 import numpy as np
 
 from ..support.jit import kernel, kernel_with_memory
 from . import nested, pieces, sums
 from .pieces import FLOAT32_ERROR, FLOAT64_ERROR, NOISE, WHOLE_ERROR
-from .problem import (
-    BOUND_ERROR,
-    BY_PROGRAMS,
-    BY_TARGETS,
-    BY_TREE,
-    HIGH,
-    HOPELESS,
-    LINEAR,
-    LOW,
-    MIXED,
-    NESTED,
-    TERM,
-    Problem,
-    Scratch,
-    band_of,
-    binds,
-    image,
-    problem_at,
-    scratch_for,
-    spend,
-    term_of,
-)
+from .problem import Batch, Limits, Method, Problem, Scratch, problem_at, scratch_for, spend, term_at
+from .rows import LINEAR, ROW, added, band_of, binds, image, is_equality
 
 
 @kernel_with_memory
-def prepare(given: tuple[Any, ...], single: bool, room: int) -> tuple[Any, np.ndarray, np.ndarray, int]:
-    """From the observations' arrays to a batch of problems, their methods, and which are empty.
-
-    The last result is the highest method, or -1 if targets need more `room`. Only `next_sets` can tell that
-    nested sums contradict each other.
-    """
+def prepare(given: Limits, single: bool, room: int) -> Batch:
+    """From the observations' arrays to problems. Only `next_sets` can tell that nested sums leave nothing."""
     intervals, mask, weights, bounds, terms = given
-    (size, rows, components), own = weights.shape, mask.shape[2]
-    # A row that is not linear can split an interval in two.
-    for at in range(size):
-        splits = 0
-        for term in terms[at]:
-            splits += term != LINEAR
-        own = max(own, mask.shape[2] + splits)
+    size, rows, components = weights.shape
+    # Each row can split one of a component's intervals in two.
+    own = mask.shape[2] + rows
     sets, counts = np.empty((size, components, own, 2)), np.empty((size, components), np.int64)
     targets, lengths = np.empty((size, rows, components, room, 4)), np.empty(weights.shape, np.int64)
-    batch = sets, counts, weights, np.empty(weights.shape), np.empty((size, rows, 5)), targets, lengths
-    methods, empty, highest = np.empty(size, np.int8), np.empty(size, np.bool_), BY_TARGETS
+    errors, records = np.empty(weights.shape), np.empty((size, rows), ROW)
+    methods, empty = np.full(size, Method.HOPELESS.value, np.int8), np.full(size, True)
+    batch = sets, counts, weights, errors, records, targets, lengths, np.full(size, single), methods, empty
     scratch, reach = scratch_for(batch, None), np.empty((rows, components, 2))
     for at in range(size):
         problem = problem_at(batch, at)
-        method, reachable = _prepare_one(
-            problem, intervals[at], mask[at], bounds[at], terms[at], single, reach, scratch
-        )
-        if method < 0:
-            return batch, methods, empty, -1
-        methods[at], empty[at], highest = method, not reachable, max(highest, method)
-    return batch, methods, empty, highest
+        if _read_sets(intervals[at], mask[at], problem):
+            methods[at], empty[at] = _read_rows(problem, bounds[at], terms[at], reach, scratch)
+        if methods[at] == Method.NO_ROOM:
+            break
+    return batch
 
 
 @kernel
-def _prepare_one(
-    problem: Problem,
-    intervals: np.ndarray,
-    mask: np.ndarray,
-    bounds: np.ndarray,
-    terms: np.ndarray,
-    single: bool,
-    reach: np.ndarray,
-    scratch: Scratch,
-) -> tuple[int, bool]:
-    if not _read_sets(intervals, mask, problem):
-        return HOPELESS, False
+def _read_rows(
+    problem: Problem, bounds: np.ndarray, terms: np.ndarray, reach: np.ndarray, scratch: Scratch
+) -> tuple[Method, bool]:
+    """The problem's method, and whether it is empty."""
     reachable = True
     for row in range(len(reach)):
         reachable &= _read_row(problem, row, bounds[row], terms[row])
     for row in range(len(reach)):
-        reachable &= _fold(problem, row, reach[row], single, scratch)
+        reachable &= _fold(problem, row, reach[row], scratch)
     for row in range(len(reach)):
         reachable &= _tighten(problem, row, reach[row])
     method, nothing = _method(problem, reach, scratch), problem.weights[0, :0]
-    if method > BY_TREE:
-        return method if reachable else HOPELESS, reachable
-    for row in range(len(reach)):
-        alone = binds(problem.rows[row]) and not problem.rows[row, NESTED]
-        if alone and not sums.find_targets(problem, row, reach[row], scratch):
-            return -1, False
+    if method > Method.BY_TREE:
+        return method if reachable else Method.HOPELESS, not reachable
+    for at, row in enumerate(problem.rows):
+        if binds(row) and not row.nested and not sums.find_targets(problem, at, reach[at], scratch):
+            return Method.NO_ROOM, False
     spend(problem, nothing, 0, scratch.spent)
-    return method, reachable and sums.offer(problem, nothing, None, single, scratch) > 0
+    return method, not (reachable and sums.offer(problem, nothing, None, scratch) > 0)
 
 
 @kernel
@@ -129,8 +89,8 @@ def _read_row(problem: Problem, at: int, bounds: np.ndarray, term: int) -> bool:
             any_whole, all_whole = any_whole or whole, all_whole and whole
     if all_whole:
         low, high = -_whole_below(-low), _whole_below(high)
-    row[LOW], row[HIGH], row[TERM], row[NESTED] = min(low, high), high, term, 0
-    row[BOUND_ERROR] = 0.0 if any_whole else FLOAT32_ERROR
+    row.low, row.high, row.kind, row.nested = min(low, high), high, term, 0
+    row.error = 0.0 if any_whole else FLOAT32_ERROR
     return low <= high + band_of(row)[3]
 
 
@@ -141,7 +101,7 @@ def _whole_below(bound: float) -> float:
 
 
 @kernel
-def _fold(problem: Problem, at: int, reach: np.ndarray, single: bool, scratch: Scratch) -> bool:
+def _fold(problem: Problem, at: int, reach: np.ndarray, scratch: Scratch) -> bool:
     """Move a row of one component, such as a ramp limit, into that one's set. False if it leaves nothing."""
     row, weighted, only = problem.rows[at], 0, 0
     for component in range(len(reach)):
@@ -151,21 +111,13 @@ def _fold(problem: Problem, at: int, reach: np.ndarray, single: bool, scratch: S
         return True
     reachable, band = _tighten(problem, at, reach), scratch.images[:1]
     pieces.put(band, 0, band_of(row))
-    term = row[TERM], problem.weights[at, only], problem.errors[at, only]
-    lenient = sums.is_equality(row, 0.0)
-    count = sums.cut(
-        problem.sets[only, : problem.counts[only]],
-        term,
-        band,
-        (0.0, 0.0),
-        single and lenient,
-        single,
-        scratch.pairs[0],
-    )
+    term, lenient = term_at(problem, at, only), problem.single and is_equality(row, 0.0)
+    own = problem.sets[only, : problem.counts[only]]
+    count = sums.cut(own, term, band, lenient, problem.single, scratch.pairs[0])
     if count:
         pieces.copy(scratch.pairs[0], count, problem.sets[only])
         problem.counts[only] = count
-    row[LOW], row[HIGH] = -np.inf, np.inf
+    row.low, row.high = -np.inf, np.inf
     return reachable and count > 0
 
 
@@ -178,54 +130,55 @@ def _tighten(problem: Problem, at: int, reach: np.ndarray) -> bool:
     row = problem.rows[at]
     least = most = below = above = 0.0
     for component in range(len(reach)):
-        low, high, error = np.inf, -np.inf, problem.errors[at, component]
+        low, high, term = np.inf, -np.inf, term_at(problem, at, component)
         for pair in problem.sets[component, : problem.counts[component]]:
-            first, last = image(pair, problem.weights[at, component], row[TERM])
+            first, last = image(term, pair)
             low, high = min(low, first), max(high, last)
         reach[component, 0], reach[component, 1] = low, high
-        least = least + low
-        most = most + high
-        below = below + error * abs(low)
-        above = above + error * abs(high)
+        least += low
+        most += high
+        below += term.error * abs(low)
+        above += term.error * abs(high)
     band = band_of(row)
-    reachable = row[LOW] - most <= above + band[2] and least - row[HIGH] <= below + band[3]
-    low, high = min(row[LOW], most), max(row[HIGH], least)
-    row[LOW] = low if low > least + NOISE * below else -np.inf
-    row[HIGH] = high if high < most - NOISE * above else np.inf
+    reachable = row.low - most <= above + band[2] and least - row.high <= below + band[3]
+    low, high = min(row.low, most), max(row.high, least)
+    row.low = low if low > least + NOISE * below else -np.inf
+    row.high = high if high < most - NOISE * above else np.inf
     return reachable
 
 
 @kernel
-def _method(problem: Problem, reach: np.ndarray, scratch: Scratch) -> int:
-    """It marks the rows that pull against each other as `NESTED`."""
+def _method(problem: Problem, reach: np.ndarray, scratch: Scratch) -> Method:
+    """It marks the rows that pull against each other as `nested`."""
     rows, independent, linear = problem.rows, True, True
     for component in range(len(problem.counts)):
         sharing = 0
         for at in range(len(rows)):
             if binds(rows[at]) and reach[at, component, 0] < reach[at, component, 1]:
                 sharing += 1
-                linear &= rows[at, TERM] == LINEAR and problem.counts[component] == 1
+                linear &= rows[at].kind == LINEAR and problem.counts[component] == 1
         if sharing > 1 and not _has_best_value(problem, component, reach):
             independent = False
             for at in range(len(rows)):
                 if binds(rows[at]) and problem.weights[at, component] != 0.0:
-                    rows[at, NESTED] = 1
+                    rows[at].nested = 1
     if independent:
-        return BY_TARGETS
-    return BY_TREE if nested.arrange(problem, scratch.tree) else BY_PROGRAMS if linear else MIXED
+        return Method.BY_TARGETS
+    if nested.arrange(problem, scratch.tree):
+        return Method.BY_TREE
+    return Method.BY_PROGRAMS if linear else Method.MIXED
 
 
 @kernel
 def _has_best_value(problem: Problem, component: int, reach: np.ndarray) -> bool:
     """Whether one value is the best for all rows at once, so that none is completed at another's cost."""
-    rows = problem.rows
     for pair in problem.sets[component, : problem.counts[component]]:
         for value in (pair[0], pair[1], min(max(0.0, pair[0]), pair[1])):
             best = True
-            for at in range(len(rows)):
-                added = term_of(rows[at, TERM], problem.weights[at, component] * value)
-                best &= rows[at, HIGH] == np.inf or added == reach[at, component, 0]
-                best &= rows[at, LOW] == -np.inf or added == reach[at, component, 1]
+            for at, row in enumerate(problem.rows):
+                amount = added(term_at(problem, at, component), value)
+                best &= row.high == np.inf or amount == reach[at, component, 0]
+                best &= row.low == -np.inf or amount == reach[at, component, 1]
             if best:
                 return True
     return False

@@ -1,31 +1,42 @@
-"""One observation's limits as the compiled solvers hold them, and what its terms add to a row."""
+"""One observation's limits as the compiled solvers hold them."""
 
+from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..support.jit import kernel, kernel_with_memory
-from .pieces import MAX_PIECES, Piece, put
+from .pieces import MAX_PIECES
+from .rows import Term, added
 
-TERMS = ("linear", "square", "abs", "positive")
-LINEAR, SQUARE, ABS, POSITIVE = range(4)
-# The columns of `rows`. A bound that no allowed action can break is infinite there. `BOUND_ERROR` is a
-# bound's margin as a share of it. `NESTED` is 1 for a row that is solved together with others, as a tree.
-LOW, HIGH, TERM, BOUND_ERROR, NESTED = range(5)
-# How a problem is solved. `MIXED` is not, and `HOPELESS` has neither a feasible action nor a closest one.
-BY_TARGETS, BY_TREE, BY_PROGRAMS, MIXED, HOPELESS = range(5)
+# The fields of `Problem`, each with one more axis. Numba takes a plain tuple far quicker than a named one.
+Batch = tuple[Any, ...]
+# The intervals, mask, weights, bounds and terms as they were observed, which is what the final check reads.
+Limits = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+
+
+class Method(IntEnum):
+    BY_TARGETS = 0
+    BY_TREE = 1
+    BY_PROGRAMS = 2
+    MIXED = 3  # It cannot be solved.
+    HOPELESS = 4  # It has neither a feasible action nor a closest one.
+    NO_ROOM = 5  # It must be prepared again, with more room for its targets.
 
 
 class Problem(NamedTuple):
-    """For D components and R rows. A batch is a plain tuple of these arrays, each with one more axis."""
+    """For D components and R rows."""
 
     sets: np.ndarray  # (D, K, 2), sorted and apart
     counts: np.ndarray  # (D,)
     weights: np.ndarray  # (R, D)
     errors: np.ndarray  # (R, D): each term's margin, as a share of it
-    rows: np.ndarray  # (R, 5)
+    rows: np.ndarray  # (R,), of `ROW`
     targets: np.ndarray  # (R, D, room, 4): see `sums.py`
     pieces: np.ndarray  # (R, D): how many of those are real
+    single: Any  # Whether the actions are float32
+    method: Any
+    empty: Any
 
 
 class Scratch(NamedTuple):
@@ -38,14 +49,15 @@ class Scratch(NamedTuple):
 
 
 @kernel_with_memory
-def problem_at(batch: tuple[Any, ...], at: int) -> Problem:
+def problem_at(batch: Batch, at: int) -> Problem:
     """A plain `kernel` would return arrays whose references its caller then releases once too often."""
-    sets, counts, weights, errors, rows, targets, pieces = batch
-    return Problem(sets[at], counts[at], weights[at], errors[at], rows[at], targets[at], pieces[at])
+    sets, counts, weights, errors, rows, targets, pieces, single, methods, empty = batch
+    arrays = sets[at], counts[at], weights[at], errors[at], rows[at], targets[at], pieces[at]
+    return Problem(*arrays, single[at], methods[at], empty[at])
 
 
 @kernel_with_memory
-def scratch_for(batch: tuple[Any, ...], trees: bool | None) -> Scratch:
+def scratch_for(batch: Batch, trees: bool | None) -> Scratch:
     own, (_, rows, components, room, _) = batch[0].shape[2], batch[5].shape
     room, nested = (room, 0) if trees is None else (MAX_PIECES, rows)
     return Scratch(
@@ -59,38 +71,8 @@ def scratch_for(batch: tuple[Any, ...], trees: bool | None) -> Scratch:
 
 
 @kernel
-def term_of(term: float, product: float) -> float:
-    if term == LINEAR:
-        return product
-    if term == SQUARE:
-        return product * product
-    return abs(product) if term == ABS else max(product, 0.0)
-
-
-@kernel
-def binds(row: np.ndarray) -> bool:
-    return row[LOW] > -np.inf or row[HIGH] < np.inf
-
-
-@kernel
-def band_of(row: np.ndarray) -> Piece:
-    low, high, error = row[LOW], row[HIGH], row[BOUND_ERROR]
-    return low, high, error * abs(low) if low > -np.inf else 0.0, error * abs(high) if high < np.inf else 0.0
-
-
-@kernel
-def image(pair: np.ndarray, weight: float, term: float) -> tuple[float, float]:
-    """The least and the most that an interval adds to a sum. Each term is monotone on either side of zero."""
-    first, last = term_of(term, weight * pair[0]), term_of(term, weight * pair[1])
-    middle = term_of(term, weight * min(max(0.0, pair[0]), pair[1]))
-    return min(min(first, last), middle), max(first, last)
-
-
-@kernel
-def images(pairs: np.ndarray, weight: float, term: float, error: float, out: np.ndarray) -> None:
-    for at in range(len(pairs)):
-        low, high = image(pairs[at], weight, term)
-        put(out, at, (low, high, error * abs(low), error * abs(high)))
+def term_at(problem: Problem, row: int, component: int) -> Term:
+    return Term(problem.rows[row].kind, problem.weights[row, component], problem.errors[row, component])
 
 
 @kernel
@@ -102,6 +84,7 @@ def spend(problem: Problem, chosen: np.ndarray, first: int, spent: np.ndarray) -
     for at in range(len(problem.rows)):
         total, margin = (spent[at, 0], spent[at, 1]) if first else (0.0, 0.0)
         for component in range(first, len(chosen)):
-            value = term_of(problem.rows[at, TERM], problem.weights[at, component] * chosen[component])
-            total, margin = total + value, margin + 2 * problem.errors[at, component] * abs(value)
+            term = term_at(problem, at, component)
+            value = added(term, chosen[component])
+            total, margin = total + value, margin + 2 * term.error * abs(value)
         spent[at, 0], spent[at, 1] = total, margin

@@ -6,51 +6,27 @@ cannot be completed independently of each other get one target together, from `n
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
 from ..support.jit import kernel, kernel_with_memory
 from . import nested, pieces
-from .pieces import FLOAT32_ERROR, NOISE
-from .problem import (
-    BY_TREE,
-    HIGH,
-    LINEAR,
-    LOW,
-    NESTED,
-    SQUARE,
-    TERM,
-    Problem,
-    Scratch,
-    band_of,
-    binds,
-    images,
-    problem_at,
-    scratch_for,
-    spend,
-    term_of,
-)
+from .pieces import FLOAT32_ERROR, NOISE, Pair
+from .problem import Batch, Method, Problem, Scratch, problem_at, scratch_for, spend, term_at
+from .rows import LINEAR, SQUARE, Term, added, band_of, binds, is_equality
 
 
 @kernel_with_memory
-def next_sets(
-    batch: tuple[Any, ...],
-    single: bool,
-    methods: np.ndarray,
-    trees: bool | None,
-    chosen: np.ndarray,
-    out: np.ndarray,
-    found: np.ndarray,
-) -> None:
-    """Each problem's set after `chosen`, as far as `out` has room, and its count, where targets solve it."""
-    scratch = scratch_for(batch, trees)
-    for at in range(len(methods)):
-        if methods[at] <= BY_TREE:
-            problem = problem_at(batch, at)
+def next_sets(batch: Batch, trees: bool | None, chosen: np.ndarray, out: np.ndarray) -> np.ndarray:
+    """Where targets solve a problem, count its set after `chosen`, and write as much as `out` holds."""
+    scratch, found = scratch_for(batch, trees), np.zeros(len(chosen), np.int64)
+    for at in range(len(chosen)):
+        problem = problem_at(batch, at)
+        if problem.method <= Method.BY_TREE:
             spend(problem, chosen[at], 0, scratch.spent)
-            found[at] = offer(problem, chosen[at], trees, single, scratch)
+            found[at] = offer(problem, chosen[at], trees, scratch)
             pieces.copy(scratch.pairs[0], min(found[at], out.shape[1]), out[at])
+    return found
 
 
 @kernel
@@ -65,32 +41,18 @@ def find_targets(problem: Problem, row: int, reach: np.ndarray, scratch: Scratch
     for component in range(last, 0, -1):
         # The earlier components cannot spend what lies outside their reach.
         least, most = least - reach[component, 0], most - reach[component, 1]
-        weight, error = problem.weights[row, component], problem.errors[row, component]
-        added = scratch.images[: problem.counts[component]]
-        images(
-            problem.sets[component, : problem.counts[component]],
-            weight,
-            problem.rows[row, TERM],
-            error,
-            scratch.images,
-        )
-        pieces.copy(targets[component], counts[component], targets[component - 1])
-        counts[component - 1] = count = pieces.add(
-            targets[component - 1],
-            counts[component],
-            added,
-            -1.0,
-            least - margin,
-            most + margin,
-            scratch.totals,
-        )
-        if count > targets.shape[1]:
+        before, kept = targets[component - 1], (least - margin, most + margin)
+        images = scratch.images[: problem.counts[component]]
+        pieces.images(term_at(problem, row, component), problem.sets[component, : len(images)], images)
+        pieces.copy(targets[component], counts[component], before)
+        counts[component - 1] = pieces.add(before, counts[component], images, -1.0, kept, scratch.totals)
+        if counts[component - 1] > len(before):
             return False
     return True
 
 
 @kernel
-def offer(problem: Problem, chosen: np.ndarray, trees: bool | None, single: bool, scratch: Scratch) -> int:
+def offer(problem: Problem, chosen: np.ndarray, trees: bool | None, scratch: Scratch) -> int:
     """Leave the next component's values in `scratch.pairs[0]`, and count them. `scratch.spent` is current.
 
     Where `trees` is None it leaves nested sums out, and Numba does not compile their code.
@@ -101,52 +63,40 @@ def offer(problem: Problem, chosen: np.ndarray, trees: bool | None, single: bool
     root, together = -1, scratch.images
     if trees is not None:
         root, together = nested.find_target(problem, chosen, scratch)
-    for at in range(len(problem.rows)):
-        row = problem.rows[at]
+    for at, row in enumerate(problem.rows):
         if at == root:
-            wanted, spent, lenient = together, (0.0, 0.0), True
-        elif binds(row) and not row[NESTED]:
-            wanted = problem.targets[at, component, : problem.pieces[at, component]]
-            spent = scratch.spent[at, 0], scratch.spent[at, 1]
-            lenient = single and is_equality(row, spent[1])
+            wanted, lenient = together, True
+        elif binds(row) and not row.nested:
+            wanted, (total, margin) = scratch.totals[0, : problem.pieces[at, component]], scratch.spent[at]
+            for index in range(len(wanted)):
+                low, high, below, above = problem.targets[at, component, index]
+                pieces.put(wanted, index, (low - total, high - total, below + margin, above + margin))
+            lenient = problem.single and is_equality(row, margin)
         else:
             continue
-        term = row[TERM], problem.weights[at, component], problem.errors[at, component]
-        count = cut(out[:count], term, wanted, spent, lenient, single, spare)
+        count = cut(out[:count], term_at(problem, at, component), wanted, lenient, problem.single, spare)
         pieces.copy(spare, count, out)
     return count
 
 
 @kernel
-def is_equality(row: np.ndarray, margin: float) -> bool:
-    """Whether the band is too thin for float32 actions to be sure to hit it."""
-    return row[HIGH] - row[LOW] <= max(2 * band_of(row)[2], margin)
-
-
-@kernel
 def cut(
-    pairs: np.ndarray,
-    term: tuple[float, float, float],
-    targets: np.ndarray,
-    spent: tuple[float, float],
-    lenient: bool,
-    single: bool,
-    out: np.ndarray,
+    pairs: np.ndarray, term: Term, wanted: np.ndarray, lenient: bool, single: bool, out: np.ndarray
 ) -> int:
-    """The values of `pairs` that take a partial sum into a target. `single` rounds the ends to float32.
+    """The values of `pairs` whose term lies in a `wanted` piece. `single` rounds the ends to float32.
 
-    `term` is its kind, weight and error. A target that is out of reach by no more than the margins is met as
-    nearly as it can be, but unless `lenient` only if there is no other.
+    A piece that is out of reach by no more than the margins is met as nearly as it can be, but unless
+    `lenient` only if there is no other.
     """
     count = 0
     for attempt in range(int(lenient), 2):
         share = 1.0 if attempt else NOISE
         for index in range(len(pairs)):
             start, end = pairs[index, 0], pairs[index, 1]
-            if term[0] != LINEAR and start < 0.0 < end:
-                count = _cut_stretch(start, 0.0, term, targets, spent, share, single, out, count)
+            if term.kind != LINEAR and start < 0.0 < end:
+                count = _cut_stretch((start, 0.0), term, wanted, share, single, out, count)
                 start = 0.0
-            count = _cut_stretch(start, end, term, targets, spent, share, single, out, count)
+            count = _cut_stretch((start, end), term, wanted, share, single, out, count)
         if count:
             break
     return count
@@ -154,40 +104,28 @@ def cut(
 
 @kernel
 def _cut_stretch(
-    start: float,
-    end: float,
-    term: tuple[float, float, float],
-    targets: np.ndarray,
-    spent: tuple[float, float],
-    share: float,
-    single: bool,
-    out: np.ndarray,
-    count: int,
+    stretch: Pair, term: Term, wanted: np.ndarray, share: float, single: bool, out: np.ndarray, count: int
 ) -> int:
     """`cut`, on a stretch where the term is monotone, with this share of the margins."""
-    kind, weight, error = term
-    at_start, at_end = term_of(kind, weight * start), term_of(kind, weight * end)
+    at_start, at_end = added(term, stretch[0]), added(term, stretch[1])
     rising, least, most = at_start <= at_end, min(at_start, at_end), max(at_start, at_end)
-    bottom, top = (start, end) if rising else (end, start)
-    for index in range(len(targets)):
-        target = targets[index if rising else len(targets) - 1 - index]
-        low, high = target[0] - spent[0], target[1] - spent[0]
-        below, above = target[2] + spent[1], target[3] + spent[1]
-        if low - most > share * (below + error * abs(most)):
+    bottom, top = stretch if rising else stretch[::-1]
+    for index in range(len(wanted)):
+        low, high, below, above = wanted[index if rising else len(wanted) - 1 - index]
+        if low - most > share * (below + term.error * abs(most)):
             continue
-        if least - high > share * (above + error * abs(least)):
+        if least - high > share * (above + term.error * abs(least)):
             continue
         # The way through the term and back must not cost the stretch its own ends.
         lower, upper, floor, ceiling = bottom, top, low - NOISE * below, high + NOISE * above
         if least < most and floor > least:
-            lower = top if low >= most else _argument(low, weight, kind, start, end)
+            lower = top if low >= most else _argument(term, low, stretch)
         if least < most and ceiling < most:
-            upper = bottom if high <= least else _argument(high, weight, kind, start, end)
+            upper = bottom if high <= least else _argument(term, high, stretch)
         first, last = min(lower, upper), max(lower, upper)
         if single:
             middle = np.float64(np.float32(0.5 * (first + last)))
-            first = _inward(first, 1.0, weight, kind, floor, ceiling)
-            last = _inward(last, -1.0, weight, kind, floor, ceiling)
+            first, last = _inward(first, 1.0, term, floor, ceiling), _inward(last, -1.0, term, floor, ceiling)
             if first > last:
                 first = last = middle
         if count and first <= out[count - 1, 1]:
@@ -199,18 +137,19 @@ def _cut_stretch(
 
 
 @kernel
-def _argument(level: float, weight: float, term: float, start: float, end: float) -> float:
+def _argument(term: Term, level: float, stretch: Pair) -> float:
     """Where the term has this level, on a stretch where it is monotone."""
-    if term == LINEAR:
-        return min(max(level / weight, start), end)
-    distance = (math.sqrt(level) if term == SQUARE else level) / abs(weight)
+    start, end = stretch
+    if term.kind == LINEAR:
+        return min(max(level / term.weight, start), end)
+    distance = (math.sqrt(level) if term.kind == SQUARE else level) / abs(term.weight)
     return min(max(distance if end > 0 else -distance, start), end)
 
 
 @kernel
-def _inward(end: float, toward: float, weight: float, term: float, low: float, high: float) -> float:
+def _inward(end: float, toward: float, term: Term, low: float, high: float) -> float:
     """The float32 nearest to an end, or the next one toward the inside if that misses the levels."""
     near = np.float32(end)
-    if (near - end) * toward >= 0 or low <= term_of(term, weight * np.float64(near)) <= high:
+    if (near - end) * toward >= 0 or low <= added(term, np.float64(near)) <= high:
         return np.float64(near)
     return np.float64(np.nextafter(near, np.float32(toward * np.inf)))

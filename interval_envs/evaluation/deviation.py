@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..constraints import FeasibleSet
-from ..constraints.sums import LINEAR, SQUARE
+from ..constraints.rows import LINEAR, SQUARE
 from ..envs import seeding
 from ..envs.nesting import descend, single_spaces
 from ..flat_actions import value_counts

@@ -1,6 +1,6 @@
 """Checking a graph against its policy, and against the restrictions themselves, before it is written."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,11 +8,12 @@ import numpy as np
 from ..constraints import FeasibleSet
 from ..constraints.check import keeps_limits
 from ..constraints.pieces import FLOAT32_ERROR
-from ..constraints.problem import LINEAR, POSITIVE, SQUARE
+from ..constraints.rows import row_ranges
 from ..intervals import batched
 from ..spaces import CONSTRAINT_KEYS, has_constraints
 
 Batch = Mapping[str, np.ndarray]
+Policy = Callable[[Batch], np.ndarray]
 # From a batch to the graph's outputs.
 Run = Callable[[Batch], list[np.ndarray]]
 VARIATIONS, _BATCH = 1_024, 32
@@ -29,10 +30,8 @@ def obstacle(examples: Batch, low: np.ndarray, high: np.ndarray, discrete: Seque
     if len(low) > MAX_CONSTRAINED_COMPONENTS:
         return f"its constraints couple {len(low)} components, and the limit is {MAX_CONSTRAINED_COMPONENTS}"
     # One row cannot pull against another.
-    for batch in _batches(examples, low, high, discrete) if examples["constraint_terms"].shape[1] > 1 else ():
-        feasible = FeasibleSet(batch)
-        if feasible.needs_programs or feasible.has_nested_sums:
-            way = "linear programs" if feasible.needs_programs else "a search through their nested sums"
+    for batch in varied(examples, low, high, discrete) if examples["constraint_terms"].shape[1] > 1 else ():
+        if way := FeasibleSet(batch).search:
             return (
                 f"the rows of its constraints can pull against each other, and then an action takes {way},"
                 " which an exported graph does not hold. A graph holds one sum, sums that share no component,"
@@ -42,17 +41,10 @@ def obstacle(examples: Batch, low: np.ndarray, high: np.ndarray, discrete: Seque
     return None
 
 
-def check_graph(
-    run: Run,
-    policy: Callable[[Batch], np.ndarray],
-    examples: Batch,
-    low: np.ndarray,
-    high: np.ndarray,
-    discrete: Sequence[int],
-) -> None:
-    """Raise `ValueError` unless the graph acts as the policy does on the examples and on variations."""
+def compare(run: Run, policy: Policy, batches: Iterable[Batch], low: np.ndarray, high: np.ndarray) -> None:
+    """Raise `ValueError` unless the graph acts as the policy does."""
     differing = compared = 0
-    for batch in _batches(examples, low, high, discrete):
+    for batch in batches:
         actions, feasible = run(batch)
         if not ((low <= actions) & (actions <= high)).all():
             raise ValueError("its graph gave an action that is not finite, or is outside the action range")
@@ -78,13 +70,7 @@ def keep_limits(batch: Batch, actions: np.ndarray) -> np.ndarray:
     return np.array([keeps_limits(*each) for each in zip(*arrays, strict=True)])
 
 
-def _terms(batch: Batch, actions: np.ndarray) -> np.ndarray:
-    products, kinds = batch["constraint_weights"] * actions, batch["constraint_terms"][..., None]
-    values = [products, products**2, products.clip(0)]
-    return np.select([kinds == LINEAR, kinds == SQUARE, kinds == POSITIVE], values, abs(products))
-
-
-def _batches(examples: Batch, low: np.ndarray, high: np.ndarray, discrete: Sequence[int]) -> Iterator[Batch]:
+def varied(examples: Batch, low: np.ndarray, high: np.ndarray, discrete: Sequence[int]) -> Iterator[Batch]:
     """The examples, and then those of their variations that the policy itself accepts."""
     rng, given = np.random.default_rng(0), len(examples["observation"])
     for first in range(0, given, _BATCH):
@@ -122,9 +108,9 @@ def _vary_sets(
 
 def _vary_bounds(batch: Batch, low: np.ndarray, high: np.ndarray, rng: np.random.Generator) -> None:
     """Scale the bounds, except one that no action can break, which stands for a missing one."""
-    extremes = np.array([_terms(batch, each) for each in (low, high, np.clip(0, low, high))])
-    least, most = extremes.min(0).sum(-1), extremes.max(0).sum(-1)
-    bounds, rounding = batch["constraint_bounds"], FLOAT32_ERROR * (most - least)
+    weights, bounds, terms = (batch[key] for key in CONSTRAINT_KEYS)
+    least, most = row_ranges(np.stack([low, high], -1)[:, None], np.ones((len(low), 1)), weights, terms)
+    rounding = FLOAT32_ERROR * (most - least)
     breakable = np.stack([bounds[..., 0] > least + rounding, bounds[..., 1] < most - rounding], -1)
     bounds *= np.where(breakable, rng.uniform(0, 1.5, (*least.shape, 1)), 1)
 

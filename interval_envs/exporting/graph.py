@@ -30,11 +30,9 @@ class Offers:
 
     def nearest(self, actions: Tensor) -> Tensor:
         requests = actions.float().maximum(self._low).minimum(self._high)
-        if self._sums:
-            return torch.where(actions.isnan(), math.nan, nearest(self._sums, requests))
-        return torch.where(
-            actions.isnan(), math.nan, batched.project(*self._sets.padded_with_zeros(), requests)
-        )
+        sums, own = self._sums, self._sets.padded_with_zeros()
+        allowed = nearest(sums, requests) if sums else batched.project(*own, requests)
+        return torch.where(actions.isnan(), math.nan, allowed)
 
 
 class Graph(nn.Module):

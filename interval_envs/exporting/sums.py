@@ -11,7 +11,7 @@ from torch import Tensor
 
 from ..constraints.check import TOLERANCE, WHOLE_TOLERANCE
 from ..constraints.pieces import FLOAT32_ERROR, FLOAT64_ERROR, NOISE, WHOLE_ERROR
-from ..constraints.problem import LINEAR, POSITIVE, SQUARE
+from ..constraints.rows import LINEAR, POSITIVE, SQUARE
 from .sets import Sets, Totals, intersection, merge, union
 
 

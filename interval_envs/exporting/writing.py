@@ -3,7 +3,7 @@
 import io
 import os
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -23,7 +23,7 @@ def export(
     path: files.PathLike,
     network: torch.nn.Module,
     act: Act,
-    policy: Callable[[Batch], np.ndarray],
+    policy: checking.Policy,
     examples: Batch,
     low: Sequence[float],
     high: Sequence[float],
@@ -42,7 +42,7 @@ def export(
         if cause := checking.obstacle(examples, least, most, discrete):
             raise ValueError(cause)
         model, run = _trace(Graph(network, act, list(examples), low, high, discrete).eval(), examples)
-        checking.check_graph(run, policy, examples, least, most, discrete)
+        checking.compare(run, policy, checking.varied(examples, least, most, discrete), least, most)
     except ValueError as error:
         raise ValueError(f"this policy cannot be exported: {error}") from error
     files.write_atomically(path, model)

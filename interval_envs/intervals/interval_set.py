@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..support import checks
+from .rounding import merged, read_pair
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -28,13 +29,11 @@ class IntervalSet:
     intervals: tuple[tuple[float, float], ...]
 
     def __init__(self, intervals: Iterable[Any] = ()) -> None:
-        merged: list[tuple[float, float]] = []
-        for low, high in sorted(_ends(interval) for interval in intervals):
-            if merged and low <= merged[-1][1]:
-                merged[-1] = (merged[-1][0], max(merged[-1][1], high))
-            else:
-                merged.append((low, high))
-        object.__setattr__(self, "intervals", tuple(merged))
+        pairs = list(map(read_pair, intervals))
+        for low, high in pairs:
+            if low == -math.inf or high == math.inf:
+                raise ValueError(f"an interval needs finite ends with low <= high, got ({low}, {high})")
+        object.__setattr__(self, "intervals", tuple(merged(pairs)))
 
     def __repr__(self) -> str:
         return f"IntervalSet({list(self.intervals)})"
@@ -79,7 +78,12 @@ class IntervalSet:
     def project(self, action: Any) -> float:
         """The nearest allowed action. Of two equally near, it is the lower."""
         self._require_some("project onto")
-        return nearest_in(self.intervals, float(checks.actions(action)[0]))
+        value, below = float(checks.actions(action)[0]), self[0][0]
+        for low, high in self:
+            if value <= high:
+                return value if value >= low else low if low - value < value - below else below
+            below = high
+        return below
 
     def sample(self, rng: np.random.Generator | int | None = None) -> float:
         """Draw uniformly from the set, with a NumPy generator or a seed."""
@@ -89,7 +93,7 @@ class IntervalSet:
     def scale(self, fraction: Any) -> float:
         """Map [0, 1] onto the intervals laid end to end. If all are points, they share it equally."""
         self._require_some("scale into")
-        shares = self._shares()
+        shares = [high - low for low, high in self] if self.measure > 0 else [1.0] * len(self)
         remaining = min(max(float(checks.actions(fraction)[0]), 0.0), 1.0) * math.fsum(shares)
         for (low, high), share in zip(self, shares, strict=True):
             if remaining <= share:
@@ -104,9 +108,6 @@ class IntervalSet:
         if self.measure == 0:
             return min((sum(low < value for low, _ in self) + 0.5) / len(self), 1.0)
         return math.fsum(min(max(value, low), high) - low for low, high in self) / self.measure
-
-    def _shares(self) -> list[float]:
-        return [high - low for low, high in self] if self.measure > 0 else [1.0] * len(self)
 
     def _require_some(self, verb: str) -> None:
         if not self.intervals:
@@ -135,25 +136,3 @@ def allowed(observation: Mapping[str, Any]) -> Any:
             " use interval_envs.intervals.batched for a batch"
         )
     return tuple(IntervalSet(rows[used].tolist()) for rows, used in zip(intervals, real, strict=True))
-
-
-def nearest_in(pairs: Iterable[Any], value: float, precision: Callable[[float], Any] = float) -> float:
-    """`compiled.nearest_in` for Python's numbers, with the distances rounded to `precision`."""
-    below = None
-    for low, high in pairs:
-        if value < low:
-            return low if below is None or precision(low - value) < precision(value - below) else below
-        if value <= high:
-            return value
-        below = high
-    return value if below is None else below
-
-
-def _ends(interval: Any) -> tuple[float, float]:
-    try:
-        low, high = map(float, interval)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"an interval must be a (low, high) pair, got {checks.shown(interval)}") from error
-    if not -math.inf < low <= high < math.inf:
-        raise ValueError(f"an interval needs finite ends with low <= high, got ({low}, {high})")
-    return low, high

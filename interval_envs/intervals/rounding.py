@@ -1,5 +1,6 @@
 """A user's real intervals, fitted to an action range and to the numbers that its dtype has."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -17,19 +18,27 @@ def within(answer: Any, low: float, high: float) -> Pairs:
     except TypeError:
         raise ValueError(f"the function must return (low, high) pairs, got {checks.shown(answer)}") from None
     least, most = low - abs(low) * FLOAT32_STEP, high + abs(high) * FLOAT32_STEP
-    merged: Pairs = []
-    for start, end in sorted(map(_ends, given)):
+    inside = []
+    for start, end in map(read_pair, given):
         if start <= most and end >= least:
             start = low if start < low else high if start > high else start
             end = high if end > high else low if end < low else end
-            if not merged or start > merged[-1][1]:
-                merged.append((start, end))
-            elif end > merged[-1][1]:
-                merged[-1] = (merged[-1][0], end)
-    return merged
+            inside.append((start, end))
+    return merged(inside)
 
 
-def _ends(interval: Any) -> tuple[float, float]:
+def merged(pairs: Iterable[tuple[float, float]], slack: float = 0.0) -> Pairs:
+    """Sorted and apart. A gap of at most `slack` times its upper end is closed."""
+    apart: Pairs = []
+    for start, end in sorted(pairs):
+        if not apart or start - apart[-1][1] > slack * abs(start):
+            apart.append((start, end))
+        elif end > apart[-1][1]:
+            apart[-1] = (apart[-1][0], end)
+    return apart
+
+
+def read_pair(interval: Any) -> tuple[float, float]:
     try:
         start, end = interval
         start, end = float(start), float(end)

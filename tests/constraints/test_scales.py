@@ -10,8 +10,8 @@ from restricted_problems import Recorder, linear_rows, nested_sums, one_sum, upp
 from scaled_problems import KINDS, play, play_in_turn
 
 from interval_envs import wrappers
-from interval_envs.constraints import FeasibleSet, LinearWithin, SumWithin
-from interval_envs.constraints.definitions import mixture_warning
+from interval_envs.constraints import FeasibleSet, LevelWithin, LinearWithin, SumWithin
+from interval_envs.constraints.definitions import mixture_warning, whole_space
 
 INF = np.inf
 
@@ -226,15 +226,26 @@ def test_an_empty_set_says_why(sets, rows, sentence):
     assert re.search(sentence, feasible_set(sets, rows).why_empty())
 
 
+def warning_for(*limits):
+    return mixture_warning(limits, *whole_space(limits[0].actions))
+
+
 def test_a_mixture_that_cannot_be_solved_shows_in_its_rows():
     space = gym.spaces.MultiDiscrete([4] * 3)
     balance = SumWithin(space, lambda _: 0, lambda _: 9)
-    assert mixture_warning([balance, SumWithin(space, 0, 4, weights=[1, 1, 0])]) is None
-    assert "component 0 has several" in mixture_warning([balance, SumWithin(space, 0, 4, weights=[1, 2, 0])])
+    assert warning_for(balance, SumWithin(space, 0, 4, weights=[1, 1, 0])) is None
+    assert "component 0 has several" in warning_for(balance, SumWithin(space, 0, 4, weights=[1, 2, 0]))
     space = gym.spaces.Box(0, 3, (3,))
     limits = [SumWithin(space, lambda _: 0, 7), SumWithin(space, 0, 4, weights=[1, 2, 0])]
-    assert mixture_warning(limits) is None
+    assert warning_for(*limits) is None
     assert mixture_warning(limits, np.float32([[(0, 0), (1, 3)]] * 3), np.ones((3, 2)))
+
+
+def test_the_row_of_a_store_counts_in_a_mixture_on_the_sides_that_have_a_bound():
+    space = gym.spaces.MultiDiscrete([4] * 3)
+    fuse, store = SumWithin(space, 0, 4, weights=[1, 2, 0]), {"level": lambda _: 5, "flows": [(0, 9)]}
+    assert "component 0 has several" in warning_for(fuse, LevelWithin(space, low=3, high=20, **store))
+    assert warning_for(fuse, LevelWithin(space, low=-INF, high=20, **store)) is None
 
 
 @pytest.mark.parametrize("term", ["abs", "positive"])
