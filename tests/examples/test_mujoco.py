@@ -45,16 +45,20 @@ def test_the_very_ends_reach_the_limit_and_never_break_it(example, env_id):
     check_interval_env(env, steps=30)
 
 
-def test_each_vector_form_plays_forbidden_choices_within_the_limit(example):
-    for env_id in example.IDS:
-        envs = gym.make_vec(env_id, 2)
-        envs.reset(seed=0)
-        envs.action_space.seed(0)
-        assert sum(envs.step(envs.action_space.sample())[1].sum() for _ in range(120)) != 0
+@pytest.mark.parametrize("env_id", LIMITS)
+def test_each_vector_form_plays_forbidden_choices_within_the_limit(example, env_id):
+    envs, (measure, low, high) = gym.make_vec(env_id, 2), LIMITS[env_id]
+    robots, sums = [each.unwrapped.data for each in envs.unwrapped.envs], []
+    envs.reset(seed=0)
+    envs.action_space.seed(0)
+    for _ in range(60):
+        speeds = [data.qvel.copy() for data in robots]
+        for _ in robots[0].ctrl:
+            envs.step(envs.action_space.sample())
+        # A robot that has only restarted has run no torques.
+        sums += [measure(data.ctrl, each) for data, each in zip(robots, speeds, strict=True) if data.time]
+    assert len(sums) > 100 and min(sums) >= low - 1e-12 and max(sums) <= high + 1e-12
 
 
-def test_the_inspector_raises(example):
-    arm = example.reacher(0, 0.05)
-    arm.reset(seed=0)
-    with pytest.raises(AssertionError, match="outside"):
-        arm.step(np.float32([0.2, 0.2]))
+def test_the_unlimited_hopper_takes_every_torque(example):
+    assert list(allowed(gym.make(example.IDS[-1]).reset(seed=0)[0])) == [(-1, 1)]
