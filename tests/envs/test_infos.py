@@ -4,7 +4,9 @@ import pytest
 from toy_envs import Counter
 
 from interval_envs import TRACKS
+from interval_envs.envs.games import GameVectorEnv
 from interval_envs.envs.infos import InfoReader
+from interval_envs.envs.navigation.parallel import NavigationParallelEnv
 
 
 class Talkative(Counter):
@@ -35,3 +37,15 @@ def test_waiting_agents_are_not_live():
         assert (reader.read(*step[2:]).live == ~step[4]["idle"]).all()
         waited += step[4]["idle"].sum()
     assert waited
+
+
+def test_a_games_flag_with_several_values_is_refused_by_name():
+    class Itemised(NavigationParallelEnv):
+        def step(self, actions):
+            *outcome, infos = super().step(actions)
+            return *outcome, {agent: {"violation": [False, True]} for agent in infos}
+
+    envs = GameVectorEnv([Itemised(num_agents=2)])
+    envs.reset(seed=0)
+    with pytest.raises(ValueError, match=r"info\['violation'\] must be one truth value"):
+        envs.step([0, 0])
