@@ -132,12 +132,10 @@ def _check_observation(env: Any, observation: Any, ranges: list[IntervalSet]) ->
         _require(fits, f"{key!r} must be an array of shape {space.shape} and dtype {space.dtype}")
         if not np.isfinite(value).all():
             raise IntervalAPIError(f"{key!r} must be finite, but {_first(key, value, ~np.isfinite(value))}")
-    intervals, mask = observation["intervals"], observation["interval_mask"]
-    if len(ranges) == 1:
-        _check_set(intervals, mask, ranges[0], "")
-    else:
-        for component, whole in enumerate(ranges):
-            _check_set(intervals[component], mask[component], whole, f" for component {component}")
+    mask = observation["interval_mask"].reshape(len(ranges), -1)
+    intervals = observation["intervals"].reshape(*mask.shape, 2)
+    for at, whole in enumerate(ranges):
+        _check_set(intervals[at], mask[at], whole, f" for component {at}" if len(ranges) > 1 else "")
     for key, space in env.observation_space.items():
         value = observation.get(key)
         if value is None or np.shape(value) != space.shape or not isinstance(space, gym.spaces.Box):

@@ -129,8 +129,6 @@ class GameVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
             if agent in present or self.waiting[row]:
                 terminated = terminations.get(agent, False)
                 truncated = truncations.get(agent, False) or not (terminated or agent in present)
-                if agent in observations and not (terminated or truncated):
-                    self._refuse_return(row, agent)
                 self._arrive(
                     row, observations.get(agent), reward, terminated, truncated, infos.get(agent, {})
                 )
@@ -139,23 +137,13 @@ class GameVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
         env = self.games[game]
         while env.agents:
             row = self._row(game, agent := env.agent_selection)
-            if not (env.terminations[agent] or env.truncations[agent]):
-                self._refuse_return(row, agent)
-            if self._done[row]:
+            if self._done[row] and (env.terminations[agent] or env.truncations[agent]):
                 # Some environments leave their finished agents listed.
                 return
             self._arrive(row, *env.last())
             if self.acting[row]:
                 return
             env.step(None)
-
-    def _refuse_return(self, row: int, agent: Any) -> None:
-        if self._done[row]:
-            raise ValueError(
-                f"the agent {agent!r} came back after it had finished, but an agent has one episode a game."
-                " Keep it unfinished while it is away, and skip its turns or allow it only to wait; or give"
-                " each life a name of its own in possible_agents"
-            )
 
     def _arrive(
         self,
@@ -168,7 +156,13 @@ class GameVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
     ) -> None:
         """An agent is to act or has finished, which completes its latest action."""
         if self._done[row]:
-            return
+            if observation is None or terminated or truncated:
+                return
+            raise ValueError(
+                f"the agent {list(self._places)[row % len(self._places)]!r} came back after it had finished,"
+                " but an agent has one episode a game. Keep it unfinished while it is away, and skip its"
+                " turns or allow it only to wait; or give each life a name of its own in possible_agents"
+            )
         if observation is not None:
             for key, values in self._observations.items():
                 values[row] = observation[key]
@@ -194,15 +188,16 @@ def _shared_spaces(env: Any) -> tuple[Any, Any]:
     if not 1 <= len(agents) <= MAX_AGENTS:
         raise ValueError(f"the environment must list 1 to {MAX_AGENTS} possible_agents, got {len(agents):,}")
     first = env.observation_space(agents[0]), env.action_space(agents[0])
-    if fault := space_fault(*first):
-        raise ValueError(
-            f"the PettingZoo environment does not have the interval API: {fault}."
-            " interval_envs.wrappers.multiagent.RestrictActions can add it"
-        )
-    for agent in agents[1:]:
+    for agent in agents:
+        observations, actions = env.observation_space(agent), env.action_space(agent)
+        if fault := space_fault(observations, actions):
+            raise ValueError(
+                f"the PettingZoo environment does not have the interval API: {fault}."
+                " interval_envs.wrappers.multiagent.RestrictActions can add it"
+            )
         for name, wanted, found in (
-            ("action", first[1], env.action_space(agent)),
-            *(("observation", first[0][key], _part(env.observation_space(agent), key)) for key in first[0]),
+            ("action", first[1], actions),
+            *(("observation", first[0][key], observations.get(key)) for key in first[0]),
         ):
             if found != wanted:
                 raise ValueError(
@@ -210,7 +205,3 @@ def _shared_spaces(env: Any) -> tuple[Any, Any]:
                     f" {agents[0]} has {wanted} and that of {agent} has {found}"
                 )
     return first
-
-
-def _part(space: Any, key: str) -> Any:
-    return space.spaces.get(key) if isinstance(space, gym.spaces.Dict) else space

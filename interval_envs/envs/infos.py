@@ -56,6 +56,11 @@ def flag(info: Mapping[str, Any], key: str, among: np.ndarray) -> np.ndarray:
     return found
 
 
+def trap_cause(info: Mapping[str, Any], trapped: np.ndarray) -> str:
+    """What the environment blames for the first of the `trapped` rows, if anything."""
+    return str(info["trapped_by"][trapped.argmax()] or "") if "trapped_by" in info and trapped.any() else ""
+
+
 class Outcome(NamedTuple):
     """One step, with an entry for each sub-environment."""
 

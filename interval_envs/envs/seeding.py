@@ -2,8 +2,7 @@
 
 import random
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -11,10 +10,6 @@ import numpy as np
 
 # What every seeding function accepts, a signed 32-bit integer of C included.
 SMALL_SEEDS = 2**31
-IGNORED_SEED = (
-    "the environment seems to ignore its seed. In reset, call super().reset(seed=seed), and choose the"
-    " episode, such as the day of a data set, with self.np_random"
-)
 
 
 def small_seed(*numbers: int) -> int:
@@ -62,20 +57,15 @@ def set_global_state(state: dict[str, Any]) -> None:
 
 
 class GlobalStream:
-    """A state of the global generators that is kept apart from the program's own."""
+    """A state of the global generators, apart from the program's own. Each `with` block continues it."""
 
     def __init__(self, seed: int) -> None:
-        self._state = global_state()
-        with self.active():
+        self._aside = global_state()
+        with self:
             seed_globals(seed)
 
-    @contextmanager
-    def active(self) -> Iterator[None]:
-        """Draw from this stream inside a `with` block."""
-        outer = global_state()
-        set_global_state(self._state)
-        try:
-            yield
-        finally:
-            self._state = global_state()
-            set_global_state(outer)
+    def _swap(self, *exception: Any) -> None:
+        entering, self._aside = self._aside, global_state()
+        set_global_state(entering)
+
+    __enter__ = __exit__ = _swap

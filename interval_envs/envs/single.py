@@ -12,7 +12,7 @@ from .core import Core, Observation, make_core, unused_seed
 from .presenter import METADATA, Presenter
 
 
-def step_info(core: Core, flags: Sequence[bool] = (False,) * FLAG_COUNT) -> dict[str, Any]:
+def step_info(core: Core, flags: Sequence[bool] | np.ndarray = (False,) * FLAG_COUNT) -> dict[str, Any]:
     info = {"violation": flags[VIOLATION], "trapped": flags[TRAPPED]}
     if core.has_goal:
         info["is_success"] = flags[SUCCESS]

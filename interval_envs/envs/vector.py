@@ -11,10 +11,11 @@ from gymnasium.vector.utils import batch_space
 
 from ..support import checks
 from ..support.limits import MAX_THREADS
-from .buffers import IDLE, SUCCESS, TERMINATED, TRAPPED, TRUNCATED, VIOLATION
+from .buffers import IDLE, TERMINATED, TRUNCATED
 from .core import Observation, make_core, read_options, unused_seed
-from .idle import warn_if_idle_steps_are_counted
+from .pitfalls import warn_if_idle_steps_are_counted
 from .presenter import METADATA, Presenter
+from .single import step_info
 from .threads import Team, range_fault
 
 _MODES = {
@@ -93,9 +94,6 @@ class IntervalVectorEnv(gym.vector.VectorEnv[Observation, Any, np.ndarray]):
         self._presenter = Presenter(self.core, render_mode)
         self._seeds: list[int] = []
         self._seeded_with: np.random.Generator | None = None
-        self._info_rows = {"violation": VIOLATION, "trapped": TRAPPED}
-        if self.core.has_goal:
-            self._info_rows["is_success"] = SUCCESS
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
@@ -121,8 +119,8 @@ class IntervalVectorEnv(gym.vector.VectorEnv[Observation, Any, np.ndarray]):
         self._seeded_with = self.np_random
         self._report_seeds(seeds)
         self._presenter.record(stepped=False)
-        info = self._info(np.zeros_like(core.out.flags), worlds.repeat(core.agents))
-        return core.observe(), self._with_idle(info, self._finished())
+        info = self._info(np.zeros_like(core.out.flags), worlds.repeat(core.agents), self._finished())
+        return core.observe(), info
 
     def step(self, actions: Any) -> tuple[Observation, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         """Take actions of shape (num_envs, 1) or (num_envs,). The info has an array for each key."""
@@ -143,7 +141,7 @@ class IntervalVectorEnv(gym.vector.VectorEnv[Observation, Any, np.ndarray]):
             core.out.flags[TRUNCATED] |= late.repeat(core.agents) & ~core.out.flags[IDLE]
             core.out.over[late] = True
         flags = core.out.flags.copy()
-        info = self._with_idle(self._info(flags, ~flags[IDLE]), flags[IDLE])
+        info = self._info(flags, ~flags[IDLE], flags[IDLE])
         if self.autoreset_mode is AutoresetMode.SAME_STEP:
             self._restart_at_once(flags, info)
         self._presenter.record()
@@ -196,15 +194,12 @@ class IntervalVectorEnv(gym.vector.VectorEnv[Observation, Any, np.ndarray]):
         ended = out.flags[IDLE] | out.flags[TERMINATED] | out.flags[TRUNCATED]
         return ended & (out.steps > 0).repeat(agents)
 
-    def _with_idle(self, info: dict[str, Any], idle: np.ndarray) -> dict[str, Any]:
-        if self.core.multi_agent:
-            info["idle"], info["_idle"] = idle, np.ones(self.num_envs, np.bool_)
-        return info
-
-    def _info(self, flags: np.ndarray, present: np.ndarray) -> dict[str, Any]:
+    def _info(self, flags: np.ndarray, present: np.ndarray, idle: np.ndarray | None = None) -> dict[str, Any]:
         info = {}
-        for key, row in self._info_rows.items():
-            info[key], info[f"_{key}"] = flags[row], present.copy()
+        for key, values in step_info(self.core, flags).items():
+            info[key], info[f"_{key}"] = values, present.copy()
+        if idle is not None and self.core.multi_agent:
+            info["idle"], info["_idle"] = idle, np.ones(self.num_envs, np.bool_)
         return info
 
     def _restart_at_once(self, flags: np.ndarray, info: dict[str, Any]) -> None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from copy import deepcopy
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,6 @@ from ..envs.nesting import descend, single_spaces
 from ..flat_actions import value_counts
 from ..spaces import CONSTRAINT_KEYS, has_constraints
 from ..support import checks
-from .episodes import Episode
 
 Batch = dict[str, np.ndarray]
 MAX_KEPT_BYTES = 2**31
@@ -35,7 +33,6 @@ class Deviations:
         self._steps: list[tuple[Batch, Batch]] = []
         # For each step, the sub-environments to whose episodes it belongs.
         self.live: list[np.ndarray] = []
-        self.episodes: list[Episode] = []
 
     def observe(self, observation: Batch, true_sets: tuple[np.ndarray, np.ndarray]) -> None:
         """Keep a step's observations."""
@@ -55,14 +52,13 @@ class Deviations:
                 f" {MAX_KEPT_BYTES / 2**30:g} GiB: evaluate fewer episodes"
             )
 
-    def measure(self) -> list[Episode]:
-        """Ask the policy, in the order of the steps."""
-        with seeding.GlobalStream(seeding.small_seed(self._seeds[0])).active():
+    def measure(self) -> list[np.ndarray]:
+        """Ask the policy, in the order of the steps. Gives each episode's deviations."""
+        with seeding.GlobalStream(seeding.small_seed(self._seeds[0])):
             if hasattr(self._policy, "begin_episodes"):
                 self._policy.begin_episodes(self._seeds)
             shares = np.array([self._shares(*step) for step in self._steps])
-        rows = [each[live] for each, live in zip(shares.T, np.array(self.live).T, strict=True) if live.any()]
-        return [replace(episode, deviations=each) for episode, each in zip(self.episodes, rows, strict=True)]
+        return [each[live] for each, live in zip(shares.T, np.array(self.live).T, strict=True) if live.any()]
 
     def _shares(self, shown: Batch, sets: Batch) -> np.ndarray:
         feasible, size = FeasibleSet({**shown, **sets}), len(sets["intervals"])

@@ -1,7 +1,6 @@
 """Tracks from a user's own heating days and airspace encounters."""
 
 import os
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -51,7 +50,7 @@ def encounter_track(encounters: Any, **arguments: Any) -> Track:
         raise ValueError(f"encounters must be a list with each one's traffic, got {checks.shown(encounters)}")
     for index, traffic in enumerate(encounters):
         parse_traffic(f"encounters[{index}]", traffic, rules)
-    options: Mapping[str, Any] = {"encounters": tuple(encounters)}
+    options = {"encounters": tuple(encounters)}
     return Track("encounters", TRACKS["airspace"], range(len(encounters)), arguments, options=options)
 
 

@@ -1,14 +1,14 @@
 """Warnings and errors about evaluations that do not measure what their author expects."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from ..envs import seeding
+from ..envs.infos import trap_cause
 from ..envs.nesting import descend
+from ..envs.pitfalls import IGNORED_SEED, warn, warn_if_trapped
 from .episodes import Episode
 
 _LONG_EPISODE = 10_000
@@ -45,14 +45,12 @@ class Pitfalls:
         self, env: Any, step: int, observation: Mapping[str, np.ndarray], trapped: np.ndarray, info: Any
     ) -> None:
         self._diverged = self._diverged or len(_states(observation, env.num_envs)) > 1
-        if trapped.any():
-            self._trapped_steps += int(trapped.sum())
-            if not self._trapped_by and "trapped_by" in info:
-                self._trapped_by = str(info["trapped_by"][trapped.argmax()] or "")
+        self._trapped_steps += int(trapped.sum())
+        self._trapped_by = self._trapped_by or trap_cause(info, trapped)
         if step == _LONG_EPISODE and not self._warned_of_length:
             self._warned_of_length = True
             if not any(isinstance(layer, gym.wrappers.TimeLimit) for layer in descend(env)):
-                _warn(
+                warn(
                     f"an episode is still running after {step:,} steps. If the task has no end, add"
                     " gymnasium.wrappers.TimeLimit"
                 )
@@ -63,20 +61,12 @@ class Pitfalls:
             self._moves_on = _states(reset_again(), worlds) != self._starts
 
     def report(self, episodes: Sequence[Episode]) -> None:
-        if self._trapped_steps:
-            cause = f" The first cause: {self._trapped_by}" if self._trapped_by else ""
-            _warn(
-                f"{self._trapped_steps:,} of {sum(each.steps for each in episodes):,} evaluation steps were"
-                f" trapped: no action was allowed, so a limit may have been broken.{cause}"
-            )
+        steps = sum(each.steps for each in episodes)
+        warn_if_trapped(self._trapped_steps, steps, "evaluation", self._trapped_by)
         alike = not self._diverged and len({each.rewards.tobytes() for each in episodes}) == 1
         if len(self._starts) == 1 < len({each.seed for each in episodes}) and (alike or self._moves_on):
-            _warn(f"the episodes are identical: {seeding.IGNORED_SEED}")
+            warn(f"the episodes are identical: {IGNORED_SEED}")
 
 
 def _states(observation: Mapping[str, np.ndarray], worlds: int) -> set[bytes]:
     return {row.tobytes() for row in observation["observation"].reshape(worlds, -1)}
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, stacklevel=2)

@@ -1,7 +1,7 @@
 """Running a policy on a track."""
 
 from collections.abc import Callable, Iterator
-from contextlib import closing, nullcontext
+from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,12 +12,12 @@ from .. import wrappers
 from ..envs import seeding
 from ..envs.infos import InfoReader, core_of
 from ..envs.making import make_unchecked, make_vector, name_of, takes_seed
+from ..envs.pitfalls import require_finite
 from ..flat_actions import value_counts
 from ..intervals import statistics
 from ..policies import PRIVILEGED_POLICIES, reference_policy
 from ..spaces import bounds, components, has_sets
 from ..support import checks
-from ..support.finite import require_finite
 from ..support.limits import MAX_EPISODES, MAX_NUM_ENVS, MAX_RECORDED_STEPS, MAX_STEPS
 from ..wrappers.like import WrapperStack
 from .deviation import Deviations
@@ -96,7 +96,7 @@ def play(
     if not len(track.seeds):
         raise ValueError(f"the track {track.name} has no seeds")
     episodes = Episodes(anchors=track.anchors)
-    kept: list[Deviations] = []
+    keepers: list[Deviations] = []
     # Ours never draw from the global generators, and are too fast to swap those at every step.
     ours = track.env_id in TRACKS.values()
     # On a track, being trapped is a failure that the task scores.
@@ -107,11 +107,11 @@ def play(
             part = slice(first, first + num_envs)
             seeds = list(track.seeds[part])
             options = track.reset_options(part)
-            seeded: Any = nullcontext if ours else seeding.GlobalStream(seeding.small_seed(seeds[0])).active
-            with seeded():
+            seeded: Any = nullcontext() if ours else seeding.GlobalStream(seeding.small_seed(seeds[0]))
+            with seeded:
                 env = make_vector(track.env_id, len(seeds), **track.arguments)
             with closing(env):
-                with seeded():
+                with seeded:
                     observation = seeding.reset(env, seeds, options)
                 if pitfalls:
                     pitfalls.after_reset(observation, len(seeds))
@@ -119,21 +119,17 @@ def play(
                 policy = as_trained(make_policy(env))
                 if hasattr(policy, "begin_episodes"):
                     policy.begin_episodes(seeds)
-                keeper = (
-                    Deviations(env, policy, seeds, kept[-1].kept_bytes if kept else 0) if deviation else None
+                if deviation:
+                    keepers.append(Deviations(env, policy, seeds, keepers[-1].kept_bytes if keepers else 0))
+                keeper = keepers[-1] if deviation else None
+                episodes += _record(
+                    env, observation, policy, seeds, shortest, seeded, counter, keeper, pitfalls
                 )
-                recorded = list(
-                    _record(env, observation, policy, seeds, shortest, seeded, counter, keeper, pitfalls)
-                )
-                episodes += recorded
                 if pitfalls:
-                    with seeded():
+                    with seeded:
                         pitfalls.after_episodes(partial(seeding.reset, env, seeds, options), len(seeds))
-                if keeper:
-                    keeper.episodes = recorded
-                    kept.append(keeper)
-    if deviation:
-        episodes[:] = [episode for keeper in kept for episode in keeper.measure()]
+    for index, shares in enumerate(each for keeper in keepers for each in keeper.measure()):
+        episodes[index] = replace(episodes[index], deviations=shares)
     if pitfalls:
         pitfalls.report(episodes)
     return episodes
@@ -166,7 +162,7 @@ def _track(source: Any, split: str, episodes: int | None) -> Track:
 
 
 def _with_usable_seeds(track: Track) -> Track:
-    with seeding.GlobalStream(0).active():
+    with seeding.GlobalStream(0):
         if takes_seed(track.env_id, int(max(track.seeds)), track.reset_options(slice(1)), **track.arguments):
             return track
     return replace(track, seeds=[seeding.small_seed(seed) for seed in track.seeds])
@@ -201,7 +197,7 @@ def _record(
     policy: Policy,
     seeds: list[int],
     shortest: list[int],
-    seeded: Callable[[], Any],
+    seeded: AbstractContextManager[Any],
     counter: Progress,
     keeper: Deviations | None,
     pitfalls: Pitfalls | None,
@@ -240,7 +236,7 @@ def _record(
         if reader.waiting.any():
             # An agent that waits for its next turn gets the outcome of the action that it took earlier.
             actions[reader.waiting] = earlier[reader.waiting]
-        with seeded():
+        with seeded:
             observation, rewards, *ending = env.step(actions.reshape(num_envs, count).copy())
         require_finite(np.where(running, rewards, 0), "the environment's reward", len(history) + 1)
         outcome = reader.read(*ending)

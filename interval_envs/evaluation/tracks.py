@@ -64,11 +64,9 @@ def get_track(name: EnvSource | Track, split: str = "evaluation") -> Track:
     first = FIRST_SEEDS[checks.choice("split", split, FIRST_SEEDS)]
     if isinstance(name, Track):
         return name
-    if not isinstance(name, str):
-        return Track(name_of(name), name, range(first, first + EPISODES))
     name = next((track for track, env_id in TRACKS.items() if env_id == name), name)
-    if ":" in name or name.rpartition("-v")[2].isdigit():
-        return Track(name, name, range(first, first + EPISODES))
+    if not isinstance(name, str) or ":" in name or name.rpartition("-v")[2].isdigit():
+        return Track(name_of(name), name, range(first, first + EPISODES))
     stored = _stored(checks.choice("track", name, TRACKS)).get(f"{name}/{split}")
     if stored is None:
         raise ValueError(

@@ -37,10 +37,8 @@ def versions() -> dict[str, str]:
     """Look up what a result may depend on."""
     found = {"interval-envs": __version__, "python": platform.python_version()}
     for name in ("gymnasium", "numba", "numpy", "torch"):
-        try:
+        with suppress(metadata.PackageNotFoundError):
             found[name] = metadata.version(name)
-        except metadata.PackageNotFoundError:
-            continue
     return found
 
 

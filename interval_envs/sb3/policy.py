@@ -171,7 +171,8 @@ class TruncatedPolicy(MultiInputActorCriticPolicy):
         return batch
 
     def _features(self, obs: dict[str, Tensor]) -> tuple[Tensor, Tensor]:
-        features = self.extract_features(self._scaled(obs))
+        scaled = {key: scaler(obs[key].float()) for key, scaler in self.scalers.items()}
+        features = self.extract_features({**obs, **scaled})
         return features if isinstance(features, tuple) else (features, features)
 
     def _distribution(self, obs: dict[str, Tensor], features: Tensor) -> TruncatedGaussian:
@@ -181,9 +182,6 @@ class TruncatedPolicy(MultiInputActorCriticPolicy):
 
     def _values(self, features: Tensor) -> Tensor:
         return self.value_net(self.mlp_extractor.forward_critic(features))
-
-    def _scaled(self, obs: dict[str, Tensor]) -> dict[str, Tensor]:
-        return {**obs, **{key: scaler(obs[key].float()) for key, scaler in self.scalers.items()}}
 
 
 def _check_units(obs: dict[str, Tensor]) -> None:

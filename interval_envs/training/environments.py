@@ -11,12 +11,11 @@ import torch
 from torch import Tensor, nn
 
 from ..envs import seeding
-from ..envs.infos import InfoReader, Outcome
+from ..envs.infos import InfoReader, Outcome, trap_cause
 from ..envs.making import EnvSource, make_vector, takes_seed
-from ..envs.pitfalls import Pitfalls
+from ..envs.pitfalls import Pitfalls, require_finite
 from ..envs.workers import Workers
 from ..formats.values import meant
-from ..support.finite import require_finite
 from .settings import Settings
 from .spaces import Spaces
 
@@ -218,8 +217,7 @@ class Environments:
     def _count_simulator_step(self, outcome: Outcome, restarted: np.ndarray, info: Mapping[str, Any]) -> None:
         self._choices += 1
         self._is_trapped |= outcome.trapped
-        if not self.trapped_by and "trapped_by" in info and outcome.trapped.any():
-            self.trapped_by = str(info["trapped_by"][outcome.trapped.argmax()] or "")
+        self.trapped_by = self.trapped_by or trap_cause(info, outcome.trapped)
         if self._choices % self._choices_per_step:
             return
         self._pitfalls.after_step(outcome.ended)

@@ -24,6 +24,7 @@ from tqdm import tqdm
 
 from ..envs import seeding
 from ..envs.infos import core_of
+from ..envs.pitfalls import warn_if_trapped
 from ..evaluation.playing import evaluate
 from ..evaluation.tracks import FIRST_SEEDS, TRACKS, Track, get_track
 from ..formats import run_folder, sessions, values
@@ -271,13 +272,7 @@ class Run(Generic[T]):
         checkpoints.remove(self.folder)
         self._bar.close()
         self._say(f"saved {self.folder}")
-        if task.trapped:
-            cause = f" The first cause: {task.trapped_by}" if task.trapped_by else ""
-            warnings.warn(
-                f"{task.trapped:,} of {task.simulator_steps:,} training steps were trapped: no action was"
-                f" allowed, so a limit may have been broken.{cause}",
-                stacklevel=2,
-            )
+        warn_if_trapped(task.trapped, task.simulator_steps, "training", task.trapped_by)
 
     def _record(self) -> dict[str, Any]:
         settings, task = self.settings, self.task
@@ -326,7 +321,7 @@ class Run(Generic[T]):
             return
         self._check_weights(self._parts["agent"])
         weights, started = self._weights(), time.process_time()
-        with self._in_users_code(), seeding.GlobalStream(0).active():
+        with self._in_users_code(), seeding.GlobalStream(0):
             policy = policy_of(self.folder, self._record(), self._files(weights))
             found = _validation_return(policy, self.settings, self.task.num_envs)
         self._cpu_started += time.process_time() - started
@@ -387,11 +382,10 @@ class Run(Generic[T]):
             tqdm.write(message, file=sys.stderr)
 
     def _check_weights(self, agent: nn.Module) -> None:
-        # A buffer may hold infinities on purpose, as a mask or a bound.
-        faults = [(name, each, ~each.isfinite()) for name, each in agent.named_parameters()]
-        for name, tensor, wrong in faults + [
-            (name, each, each.isnan()) for name, each in agent.named_buffers()
-        ]:
+        parameters = dict(agent.named_parameters())
+        for name, tensor in [*parameters.items(), *agent.named_buffers()]:
+            # A buffer may hold infinities on purpose, as a mask or a bound.
+            wrong = ~tensor.isfinite() if name in parameters else tensor.isnan()
             if wrong.any():
                 raise ValueError(
                     f"training diverged: the agent's {name} is not finite ({tensor[wrong][0].item()}) at step"

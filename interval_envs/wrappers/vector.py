@@ -17,9 +17,9 @@ from gymnasium.vector.utils import batch_space, iterate
 from ..constraints import LinearWithin, SumWithin
 from ..envs import old_api
 from ..envs.core import read_options
-from ..envs.idle import warn_if_idle_steps_are_counted
 from ..envs.infos import IDLE_ROWS, InfoReader, autoreset_mode, core_of, flag
 from ..envs.nesting import IntervalWrapper
+from ..envs.pitfalls import warn_if_idle_steps_are_counted
 from ..envs.vector import reset_mask, spread_seeds
 from . import actions, observations, restrict, sequential
 from .own_infos import OwnInfos
