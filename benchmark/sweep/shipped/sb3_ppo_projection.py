@@ -18,7 +18,8 @@ from stable_baselines3 import PPO  # noqa: E402
 from stable_baselines3.common.env_util import make_vec_env  # noqa: E402
 from stable_baselines3.common.vec_env import VecNormalize  # noqa: E402
 
-NUM_ENVS, ROLLOUT_STEPS, BATCH_SIZE, EPOCHS = 4, 250, 50, 10
+NUM_ENVS, ROLLOUT_STEPS, BATCH_SIZE, EPOCHS = 4, 250, 125, 10
+SETTINGS: dict[str, Any] = {"learning_rate": 1e-3, "gamma": 0.95, "gae_lambda": 0.8, "n_epochs": EPOCHS}
 
 
 def make_env(env_id: str) -> gym.Env[Any, Any]:
@@ -29,7 +30,7 @@ def train(env_id: str, total_timesteps: int, seed: int, out: Path) -> None:
     envs = VecNormalize(make_vec_env(lambda: make_env(env_id), NUM_ENVS))
     # The environments take consecutive seeds, so runs are spread apart to share none.
     model = PPO(
-        "MlpPolicy", envs, n_steps=ROLLOUT_STEPS, batch_size=BATCH_SIZE, n_epochs=EPOCHS, seed=seed * NUM_ENVS
+        "MlpPolicy", envs, n_steps=ROLLOUT_STEPS, batch_size=BATCH_SIZE, seed=seed * NUM_ENVS, **SETTINGS
     )
     rollout, started = NUM_ENVS * ROLLOUT_STEPS, time.process_time()
     if total_timesteps < rollout:
