@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from .intervals.rounding import Pairs, whole_numbers
 from .spaces import action_fault, action_space
 from .support import checks
 from .support.limits import MAX_COMPONENTS, MAX_INTERVALS
@@ -68,6 +69,11 @@ class FlatActions:
             f"the environment changed its action space after it was wrapped: {change}. It may only narrow"
             " that space, so make it with the widest one that it will ever have"
         )
+
+    def whole_sets(self, ranges: Ranges | None = None) -> list[Pairs]:
+        """The sets that allow every action. A discrete component has a pair for each value."""
+        each = zip(ranges or self.ranges, self.whole, strict=True)
+        return [whole_numbers([ends]) if whole else [ends] for ends, whole in each]
 
     def flatten(self, name: str, action: Any) -> np.ndarray:
         """A user's action, in the space's own type or flat, as values of shape (D,). It must be in range."""

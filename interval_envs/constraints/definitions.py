@@ -9,6 +9,7 @@ from gymnasium import spaces
 
 from ..flat_actions import FlatActions
 from ..intervals import IntervalSet
+from ..intervals.rounding import Pairs, padded
 from ..support import checks
 from ..support.calling import StateFunction
 from .feasible import FeasibleSet, UnsolvableMixture
@@ -78,10 +79,13 @@ class Constraint:
         intervals, mask = self._feasible(*self.numbers(observation, context)).next_intervals(chosen[None])
         return IntervalSet(intervals[mask].tolist())
 
-    def numbers(self, observation: Any, context: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+    def numbers(
+        self, observation: Any, context: Mapping[str, Any], sets: list[Pairs] | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The weights, of shape (rows, D), and finite bounds, of shape (rows, 2), in one state.
 
-        `context` has the other parameters that the functions ask for. Do not change the arrays.
+        `context` has the other parameters that the functions ask for. Only a `LevelWithin` reads `sets`,
+        the components' own. Do not change the arrays.
         """
         if self._constant is not None:
             return self._constant
@@ -148,7 +152,8 @@ class Constraint:
             if len(self._recent) >= _REMEMBERED:
                 self._recent.clear()
             terms = np.full(len(weights), self.term_index, np.int8)
-            self._recent[key] = FeasibleSet.of_one(*whole_space(self.actions), weights, bounds, terms)
+            sets = padded(self.actions.whole_sets(), dtype=self.actions.dtype)
+            self._recent[key] = FeasibleSet.of_one(*sets, weights, bounds, terms)
         return self._recent[key]
 
 
@@ -236,15 +241,6 @@ def mixture_warning(constraints: Iterable[Constraint], intervals: np.ndarray, ma
         if isinstance(error, UnsolvableMixture):
             return f"a step at which all the bounds bind will raise an error, because {error}"
     return None
-
-
-def whole_space(actions: FlatActions) -> tuple[np.ndarray, np.ndarray]:
-    """The intervals and the mask that allow every action."""
-    room = np.arange(max(actions.most_values, 1))
-    points = actions.low[:, None] + room
-    ends = np.where(actions.whole[:, None], points, actions.high[:, None])
-    mask = np.where(actions.whole[:, None], points <= actions.high[:, None], room == 0)
-    return np.stack([points, ends], -1).astype(actions.dtype), mask
 
 
 def _array(name: str, given: Any) -> np.ndarray:

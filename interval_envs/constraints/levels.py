@@ -1,7 +1,7 @@
 """A store whose level must stay within bounds, now and at the coming steps."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from ..intervals import IntervalSet
 from ..intervals.rounding import FLOAT32_STEP, Pairs, inward, merged
 from ..support import checks
 from ..support.calling import StateFunction
-from .definitions import SumWithin, whole_space
+from .definitions import SumWithin
 from .pieces import MAX_PIECES
 
 MAX_STEPS = 10_000
@@ -110,7 +110,7 @@ class LevelWithin(SumWithin):
         allowed = super().__call__(observation, chosen, **context)
         if len(chosen) != self.component:
             return allowed
-        return IntervalSet(self.narrow(observation, context, self._ranges()[len(chosen)]))
+        return IntervalSet(self.narrow(observation, context, self.actions.whole_sets()[len(chosen)]))
 
     def narrow(self, observation: Any, context: Mapping[str, Any], pairs: Pairs) -> Pairs:
         """Cut the intervals of a store's only component to the safe values."""
@@ -120,10 +120,10 @@ class LevelWithin(SumWithin):
         return merged([each for part in parts for each in part], _FLOAT64_SLACK)
 
     def numbers(
-        self, observation: Any, context: Mapping[str, Any], sets: Sequence[Pairs] | None = None
+        self, observation: Any, context: Mapping[str, Any], sets: list[Pairs] | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """The row that keeps the level, whose bounds are the widest range of safe totals within reach."""
-        store, totals = self._store(observation, context), self._totals(sets or self._ranges())
+        store, totals = self._store(observation, context), self._totals(sets or self.actions.whole_sets())
         safe = self._safe_inflows(store)
         ranges = [(part[0][0], part[-1][1]) for part in self._reached(store, safe, totals, 1.0) if part]
         # Where none is safe, a total beyond reach makes the step trapped, and pulls the level the right way.
@@ -133,7 +133,7 @@ class LevelWithin(SumWithin):
         widest = max(ranges, key=lambda each: each[1] - each[0], default=(beyond, beyond))
         return self._row, np.array([widest])
 
-    def why_trapped(self, observation: Any, context: Mapping[str, Any], sets: Sequence[Pairs]) -> str | None:
+    def why_trapped(self, observation: Any, context: Mapping[str, Any], sets: list[Pairs]) -> str | None:
         """Say which inflows would be safe, or return None if the components can reach one."""
         store = self._store(observation, context)
         if any(self._reached(store, safe := self._safe_inflows(store), self._totals(sets), 1.0)):
@@ -149,10 +149,7 @@ class LevelWithin(SumWithin):
         found = {name: _read(name, each(observation, context)) for name, each in self.functions.items()}
         return _Store(**_of_one_length(self._fixed | found))
 
-    def _ranges(self) -> list[Pairs]:
-        return [pairs[real].tolist() for pairs, real in zip(*whole_space(self.actions), strict=True)]
-
-    def _totals(self, sets: Sequence[Pairs]) -> Pairs:
+    def _totals(self, sets: list[Pairs]) -> Pairs:
         totals = [(0.0, 0.0)]
         for at, weight in self._weighted.items():
             added = _scaled(sets[at], weight) or [(0.0, 0.0)]

@@ -1,6 +1,8 @@
 """A user's real intervals, fitted to an action range and to the numbers that its dtype has."""
 
+import math
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -60,3 +62,25 @@ def inward(start: float, end: float, dtype: np.dtype[Any]) -> tuple[float, float
     if first > last:
         first = last = number((start + end) / 2)
     return float(first), float(last)
+
+
+def whole_numbers(pairs: Pairs) -> Pairs:
+    """Each whole number within the pairs, as a pair of its own."""
+    return [(at, at) for start, end in pairs for at in range(math.ceil(start), math.floor(end) + 1)]
+
+
+def padded(sets: list[Pairs], rows: int = 0, dtype: Any = np.float64) -> tuple[np.ndarray, np.ndarray]:
+    """Intervals of shape (len(sets), rows, 2), and their mask. By default, `rows` just suffices."""
+    rows = rows or max(1, *map(len, sets))
+    intervals, counts = np.zeros((len(sets), rows, 2), dtype), []
+    for at, pairs in enumerate(sets):
+        if count := len(pairs):
+            intervals[at, :count] = pairs
+        counts.append(count)
+    return intervals, _mask(rows, *counts)
+
+
+@lru_cache(maxsize=64)
+def _mask(rows: int, *counts: int) -> np.ndarray:
+    """Shared between calls, so nobody may change it."""
+    return (np.arange(rows) < np.array(counts)[:, None]).astype(np.int8)

@@ -46,7 +46,7 @@ def describe_step(
     return totals
 
 
-def average(totals: np.ndarray, steps: int, steps_with_intervals: int) -> dict[str, float]:
-    """Means from sums of `describe`. Lengths exist only at steps where something is allowed."""
+def average(totals: np.ndarray, steps: Any, steps_with_intervals: Any) -> dict[str, Any]:
+    """Means from sums of `describe`, of shape (6, ...). Lengths exist only where something is allowed."""
     divisors = np.maximum([steps] * 2 + [steps_with_intervals] * 4, 1)
     return dict(zip(NAMES, (totals / divisors).tolist(), strict=True))

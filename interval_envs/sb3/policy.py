@@ -19,7 +19,7 @@ from ..spaces import has_constraints, space_fault
 from ..support import frames
 from ..support.files import PathLike
 from ..support.scaling import StateScaler
-from ..wrappers.sets import keep_to_sets
+from ..wrappers.sets import check_discrete, keep_to_sets
 from .distribution import TruncatedGaussian
 
 _LARGEST_INPUT = 10.0
@@ -120,14 +120,8 @@ class TruncatedPolicy(MultiInputActorCriticPolicy):
         shape = (actions.size, np.shape(observation["interval_mask"])[-1])
         intervals = np.array(observation["intervals"], np.float64, order="C").reshape(*shape, 2)
         mask = np.array(observation["interval_mask"], np.int8, order="C").reshape(shape)
-        for component in discrete_components(space):
-            own = slice(component, None, len(space.low))
-            pairs = intervals[own][mask[own] != 0]
-            if len(wrong := pairs[(pairs != pairs[:, :1].round()).any(1)]):
-                raise ValueError(
-                    f"observation['intervals']: component {component} is discrete, so list each allowed value"
-                    f" as a single whole number, such as (2, 2), and not {tuple(wrong[0].tolist())}"
-                )
+        sets = (-1, len(space.low), shape[1])
+        check_discrete(intervals.reshape(*sets, 2), mask.reshape(sets), discrete_components(space))
         checked = actions.astype(np.float32).ravel()
         keep_to_sets(intervals, mask, np.column_stack([space.low, space.high]), checked)
         return checked.reshape(actions.shape), state

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import torch
 
-from ..intervals import IntervalSet
-from ..intervals.rounding import inward, within
+from ..intervals.rounding import inward, merged, within
 from ..spaces import CONSTRAINT_KEYS, KEYS
 from ..support import checks
+from ..wrappers.sets import check_discrete
 from .spaces import ArraySpec, Spaces
 
 
@@ -112,18 +112,7 @@ def _sets(given: np.ndarray, real: np.ndarray, spaces: Spaces) -> tuple[np.ndarr
     rows, kept = shape[-1], min(shape[-1], real.shape[-1])
     ends = np.where(real[..., None], given, 0)
     starts, stops = ends[..., 0], ends[..., 1]
-    for component in spaces.discrete:
-        own = ends[:, component]
-        if len(wide := own[own[..., 0] < own[..., 1]]):
-            raise ValueError(
-                f"observation['intervals']: component {component} is discrete, so list each allowed value as"
-                f" a single point, such as (2, 2), and not the range {tuple(wide[0].tolist())}"
-            )
-        if len(fractions := own[np.floor(own) < own]):
-            raise ValueError(
-                f"observation['intervals']: component {component} is discrete, so its allowed values must be"
-                f" whole numbers, got {fractions[0]}"
-            )
+    check_discrete(ends, real, spaces.discrete)
     low, high = np.array(spaces.low)[:, None], np.array(spaces.high)[:, None]
     with np.errstate(over="ignore"):
         rounded = ends.astype(np.float32)
@@ -148,16 +137,10 @@ def _sets(given: np.ndarray, real: np.ndarray, spaces: Spaces) -> tuple[np.ndarr
 
 
 def _repaired(pairs: list[list[float]], low: float, high: float, rows: int) -> list[Any]:
-    for start, end in pairs:
-        if not start <= end:
-            fault = "has its low above its high" if start > end else "holds a NaN"
-            raise ValueError(f"the interval ({start}, {end}) {fault}")
-    reach = 2 * max(abs(low), abs(high))
-    inside = within(np.clip(pairs, -reach, reach).tolist(), low, high)
-    if not inside:
+    if not (inside := within(pairs, low, high)):
         raise ValueError(f"{checks.shown(pairs)} lies outside the action range of training, {low} to {high}")
     # Rounding inward keeps an action on an end allowed by the caller's own numbers.
-    merged = list(IntervalSet([inward(*pair, np.dtype(np.float32)) for pair in inside]))
-    if len(merged) > rows:
-        raise ValueError(f"there are {len(merged)} intervals, but the policy was trained on at most {rows}")
-    return merged
+    tidy = merged(inward(*pair, np.dtype(np.float32)) for pair in inside)
+    if len(tidy) > rows:
+        raise ValueError(f"there are {len(tidy)} intervals, but the policy was trained on at most {rows}")
+    return tidy

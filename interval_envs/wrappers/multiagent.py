@@ -12,8 +12,7 @@ from pettingzoo.utils.wrappers import BaseParallelWrapper, BaseWrapper
 
 from ..constraints import LinearWithin, SumWithin
 from ..support import checks
-from .enforcing import Decision
-from .restrict import Restrict
+from .restrict import Decision, Restrict
 from .restriction import MASK, Context, Offer
 from .transform import Inner
 
@@ -112,16 +111,14 @@ class _Restricted:
         """The action for the inner environment, and how it came about."""
         transform = self._transforms[agent]
         with _naming(agent):
-            decision = transform.enforcer.decide(self._offers[agent], transform.read(action, None).ravel())
+            decision = transform.decide(self._offers[agent], transform.read(action, None).ravel())
         return transform.to_inner(decision.executed), decision
 
     def _info(self, agent: Any, inner: Info, decision: Decision | None) -> Info:
         """Recorders want the same keys before an agent's first action as after it."""
-        restriction = self._transform(agent).restriction
-        if decision is None:
-            decision = Decision(np.zeros(restriction.actions.size, restriction.actions.dtype))
-        info = decision.added_to(inner)
-        if restriction.reads_mask:
+        transform = self._transform(agent)
+        info = (decision or Decision(np.zeros(transform.components, transform.dtype))).added_to(inner)
+        if transform.restriction.reads_mask:
             # PettingZoo's tools would hand it to the `sample` of a space that is now a Box.
             info.pop(MASK, None)
         return info

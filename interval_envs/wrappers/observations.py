@@ -112,8 +112,5 @@ class RecordStatistics(Transform):
         self.counts += np.column_stack([live, live & (rows[:, 1] > 0)])
         if not ended.any():
             return rewards, {}
-        means = {name: np.zeros(self.num_envs) for name in statistics.NAMES}
-        for index in np.flatnonzero(ended):
-            for name, value in statistics.average(self.totals[index], *self.counts[index]).items():
-                means[name][index] = value
-        return rewards, {"interval_statistics": (means, ended)}
+        means = statistics.average((self.totals * ended[:, None]).T, *self.counts.T)
+        return rewards, {"interval_statistics": ({name: np.array(means[name]) for name in means}, ended)}

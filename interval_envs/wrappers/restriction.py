@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from ..constraints import FeasibleSet, LevelWithin
+from ..constraints import FeasibleSet
 from ..constraints.definitions import MAX_ROWS, Constraint, mixture_warning
 from ..flat_actions import FlatActions, Ranges
 from ..intervals.rounding import Pairs
@@ -18,7 +18,7 @@ from ..spaces import observation_space as interval_observations
 from ..support import checks
 from ..support.calling import NAMES, StateFunction
 from ..support.per_thread import PerThread
-from .sets import EVERYTHING, as_arrays, checked_rows, masked_points, read_sets
+from .sets import as_arrays, checked_rows, masked_points, read_sets
 
 # The named parameters of one state, and the environment's present `action_space` if that is known.
 Context = Mapping[str, Any]
@@ -93,7 +93,7 @@ class Restriction:
         self._keep_inside = bool(self._with_rows) and flat.dtype != _FLOAT32
         # The latest numbers and their feasible set, since many tasks never change them.
         self._latest = PerThread()
-        self._everything = self._whole_sets(flat.ranges)
+        self._everything = flat.whole_sets()
         self._unrestricted = as_arrays(self._everything, self.max_intervals, self._keep_inside)
         # Only the first sets tell whether `allowed` leaves gaps.
         self._is_unchecked = not self._warn_of_mixture(*self._unrestricted) and allowed is not None
@@ -139,7 +139,7 @@ class Restriction:
         if self.allowed is not None:
             given = read_sets(self.allowed(observation, context), actions, ranges)
         else:
-            given = self._everything if ranges is actions.ranges else self._whole_sets(ranges)
+            given = self._everything if ranges is actions.ranges else actions.whole_sets(ranges)
         if self.reads_mask:
             given = self._under_own_mask(given, observation, context)
         sets = given
@@ -193,17 +193,9 @@ class Restriction:
         return terms
 
     def _rows(self, observation: Any, context: Context, sets: list[Pairs]) -> tuple[np.ndarray, ...]:
-        parts = [
-            each.numbers(observation, context, sets)
-            if isinstance(each, LevelWithin)
-            else each.numbers(observation, context)
-            for each in self._with_rows
-        ]
+        parts = [each.numbers(observation, context, sets) for each in self._with_rows]
         weights, bounds = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
         return weights, bounds, self._terms
-
-    def _whole_sets(self, ranges: Ranges) -> list[Pairs]:
-        return read_sets(EVERYTHING if len(ranges) == 1 else [EVERYTHING] * len(ranges), self.actions, ranges)
 
     def _under_own_mask(self, sets: list[Pairs], observation: Any, context: Context) -> list[Pairs]:
         mask = observation.get(MASK) if isinstance(observation, Mapping) else None

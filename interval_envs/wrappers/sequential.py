@@ -11,7 +11,7 @@ from gymnasium.vector.utils import batch_space, iterate
 
 from ..constraints import FeasibleSet
 from ..intervals import IntervalSet, compiled
-from ..intervals.rounding import inward, within
+from ..intervals.rounding import inward, padded, within
 from ..spaces import CONSTRAINT_KEYS, KEYS, action_fault, action_space, box, has_sets, observation_space
 from ..support import checks
 from ..support.jit import kernel
@@ -189,7 +189,7 @@ class Sequential(Transform):
             own, own_mask = move.arrays["intervals"][where], move.arrays["interval_mask"][where]
         if self.allowed is None:
             return own.astype(np.float64), own_mask.astype(np.int8)
-        exact, mask = self._empty_sets(len(indices))
+        sets = []
         for row, index in enumerate(indices.tolist()):
             answer = self.allowed(move.observations[index], chosen[index].astype(np.float64))
             asked = [inward(*pair, self.inner.actions.dtype) for pair in within(answer, *self._ranges[turn])]
@@ -199,9 +199,8 @@ class Sequential(Transform):
                 raise ValueError(
                     f"`allowed` returned {len(asked)} intervals, more than max_intervals={self.rows}"
                 )
-            if asked:
-                exact[row, : len(asked)], mask[row, : len(asked)] = asked, 1
-        return exact, mask
+            sets.append(asked)
+        return padded(sets, self.rows)
 
     def _shown(
         self, move: _Move, progress: np.ndarray, turn: int, exact: np.ndarray, exact_mask: np.ndarray

@@ -1,7 +1,6 @@
 """A user's allowed sets: reading them from pairs or masks, and writing them as an observation's arrays."""
 
-import math
-from functools import lru_cache
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,12 +8,11 @@ import numpy as np
 from ..constraints.check import keeps_limits
 from ..flat_actions import FlatActions, Ranges
 from ..intervals import IntervalSet, compiled
-from ..intervals.rounding import Pairs, inward, within
+from ..intervals.rounding import Pairs, inward, padded, whole_numbers, within
 from ..support import checks
 from ..support.jit import kernel
 from ..support.limits import MAX_BATCH_ITEMS, MAX_INTERVALS
 
-EVERYTHING = [(-math.inf, math.inf)]
 _FLOAT32 = np.dtype(np.float32)
 
 
@@ -65,8 +63,7 @@ def _read_set(given: Any, actions: FlatActions, component: int, low: float, high
             return [
                 pair for pair in masked_points("a mask", given, actions, component) if low <= pair[0] <= high
             ]
-        pairs = within(given, low, high)
-        return [(at, at) for start, end in pairs for at in range(math.ceil(start), math.floor(end) + 1)]
+        return whole_numbers(within(given, low, high))
     try:
         pairs = within(given, low, high)
     except ValueError as error:
@@ -94,27 +91,30 @@ def _all_flags(values: Any) -> bool:
 
 def as_arrays(sets: list[Pairs], rows: int, keep_inside: bool = False) -> tuple[np.ndarray, np.ndarray]:
     """Float32 intervals of shape (D, rows, 2), and their mask. `keep_inside` rounds the ends inward."""
-    intervals, counts = np.zeros((len(sets), rows, 2), _FLOAT32), []
+    shown = []
     for component, pairs in enumerate(sets):
         if keep_inside:
             pairs = [inward(*pair, _FLOAT32) for pair in pairs]
         if len(pairs) > 1:
             pairs = _apart_in_float32(pairs)
-        if (count := len(pairs)) > rows:
+        if len(pairs) > rows:
             raise ValueError(
-                f"`allowed` and any constraint or LevelWithin on component {component} leave it {count}"
+                f"`allowed` and any constraint or LevelWithin on component {component} leave it {len(pairs)}"
                 f" intervals, more than max_intervals={rows}"
             )
-        if count:
-            intervals[component, :count] = pairs
-        counts.append(count)
-    return intervals, _mask(rows, *counts)
+        shown.append(pairs)
+    return padded(shown, rows, _FLOAT32)
 
 
-@lru_cache(maxsize=64)
-def _mask(rows: int, *counts: int) -> np.ndarray:
-    """Shared between calls, so nobody may change it."""
-    return (np.arange(rows) < np.array(counts)[:, None]).astype(np.int8)
+def check_discrete(intervals: np.ndarray, mask: np.ndarray, discrete: Iterable[int]) -> None:
+    """Refuse a request whose sets, of shape (N, D, K, 2), give a discrete component a range or a fraction."""
+    for component in discrete:
+        pairs = intervals[:, component][mask[:, component] != 0]
+        if len(wrong := pairs[(pairs != pairs[:, :1].round()).any(1)]):
+            raise ValueError(
+                f"observation['intervals']: component {component} is discrete, so list each allowed value"
+                f" as a single whole number, such as (2, 2), and not {tuple(wrong[0].tolist())}"
+            )
 
 
 def keep_to_sets(intervals: np.ndarray, mask: np.ndarray, ranges: np.ndarray, actions: np.ndarray) -> None:

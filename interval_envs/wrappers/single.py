@@ -8,31 +8,33 @@ import numpy as np
 
 from ..constraints import LinearWithin, SumWithin
 from ..envs import old_api
-from ..envs.nesting import IntervalWrapper
 from ..support import checks
 from . import actions, observations, restrict, sequential
 from .restriction import Context, Offer, Restriction
-from .transform import Inner, Transform, layers
+from .transform import Inner, Transform, TransformWrapper, layers
 
 Env = gym.Env[Any, Any]
 Step = tuple[Any, float, bool, bool, dict[str, Any]]
 _YES, _NO = np.ones(1, np.bool_), np.zeros(1, np.bool_)
 
 
-class _Wrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs, IntervalWrapper):
-    def __init__(self, env: Env, kind: type[Transform], **arguments: Any) -> None:
+class _Wrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs, TransformWrapper):
+    def __init__(self, env: Env) -> None:
+        self._wrap(env)
+
+    def _wrap(self, env: Env, **arguments: Any) -> None:
         if isinstance(env, gym.vector.VectorEnv):
-            raise ValueError(f"for a vector environment use interval_envs.wrappers.vector.{kind.name}")
+            raise ValueError(f"for a vector environment use interval_envs.wrappers.vector.{self._kind.name}")
         if not isinstance(env, gym.Env):
             advice = f". {old_api.ADVICE}" if hasattr(env, "step") and not hasattr(env, "agents") else ""
-            raise ValueError(f"{kind.name} takes a gymnasium.Env, got {checks.shown(env)}{advice}")
+            raise ValueError(f"{self._kind.name} takes a gymnasium.Env, got {checks.shown(env)}{advice}")
         super().__init__(env)
-        self.transform: Any = kind(Inner.of(env, env.observation_space, env.action_space), 1, **arguments)
-        transform = self.transform
+        transform = self._kind(Inner.of(env, env.observation_space, env.action_space), 1, **arguments)
+        self.transform = transform
         gym.utils.RecordConstructorArgs.__init__(self, _disable_deepcopy=True, **transform.arguments)
         self.observation_space, self.action_space = transform.observation_space, transform.action_space
         self._autoresets = any(isinstance(layer, gym.wrappers.Autoreset) for layer in layers(env))
-        self._concludes = kind.conclude is not Transform.conclude
+        self._concludes = self._kind.conclude is not Transform.conclude
         # False where the next step will only restart the episode, as it does with `Autoreset` inside.
         self._live = _YES
 
@@ -95,40 +97,31 @@ def _number(reward: Any) -> float:
     return float(reward) if isinstance(reward, float) else np.asarray(reward, float).item()
 
 
-class ProjectAction(_Wrapper):
+class ProjectAction(_Wrapper, kind=actions.Project):
     """Move a forbidden action to the nearest allowed one, within any constraints.
 
     Args:
         env: An environment with the interval API.
     """
 
-    def __init__(self, env: Env) -> None:
-        super().__init__(env, actions.Project)
 
-
-class ReplaceAction(_Wrapper):
+class ReplaceAction(_Wrapper, kind=actions.Replace):
     """Replace a forbidden action with a uniform draw from the allowed set. `reset` seeds the draws.
 
     Args:
         env: An environment with the interval API.
     """
 
-    def __init__(self, env: Env) -> None:
-        super().__init__(env, actions.Replace)
 
-
-class ScaleAction(_Wrapper):
+class ScaleAction(_Wrapper, kind=actions.Scale):
     """Map the whole action range onto the allowed intervals laid end to end (continuous action masking).
 
     Args:
         env: An environment with the interval API.
     """
 
-    def __init__(self, env: Env) -> None:
-        super().__init__(env, actions.Scale)
 
-
-class DiscretizeAction(_Wrapper):
+class DiscretizeAction(_Wrapper, kind=actions.Discretize):
     """Offer evenly spaced actions, and add their `action_mask` to the observation.
 
     The action space is `Discrete`, or `MultiDiscrete` with several components.
@@ -139,25 +132,22 @@ class DiscretizeAction(_Wrapper):
     """
 
     def __init__(self, env: Env, k: int = 9) -> None:
-        super().__init__(env, actions.Discretize, k=k)
+        self._wrap(env, k=k)
 
     def action_masks(self) -> np.ndarray:
         """Which actions are allowed now, for `MaskablePPO`: `k` booleans for each component in turn."""
         return self.transform.allowed(self.transform.intervals, self.transform.mask)[0]
 
 
-class NormalizeAction(_Wrapper):
+class NormalizeAction(_Wrapper, kind=actions.Normalize):
     """Rescale the actions and the intervals to [-1, 1].
 
     Args:
         env: An environment with the interval API.
     """
 
-    def __init__(self, env: Env) -> None:
-        super().__init__(env, actions.Normalize)
 
-
-class WidenPoints(_Wrapper):
+class WidenPoints(_Wrapper, kind=actions.Widen):
     """Show each single allowed point as a short interval, and execute the point for any action in it.
 
     Args:
@@ -167,10 +157,10 @@ class WidenPoints(_Wrapper):
     """
 
     def __init__(self, env: Env, width: Any = None) -> None:
-        super().__init__(env, actions.Widen, width=width)
+        self._wrap(env, width=width)
 
 
-class FlattenIntervals(_Wrapper):
+class FlattenIntervals(_Wrapper, kind=observations.Flatten):
     """Make the observation one scaled vector: the state, the intervals, their mask and any further keys.
 
     Apply it after this package's other wrappers, which need the `Dict` observation.
@@ -179,11 +169,8 @@ class FlattenIntervals(_Wrapper):
         env: An environment with the interval API.
     """
 
-    def __init__(self, env: Env) -> None:
-        super().__init__(env, observations.Flatten)
 
-
-class NoisyIntervals(_Wrapper):
+class NoisyIntervals(_Wrapper, kind=observations.Noisy):
     """Add Gaussian errors to the observed ends. The true ends still decide what is allowed.
 
     Args:
@@ -194,10 +181,10 @@ class NoisyIntervals(_Wrapper):
     """
 
     def __init__(self, env: Env, noise: Any = None, correlation: float = 0.0) -> None:
-        super().__init__(env, observations.Noisy, noise=noise, correlation=correlation)
+        self._wrap(env, noise=noise, correlation=correlation)
 
 
-class RestrictActions(_Wrapper):
+class RestrictActions(_Wrapper, kind=restrict.Restrict):
     """Give any environment the interval API, and never let it execute a forbidden action.
 
     The wrapper offers one flat `Box` action, with a component for each number of the inner action.
@@ -239,9 +226,8 @@ class RestrictActions(_Wrapper):
             observation, info = old_api.reset(env)
             return observation, {"step": 0, "info": info, "env": env}
 
-        super().__init__(
+        self._wrap(
             env,
-            restrict.Restrict,
             allowed=allowed,
             max_intervals=max_intervals,
             penalty=penalty,
@@ -251,12 +237,11 @@ class RestrictActions(_Wrapper):
             first_state=first_state,
         )
         self.restriction: Restriction = self.transform.restriction
-        self._enforcer = self.transform.enforcer
-        self._enforcer.check_context(("step", "info", "env"))
+        self.transform.check_context(("step", "info", "env"))
         self._offer: Offer | None = None
         self._steps, self._restarts = 0, False
 
-    # An `Enforcer` works on one environment, so these two need no batch.
+    # The transform decides for one environment, so these two need no batch.
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
@@ -267,9 +252,9 @@ class RestrictActions(_Wrapper):
     def step(self, action: Any) -> Step:
         if self._offer is None:
             raise gym.error.ResetNeeded("call reset() before step()")
-        enforcer, request = self._enforcer, self.transform.read(action, None).ravel()
-        decision = enforcer.ignored(request) if self._restarts else enforcer.decide(self._offer, request)
-        given = enforcer.actions.unflatten(decision.executed)
+        transform, request = self.transform, self.transform.read(action, None).ravel()
+        decision = transform.ignored(request) if self._restarts else transform.decide(self._offer, request)
+        given = transform.actions.unflatten(decision.executed)
         observation, reward, terminated, truncated, info = old_api.step(self.env, given)
         self._steps = 0 if self._restarts else self._steps + 1
         self._restarts = self._autoresets and (terminated or truncated)
@@ -283,7 +268,7 @@ class RestrictActions(_Wrapper):
         return shown
 
 
-class SequentialActions(_Wrapper):
+class SequentialActions(_Wrapper, kind=sequential.Sequential):
     """Offer the components of an action one at a time, each on [-1, 1]. `env` steps after the last.
 
     The observed state also says which component is next, and what was chosen for the earlier ones.
@@ -303,9 +288,7 @@ class SequentialActions(_Wrapper):
         max_intervals: int = 8,
         penalty: float = 1.0,
     ) -> None:
-        super().__init__(
-            env, sequential.Sequential, allowed=allowed, max_intervals=max_intervals, penalty=penalty
-        )
+        self._wrap(env, allowed=allowed, max_intervals=max_intervals, penalty=penalty)
         self.metadata = self.transform.metadata
 
     def reset(
@@ -338,12 +321,9 @@ class SequentialActions(_Wrapper):
         }
 
 
-class RecordIntervalStatistics(_Wrapper):
+class RecordIntervalStatistics(_Wrapper, kind=observations.RecordStatistics):
     """Report each episode's action-space metrics in `info["interval_statistics"]` at its last step.
 
     Args:
         env: An environment with the interval API.
     """
-
-    def __init__(self, env: Env) -> None:
-        super().__init__(env, observations.RecordStatistics)

@@ -228,3 +228,14 @@ class Transform:
 
     def with_keys(self, **replaced: spaces.Space[Any]) -> spaces.Dict:
         return spaces.Dict({**self.inner.observations.spaces, **replaced})
+
+
+class TransformWrapper(IntervalWrapper):
+    """A wrapper names its transform in its class statement: `class ProjectAction(base, kind=Project)`."""
+
+    _kind: ClassVar[type[Transform]]
+
+    def __init_subclass__(cls, kind: type[Transform] | None = None, **others: Any) -> None:
+        super().__init_subclass__(**others)
+        if kind is not None:
+            cls._kind = kind

@@ -18,21 +18,24 @@ from ..constraints import LinearWithin, SumWithin
 from ..envs import old_api
 from ..envs.core import read_options
 from ..envs.infos import IDLE_ROWS, InfoReader, autoreset_mode, core_of, flag
-from ..envs.nesting import IntervalWrapper
 from ..envs.pitfalls import warn_if_idle_steps_are_counted
 from ..envs.vector import reset_mask, spread_seeds
 from . import actions, observations, restrict, sequential
 from .own_infos import OwnInfos
 from .restriction import MASK, Context, Restriction
-from .transform import Inner, Reports, Transform, layers
+from .transform import Inner, Reports, TransformWrapper, layers
 
 Env = gym.vector.VectorEnv[Any, Any, Any]
 Step = tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]
 _CONVERTERS = {"DictInfoToList", "NumpyToTorch", "JaxToTorch"}
 
 
-class _Wrapper(gym.vector.VectorWrapper, IntervalWrapper):
-    def __init__(self, env: Env, kind: type[Transform], **arguments: Any) -> None:
+class _Wrapper(gym.vector.VectorWrapper, TransformWrapper):
+    def __init__(self, env: Env) -> None:
+        self._wrap(env)
+
+    def _wrap(self, env: Env, **arguments: Any) -> None:
+        kind = self._kind
         if not isinstance(env, gym.vector.VectorEnv):
             raise ValueError(f"for a single environment use interval_envs.wrappers.{kind.name}")
         super().__init__(env)
@@ -40,7 +43,7 @@ class _Wrapper(gym.vector.VectorWrapper, IntervalWrapper):
         inner = Inner.of(env, env.single_observation_space, env.single_action_space)
         for name in _CONVERTERS.intersection(type(layer).__name__ for layer in layers(env)):
             raise ValueError(f"{kind.name} needs NumPy arrays and the info as a dict: put {name} outside it")
-        self.transform: Any = kind(inner, env.num_envs, **arguments)
+        self.transform = kind(inner, env.num_envs, **arguments)
         self.single_observation_space = self.transform.observation_space
         self.single_action_space = self.transform.action_space
         self.observation_space = batch_space(self.single_observation_space, env.num_envs)
@@ -143,67 +146,52 @@ def _report(info: dict[str, Any], reports: Reports, among: Any = True) -> None:
         info[key], info[f"_{key}"] = values, present & among
 
 
-class ProjectAction(_Wrapper):
+class ProjectAction(_Wrapper, kind=actions.Project):
     """`wrappers.ProjectAction` for a vector environment."""
 
-    def __init__(self, env: Env) -> None:
-        super().__init__(env, actions.Project)
 
-
-class ReplaceAction(_Wrapper):
+class ReplaceAction(_Wrapper, kind=actions.Replace):
     """`wrappers.ReplaceAction` for a vector environment."""
 
-    def __init__(self, env: Env) -> None:
-        super().__init__(env, actions.Replace)
 
-
-class ScaleAction(_Wrapper):
+class ScaleAction(_Wrapper, kind=actions.Scale):
     """`wrappers.ScaleAction` for a vector environment."""
 
-    def __init__(self, env: Env) -> None:
-        super().__init__(env, actions.Scale)
 
-
-class DiscretizeAction(_Wrapper):
+class DiscretizeAction(_Wrapper, kind=actions.Discretize):
     """`wrappers.DiscretizeAction` for a vector environment, with the same arguments."""
 
     def __init__(self, env: Env, k: int = 9) -> None:
-        super().__init__(env, actions.Discretize, k=k)
+        self._wrap(env, k=k)
 
     def action_masks(self) -> np.ndarray:
         """Which actions are allowed now, for `MaskablePPO`: a row for each sub-environment."""
         return self.transform.allowed(self.transform.intervals, self.transform.mask)
 
 
-class NormalizeAction(_Wrapper):
+class NormalizeAction(_Wrapper, kind=actions.Normalize):
     """`wrappers.NormalizeAction` for a vector environment."""
 
-    def __init__(self, env: Env) -> None:
-        super().__init__(env, actions.Normalize)
 
-
-class WidenPoints(_Wrapper):
+class WidenPoints(_Wrapper, kind=actions.Widen):
     """`wrappers.WidenPoints` for a vector environment, with the same arguments."""
 
     def __init__(self, env: Env, width: Any = None) -> None:
-        super().__init__(env, actions.Widen, width=width)
+        self._wrap(env, width=width)
 
 
-class FlattenIntervals(_Wrapper):
+class FlattenIntervals(_Wrapper, kind=observations.Flatten):
     """`wrappers.FlattenIntervals` for a vector environment."""
 
-    def __init__(self, env: Env) -> None:
-        super().__init__(env, observations.Flatten)
 
-
-class NoisyIntervals(_Wrapper):
+class NoisyIntervals(_Wrapper, kind=observations.Noisy):
     """`wrappers.NoisyIntervals` for a vector environment, with the same arguments."""
 
     def __init__(self, env: Env, noise: Any = None, correlation: float = 0.0) -> None:
-        super().__init__(env, observations.Noisy, noise=noise, correlation=correlation)
+        self._wrap(env, noise=noise, correlation=correlation)
 
 
-class RestrictActions(_Wrapper):
+class RestrictActions(_Wrapper, kind=restrict.Restrict):
     """`wrappers.RestrictActions` for a vector environment.
 
     The arguments are the same, and the functions are called for each sub-environment. A parameter named
@@ -234,9 +222,8 @@ class RestrictActions(_Wrapper):
             own = OwnInfos().split(info, 1)[0]
             return first, {"step": 0, "info": own, "env": next(iter(self._envs), None)}
 
-        super().__init__(
+        self._wrap(
             env,
-            restrict.Restrict,
             allowed=allowed,
             max_intervals=max_intervals,
             penalty=penalty,
@@ -246,12 +233,11 @@ class RestrictActions(_Wrapper):
             first_state=first_state,
         )
         self.restriction: Restriction = self.transform.restriction
-        enforcer = self.transform.enforcer
-        enforcer.check_context(
+        self.transform.check_context(
             ("step", "info", *(["env"] if self._envs else [])),
             ": wrap each environment, and then make the vector",
         )
-        needs = {name for function in enforcer.functions for name in function.needs}
+        needs = {name for function in self.transform.functions for name in function.needs}
         self._reads_info = "info" in needs
         self._infos = OwnInfos(base if self._reads_info else None)
         # A wrapper in between may give the actions other units than the sub-environments' spaces have.
@@ -277,7 +263,7 @@ class RestrictActions(_Wrapper):
         ]
 
 
-class SequentialActions(_Wrapper):
+class SequentialActions(_Wrapper, kind=sequential.Sequential):
     """`wrappers.SequentialActions` for a vector environment, with the same arguments.
 
     All sub-environments choose the same component at once. So in next-step autoreset a restart takes a step
@@ -291,9 +277,7 @@ class SequentialActions(_Wrapper):
         max_intervals: int = 8,
         penalty: float = 1.0,
     ) -> None:
-        super().__init__(
-            env, sequential.Sequential, allowed=allowed, max_intervals=max_intervals, penalty=penalty
-        )
+        self._wrap(env, allowed=allowed, max_intervals=max_intervals, penalty=penalty)
         self._waits = self.autoreset_mode is AutoresetMode.NEXT_STEP and self.transform.components > 1
         # Those that need a reset first. The environment inside would say so only after the last component.
         self._over = np.zeros(self.num_envs, np.bool_)
@@ -348,11 +332,8 @@ class SequentialActions(_Wrapper):
         return {"idle": (~live, np.ones_like(live))} if self._waits else {}
 
 
-class RecordIntervalStatistics(_Wrapper):
+class RecordIntervalStatistics(_Wrapper, kind=observations.RecordStatistics):
     """`wrappers.RecordIntervalStatistics` for a vector environment."""
-
-    def __init__(self, env: Env) -> None:
-        super().__init__(env, observations.RecordStatistics)
 
 
 class RecordEpisodeStatistics(gym.wrappers.vector.RecordEpisodeStatistics):

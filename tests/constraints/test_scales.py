@@ -11,7 +11,8 @@ from scaled_problems import KINDS, play, play_in_turn
 
 from interval_envs import wrappers
 from interval_envs.constraints import FeasibleSet, LevelWithin, LinearWithin, SumWithin
-from interval_envs.constraints.definitions import mixture_warning, whole_space
+from interval_envs.constraints.definitions import mixture_warning
+from interval_envs.intervals.rounding import padded
 
 INF = np.inf
 
@@ -227,7 +228,7 @@ def test_an_empty_set_says_why(sets, rows, sentence):
 
 
 def warning_for(*limits):
-    return mixture_warning(limits, *whole_space(limits[0].actions))
+    return mixture_warning(limits, *padded(limits[0].actions.whole_sets(), dtype=limits[0].actions.dtype))
 
 
 def test_a_mixture_that_cannot_be_solved_shows_in_its_rows():

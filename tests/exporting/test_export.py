@@ -128,7 +128,7 @@ def test_a_range_for_a_discrete_component_gets_no_fraction(tmp_path):
     batch["intervals"][:2, 0], batch["interval_mask"][:2, 1:] = [(0, 3), (0.5, 0.5)], 0
     actions, feasible = open_file(tmp_path / "policy.onnx").run(None, batch)
     assert feasible.tolist() == [False, False, True] and (actions % 1 == 0).all()
-    with pytest.raises(ValueError, match=r"component 0 is discrete.*not the range \(0.0, 3.0\)"):
+    with pytest.raises(ValueError, match=r"component 0 is discrete.*not \(0.0, 3.0\)"):
         policy(batch)
     widened, _ = interval_ppo(lambda: WidenPoints(gearbox(), 0.1))
     assert widened(batch).shape == (3, 1)

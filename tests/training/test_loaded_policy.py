@@ -118,8 +118,8 @@ def test_every_form_of_an_observation_gives_the_same_action(form):
         (shown((0, 1), state=[None, 7]), "only numbers"),
         (shown((0, 1), state=["5", "7"]), "only numbers"),
         (shown((0, 1), (1,)), "equally long"),
-        (shown((0, np.nan)), "holds a NaN"),
-        (shown((0.9, 0.1)), "low above its high"),
+        (shown((0, np.nan)), r"low <= high, got \(0.0, nan\)"),
+        (shown((0.9, 0.1)), r"low <= high, got \(0.\d+, 0.1\d*\)"),
         (shown((6, 32)), "outside the action range"),
         (shown((0, 0.1), (0.2, 0.3), (0.4, 0.5)), "3 intervals.*at most 2"),
         (shown((0, 1)) | {"interval_mask": [1, 0]}, "pair for each entry"),
@@ -208,7 +208,7 @@ def test_a_discrete_component_never_gets_a_fraction():
     given["interval_mask"][1] = 0
     assert policy(given)[1] == 1
     given["intervals"][1, 0], given["interval_mask"][1, 0] = 0.5, 1
-    with pytest.raises(ValueError, match=r"component 1 is discrete.*whole numbers, got 0\.5"):
+    with pytest.raises(ValueError, match=r"component 1 is discrete.*whole number.*not \(0\.5, 0\.5\)"):
         policy(given)
 
 
