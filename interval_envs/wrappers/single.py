@@ -98,27 +98,15 @@ def _number(reward: Any) -> float:
 
 
 class ProjectAction(_Wrapper, kind=actions.Project):
-    """Move a forbidden action to the nearest allowed one, within any constraints.
-
-    Args:
-        env: An environment with the interval API.
-    """
+    """Move a forbidden action to the nearest one that the intervals and any constraints of `env` allow."""
 
 
 class ReplaceAction(_Wrapper, kind=actions.Replace):
-    """Replace a forbidden action with a uniform draw from the allowed set. `reset` seeds the draws.
-
-    Args:
-        env: An environment with the interval API.
-    """
+    """Replace a forbidden action with a uniform draw from the intervals of `env`. `reset` seeds it."""
 
 
 class ScaleAction(_Wrapper, kind=actions.Scale):
-    """Map the whole action range onto the allowed intervals laid end to end (continuous action masking).
-
-    Args:
-        env: An environment with the interval API.
-    """
+    """Map the action range onto the intervals of `env`, laid end to end (continuous action masking)."""
 
 
 class DiscretizeAction(_Wrapper, kind=actions.Discretize):
@@ -140,11 +128,7 @@ class DiscretizeAction(_Wrapper, kind=actions.Discretize):
 
 
 class NormalizeAction(_Wrapper, kind=actions.Normalize):
-    """Rescale the actions and the intervals to [-1, 1].
-
-    Args:
-        env: An environment with the interval API.
-    """
+    """Rescale the actions and the intervals of `env` to [-1, 1]."""
 
 
 class WidenPoints(_Wrapper, kind=actions.Widen):
@@ -322,8 +306,4 @@ class SequentialActions(_Wrapper, kind=sequential.Sequential):
 
 
 class RecordIntervalStatistics(_Wrapper, kind=observations.RecordStatistics):
-    """Report each episode's action-space metrics in `info["interval_statistics"]` at its last step.
-
-    Args:
-        env: An environment with the interval API.
-    """
+    """At an episode's end, report metrics of the intervals of `env` in `info["interval_statistics"]`."""
