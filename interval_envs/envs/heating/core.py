@@ -15,7 +15,7 @@ from ..core import Core, Policy
 from ..signatures import with_core
 from ..single import IntervalEnv
 from ..vector import IntervalVectorEnv
-from . import drawing, own_days, policies, units
+from . import drawing, own_days, policies
 from .days import DEMAND, MAX_PRICE, PRICE, Climate
 from .rules import MAX_PUMPS, SIZES, STATE, Plant, step_plants
 
@@ -54,7 +54,7 @@ class HeatingCore(Core):
         self.max_steps, power = checks.whole("max_steps", steps, 1, MAX_STEPS), float(plant.sizes.sum())
         self.plant: Plant = plant._replace(max_steps=self.max_steps)
         self.climate = climate = climate.completed(power)
-        units.warn_of_prices("the drawn price", climate.price.clip(*climate.price_range), plant)
+        own_days.warn_of_prices("the drawn price", climate.price.clip(*climate.price_range), plant)
         # Beyond the slack with which a day is accepted.
         most = 1.001 * (plant.tank + power)
         bounds = self._columns((0, most), (0, most), (-MAX_PRICE, MAX_PRICE))
@@ -80,7 +80,11 @@ class HeatingCore(Core):
         return partial(policies.scripted, self.plant)
 
     def planner(self) -> Policy:
-        return policies.Planner(self)
+        def plan(world: int) -> np.ndarray:
+            state, step = self.states[world], self.out.steps[world]
+            return policies.best_loads(self.plant, self.days[world], step, state["level"], state["running"])
+
+        return self._following(plan)
 
     def trace(self) -> np.ndarray:
         return np.column_stack([self.states["load"], self.states["level"]])

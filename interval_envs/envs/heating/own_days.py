@@ -1,5 +1,7 @@
-"""Reading a user's own days, and refusing those that no schedule can meet."""
+"""Reading a user's own days: by the hour, in kWh, and such that some schedule can meet them."""
 
+import sys
+import warnings
 from collections.abc import Mapping
 from decimal import Decimal
 from numbers import Real
@@ -8,13 +10,16 @@ from typing import Any
 import numpy as np
 
 from ...support import checks
-from . import units
 from .days import DEMAND, MAX_PRICE, PRICE, RESERVE
 from .rules import Plant
 
 KEYS = ("demand", "price")
 # Pumps without a range of loads can leave the tank at exponentially many separate levels.
 MAX_LEVEL_PIECES = 2_000
+_HOUR, _DAY = 3_600, 86_400
+# No tariff is this many times the worth of the heat for most of a day, and the nearest wrong unit, cents, is.
+_PRICE_RATIO = 30
+_DEMAND_RATIO = 500
 
 
 def read_days(plant: Plant, options: Mapping[str, Any], worlds: int) -> np.ndarray:
@@ -24,14 +29,20 @@ def read_days(plant: Plant, options: Mapping[str, Any], worlds: int) -> np.ndarr
             raise ValueError(f"a day needs both 'demand' and 'price', but {key!r} is missing")
     demand = _series("demand", options["demand"], worlds, plant.hours, 0.0, 1e9)
     price = _series("price", options["price"], worlds, plant.hours, -MAX_PRICE, MAX_PRICE)
+    power = plant.sizes.sum()
     for world, row in enumerate(demand):
         if fault := _unmet(plant, row):
             raise ValueError(
                 f"no schedule can meet the day{f' of sub-environment {world}' * (len(demand) > 1)}: {fault}"
-                + (". Is the demand in kWh, not Wh?" if row.max() > 20 * plant.sizes.sum() else "")
+                + (". Is the demand in kWh, not Wh?" if row.max() > 20 * power else "")
             )
-    units.warn_of_demand(demand, plant)
-    units.warn_of_prices("price", price, plant)
+    if 0 < demand.max() < power / _DEMAND_RATIO:
+        warnings.warn(
+            f"demand stays under 1/{_DEMAND_RATIO} of the pumps' {power:g} kW, so its units look wrong: it"
+            " must be in kWh. Multiply MWh by 1,000",
+            stacklevel=2,
+        )
+    warn_of_prices("price", price, plant)
     days = np.zeros((max(len(demand), len(price)), 3, plant.hours))
     days[:, DEMAND], days[:, PRICE] = demand, price
     set_reserves(plant, days)
@@ -64,8 +75,7 @@ def _cut(columns: Any, hours: int) -> list[dict[str, Any]]:
     for key in KEYS:
         if key not in columns:
             raise ValueError(f"the days need the column {key!r}, but have {checks.shown(list(columns))}")
-        units.check_hourly(key, columns[key])
-        values = np.asanyarray(columns[key], dtype=None if hasattr(columns[key], "dtype") else object)
+        values = _hourly_values(key, columns[key])
         if not values.size or values.size % hours or values.shape[1:] not in ((), (hours,)):
             raise ValueError(f"{key} must hold whole days of {hours} hours, got the shape {values.shape}")
         rows.append(values.reshape(-1, hours))
@@ -74,11 +84,66 @@ def _cut(columns: Any, hours: int) -> list[dict[str, Any]]:
     return [dict(zip(KEYS, day, strict=True)) for day in zip(*rows, strict=True)]
 
 
+def _hourly_values(name: str, given: Any) -> np.ndarray:
+    """As an array, unless it is a pandas object whose labels say that its values are not an hour apart."""
+    pandas = sys.modules.get("pandas")
+    if pandas is not None and isinstance(given, pandas.Series | pandas.DataFrame):
+        # A frame with a day in each row has its hours in the header.
+        _check_times(name, given.index if given.ndim == 1 else given.columns)
+    # As objects, so that one stray text does not turn every number into text.
+    return np.asanyarray(given, dtype=None if hasattr(given, "dtype") else object)
+
+
 def _check_time_columns(table: Any) -> None:
     """A column of dates alone, which repeats within a day, says nothing of the step."""
     for name, column in table.items() if hasattr(table, "columns") else ():
         if name not in KEYS and column.iloc[:2].is_unique:
-            units.check_times(f"the table (by its column {name!r})", column)
+            _check_times(f"the table (by its column {name!r})", column)
+
+
+def _check_times(name: str, times: Any) -> None:
+    """Refuse a pandas index or column of times that do not follow hour by hour. Other values pass."""
+    steps = _seconds_between(sys.modules["pandas"], times)
+    for place in np.flatnonzero(steps != _HOUR)[:1].tolist():
+        before, after = np.asarray(times, object)[place : place + 2]
+        raise ValueError(
+            f"{name} must have one value an hour, but {after} follows {before} by {steps[place] / 60:g}"
+            " minutes. Use .resample('h') with .sum() for kWh and .mean() for prices, and fill any gaps;"
+            " or pass .to_numpy() to play each value as an hour"
+        )
+
+
+def _seconds_between(pandas: Any, times: Any) -> np.ndarray:
+    times = pandas.Index(times)
+    if isinstance(times, pandas.MultiIndex):
+        times = times.get_level_values(-1)
+    if isinstance(times, pandas.PeriodIndex):
+        times = times.to_timestamp()
+    if times.dtype.kind in "mM":
+        return np.asarray((times[1:] - times[:-1]).total_seconds())
+    if not len(times) or ":" not in str(times[0]):
+        return np.zeros(0)
+    # Text, as a CSV file gives it. Only the clock is trusted, since a date's day and month may be swapped.
+    parsed = pandas.to_datetime(times.astype(str), format="mixed", utc=True, errors="coerce")
+    steps = _seconds_between(pandas, parsed) % _DAY
+    return np.where(np.isnan(steps), _HOUR, steps)
+
+
+def warn_of_prices(name: str, prices: np.ndarray, plant: Plant) -> None:
+    # Where only the cost counts, the other rewards still assume the usual scale.
+    heat_value = plant.heat_value or Plant().heat_value
+    usual, highest = np.median(abs(prices), -1).max(), abs(prices).max()
+    if usual > _PRICE_RATIO * heat_value:
+        found = f"is over {_PRICE_RATIO} times heat_value={heat_value:g}"
+        advice = "Divide prices per MWh (such as €/MWh) by 1,000, and cents by 100"
+    elif 0 < highest < heat_value / _PRICE_RATIO:
+        found, advice = f"stays under 1/{_PRICE_RATIO} of heat_value={heat_value:g}", "Convert one of the two"
+    else:
+        return
+    warnings.warn(
+        f"{name} {found}, so its units look wrong: both must be per kWh, in one currency. {advice}",
+        stacklevel=2,
+    )
 
 
 def set_reserves(plant: Plant, days: np.ndarray) -> None:
@@ -88,32 +153,28 @@ def set_reserves(plant: Plant, days: np.ndarray) -> None:
 
 
 def _series(name: str, given: Any, worlds: int, hours: int, low: float, high: float) -> np.ndarray:
-    units.check_hourly(name, given)
-    # As objects, so that one stray text does not turn every number into text.
-    values = np.asanyarray(given, dtype=None if hasattr(given, "dtype") else object)
+    values = _hourly_values(name, given)
     if values.shape not in ((hours,), (worlds, hours)):
         batch = f", or shape ({worlds}, {hours}) for a day per sub-environment" * (worlds > 1)
         got = f"{values.size:,} (resample finer data to hours; the argument hours sets an episode's length)"
         if values.ndim != 1:
             got = f"shape {values.shape}" if values.ndim else checks.shown(given)
         raise ValueError(f"{name} needs {hours} values, one an hour{batch}; got {got}")
-
-    def refuse(index: int, value: Any) -> ValueError:
-        where = f" of sub-environment {index // hours}" * (values.size > hours)
-        return ValueError(
-            f"{name} at hour {index % hours}{where} must be a finite number from {low:g} to {high:g},"
-            f" got {checks.shown(value)}"
-        )
-
-    if values.dtype.kind not in "fiu" or np.ma.is_masked(values):
+    if values.dtype.kind in "fiu" and not np.ma.is_masked(values):
+        numbers = np.array(values, np.float64).ravel()
+    else:
+        numbers = np.full(values.size, np.nan)
         for index, value in enumerate(values.ravel().tolist()):
             is_number = isinstance(value, Real | Decimal) and not isinstance(value, bool)
             # A whole number can be too large to become a float.
-            if not is_number or (type(value) is int and abs(value) > high):
-                raise refuse(index, value)
-    numbers = np.array(values, np.float64).ravel()
+            if is_number and not (type(value) is int and abs(value) > high):
+                numbers[index] = value
     for index in np.flatnonzero(~((low <= numbers) & (numbers <= high)))[:1].tolist():
-        raise refuse(index, numbers.item(index))
+        where = f" of sub-environment {index // hours}" * (values.size > hours)
+        raise ValueError(
+            f"{name} at hour {index % hours}{where} must be a finite number from {low:g} to {high:g},"
+            f" got {checks.shown(values.ravel().tolist()[index])}"
+        )
     return numbers.reshape(-1, hours)
 
 

@@ -96,7 +96,7 @@ def _lay_grids(
 def plan(
     plant: Plant, day: np.ndarray, first: int, last: int, level: float, running: int, resolution: int
 ) -> np.ndarray:
-    """For each step from `first` up to `last`: the best load, and the level and running pumps before it.
+    """The best load for each step from `first` up to `last`.
 
     The spacing of the levels is the tank and an hour's full heat, over `resolution`.
     """
@@ -114,14 +114,13 @@ def plan(
             for each in range(sets):
                 off, on = best[each & ~bit], best[each | bit] - start * (each & bit == 0)
                 values[step, node, each] = max(off, on)
-    schedule = np.zeros((last - first, 3))
+    schedule = np.zeros(last - first)
     for step in range(first, last):
         hour, pump = divmod(step, len(plant.sizes))
-        bit, start, row = 1 << pump, plant.start_cost * plant.sizes[pump], schedule[step - first]
+        bit, start = 1 << pump, plant.start_cost * plant.sizes[pump]
         _look_ahead(plant, day, step, level, grids[step + 1], values[step + 1], pieces, best, loads)
-        row[1], row[2] = level, running
         runs = best[running | bit] - start * (running & bit == 0) > best[running & ~bit]
         running = running | bit if runs else running & ~bit
-        row[0] = np.float32(loads[running])
-        level = next_level(plant, day, hour, pump, level, row[0])
+        schedule[step - first] = np.float32(loads[running])
+        level = next_level(plant, day, hour, pump, level, schedule[step - first])
     return schedule

@@ -1,7 +1,5 @@
 """The reference policies of the heating task."""
 
-from typing import Any, NamedTuple
-
 import numpy as np
 
 from ...intervals import batched
@@ -17,26 +15,20 @@ _PLANNER_RESOLUTION, _SCRIPTED_RESOLUTION = 400, 100
 _FINE_RESOLUTION, _MOST_VALUES = 1_600, 2**25
 
 
-class _Seen(NamedTuple):
-    pump: np.ndarray
-    running: np.ndarray  # a bit for each pump
-    hour: np.ndarray
-    level: np.ndarray
-    demand: np.ndarray  # (worlds, forecast)
-    price: np.ndarray
+class _Seen:
+    """A batch's observations, with a row for each world. `running` has a bit for each pump."""
 
-    @classmethod
-    def of(cls, plant: Plant, batch: Observation) -> "_Seen":
+    def __init__(self, plant: Plant, batch: Observation) -> None:
         pumps, state = len(plant.sizes), batch["observation"].astype(np.float64)
         ends = np.cumsum([pumps, pumps, 2, plant.forecast_hours])
-        next_pump, running, now, demand, price = np.split(state, ends, 1)
-        bits = running.astype(np.int64) @ (1 << np.arange(pumps))
-        return cls(next_pump.argmax(1), bits, now[:, 0].astype(np.int64), now[:, 1], demand, price)
+        next_pump, running, now, self.demand, self.price = np.split(state, ends, 1)
+        self.pump, self.running = next_pump.argmax(1), running.astype(np.int64) @ (1 << np.arange(pumps))
+        self.hour, self.level = now[:, 0].astype(np.int64), now[:, 1]
 
 
 def greedy(plant: Plant, batch: Observation) -> np.ndarray:
     """The allowed load with the best reward now: an end, or the top of the reward's parabola."""
-    seen, intervals = _Seen.of(plant, batch), batch["intervals"]
+    seen, intervals = _Seen(plant, batch), batch["intervals"]
     price, (linear, square) = seen.price[:, :1, None], plant.power_curve
     slope, bend = plant.heat_value - price * linear, price * square
     top = (slope / (2 * np.maximum(bend, 1e-12))).astype(np.float32)
@@ -50,7 +42,7 @@ def greedy(plant: Plant, batch: Observation) -> np.ndarray:
 
 def scripted(plant: Plant, batch: Observation) -> np.ndarray:
     """The first load of the best plan for the hours in the forecast."""
-    seen, pumps, ahead = _Seen.of(plant, batch), len(plant.sizes), plant.forecast_hours
+    seen, pumps, ahead = _Seen(plant, batch), len(plant.sizes), plant.forecast_hours
     days, loads = np.zeros((len(seen.hour), 3, ahead)), np.zeros((len(seen.hour), 1), np.float32)
     days[:, DEMAND], days[:, PRICE] = seen.demand, seen.price
     left = plant.hours - seen.hour
@@ -59,35 +51,14 @@ def scripted(plant: Plant, batch: Observation) -> np.ndarray:
     for world in np.flatnonzero(left > 0):
         stretch = seen.pump[world], pumps * min(left[world], ahead)
         state = seen.level[world], seen.running[world]
-        loads[world] = plan(plant, days[world], *stretch, *state, _SCRIPTED_RESOLUTION)[0, 0]
+        loads[world] = plan(plant, days[world], *stretch, *state, _SCRIPTED_RESOLUTION)[0]
     return batched.project(batch["intervals"], batch["interval_mask"], loads)
 
 
-def _resolution(plant: Plant, steps: int) -> int:
+def best_loads(plant: Plant, day: np.ndarray, step: int, level: float, running: int) -> np.ndarray:
+    """The planner's loads for the rest of the day."""
+    last = min(plant.hours * len(plant.sizes), plant.max_steps)
     ends = np.outer(plant.sizes, (plant.min_load, 1)) * _PLANNER_RESOLUTION / (plant.tank + plant.sizes.sum())
-    if np.allclose(ends, ends.round()):
-        return _PLANNER_RESOLUTION
-    return min(_FINE_RESOLUTION, _MOST_VALUES // (steps << len(plant.sizes)))
-
-
-class Planner:
-    """Follows the best plan for the whole day, and plans again wherever the day or the state is another."""
-
-    def __init__(self, core: Any) -> None:
-        self.core, self.days = core, core.days.copy()
-        self.last = min(core.plant.hours * len(core.plant.sizes), core.plant.max_steps)
-        self.resolution = _resolution(core.plant, self.last)
-        self.schedules = np.full((core.num_worlds, self.last + 1, 3), -1.0)
-
-    def __call__(self, batch: Observation) -> np.ndarray:
-        core, states = self.core, self.core.states
-        now = np.arange(core.num_worlds), core.out.steps
-        _, level, running = self.schedules[now].T
-        strayed = (abs(level - states["level"]) > core.plant.slack) | (running != states["running"])
-        for world in np.flatnonzero((strayed | (self.days != core.days).any((1, 2))) & ~core.out.over):
-            step, state = core.out.steps[world], (states["level"][world], states["running"][world])
-            self.days[world], self.schedules[world] = core.days[world], -1.0
-            best = plan(core.plant, core.days[world], step, self.last, *state, self.resolution)
-            self.schedules[world, step:-1] = best
-        loads = self.schedules[now][:, :1].astype(np.float32)
-        return batched.project(core.out.intervals, core.out.mask, loads)
+    fine = min(_FINE_RESOLUTION, _MOST_VALUES // (last << len(plant.sizes)))
+    resolution = _PLANNER_RESOLUTION if np.allclose(ends, ends.round()) else fine
+    return plan(plant, day, step, last, level, running, resolution)
