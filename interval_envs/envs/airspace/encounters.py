@@ -55,15 +55,12 @@ def is_list(value: Any) -> bool:
     )
 
 
-def _keys(value: Any) -> list[Any] | None:
-    """Of a mapping, a data frame, or an array with named fields."""
+def _named_fields(name: str, value: Any) -> list[Any] | None:
+    """In the order of `_RANGES`, if it is a mapping, a data frame, or an array with named fields."""
     if isinstance(value, Mapping) or hasattr(value, "columns"):
-        return list(getattr(value, "columns", value))
-    names = getattr(getattr(value, "dtype", None), "names", None)
-    return names and list(names)
-
-
-def _fields(name: str, value: Any, keys: list[Any]) -> list[Any]:
+        keys = list(getattr(value, "columns", value))
+    elif not (keys := list(getattr(getattr(value, "dtype", None), "names", None) or ())):
+        return None
     checks.known_keys(f"key of {name}", keys, _RANGES)
     for key in _RANGES:
         if keys.count(key) != 1:
@@ -72,29 +69,22 @@ def _fields(name: str, value: Any, keys: list[Any]) -> list[Any]:
 
 
 def _rows(name: str, source: Any) -> Any:
-    if (keys := _keys(source)) is None:
-        if not is_list(source):
-            raise ValueError(
-                f"{name} must be a list of aircraft, or columns named {_NAMES}, got {checks.shown(source)}"
-            )
-        _check_count(name, source)
-        return source
-    columns = _fields(name, source, keys)
-    for key, column in zip(_RANGES, columns, strict=True):
+    columns = _named_fields(name, source) or []
+    if not columns and not is_list(source):
+        raise ValueError(
+            f"{name} must be a list of aircraft, or columns named {_NAMES}, got {checks.shown(source)}"
+        )
+    for key, column in zip(_RANGES, columns, strict=False):
         if not is_list(column):
             raise ValueError(
                 f"{name}[{key!r}] must be a column with a value for each aircraft, got"
                 f" {checks.shown(column)}. Put a single aircraft in a list"
             )
-        _check_count(name, column)
         if len(column) != len(columns[0]):
             raise ValueError(f"{name} has {len(columns[0])} values of 'x', but {len(column)} of {key!r}")
-    return zip(*columns, strict=True)
-
-
-def _check_count(name: str, aircraft: Any) -> None:
-    if len(aircraft) > MAX_TRAFFIC:
-        raise ValueError(f"{name} has {len(aircraft):,} aircraft, past the limit of {MAX_TRAFFIC:,}")
+    if (count := len(columns[0] if columns else source)) > MAX_TRAFFIC:
+        raise ValueError(f"{name} has {count:,} aircraft, past the limit of {MAX_TRAFFIC:,}")
+    return zip(*columns, strict=True) if columns else source
 
 
 def _aircraft(name: str, row: Any) -> list[float]:
@@ -103,7 +93,7 @@ def _aircraft(name: str, row: Any) -> list[float]:
         row = row._asdict()
     elif hasattr(row, "to_dict") and any(isinstance(key, str) for key in row.index):
         row = row.to_dict()
-    values = row if (keys := _keys(row)) is None else _fields(name, row, keys)
+    values = _named_fields(name, row) or row
     if not is_list(values) or len(values) != len(_RANGES):
         raise ValueError(f"{name} must be an aircraft's {_NAMES}, got {checks.shown(row)}")
     return [

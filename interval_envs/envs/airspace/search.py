@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...support.angles import moved
-from ...support.jit import kernel
+from ...support.jit import kernel, kernel_with_memory
 from ..buffers import single_precision
 from .bands import Pose, allowed_turns
 from .config import Rules
@@ -19,22 +19,6 @@ _CELLS_PER_STEP = 2.0
 _CELL_DEGREES = 10.0
 # Bounds the memory and time of a search where `max_steps` is huge.
 _DEPTH = 2_000
-
-
-def best_flight(
-    rules: Rules, width: int, traffic: np.ndarray, pose: Pose, now: int, bands: np.ndarray
-) -> tuple[np.ndarray, bool]:
-    """The turns of the best flight that a beam of this width finds from step `now`, and whether it arrives.
-
-    `bands` are the turns allowed at `pose`. If every flight is trapped, the longest is the best.
-    """
-    depth = min(max(rules.max_steps - now, 0), _DEPTH)
-    states, ranking = np.zeros((depth + 1, width), _STATE), np.zeros((3, width + 1))
-    states[0, 0], turns = (*pose, 0.0, 0), np.zeros(depth)
-    pieces = np.zeros((rules.max_intervals + 1, 2))
-    pieces[: len(bands)] = bands
-    steps, arrives = _search(rules, traffic, now, pieces, len(bands), states, ranking, turns)
-    return turns[:steps], arrives
 
 
 @kernel
@@ -60,29 +44,30 @@ def _admit(ranking: np.ndarray, size: int, cost: float, cell: float) -> tuple[in
     return int(place), size
 
 
-@kernel
-def _search(
-    rules: Rules,
-    traffic: np.ndarray,
-    now: int,
-    pieces: np.ndarray,
-    count: int,
-    states: np.ndarray,
-    ranking: np.ndarray,
-    turns: np.ndarray,
-) -> tuple[int, bool]:
+@kernel_with_memory
+def best_flight(
+    rules: Rules, width: int, traffic: np.ndarray, pose: Pose, now: int, bands: np.ndarray
+) -> tuple[np.ndarray, bool]:
+    """The turns of the best flight that a beam of this width finds from step `now`, and whether it arrives.
+
+    `bands` are the turns allowed at `pose`. If every flight is trapped, the longest is the best.
+    """
+    depth = min(max(rules.max_steps - now, 0), _DEPTH)
+    states, ranking = np.zeros((depth + 1, width), _STATE), np.zeros((3, width + 1))
+    start, pieces = states[0, 0], np.zeros((rules.max_intervals + 1, 2))
+    start["x"], start["y"], start["heading"] = pose
     steps, size, best, arrives = 0, 1, 0, False
     fineness = _CELLS_PER_STEP / rules.step_length
-    while steps < len(turns) and not arrives:
+    while steps < depth and not arrives:
         parents, size = size, 0
         for parent in range(parents):
             state = states[steps, parent]
             x, y, heading = state["x"], state["y"], state["heading"]
             if steps > 0:
-                count, _ = allowed_turns(pieces, rules, traffic, (x, y, heading), now + steps)
+                bands = pieces[: allowed_turns(pieces, rules, traffic, (x, y, heading), now + steps)[0]]
             bearing = fix_bearing(rules, x, y, heading)
-            for row in range(count):
-                low, high = pieces[row, 0], pieces[row, 1]
+            for row in range(len(bands)):
+                low, high = bands[row, 0], bands[row, 1]
                 gaps = max(math.ceil(_TURNS * (high - low) / (2.0 * rules.max_turn)), 1)
                 for gap in range(-1, gaps + 1):
                     wanted = bearing if gap < 0 else low + (high - low) * gap / gaps
@@ -98,6 +83,7 @@ def _search(
         if size == 0:
             break
         steps, best, arrives = steps + 1, int(ranking[2, 0]), ranking[0, 0] <= rules.fix_radius
+    turns = np.zeros(steps)
     for step in range(steps, 0, -1):
         turns[step - 1], best = states[step, best]["turn"], states[step, best]["parent"]
-    return steps, arrives
+    return turns, arrives

@@ -1,7 +1,5 @@
 """The reference policies that fly from observations alone."""
 
-from dataclasses import dataclass, field
-
 import numpy as np
 
 from ...intervals import batched
@@ -21,13 +19,11 @@ def greedy(observation: Observation) -> np.ndarray:
     return batched.project(observation["intervals"], observation["interval_mask"], wanted)
 
 
-@dataclass
 class _Flight:
     """What one sub-environment has seen of its episode, and what it means to do."""
 
-    steps: int = -1
-    traffic: np.ndarray = field(default_factory=lambda: np.zeros((0, 4)))
-    turns: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    def __init__(self) -> None:
+        self.steps, self.traffic, self.turns = -1, np.zeros((0, 4)), np.zeros(0)
 
 
 class Pilot:
@@ -47,7 +43,7 @@ class Pilot:
             steps, flight = int(state[STEPS]), self._flights.get(world)
             if flight is None or steps != flight.steps + 1:
                 flight = self._flights[world] = _Flight()
-            bands, flight.steps = intervals[world, mask[world] != 0], steps
+            bands, flight.steps = intervals[world, mask[world] != 0].astype(np.float64), steps
             news = self._take_in(flight, state)
             clear = any(low - _SAME < turn < high + _SAME for turn in flight.turns[:1] for low, high in bands)
             if news or not clear:
