@@ -15,22 +15,13 @@ from ..signatures import with_core
 from ..single import IntervalEnv
 from ..vector import IntervalVectorEnv
 from . import drawing, scripted
-from .curve import best_allowed, draw_curve
-from .rules import MAX_LIFETIME, PLACEMENT, PUMP_HIGH, PUMP_LOW, Fields, Rules, step_fields
-
-# The curve's table resolves about this many length scales.
-_MOST_SCALES = 200
+from .curve import draw_curve, peaks
+from .rules import MAX_LIFETIME, PLACEMENT, PUMP_HIGH, PUMP_LOW, Rules, step_fields
 
 
 class Curve(NamedTuple):
     curve_seed: Annotated[int, checks.whole, 0, 2**64]
     length_scale: Dependent
-
-    def drawn(self, low: float, high: float) -> np.ndarray:
-        scale = checks.number(
-            "length_scale", self.length_scale, (high - low) / _MOST_SCALES, 10 * (high - low)
-        )
-        return draw_curve(self.curve_seed, low, high, scale)
 
 
 class FieldCore(Core):
@@ -40,24 +31,23 @@ class FieldCore(Core):
         self, num_worlds: int, rules: Rules, curve: np.ndarray, state: spaces.Box, ring: int
     ) -> None:
         super().__init__(num_worlds, 1, state, (rules.low, rules.high), ring + 1)
-        self.rules, self.max_steps = rules, rules.max_steps
-        self.hints = {"reward_scale": 1.0}
-        self.fields = Fields(curve, np.zeros(self.num_worlds), np.zeros((self.num_worlds, ring), PLACEMENT))
+        self.rules = rules._replace(curve=curve, peaks=peaks(curve, rules.low, rules.high))
+        self.max_steps, self.hints = rules.max_steps, {"reward_scale": 1.0}
+        self.rings = np.zeros((self.num_worlds, ring), PLACEMENT)
 
     def greedy(self) -> Policy:
-        curve = self.fields.curve
+        curve = self.rules.curve
         best = np.float32(np.linspace(self.rules.low, self.rules.high, len(curve))[curve.argmax()])
         return lambda batch: batched.project(batch["intervals"], batch["interval_mask"], best)[..., None]
 
     def planner(self) -> Policy:
-        curve, low, high = self.fields.curve, self.rules.low, self.rules.high
-        return lambda batch: best_allowed(curve, low, high, self.out.intervals, self.out.mask)
+        return lambda batch: scripted.best_allowed(self.rules, self.out.intervals, self.out.mask)
 
     def trace(self) -> np.ndarray:
-        return self.fields.last_action
+        return self._last_actions
 
     def _kernel(self) -> tuple[Any, ...]:
-        return step_fields, self.rules, self.fields
+        return step_fields, self.rules, self.rings
 
 
 class BanditCore(FieldCore):
@@ -69,12 +59,12 @@ class BanditCore(FieldCore):
         recipe, rules = configure(self, arguments)
         rules = rules._replace(block_radius=checks.number("block_radius", block_radius, 1e-4, 2.0))
         ring = checks.whole("block_steps", block_steps, 1, MAX_INTERVALS - 1)
-        curve = recipe.drawn(rules.low, rules.high)
+        curve = draw_curve(recipe.curve_seed, rules.low, rules.high, recipe.length_scale)
         scaled = (curve - curve.min()) / np.ptp(curve)
         super().__init__(num_worlds, rules, scaled, box([0], [rules.max_steps]), ring)
 
     def scripted(self) -> Policy:
-        return scripted.Rotation(self.rules, self.fields.curve, self.fields.placements.shape[1])
+        return scripted.Rotation(self.rules, self.rings.shape[1])
 
 
 class OilFieldCore(FieldCore):
@@ -84,10 +74,11 @@ class OilFieldCore(FieldCore):
         recipe, rules = configure(self, arguments)
         length = as_float32("field_length", field_length, PUMP_HIGH[0], MAX_MAP_SIDE)
         rules = rules._replace(pumps=True, low=0.0, high=length)
-        super().__init__(num_worlds, rules, recipe.drawn(0.0, length), box(PUMP_LOW, PUMP_HIGH), MAX_LIFETIME)
+        curve = draw_curve(recipe.curve_seed, 0.0, length, recipe.length_scale)
+        super().__init__(num_worlds, rules, curve, box(PUMP_LOW, PUMP_HIGH), MAX_LIFETIME)
 
     def scripted(self) -> Policy:
-        return scripted.Foresight(self.rules, self.fields.curve)
+        return scripted.Foresight(self.rules)
 
 
 @with_core(BanditCore)

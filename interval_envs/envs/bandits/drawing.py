@@ -12,12 +12,12 @@ _CURVE_POINTS = 257
 
 
 def _axes(core: Any) -> Axes:
-    least, most = float(core.fields.curve.min()), float(core.fields.curve.max())
+    least, most = float(core.rules.curve.min()), float(core.rules.curve.max())
     return Axes(_AREA, core.action_range, (least - 0.07 * (most - least), most + 0.1 * (most - least)))
 
 
 def _on_curve(core: Any, axes: Axes, actions: np.ndarray) -> tuple[float, ...]:
-    curve, actions = core.fields.curve, actions.clip(*axes.x)
+    curve, actions = core.rules.curve, actions.clip(*axes.x)
     nearest = ((actions - axes.x[0]) / (axes.x[1] - axes.x[0]) * (len(curve) - 1)).round().astype(int)
     return axes(*np.column_stack([actions, curve[nearest]]).tolist())
 
@@ -30,7 +30,7 @@ def background(core: Any, world: int) -> Picture:
 
 
 def frame(core: Any, world: int, trail: np.ndarray) -> list[Shape]:
-    axes, placements, (left, top, right, bottom) = _axes(core), core.fields.placements[world], _AREA
+    axes, placements, (left, top, right, bottom) = _axes(core), core.rings[world], _AREA
     shapes = []
     for low, high in core.sets(world):
         start, end = axes((low, 0), (high, 0))[::2]

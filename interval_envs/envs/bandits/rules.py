@@ -38,12 +38,8 @@ class Rules(NamedTuple):
     low: float = -1.0
     high: float = 1.0
     block_radius: float = 0.0
-
-
-class Fields(NamedTuple):
-    curve: np.ndarray
-    last_action: np.ndarray  # (worlds,)
-    placements: np.ndarray  # (worlds, ring) PLACEMENT
+    curve: np.ndarray = np.zeros(0)
+    peaks: np.ndarray = np.zeros(0)
 
 
 @inlined
@@ -54,7 +50,7 @@ def draw_pump(streams: np.ndarray, world: int, pump: np.ndarray) -> None:
 
 
 @kernel
-def _observe(rules: Rules, fields: Fields, streams: np.ndarray, out: Buffers, world: int) -> None:
+def _observe(rules: Rules, ring: np.ndarray, streams: np.ndarray, out: Buffers, world: int) -> None:
     half_length = 0.0
     if rules.pumps:
         pump = out.observation[world]
@@ -64,7 +60,7 @@ def _observe(rules: Rules, fields: Fields, streams: np.ndarray, out: Buffers, wo
         out.observation[world, 0] = out.steps[world]
     low, high = single_precision(rules.low + half_length), single_precision(rules.high - half_length)
     count = start_set(out.pieces, low, high)
-    for placement in fields.placements[world]:
+    for placement in ring:
         if placement["expiry"] > out.steps[world]:
             centre, reach = placement["centre"], placement["half_width"] + half_length
             count = cut(out.pieces, count, single_precision(centre - reach), single_precision(centre + reach))
@@ -72,33 +68,33 @@ def _observe(rules: Rules, fields: Fields, streams: np.ndarray, out: Buffers, wo
 
 
 @kernel
-def _overlap(rules: Rules, fields: Fields, out: Buffers, world: int, action: float, length: float) -> float:
+def _overlap(rules: Rules, ring: np.ndarray, steps: int, action: float, length: float) -> float:
     """How much of a pump would lie on standing ones or off the field."""
     start = min(max(action, rules.low - length), rules.high + length) - 0.5 * length
     end = start + length
     overlap = length - max(min(end, rules.high) - max(start, rules.low), 0.0)
-    for placement in fields.placements[world]:
-        if placement["expiry"] > out.steps[world]:
+    for placement in ring:
+        if placement["expiry"] > steps:
             centre, half_width = placement["centre"], placement["half_width"]
             overlap += max(min(end, centre + half_width) - max(start, centre - half_width), 0.0)
     return overlap
 
 
 @kernel
-def _reward(rules: Rules, fields: Fields, out: Buffers, world: int, action: float, noise: float) -> float:
-    steps, ring, pump = out.steps[world], fields.placements[world], out.observation[world]
+def _reward(rules: Rules, ring: np.ndarray, out: Buffers, world: int, action: float, noise: float) -> float:
+    steps, pump = out.steps[world], out.observation[world]
     income = 0.0
     if check_action(out, world, action):
         placement = ring[steps % len(ring)]
         placement["centre"] = action
-        income = payoff(fields.curve, rules.low, rules.high, action)
+        income = payoff(rules.curve, rules.low, rules.high, action)
         if rules.pumps:
             placement["half_width"], placement["expiry"] = 0.5 * pump[LENGTH], steps + int(pump[LIFETIME])
             placement["income"] = pump[EFFECTIVENESS] * income
         else:
             placement["half_width"], placement["expiry"] = rules.block_radius, steps + 1 + len(ring)
     elif out.flags[VIOLATION, world]:
-        extent = _overlap(rules, fields, out, world, action, pump[LENGTH]) if rules.pumps else 1.0
+        extent = _overlap(rules, ring, steps, action, pump[LENGTH]) if rules.pumps else 1.0
         return -rules.violation_penalty * extent
     if rules.pumps:
         income = 0.0
@@ -110,21 +106,26 @@ def _reward(rules: Rules, fields: Fields, out: Buffers, world: int, action: floa
 
 @kernel
 def step_fields(
-    rules: Rules, fields: Fields, streams: np.ndarray, out: Buffers, actions: np.ndarray, marked: np.ndarray
+    rules: Rules,
+    rings: np.ndarray,
+    streams: np.ndarray,
+    out: Buffers,
+    actions: np.ndarray,
+    marked: np.ndarray,
 ) -> None:
     for world in range(out.first, out.last):
         if len(actions):
             clear_outcome(out, world, marked[world])
         if marked[world]:
             out.steps[world], out.over[world] = 0, False
-            for placement in fields.placements[world]:
+            for placement in rings[world]:
                 placement["expiry"] = 0
         elif len(actions):
             # Drawn whatever the action, so that one seed gives every policy the same pumps and noise.
             noise = rules.reward_noise * normal(streams, world)
-            action = fields.last_action[world] = single_precision(actions[world])
-            out.reward[world] = _reward(rules, fields, out, world, action, noise)
+            action = single_precision(actions[world])
+            out.reward[world] = _reward(rules, rings[world], out, world, action, noise)
             count_step(out, world, False, rules.max_steps)
         else:
             continue
-        _observe(rules, fields, streams, out, world)
+        _observe(rules, rings[world], streams, out, world)

@@ -13,7 +13,7 @@ from interval_envs.policies import reference_policy
 
 
 def payoff(env, actions):
-    curve, space = env.unwrapped.core.fields.curve, env.action_space
+    curve, space = env.unwrapped.core.rules.curve, env.action_space
     return np.interp(actions, np.linspace(space.low[0], space.high[0], len(curve)), curve)
 
 
