@@ -131,15 +131,8 @@ def _next_crossing(
 
 @kernel
 def block_ends(
-    pieces: np.ndarray,
-    count: int,
-    rules: Rules,
-    heading: float,
-    obstacle: Any,
-    vertices: np.ndarray,
-    x: float,
-    y: float,
-) -> int:
+    pieces: np.ndarray, rules: Rules, pose: Any, obstacle: Any, vertices: np.ndarray, x: float, y: float
+) -> None:
     """Remove the turns whose step ends touching the obstacle. Between two crossings all ends are alike."""
     start = 0.0
     while start < 360.0:
@@ -148,6 +141,5 @@ def block_ends(
         ux, uy = unit_vector(middle)
         clearance = distance_to(obstacle, vertices, x - rules.step_length * ux, y - rules.step_length * uy)
         if clearance < rules.radius:
-            count = block(pieces, count, rules, middle - heading, 0.5 * (end - start))
+            pose["count"] = block(pieces, pose["count"], rules, middle - pose["heading"], 0.5 * (end - start))
         start = end
-    return count

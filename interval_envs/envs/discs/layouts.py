@@ -47,7 +47,7 @@ def _place_on_circle(
 def _build_rooms(recipe: Recipe, worlds: Worlds, world: int) -> None:
     length = 0.5 * (recipe.height - recipe.door_width)
     for y in (0.5 * length, recipe.height - 0.5 * length):
-        add_obstacle(worlds, world, SQUARE, 0.5 * recipe.width, y, WALL_THICKNESS, length, 1.0, 0.0)
+        add_obstacle(worlds, world, SQUARE, (0.5 * recipe.width, y), (WALL_THICKNESS, length), (1.0, 0.0))
 
 
 @kernel

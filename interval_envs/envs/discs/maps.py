@@ -9,6 +9,7 @@ from ...support.angles import unit_vector
 from ...support.jit import inlined, kernel, on_stack
 from ...support.limits import MAX_OBSTACLES
 from ...support.rng import clipped_normal, index_below, normal, uniform
+from ..arguments import Pair
 from .state import GRID, RANDOM, ROOMS, SHAPE_COUNT, SHAPE_STARTS, SQUARE, Recipe, Rules, Worlds
 
 TRIES = 4_000
@@ -23,21 +24,12 @@ _ALL, _ALL_BUT_ONE = np.uint64(2**64 - 1), np.uint64(2**64 - 2)
 
 
 @inlined
-def add_obstacle(
-    worlds: Worlds,
-    world: int,
-    shape: int,
-    x: float,
-    y: float,
-    along: float,
-    across: float,
-    ux: float,
-    uy: float,
-) -> None:
-    """Add a built-in shape that measures `along` in the unit direction (ux, uy) and `across` it."""
+def add_obstacle(worlds: Worlds, world: int, shape: int, at: Pair, size: Pair, facing: Pair) -> None:
+    """Add a built-in shape, whose `size` is measured along the unit vector `facing` and across it."""
+    (along, across), (ux, uy) = size, facing
     obstacle = worlds.obstacles[world, worlds.maps[world]["obstacles"]]
     worlds.maps[world]["obstacles"] += 1
-    obstacle["x"], obstacle["y"] = x, y
+    obstacle["x"], obstacle["y"] = at
     obstacle["xx"], obstacle["yx"] = along * ux, along * uy
     obstacle["xy"], obstacle["yy"] = -across * uy, across * ux
     obstacle["reach"] = 0.5 * math.sqrt(along * along + across * across)
@@ -48,11 +40,12 @@ def add_obstacle(
 
 @inlined
 def _clear_of_discs(
-    rules: Rules, recipe: Recipe, discs: np.ndarray, x: float, y: float, margin: float
+    rules: Rules, recipe: Recipe, worlds: Worlds, world: int, x: float, y: float, margin: float
 ) -> bool:
+    """Random starts and goals do not count: they come later, and avoid the obstacles."""
     clear = True
-    for index in range(len(discs)):
-        disc = discs[index]
+    for agent in range(0 if recipe.layout in (RANDOM, ROOMS) else rules.agents):
+        disc = worlds.discs[world * rules.agents + agent]
         clear &= (x - disc["x"]) ** 2 + (y - disc["y"]) ** 2 >= (margin + recipe.start_clearance) ** 2
         clear &= (x - disc["goal_x"]) ** 2 + (y - disc["goal_y"]) ** 2 >= (margin + rules.goal_tolerance) ** 2
     return clear
@@ -77,13 +70,6 @@ def overlaps(obstacles: np.ndarray, x: float, y: float, margin: float) -> int:
 
 
 @inlined
-def _placed(rules: Rules, recipe: Recipe, world: int) -> slice:
-    """The discs that obstacles must avoid. Random starts and goals come later and avoid the obstacles."""
-    count = 0 if recipe.layout in (RANDOM, ROOMS) else rules.agents
-    return slice(world * rules.agents, world * rules.agents + count)
-
-
-@inlined
 def _take_cells(recipe: Recipe, taken: np.ndarray, x: float, y: float, radius: float) -> None:
     """Mark the cells that lie wholly inside a circle."""
     columns, rows = GRID / recipe.width, GRID / recipe.height
@@ -97,7 +83,7 @@ def _take_cells(recipe: Recipe, taken: np.ndarray, x: float, y: float, radius: f
 @inlined
 def scatter(rules: Rules, recipe: Recipe, worlds: Worlds, streams: np.ndarray, world: int) -> bool:
     """Most draws land where even the least size would not fit. A grid of such places rejects them at once."""
-    discs, taken = worlds.discs[_placed(rules, recipe, world)], on_stack(GRID, np.uint64)
+    taken = on_stack(GRID, np.uint64)
     first, least_margin = worlds.maps[world]["obstacles"], recipe.size_range[0] * _REACH_PER_SIZE + recipe.gap
     columns, rows = GRID / recipe.width, GRID / recipe.height
     # Side by side, they are compared four at once.
@@ -123,10 +109,10 @@ def scatter(rules: Rules, recipe: Recipe, worlds: Worlds, streams: np.ndarray, w
             if (
                 not touched
                 and _room_from_walls(recipe, x, y) >= margin
-                and _clear_of_discs(rules, recipe, discs, x, y, margin)
+                and _clear_of_discs(rules, recipe, worlds, world, x, y, margin)
             ):
                 shape = index_below(streams, world, SHAPE_COUNT)
-                add_obstacle(worlds, world, shape, x, y, size, size, 1.0, 0.0)
+                add_obstacle(worlds, world, shape, (x, y), (size, size), (1.0, 0.0))
                 xs[number], ys[number] = x, y
                 reaches[number] = worlds.obstacles[world, first + number]["reach"]
                 if crowded:
@@ -142,7 +128,6 @@ def _draw_waypoint(
     rules: Rules, recipe: Recipe, worlds: Worlds, streams: np.ndarray, world: int, obstacle: Any, point: int
 ) -> bool:
     everyone = worlds.obstacles[world, : recipe.num_obstacles]
-    discs = worlds.discs[_placed(rules, recipe, world)]
     margin, paths, course = obstacle["reach"] + recipe.gap, worlds.paths, recipe.course
     from_x, from_y, length = paths[point - 1, 0], paths[point - 1, 1], paths[point - 1, 2]
     for _ in range(_WAYPOINT_TRIES):
@@ -153,7 +138,7 @@ def _draw_waypoint(
         # A sum has no branches, where a chain of conditions would have one to mispredict for each.
         faults = overlaps(everyone, x, y, margin) - near_itself + (distance <= 1e-6)
         faults += _room_from_walls(recipe, x, y) < margin
-        faults += not _clear_of_discs(rules, recipe, discs, x, y, margin)
+        faults += not _clear_of_discs(rules, recipe, worlds, world, x, y, margin)
         if faults == 0:
             paths[point, 0], paths[point, 1], paths[point, 2] = x, y, length + distance
             return True
@@ -181,7 +166,7 @@ def draw_paths(rules: Rules, recipe: Recipe, worlds: Worlds, streams: np.ndarray
 def place_at_centre(recipe: Recipe, worlds: Worlds, streams: np.ndarray, world: int) -> None:
     size = uniform(streams, world, *recipe.size_range)
     shape = index_below(streams, world, SHAPE_COUNT)
-    add_obstacle(worlds, world, shape, 0.5 * recipe.width, 0.5 * recipe.height, size, size, 1.0, 0.0)
+    add_obstacle(worlds, world, shape, (0.5 * recipe.width, 0.5 * recipe.height), (size, size), (1.0, 0.0))
 
 
 @kernel
@@ -193,15 +178,15 @@ def _add_trap(
     distance = math.sqrt(dx**2 + dy**2)
     ux, uy = dx / distance, dy / distance
     back, side = 0.5 * (depth - WALL_THICKNESS), 0.5 * (width - WALL_THICKNESS)
-    add_obstacle(worlds, world, SQUARE, x + back * ux, y + back * uy, WALL_THICKNESS, width, ux, uy)
-    add_obstacle(worlds, world, SQUARE, x - side * uy, y + side * ux, depth, WALL_THICKNESS, ux, uy)
-    add_obstacle(worlds, world, SQUARE, x + side * uy, y - side * ux, depth, WALL_THICKNESS, ux, uy)
+    add_obstacle(worlds, world, SQUARE, (x + back * ux, y + back * uy), (WALL_THICKNESS, width), (ux, uy))
+    add_obstacle(worlds, world, SQUARE, (x - side * uy, y + side * ux), (depth, WALL_THICKNESS), (ux, uy))
+    add_obstacle(worlds, world, SQUARE, (x + side * uy, y - side * ux), (depth, WALL_THICKNESS), (ux, uy))
 
 
 @kernel
 def set_traps(rules: Rules, recipe: Recipe, worlds: Worlds, streams: np.ndarray, world: int) -> bool:
     """From one U up to `num_obstacles`: the first near the straight path, the rest anywhere."""
-    discs, deviation = worlds.discs[_placed(rules, recipe, world)], math.sqrt(recipe.position_variance)
+    deviation = math.sqrt(recipe.position_variance)
     (start_x, start_y), (goal_x, goal_y) = recipe.course.start, recipe.course.goal
     for number in range(1 + index_below(streams, world, recipe.num_obstacles)):
         bars = worlds.obstacles[world, : number * BARS_IN_A_TRAP]
@@ -217,7 +202,7 @@ def set_traps(rules: Rules, recipe: Recipe, worlds: Worlds, streams: np.ndarray,
             margin = 0.5 * math.sqrt(width * width + depth * depth) + recipe.gap
             if (
                 _room_from_walls(recipe, x, y) >= 0.5 * depth
-                and _clear_of_discs(rules, recipe, discs, x, y, margin)
+                and _clear_of_discs(rules, recipe, worlds, world, x, y, margin)
                 and overlaps(bars, x, y, margin) == 0
             ):
                 _add_trap(recipe, worlds, world, x, y, width, depth)

@@ -20,16 +20,16 @@ MAX_STATES = 2_000_000
 
 
 @kernel_with_memory
-def _turns_to_try(pieces: np.ndarray, count: int, bearing: float) -> list[float]:
+def _moves_to_try(length: float, allowed: np.ndarray, bearing: float) -> list[tuple[float, float]]:
     turns = []
-    for row in range(count):
-        low, high = pieces[row, 0], pieces[row, 1]
+    for row in range(len(allowed)):
+        low, high = allowed[row, 0], allowed[row, 1]
         if low <= bearing <= high:
-            turns.append(single_precision(bearing))
+            turns.append(bearing)
         gaps = max(math.ceil((high - low) / _TURN_SPACING), 1)
         for gap in range(gaps + 1):
-            turns.append(single_precision(low + (high - low) * gap / gaps if gap < gaps else high))
-    return turns
+            turns.append(low + (high - low) * gap / gaps if gap < gaps else high)
+    return [(length, single_precision(turn)) for turn in turns]
 
 
 @kernel_with_memory
@@ -49,9 +49,7 @@ def shortest_moves(
     Other discs are not foreseen.
     """
     disc, world = worlds.discs[env], env // rules.agents
-    timed = False
-    for index in range(worlds.maps[world]["obstacles"]):
-        timed |= worlds.obstacles[world, index]["points"] > 1
+    timed = (worlds.obstacles[world, : worlds.maps[world]["obstacles"]]["points"] > 1).any()
     sets = np.zeros((1, max_intervals + 1, 2))
     cell_size = rules.step_length / _CELLS_PER_STEP
 
@@ -66,15 +64,13 @@ def shortest_moves(
         best[cell] = -1.0
         x, y, heading, steps, _, _, _ = states[index]
         bearing = wrap(direction(disc["goal_x"] - x, disc["goal_y"] - y) - heading)
-        moves = []
         if index == 0 and len(first_turns):
-            for turn in _turns_to_try(first_turns, len(first_turns), bearing):
-                moves.append((first_length, turn))
+            moves = _moves_to_try(first_length, first_turns, bearing)
         else:
+            moves = []
             for length in lengths:
                 count = turns_at(sets, with_step(rules, length), worlds, world, x, y, heading, steps)
-                for turn in _turns_to_try(sets[0], count, bearing):
-                    moves.append((length, turn))
+                moves.extend(_moves_to_try(length, sets[0, :count], bearing))
         for length, turn in moves:
             next_x, next_y, next_heading = moved(x, y, heading, turn, length)
             left = (goal_distance(rules, disc, next_x, next_y) - rules.goal_tolerance) / rules.step_length

@@ -141,9 +141,7 @@ def allowed_turns(sets: np.ndarray, rules: Rules, worlds: Worlds, poses: np.ndar
                     points, edges, noted, owner, obstacle, worlds.vertices, dx, dy, radius, rules.step_length
                 )
             if clearance < rules.radius:
-                pose["count"] = block_ends(
-                    sets[owner], pose["count"], rules, heading, obstacle, worlds.vertices, dx, dy
-                )
+                block_ends(sets[owner], rules, pose, obstacle, worlds.vertices, dx, dy)
     _block_parts(sets, rules, poses, points, edges, noted)
 
 
