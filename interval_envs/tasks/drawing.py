@@ -13,8 +13,9 @@ from ..picture import MARGIN, WIDTH, Axes, Picture, Shape, box, text
 from .registered import Registered
 
 _HEIGHT, _LEFT, _RIGHT = 560, 64, WIDTH - MARGIN
-# The top and the bottom of each part.
-_GAUGES, _ROWS, _TOTALS, _COSTS = (34, 134), (176, 248), (284, 424), (456, 526)
+# The top and the bottom of the upper parts, and the boxes of the charts.
+_GAUGES, _ROWS = (34, 134), (176, 248)
+_TOTALS, _COSTS = (_LEFT, 284, _RIGHT, 424), (_LEFT, 456, _RIGHT, 526)
 # Numbers in the palette, of which neighbours differ most.
 _COLOURS = (0, 2, 3, 1, 6)
 
@@ -40,16 +41,11 @@ class Drawn(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
     def __init__(self, env: gym.Env[Any, Any], family: str, mode: str = "rgb_array") -> None:
         gym.utils.RecordConstructorArgs.__init__(self, family=family, mode=mode)
         super().__init__(env)
-        self._labels: Labels = import_module(family).LABELS
-        self._screen, self._steps = Screen(mode), list[_Step]()
+        labels: Labels = import_module(family).LABELS
+        self._labels, self._screen, self._steps = labels, Screen(mode), list[_Step]()
         self._limits: dict[str, np.ndarray] = {}
-        self._totals, self._costs = (
-            Axes((_LEFT, top, _RIGHT, bottom), (0, self._labels.steps), span)
-            for (top, bottom), span in (
-                (_TOTALS, self._labels.total_range),
-                (_COSTS, (0, self._labels.most_cost)),
-            )
-        )
+        self._totals = Axes(_TOTALS, (0, labels.steps), labels.total_range)
+        self._costs = Axes(_COSTS, (0, labels.steps), (0, labels.most_cost))
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
@@ -78,39 +74,27 @@ class Drawn(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
     def background(self) -> Picture:
         """What stays the same in every step."""
         labels, shapes = self._labels, []
-        for title, axes in (
-            (f"{labels.unit}: the actions, their total (dots) and its bounds", self._totals),
-            ("cost", self._costs),
-        ):
-            (left, top, _, _), (low, high) = axes.area, axes.y
-            shapes += [
-                box("floor", *axes.area),
-                box("guide", *axes.area),
-                text("title", title, left, top - 10),
-            ]
-            shapes += [
-                text("label", f"{at:,}", left - 5, axes((0, at))[1], 1.0) for at in sorted({low, 0, high})
-            ]
+        titles = f"{labels.unit}: the actions, their total (dots) and its bounds", "cost"
+        for title, axes in zip(titles, (self._totals, self._costs), strict=True):
+            area, (low, high) = axes.area, axes.y
+            shapes += [box("floor", *area), box("guide", *area), text("title", title, _LEFT, area[1] - 10)]
+            for at in sorted({low, 0, high}):
+                shapes.append(text("label", f"{at:,}", _LEFT - 5, axes((0, at))[1], 1.0))
             shapes += [Shape("line", "grid", axes((at, low), (at, high))) for at in range(4, labels.steps, 4)]
         for at in range(0, labels.steps + 1, 4):
-            shapes.append(text("label", str(at), self._costs((at, 0))[0], _COSTS[1] + 13, 0.5))
-        return Picture(_HEIGHT, (4, _TOTALS[0] - 22, WIDTH - 4, _HEIGHT - 10), shapes)
+            shapes.append(text("label", str(at), self._costs((at, 0))[0], _COSTS[3] + 13, 0.5))
+        return Picture(_HEIGHT, (4, _TOTALS[1] - 22, WIDTH - 4, _HEIGHT - 10), shapes)
 
     def frame(self) -> list[Shape]:
         """What changes from step to step."""
-        steps, keys = self._steps, []
+        steps = self._steps
         latest = steps[-1] if steps else _Step(self._limits, np.zeros(0), 0.0, False)
-        for x, role, half in ((_RIGHT - 150, "allowed", 5), (_RIGHT - 62, "forbidden", 1)):
-            keys += [box(role, x - 19, 14 - half, x - 5, 14 + half), text("label", role, x, 14)]
         words = f"step {len(steps)}, cost so far {sum(step.cost for step in steps):,.0f}"
         status = ("alarm", f"{words}: violation") if latest.violation else ("reading", words)
-        return [
-            text(*status, MARGIN, 14),
-            *keys,
-            *self._gauges(latest),
-            *self._rows(latest),
-            *self._history(),
-        ]
+        heading = [text(*status, MARGIN, 14)]
+        for x, role, half in ((_RIGHT - 150, "allowed", 5), (_RIGHT - 62, "forbidden", 1)):
+            heading += [box(role, x - 19, 14 - half, x - 5, 14 + half), text("label", role, x, 14)]
+        return [*heading, *self._gauges(latest), *self._rows(latest), *self._history()]
 
     def _observe(self, observation: dict[str, np.ndarray]) -> None:
         self._limits = {key: value.copy() for key, value in observation.items()}
@@ -121,16 +105,14 @@ class Drawn(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
         """A gauge for each component: its action, beside its own allowed set."""
         space: Any = self.action_space
         names, (top, bottom) = self._labels.components, _GAUGES
+        intervals, real = step.limits["intervals"], step.limits["interval_mask"] > 0
         for index, name in enumerate(names):
             x = MARGIN + (index + 0.5) * (_RIGHT - MARGIN) / len(names)
-            gauge = Axes(
-                (x - 12, top, x + 2, bottom), (0, 1), (space.low.item(index), space.high.item(index))
-            )
+            span = space.low.item(index), space.high.item(index)
+            gauge = Axes((x - 12, top, x + 2, bottom), (0, 1), span)
             yield from (box("floor", *gauge.area), box("guide", *gauge.area))
             yield from (box("forbidden", x + 7, top, x + 9, bottom), text("label", name, x, bottom + 12, 0.5))
-            for low, high in step.limits["intervals"][
-                index, step.limits["interval_mask"][index] > 0
-            ].tolist():
+            for low, high in intervals[index, real[index]].tolist():
                 _, upper, _, lower = gauge((0, high), (0, low))
                 yield box("allowed", x + 4, upper - 1.5, x + 12, lower + 1.5)
             if len(step.action):
@@ -144,21 +126,18 @@ class Drawn(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
             y = _ROWS[0] + (index + 0.5) * (_ROWS[1] - _ROWS[0]) / len(names)
             low, high = step.limits["constraint_bounds"][index].clip(*band.x).tolist()
             left, _, right, _ = band((low, 0), (high, 0))
-            yield from (
-                text("label", name, _LEFT - 5, y, 1.0),
-                box("forbidden", _LEFT, y - 1, band.area[2], y + 1),
-            )
+            yield text("label", name, _LEFT - 5, y, 1.0)
+            yield box("forbidden", _LEFT, y - 1, band.area[2], y + 1)
             yield box("allowed", left - 3, y - 4, right + 3, y + 4)
             if len(step.action):
                 total = float(step.limits["constraint_weights"][index] @ step.action)
                 x = band((total, 0))[0]
-                yield from (
-                    box("reported", x - 1, y - 7, x + 1, y + 7),
-                    text("reading", f"{round(total)}", _RIGHT, y, 1.0),
-                )
+                yield box("reported", x - 1, y - 7, x + 1, y + 7)
+                yield text("reading", f"{round(total)}", _RIGHT, y, 1.0)
 
     def _history(self) -> Iterator[Shape]:
         """Shapes one step wide, so that the leaderboard's page stores each once."""
+        costs = [min(step.cost, self._costs.y[1]) for step in self._steps]
         for time, step in enumerate(self._steps):
             above = 0.0
             for index, value in enumerate(step.action.tolist()):
@@ -168,9 +147,7 @@ class Drawn(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
             for bound in step.limits["constraint_bounds"][-1].clip(*self._totals.y).tolist():
                 yield Shape("line", "pointer", self._totals((time, bound), (time + 1, bound)))
             yield Shape("circles", "marker", self._totals((time + 0.5, step.action.sum())), (2.5,))
-            before, cost = (
-                min(each.cost, self._costs.y[1]) for each in (self._steps[max(time - 1, 0)], step)
-            )
+            before, cost = costs[max(time - 1, 0)], costs[time]
             yield Shape("line", "trail", self._costs((time, before), (time, cost), (time + 1, cost)))
 
     def _bar(self, component: int, corners: tuple[float, ...]) -> Shape:
