@@ -65,6 +65,8 @@ class Core(ABC):
         )
         self.streams = rng.unseeded(self.num_worlds)
         self.team, self._last_actions = Team(self.out, 1), np.zeros(self.num_envs)
+        # Counts of the calls of `step`, and of each world's calls of `restart`.
+        self._steps, self._restarts = 0, np.zeros(self.num_worlds, np.int64)
 
     def check_batch_size(self, what: str, per_world: int) -> None:
         if self.num_worlds * per_world > MAX_BATCH_ITEMS:
@@ -89,10 +91,11 @@ class Core(ABC):
         self.restart(worlds)
 
     def step(self, actions: np.ndarray) -> None:
-        self._last_actions = actions
+        self._steps, self._last_actions = self._steps + 1, actions
         self.team.run(self.advance, actions)
 
     def restart(self, worlds: np.ndarray) -> None:
+        self._restarts += worlds
         self.team.run(self.begin, worlds)
 
     def begin(self, out: Buffers, worlds: np.ndarray) -> None:
@@ -173,25 +176,24 @@ class Core(ABC):
 
     def _following(self, plan: Callable[[int], np.ndarray]) -> Policy:
         """Play each sub-environment's plan, or `greedy` if there is none. One that strays is planned anew."""
-        # The rest of each plan, which holds for one count of steps and one last action.
-        rests: dict[tuple[int, int, float], np.ndarray] = {}
+        # The rest of each plan, which holds after exactly one more step, with its action and no restart.
+        rests: dict[tuple[int, int, int, float], np.ndarray] = {}
 
         def follow(observation: Observation) -> np.ndarray:
-            out, paths = self.out, {}
+            out, paths, restarts = self.out, {}, self._restarts.repeat(self.agents).tolist()
             actions = self.greedy()(Core.observe(self))
             for env in np.flatnonzero(self.present() & (out.mask[:, 0] != 0)).tolist():
-                steps = out.steps.item(env // self.agents)
-                rest = rests.get((env, steps, self._last_actions.item(env)))
+                rest = rests.get((env, restarts[env], self._steps, self._last_actions.item(env)))
                 # Other agents cannot be foreseen, so among them every step is planned afresh.
-                paths[env, steps + 1] = path = plan(env) if rest is None or self.agents > 1 else rest
+                paths[env] = path = plan(env) if rest is None or self.agents > 1 else rest
                 if len(path):
                     actions[env] = path[0]
             # Scaling an interval's end to an action can round it outward.
             actions = batched.project(out.intervals, out.mask, actions)
             rests.clear()
-            for (env, due), path in paths.items():
+            for env, path in paths.items():
                 if len(path) != 1:
-                    rests[env, due, actions.item(env)] = path[1:]
+                    rests[env, restarts[env], self._steps + 1, actions.item(env)] = path[1:]
             return actions
 
         return follow

@@ -53,6 +53,16 @@ def test_the_planner_plans_again_after_a_detour_or_on_another_day():
         assert returns[0] == returns[1]
 
 
+def test_the_planner_drops_its_plan_when_another_day_begins_with_the_same_action():
+    env = gym.make(ID)
+    used, returns = reference_policy("planner", env), []
+    first = used(env.reset(seed=0)[0])
+    for planner in (used, reference_policy("planner", env)):
+        env.reset(seed=1)
+        returns.append(finish(env, env.step(first)[0], planner))
+    assert returns[0] == returns[1]
+
+
 def test_greedy_takes_the_best_reward_now():
     env = gym.make(ID)
     observation, _ = env.reset(options={"demand": [11] * 24, "price": np.linspace(-0.1, 0.5, 24)})
