@@ -1,4 +1,4 @@
-"""What a release offered. With that release installed, `python pins.py FOLDER` writes it down."""
+"""What a release offered. With that release installed, `python pins.py FOLDER NEW_ID...` writes it down."""
 
 import importlib
 import inspect
@@ -67,6 +67,9 @@ def offered_names():
 def choose(observation, fractions):
     """Mostly toward the goal, so that episodes reach it; otherwise anywhere allowed, the ends included."""
     sets, state = (observation["intervals"], observation["interval_mask"]), observation["observation"]
+    if "constraint_bounds" in observation:
+        # Seldom feasible, so the history also pins the action that replaces it.
+        return batched.scale(*sets, (fractions + np.arange(len(sets[0])) / 3) % 1)
     anywhere = batched.scale(*sets, np.clip(7 * fractions - 5, 0, 1))
     if state.shape[-1] != 6:
         return batched.scale(*sets, 1.2 * fractions - 0.1)
@@ -119,9 +122,8 @@ def history(key):
 
 
 if __name__ == "__main__":
-    folder, forms = Path(sys.argv[1]), (*SEEDS, "next-step", "same-step")
+    folder = Path(sys.argv[1])
     lines = [f"{json.dumps(name)}: {json.dumps(value)}" for name, value in offered_names().items()]
     (folder / "names.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
-    keys = [f"{env_id} {form}" for env_id in interval_envs.TRACKS.values() for form in forms]
-    keys.append("IntervalNavigation-v0 parallel")
+    keys = [f"{env_id} {seed}" for env_id in sys.argv[2:] for seed in SEEDS]
     np.savez_compressed(folder / "episodes.npz", **{key: history(key) for key in keys})

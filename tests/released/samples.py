@@ -1,25 +1,49 @@
-"""Small runs of every baseline. With a release installed, `python samples.py FOLDER` stores them."""
+"""What users store, kept small. With a release installed, `python samples.py FOLDER` writes it."""
 
-import importlib
-import pkgutil
+import contextlib
+import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import gymnasium as gym
 import numpy as np
+from interval_envs.baselines import fit
 
-from interval_envs import baselines
-from interval_envs.training import load_policy
+from interval_envs.training import Run, load_policy
 
-SEVERAL_COMPONENTS = {"ppo_truncated": "IntervalObstacleDrive-v0", "td3": "IntervalObstacleDrive-v0"}
+SMALL = {"total_timesteps": 400, "seed": 1, "hidden": (6, 5), "progress": False}
+FINISHED = {
+    "sac-projection-penalty": ("IntervalCommitment-v0", {"validation_every": 200, "validation_episodes": 2}),
+    "sac-masking": ("IntervalBikes-v0", {}),
+    "interval-ppo": ("IntervalBikes-v0", {}),
+    "ppo-candidates": ("IntervalDepot-v0", {"count_simulator_steps": True}),
+}
+STOPPED = {"sac-projection": "IntervalObstacleDense-v0", "interval-ppo": "IntervalObstacleDense-v0"}
+SUITE = """\
+format = 1
+methods = ["small", "greedy"]
+seeds = [1]
+count_simulator_steps = true
+
+[[training]]
+env_id = "IntervalBikes-v0"
+total_timesteps = 400
+tracks = ["bikes"]
+
+[custom.small]
+baseline = "sac-projection"
+args = ["--hidden", "6", "5"]
+"""
 
 
-def store(name, env_id, folder):
-    script = importlib.import_module(f"interval_envs.baselines.{name}")
-    layers = {key: (6, 5) for key in script.Args.__dataclass_fields__ if key.endswith("hidden")}
-    script.train(script.Args(env_id, 2_000, seed=1, out=str(folder), progress=False, **layers))
-    for log in folder.glob("events.out.*"):
-        log.unlink()
+def stop_halfway(run, seconds, checkpoint=Run.checkpoint):
+    if run.task.steps >= SMALL["total_timesteps"] // 2:
+        checkpoint(run, 0)
+        raise KeyboardInterrupt
+
+
+def store_choices(env_id, folder):
     policy, env = load_policy(folder), gym.make_vec(env_id, 16)
     observation, _ = env.reset(seed=0)
     for _ in range(6):
@@ -28,8 +52,16 @@ def store(name, env_id, folder):
 
 
 if __name__ == "__main__":
-    runs = Path(sys.argv[1], "trained")
-    for module in pkgutil.iter_modules(baselines.__path__):
-        store(module.name, "IntervalObstacleDense-v0", runs / module.name)
-    for name, env_id in SEVERAL_COMPONENTS.items():
-        store(name, env_id, runs / f"{name}-components")
+    folder = Path(sys.argv[1])
+    for method, (env_id, settings) in FINISHED.items():
+        fit(env_id, method, out=folder / "trained" / method, **SMALL, **settings)
+        store_choices(env_id, folder / "trained" / method)
+    for method, env_id in STOPPED.items():
+        with mock.patch.object(Run, "checkpoint", stop_halfway), contextlib.suppress(KeyboardInterrupt):
+            fit(env_id, method, out=folder / "stopped" / method, **SMALL)
+        store_choices(env_id, folder / "stopped" / method)
+    (folder / "suite.toml").write_text(SUITE)
+    command = [sys.executable, "-m", "interval_envs.benchmark", "run", "suite.toml", "--out", "sweep"]
+    subprocess.run(command, cwd=folder, check=True)
+    for log in [*folder.rglob("events.out.*"), *folder.rglob("log.txt"), *folder.rglob(".lock")]:
+        log.unlink()

@@ -29,10 +29,10 @@ RELEASED = {
     version: json.loads(
         (STORED.with_name(f"release-{version}") / "names.json").read_text().replace(version, __version__)
     )
-    for version in ("0.1.0", "0.2.0", "0.3.0")
+    for version in ("0.1.0", "0.2.0", "0.3.0", "0.4.0")
 }
 NAMES = RELEASED["0.1.0"]
-EPISODES = dict(np.load(STORED / "episodes.npz"))
+EPISODES = {**np.load(STORED / "episodes.npz"), **np.load(STORED.with_name("release-0.4.0") / "episodes.npz")}
 PUBLIC_MODULES = {
     *("", "navigation_v0", "policies", "constraints", "wrappers", "wrappers.vector", "sb3", "intervals"),
     *("intervals.batched", "intervals.truncated_normal", "training", "training.candidates", "rendering"),
@@ -50,9 +50,11 @@ def release(tmp_path_factory):
     return unpack_release(tmp_path_factory.mktemp("release"))
 
 
-def is_public(path):
+def is_public(path, version):
     """By the manual's list. The other names of versions after 0.1.0 may change."""
     module, _, name = path.removeprefix("interval_envs").lstrip(".").partition(":")
+    if module == "training.normalization":
+        return version >= "0.4.0"
     if module.startswith("baselines") and path not in RELEASED["0.2.0"]:
         return name.partition(".")[0] in ("Args", "train", "fit")
     return (
@@ -64,7 +66,7 @@ def is_public(path):
 def test_every_name_takes_the_arguments_that_it_took(version):
     faults = []
     for path, before in RELEASED[version].items():
-        if not is_public(path):
+        if not is_public(path, version):
             continue
         found = find(path)
         now = pins.arguments(found) if callable(found) else []
