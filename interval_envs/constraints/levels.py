@@ -114,10 +114,15 @@ class LevelWithin(SumWithin):
 
     def narrow(self, observation: Any, context: Mapping[str, Any], pairs: Pairs) -> Pairs:
         """Cut the intervals of a store's only component to the safe values."""
+        return self._narrowed(self._store(observation, context), pairs)
+
+    def best_effort(self, observation: Any, context: Mapping[str, Any], pairs: Pairs) -> tuple[Pairs, float]:
+        """Where `narrow` leaves nothing: the values that keep this step's bounds, and one to aim for."""
         store, (weight,) = self._store(observation, context), self._weighted.values()
-        safe = [inward(*each, _FLOAT32) for each in _scaled(self._safe_inflows(store), 1 / weight)]
-        parts = self._reached(store, safe, pairs, abs(weight))
-        return merged([each for part in parts for each in part], _FLOAT64_SLACK)
+        now = store._replace(low=store.low[:1], high=store.high[:1], outflow=store.outflow[:1])
+        safe = self._safe_inflows(store)
+        inflow = np.clip(0, *safe[0]) if safe else _beyond_reach(store, safe, _scaled(pairs, weight))
+        return self._narrowed(now, pairs) or pairs, inflow / weight
 
     def numbers(
         self, observation: Any, context: Mapping[str, Any], sets: list[Pairs] | None = None
@@ -127,9 +132,7 @@ class LevelWithin(SumWithin):
         safe = self._safe_inflows(store)
         ranges = [(part[0][0], part[-1][1]) for part in self._reached(store, safe, totals, 1.0) if part]
         # Where none is safe, a total beyond reach makes the step trapped, and pulls the level the right way.
-        beyond = 2 * max(abs(totals[0][0]), abs(totals[-1][1])) + 1
-        too_full = safe[-1][1] < totals[0][0] if safe else store.level > max(min(store.high), max(store.low))
-        beyond *= -1 if too_full else 1
+        beyond = _beyond_reach(store, safe, totals)
         widest = max(ranges, key=lambda each: each[1] - each[0], default=(beyond, beyond))
         return self._row, np.array([widest])
 
@@ -141,13 +144,20 @@ class LevelWithin(SumWithin):
         needed = " or ".join(f"{start:g} to {end:g}" for start, end in safe[:4])
         return (
             f"the LevelWithin on the components {list(self._weighted)} cannot keep a level of {store.level:g}"
-            f" within its bounds up to {len(store.low)} steps ahead"
+            f" within its bounds ({store.low[0]:g} to {store.high[0]:g} after this step)"
+            f" up to {len(store.low)} steps ahead"
             + (f", which takes a net inflow of {needed}" if safe else ", whatever flows in now")
         )
 
     def _store(self, observation: Any, context: Mapping[str, Any]) -> _Store:
         found = {name: _read(name, each(observation, context)) for name, each in self.functions.items()}
         return _Store(**_of_one_length(self._fixed | found))
+
+    def _narrowed(self, store: _Store, pairs: Pairs) -> Pairs:
+        (weight,) = self._weighted.values()
+        safe = [inward(*each, _FLOAT32) for each in _scaled(self._safe_inflows(store), 1 / weight)]
+        parts = self._reached(store, safe, pairs, abs(weight))
+        return merged([each for part in parts for each in part], _FLOAT64_SLACK)
 
     def _totals(self, sets: list[Pairs]) -> Pairs:
         totals = [(0.0, 0.0)]
@@ -201,6 +211,11 @@ class LevelWithin(SumWithin):
             if any(parts):
                 break
         return parts
+
+
+def _beyond_reach(store: _Store, safe: Pairs, totals: Pairs) -> float:
+    too_full = safe[-1][1] < totals[0][0] if safe else store.level > max(min(store.high), max(store.low))
+    return (-1 if too_full else 1) * (2 * max(abs(totals[0][0]), abs(totals[-1][1])) + 1)
 
 
 def _rounding(store: _Store, inflow: float) -> float:

@@ -184,12 +184,23 @@ class Restrict(Transform):
             chosen = self.fallback(offer.observation, offer.context)
             executed = self.actions.flatten("fallback's action", chosen)
         else:
-            values = (request if feasible is None else feasible.nearest(request[None])[0]).astype(np.float64)
-            compiled.project(*padded(offer.sets), values)
+            values = self._least_harmful(offer, request.astype(np.float64), feasible)
             values = np.where(self.actions.whole, values.round(), values).clip(*np.transpose(offer.ranges))
             executed = values.astype(self.dtype)
         cost = self.trapped_penalty + self.penalty * violation
         return Decision(executed, violation, self._cause(offer, feasible), cost)
+
+    def _least_harmful(self, offer: Offer, values: np.ndarray, feasible: FeasibleSet | None) -> np.ndarray:
+        """A store that cannot be kept is pulled toward safety, as far as the other limits let it be."""
+        sets = offer.sets.copy()
+        for store in self.restriction.narrowing:
+            if offer.given[at := store.component] and not sets[at]:
+                sets[at], values[at] = store.best_effort(offer.observation, offer.context, offer.given[at])
+        if feasible is not None:
+            feasible = feasible if sets == offer.sets else FeasibleSet.of_one(*padded(sets), *offer.rows)
+            values = feasible.nearest(values[None])[0].astype(np.float64)
+        compiled.project(*padded(sets), values)
+        return values
 
     def _cause(self, offer: Offer, feasible: FeasibleSet | None) -> str:
         if not all(offer.given):

@@ -86,7 +86,7 @@ class Restriction:
         self._mask_is_in_info = False
         self._inner, self._state_size = observation_space, spaces.flatdim(observation_space)
         self._is_vector = isinstance(observation_space, spaces.Box)
-        self._narrowing: list[Any] = [each for each in self.constraints if each.rows == 0]
+        self.narrowing: list[Any] = [each for each in self.constraints if each.rows == 0]
         self._with_rows = [each for each in self.constraints if each.rows != 0]
         self._no_rows: Any = np.zeros((0, flat.size)), np.zeros((0, 2)), np.zeros(0, np.int8)
         # A sum is kept for the values shown, so those must lie inside a float64 environment's own ends.
@@ -143,7 +143,7 @@ class Restriction:
         if self.reads_mask:
             given = self._under_own_mask(given, observation, context)
         sets = given
-        for store in self._narrowing:
+        for store in self.narrowing:
             sets = sets.copy()
             sets[store.component] = store.narrow(observation, context, sets[store.component])
         intervals, mask = (

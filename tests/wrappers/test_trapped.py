@@ -127,6 +127,32 @@ def test_a_store_narrows_its_component_and_names_itself():
     assert "LevelWithin" in car(1)[1]["trapped_by"]
 
 
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize(
+    ("store", "fuse", "asked", "executed"),
+    [
+        # The deadline is out of reach, so it charges all that it can, or that the fuse lets it.
+        ({"level": 1, "low": [0, 0, 38]}, None, [5, 0], [5, 10]),
+        ({"level": 1, "low": [0, 0, 38]}, 12, [5, 2], [5, 7]),
+        ({"level": 1, "low": [0, 0, 38], "weights": [0, -1], "flows": [(-10, 0)]}, None, [5, 9], [5, 0]),
+        # It is too full already.
+        ({"level": 70, "low": 0, "retention": 0.95}, None, [5, 10], [5, 0]),
+        ({"level": 70, "low": 0, "retention": 0.95}, 12, [10, 10], [10, 0]),
+        # A later shortage is no reason to overflow now.
+        ({"level": 55, "low": [0, 0], "outflow": [0, 99]}, None, [5, 0], [5, 5]),
+    ],
+)
+def test_a_store_that_cannot_be_kept_is_pulled_toward_safety(store, fuse, asked, executed, dtype):
+    space, powers = spaces.Box(0, 10, (2,), dtype), [(0, 0), (4, 10)]
+    limits = [LevelWithin(space, **{"high": 60, "flows": powers, "weights": [0, 1], **store})]
+    limits += [SumWithin(space, 0, fuse)] if fuse else []
+    env = wrappers.RestrictActions(Recorder(space), lambda _: [powers] * 2, constraints=limits)
+    env.reset()
+    info = env.step(asked)[4]
+    assert info["trapped"] and "to 60" in info["trapped_by"]
+    assert env.unwrapped.received[0] == pytest.approx(executed, abs=1e-4)
+
+
 def test_a_store_of_several_components_is_a_row_within_their_sets():
     store = LevelWithin(PAIR, 10, [0, 30], 60, [(0, 12)])
     env = wrappers.RestrictActions(
