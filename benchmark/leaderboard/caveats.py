@@ -17,13 +17,15 @@ from .entries import Entry
 # The path efficiency, on airspace's evaluation split, of the rule that `_airspace_note` describes.
 # A test measures it.
 BLIND_DETOUR_SCORE = 0.893
-# As tests/core_weaknesses.py measures them.
+# As tests/core_weaknesses.py and tests/tasks/audit.py measure them.
 _MEASURED = {
     "noisy": "The track noisy measures one trick. Keeping 15° away from the ends of the observed intervals"
     " lifts greedy from 0.06 to 0.91, and sac-truncated from 0.07 to 0.88 (three seeds, validation"
     " episodes).",
     "heating": "The off-policy baselines make only about 4,000 updates in 800,000 steps. Four times as many"
     " lift sac-truncated from 0.77 to 0.81 on heating (three seeds, validation episodes).",
+    "depot": "On depot, a constant request scores 0.31 on the validation episodes. A score near that is no"
+    " evidence that a method uses the observation.",
 }
 # The core tracks that reward one trick and uneven tuning, and the usual method to compare the best with.
 _DOUBTFUL, _PLAIN = ("noisy", "bandit"), "ppo-truncated"
