@@ -12,7 +12,7 @@ from interval_envs import TRACKS
 from interval_envs.picture import ROLES, SERIES, WIDTH, Shape
 from interval_envs.support import checks, files
 
-from ..report.curves import AXIS_TITLES, Band, learning_band, performance_profiles, timed
+from ..report.curves import AXIS_TITLES, COLOURS, Band, learning_band, performance_profiles, timed
 from ..report.summaries import by_track
 from ..report.tables import MISSING, Report
 from .boards import KEY, RANKINGS, SUMMARY, Board, Cell, Ranking, list_board, track_board
@@ -65,7 +65,7 @@ def _render(entries: Sequence[Entry], replays: Replays, manual: str, with_replay
         ],
         "entries": [_entry(entry, named[entry.owner], replays) for entry in entries],
         "scale": [colours(step / 10)[0] for step in range(11)],
-        "series": SERIES,
+        "series": COLOURS,
         "axisTitles": AXIS_TITLES,
         "missing": MISSING,
         "rankings": [_ranking(name, each, entries) for name, each in RANKINGS.items()],

@@ -5,11 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from interval_envs.picture import SERIES
+
 from ..sweep.results import Curve
 from .ranking import Performance
 from .statistics import RESAMPLES, mean_interval
 
 POINTS, THRESHOLDS = 50, 101
+# The pictures' colours, and enough more for a suite's methods beside a user's.
+COLOURS = [*SERIES, "009e73", "d55e00", "aa4499", "8c6d31"]
 AXIS_TITLES = {"steps": "Training steps", "cpu": "CPU time in seconds"}
 
 
@@ -49,7 +53,8 @@ def timed(curve: Curve, cpu_time: float | None) -> Curve:
 
 def performance_profiles(contenders: Mapping[str, Sequence[Performance]]) -> dict[str, Band]:
     """By method, the share of runs that score above each threshold, with tracks of equal weight."""
-    scores = {name: [each.sample.scores.mean(1) for each in own] for name, own in contenders.items()}
+    # Rounded, so that `random` is not above 0 by the last digits of its stored scores.
+    scores = {name: [each.sample.scores.mean(1).round(5) for each in own] for name, own in contenders.items()}
     pooled = np.concatenate([each for own in scores.values() for each in own])
     # A few runs far below the random policy would take up the whole axis.
     thresholds = np.linspace(min(np.quantile(pooled, 0.1), 0), max(pooled.max(), 1), THRESHOLDS)

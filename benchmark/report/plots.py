@@ -16,14 +16,13 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from interval_envs import TRACKS, Episodes, get_track
 from interval_envs.evaluation.recording import Recording, scenes
-from interval_envs.picture import SERIES
 from interval_envs.policies import REFERENCE_POLICIES
 
 from ..methods import label
 from ..sweep.jobs import slug
 from ..sweep.results import Result, action_shape
 from .contests import across, by_task
-from .curves import AXIS_TITLES, Band, learning_band, mean_band, performance_profiles, timed
+from .curves import AXIS_TITLES, COLOURS, Band, learning_band, mean_band, performance_profiles, timed
 from .metrics import METRICS, frame
 from .sketch import sketch
 from .uncertainty import BOUNDED
@@ -241,7 +240,7 @@ def curves(results: Sequence[Result], against: str = "steps") -> Figures:
             if starts.min() > 0 and ends.max() > 10 * ends.min():
                 axis.set_xscale("log")
             axis.xaxis.set_major_formatter(EngFormatter(sep="") if against == "steps" else "{x:g}")
-        _add_legend(figure, "Mean and 95% confidence interval over runs")
+        _add_legend(figure, "Mean and 95% confidence interval while exploring; references as evaluated")
         yield name, figure
 
 
@@ -271,7 +270,7 @@ def _draw_bands(axis: Any, bands: Mapping[str, Band], learners: Sequence[str]) -
             axis.plot(band.x, band.mean, **_reference_style(name))
             continue
         number, every = learners.index(name), max(len(band.x) // 5, 1)
-        colour, marker = f"#{SERIES[number % len(SERIES)]}", _MARKERS[number % len(_MARKERS)]
+        colour, marker = f"#{COLOURS[number % len(COLOURS)]}", _MARKERS[number % len(_MARKERS)]
         axis.fill_between(band.x, band.low, band.high, color=colour, alpha=0.15, linewidth=0)
         style = {"marker": marker, "markersize": 4, "markevery": (number % every, every), "linewidth": 1.3}
         axis.plot(band.x, band.mean, color=colour, label=name, **style)

@@ -155,8 +155,13 @@ def _scores_table(title: str, columns: Mapping[str, Contest]) -> Table:
                 bold.add((row, column))
     notes = [
         "Mean ± half of the 95% confidence interval over runs and episodes.",
-        "A learner is marked if no other is significantly better.",
+        "A learner is marked if no other is significantly better, in a test that is paired by episode.",
     ]
+    if (
+        len(runs := {len(each.sample.seeds) for some in learners for own in some.values() for each in own})
+        == 1
+    ):
+        notes.append(f"Runs of each learner on each track: {runs.pop()}.")
     if len(budgets := {each.budget for some in learners for own in some.values() for each in own}) == 1:
         notes.append(f"Each run had a budget of {budgets.pop():,} steps.")
     for contest in [each for each in columns.values() if each.over] or columns.values():

@@ -124,7 +124,7 @@ def _latex(table: Table) -> str:
     grid = "\n".join([*parts, r"\end{tabular}"])
     if table.shrinks:
         grid = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%" + f"\n{grid}}}"
-    lines = [r"\begin{table}", r"\centering", rf"\caption{{{caption}}}", grid, r"\end{table}"]
+    lines = [r"\begin{table}", r"\centering", rf"\caption{{{caption}}}", r"\smallskip", grid, r"\end{table}"]
     return "\n".join(lines) + "\n"
 
 
