@@ -44,7 +44,7 @@ class Args(Settings):
     penalty: NonNegative = 0.0
     """the charge when projection moves a request by half its range, in standard deviations of the reward"""
     updates_per_transition: Positive = 0.5
-    """gradient steps of the critics for each transition; the CPU time is about proportional to it"""
+    """gradient steps of the critics for each transition; they take most of the CPU time"""
     policy_frequency: Annotated[int, Range(1, 100)] = 2
     """gradient steps of the critics for each one of the actor"""
     learning_starts: Annotated[int, Range(0, 10**12)] = 1_000
