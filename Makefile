@@ -54,13 +54,14 @@ outside: $(OUTSIDE)/.installed
 	$(OUTSIDE)/bin/interval-bench table runs/$(SUITE)
 
 # The lowest PyTorch on PyPI is a CUDA build of several gigabytes. The tools for testing stay at their newest.
+# Two tests compare with what the pinned versions install and plan, so they are left out.
 lowest: $(VENV)/.has-dev
 	$(BIN)/python -m pip install --quiet uv
 	$(BIN)/uv pip compile --quiet --resolution lowest-direct --only-binary :all: pyproject.toml -o $(VENV)/lowest.txt \
 		$(foreach extra,render baselines bench export sb3 wandb cluster,--extra $(extra))
 	$(BIN)/uv venv --quiet --seed --clear $(VENV)/lowest
 	$(BIN)/uv pip install --quiet --python $(VENV)/lowest --constraint $(VENV)/lowest.txt --editable ".[dev]"
-	$(VENV)/lowest/bin/pytest --numprocesses 2 --dist loadfile
+	$(VENV)/lowest/bin/pytest --numprocesses 2 --dist loadfile -k "not installs_is_pinned and not recorded_references"
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
